@@ -1,0 +1,30 @@
+const base = {
+  testEnvironment: 'node',
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
+  moduleNameMapper: {
+    '^@fastify/middie$': '<rootDir>/test/support/middie.cjs',
+    '^nestjs-multipart$': '<rootDir>/lib/index.ts',
+    '^nestjs-multipart/(\\w+)$': '<rootDir>/lib/$1/index.ts',
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+  },
+  modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.tmp'],
+};
+
+const project = (displayName, folder, adapter = 'express') => ({
+  ...base,
+  displayName,
+  testMatch: [`<rootDir>/test/${folder}/*.spec.ts`],
+  globals: { ADAPTER: adapter },
+});
+
+// SUITE picks a suite that needs more than npm provides; see the scripts in package.json.
+const { SUITE } = process.env;
+
+export default {
+  testTimeout: 60_000,
+  workerIdleMemoryLimit: '1500MB',
+  projects: SUITE
+    ? [project(SUITE, SUITE)]
+    : [project('unit', 'unit'), project('express', 'e2e'), project('fastify', 'e2e', 'fastify')],
+};
