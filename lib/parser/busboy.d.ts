@@ -1,0 +1,3 @@
+declare module 'busboy' {
+  export default function busboy(config: { headers: Record<string, string> }): unknown;
+}

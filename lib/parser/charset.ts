@@ -1,0 +1,56 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+// Node's own TextDecoder departs from the WHATWG tables for a dozen charsets, or lacks them.
+import { normalizeEncoding, TextDecoder } from '../esm-only.js';
+import { ParseError } from './parse.error.js';
+
+/** Spellings that Java, Python and .NET use and WHATWG does not list. */
+const ALIASES = new Map([
+  ['cp932', 'shift_jis'],
+  ['cp936', 'gbk'],
+  ['cp949', 'euc-kr'],
+  ['cp950', 'big5'],
+  ['latin-1', 'windows-1252'],
+  ['utf-8-sig', 'utf-8'],
+]);
+
+/** The WHATWG name of a charset label, if it can be decoded. */
+export function canonicalCharset(label: string): string | undefined {
+  if (label === 'utf-8') return label;
+  const name = normalizeEncoding(label) ?? ALIASES.get(label.trim().toLowerCase());
+  return name === 'replacement' ? undefined : name;
+}
+
+export function charsetOfByteOrderMark(bytes: Buffer): string | undefined {
+  const first = bytes[0];
+  if (first === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return 'utf-8';
+  if (first === 0xfe && bytes[1] === 0xff) return 'utf-16be';
+  if (first !== 0xff || bytes[1] !== 0xfe) return undefined;
+  return bytes[2] === 0 && bytes[3] === 0 ? 'utf-32' : 'utf-16le';
+}
+
+/** Decodes without replacement characters. A byte-order mark beats `label` and is dropped. */
+export function decodeText(bytes: Buffer, label: string): string {
+  const marked = charsetOfByteOrderMark(bytes);
+  const charset = canonicalCharset(marked ?? label);
+  if (charset === undefined) {
+    // Printable ASCII reads the same in nearly every charset; NUL and ESC betray the others.
+    if (isAscii(bytes) && !bytes.includes(0) && !bytes.includes(0x1b)) return bytes.toString();
+    throw new ParseError(`the charset '${marked ?? label}' is not supported`, 'unsupported');
+  }
+  const text = tryDecode(marked === 'utf-8' ? bytes.subarray(3) : bytes, charset);
+  if (text === undefined) throw new ParseError(`its bytes are not valid ${charset}`, 'unreadable');
+  return text;
+}
+
+/** `undefined` if the bytes are not valid in `charset`, a canonical name. */
+export function tryDecode(bytes: Buffer, charset: string): string | undefined {
+  if (charset === 'utf-8') {
+    const text = bytes.toString();
+    return text.includes('\ufffd') && !isUtf8(bytes) ? undefined : text;
+  }
+  try {
+    return new TextDecoder(charset, { fatal: true }).decode(bytes);
+  } catch {
+    return undefined;
+  }
+}

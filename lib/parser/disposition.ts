@@ -1,0 +1,75 @@
+import { parseParameterized } from './header-parameters.js';
+import {
+  decodeEncodedWords,
+  decodeHeaderValue,
+  decodeLabelled,
+  NEEDS_DECODING,
+  unescapeBytes,
+} from './header-text.js';
+import { ParseError } from './parse.error.js';
+
+export interface Disposition {
+  readonly name: string | undefined;
+  readonly filename: string | undefined;
+  /** Whether the form's charset had a say in them. */
+  readonly isEncoded: boolean;
+}
+
+/** What nearly every client sends: printable ASCII without `"`, `%`, `=` or `\`. */
+const PLAIN = /^form-data; name="([ !#$&-<>-[\]-~]*)"(?:; filename="([ !#$&-<>-[\]-~]*)")?$/;
+/** The only three escapes of HTML's form encoding; any other percent sign is literal. */
+const BROWSER_ESCAPE = /%(?:22|0D|0A)/g;
+const CHARSET_AND_LANGUAGE = /^([^']*)'[^']*'/;
+
+/** Reads a part's Content-Disposition, given as Latin-1. */
+export function parseDisposition(raw: string, formCharset: string): Disposition {
+  const plain = PLAIN.exec(raw);
+  if (plain) return { name: plain[1], filename: plain[2], isEncoded: false };
+
+  const text = decodeHeaderValue(raw, formCharset);
+  const { token, parameters } = parseParameterized(text, 'Content-Disposition');
+  if (!/^[\w-]+$/.test(token)) {
+    throw new ParseError("a Content-Disposition header lacks its type, such as 'form-data;'");
+  }
+  return {
+    name: readText(parameters, 'name'),
+    filename: readText(parameters, 'filename'),
+    isEncoded: NEEDS_DECODING.test(raw),
+  };
+}
+
+function readText(parameters: ReadonlyMap<string, string>, key: string): string | undefined {
+  const extended = readExtended(parameters, key);
+  const plain = parameters.get(key);
+  if (extended || plain === undefined) return extended;
+  return decodeEncodedWords(plain.replace(BROWSER_ESCAPE, decodeURIComponent));
+}
+
+/** RFC 8187's `key*=utf-8''…`, and RFC 2231's continuations `key*0*=…; key*1=…`. */
+function readExtended(parameters: ReadonlyMap<string, string>, key: string): string | undefined {
+  const whole = parameters.get(`${key}*`);
+  if (whole !== undefined) return joinSections([{ value: whole, isEncoded: true }], key);
+
+  const count = [...parameters.keys()].filter((name) => name.startsWith(`${key}*`)).length;
+  if (count === 0) return undefined;
+  const sections = Array.from({ length: count }, (_, index) => {
+    const encoded = parameters.get(`${key}*${index}*`);
+    const value = encoded ?? parameters.get(`${key}*${index}`);
+    if (value === undefined) throw new ParseError(`section ${index} of a ${key} is missing`);
+    return { value, isEncoded: encoded !== undefined };
+  });
+  return joinSections(sections, key);
+}
+
+function joinSections(sections: { value: string; isEncoded: boolean }[], key: string): string {
+  let charset = 'utf-8';
+  const bytes = sections.map(({ value, isEncoded }, index) => {
+    if (!isEncoded) return Buffer.from(value);
+    if (index > 0) return unescapeBytes(value, '%');
+    const prefix = CHARSET_AND_LANGUAGE.exec(value);
+    if (!prefix) throw new ParseError(`a ${key}* does not start with a charset, as in utf-8''`);
+    charset = prefix[1] || charset;
+    return unescapeBytes(value.slice(prefix[0].length), '%');
+  });
+  return decodeLabelled(Buffer.concat(bytes), charset);
+}

@@ -1,0 +1,93 @@
+import { busboyInternals } from './busboy-internals.js';
+import { ParseError } from './parse.error.js';
+import type { RawHeaders } from './parser.interface.js';
+
+// Both stay under busboy's own caps, past which it would drop lines without a word.
+export const MAX_HEADER_BYTES = 16_000;
+export const MAX_HEADER_LINES = 100;
+
+const LF = 0x0a;
+const CR = 0x0d;
+const ESC = 0x1b;
+const CRLF = Buffer.from('\r\n');
+const NO_HEADERS: RawHeaders = Object.freeze({});
+
+/** Gathers one part's header block, within limits, and has busboy split it into lines. */
+export class HeaderBlock {
+  private headers: RawHeaders = NO_HEADERS;
+  private readonly lineParser = new busboyInternals.HeaderLineParser((headers) => {
+    this.headers = headers;
+  });
+  private earlierPieces: Buffer[] = [];
+  private size = 0;
+  private lines = 0;
+  private lineLength = 0;
+  private hasEscape = false;
+
+  constructor(private readonly onHeaders: (headers: RawHeaders) => void) {}
+
+  /** Returns where the part's content starts in `data`, or `end` if it all belongs to headers. */
+  push(data: Buffer, start: number, end: number): number {
+    const stop = Math.min(end, start + MAX_HEADER_BYTES - this.size);
+    let lineStart = start - this.lineLength;
+    for (let at = start; at < stop; at++) {
+      const byte = data[at]!;
+      if (byte > ESC) continue;
+      if (byte === ESC) this.hasEscape = true;
+      if (byte !== LF) continue;
+      if (at - lineStart <= 1) {
+        this.finish(data, start, at + 1);
+        return at + 1;
+      }
+      if (++this.lines > MAX_HEADER_LINES) {
+        throw new ParseError(`a part has more than ${MAX_HEADER_LINES} header lines`);
+      }
+      lineStart = at + 1;
+    }
+    if (stop < end) throw new ParseError(`a part's headers exceed ${MAX_HEADER_BYTES} bytes`);
+    this.earlierPieces.push(Buffer.from(data.subarray(start, end)));
+    this.size += end - start;
+    this.lineLength = end - lineStart;
+    return end;
+  }
+
+  /** An empty part may share the line end that closes its headers with the next delimiter. */
+  finishAtDelimiter(): void {
+    if (this.lineLength > 0) throw new ParseError("a delimiter interrupts a part's headers");
+    this.push(CRLF, 0, CRLF.length);
+  }
+
+  private finish(data: Buffer, start: number, end: number): void {
+    let headers: RawHeaders;
+    if (this.size === 0 && !this.hasEscape) {
+      headers = this.split(data, start, end);
+    } else {
+      const block = Buffer.concat([...this.earlierPieces, data.subarray(start, end)]);
+      headers = this.hasEscape ? this.splitWithEscapes(block) : this.split(block, 0, block.length);
+      this.earlierPieces = [];
+    }
+    this.size = this.lines = this.lineLength = 0;
+    this.hasEscape = false;
+    this.onHeaders(headers);
+  }
+
+  private split(block: Buffer, start: number, end: number): RawHeaders {
+    if (end - start === 2 && block[start] === CR) return NO_HEADERS;
+    this.headers = NO_HEADERS;
+    this.lineParser.push(block, start, end);
+    if (this.headers === NO_HEADERS) {
+      throw new ParseError('a part has a header line that is not "Name: value" ending in CRLF');
+    }
+    return this.headers;
+  }
+
+  /** busboy refuses ESC, which names in ISO-2022-JP hold; that charset never uses byte FF. */
+  private splitWithEscapes(block: Buffer): RawHeaders {
+    if (block.includes(0xff)) throw new ParseError('a part header holds a control character');
+    const masked = Buffer.from(block.map((byte) => (byte === ESC ? 0xff : byte)));
+    const entries = Object.entries(this.split(masked, 0, masked.length)).map(
+      ([name, values]) => [name, values?.map((value) => value.replaceAll('\xff', '\x1b'))] as const,
+    );
+    return Object.fromEntries(entries);
+  }
+}

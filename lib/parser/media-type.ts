@@ -1,0 +1,45 @@
+import { parseParameterized, type ParameterizedValue } from './header-parameters.js';
+import { ParseError } from './parse.error.js';
+
+export const OCTET_STREAM = 'application/octet-stream';
+export const URL_ENCODED = 'application/x-www-form-urlencoded';
+
+const ESSENCE = /^[\w!#$%&'*+.^`|~-]+\/[\w!#$%&'*+.^`|~-]+$/;
+const MAX_BOUNDARY_LENGTH = 256;
+const TEXT_SUBTYPE =
+  /^application\/(?:x-)?(?:json|ndjson|jsonl|xml|yaml|toml|csv|sql|graphql|javascript)$|\+(?:json|xml|yaml)$/;
+
+export function parseMediaType(value: string): ParameterizedValue {
+  const mediaType = parseParameterized(value, 'Content-Type');
+  if (!ESSENCE.test(mediaType.token)) {
+    throw new ParseError('a Content-Type header is not of the form type/subtype');
+  }
+  return mediaType;
+}
+
+export function boundaryOf({ parameters }: ParameterizedValue): string {
+  const boundary = parameters.get('boundary');
+  if (!boundary) {
+    throw new ParseError(
+      'its Content-Type has no boundary; let the HTTP client set that header for a form',
+    );
+  }
+  // RFC 2046 allows 70; the search slows down with the length.
+  if (boundary.length > MAX_BOUNDARY_LENGTH) {
+    throw new ParseError(`its boundary is longer than ${MAX_BOUNDARY_LENGTH} characters`);
+  }
+  return boundary;
+}
+
+export function isMultipartType(contentType: string | undefined): boolean {
+  return contentType !== undefined && /^multipart\//i.test(contentType);
+}
+
+export function isJsonType(essence: string): boolean {
+  return essence === 'application/json' || essence === 'text/json' || essence.endsWith('+json');
+}
+
+export function isTextType(essence: string): boolean {
+  if (essence.startsWith('text/') || essence === URL_ENCODED) return true;
+  return essence.startsWith('application/') && TEXT_SUBTYPE.test(essence);
+}

@@ -1,0 +1,145 @@
+import { decodeHeaderValue } from './header-text.js';
+import type { ParameterizedValue } from './header-parameters.js';
+import { boundaryOf, parseMediaType } from './media-type.js';
+import { ParseError } from './parse.error.js';
+import type { MultipartParser, ParserInput, RawHeaders, RawPartSink } from './parser.interface.js';
+import { PartHead, type FormCharset } from './part-head.js';
+import { createTransferDecoder, type TransferDecoder } from './transfer-encoding.js';
+
+/** Receives named parts with their transfer encoding undone and nesting flattened. */
+export interface PartSink {
+  partStart(head: PartHead): void;
+  partData(chunk: Buffer): void;
+  partEnd(): void;
+  /** A nested body that held no part. */
+  emptyGroup(head: PartHead): void;
+}
+
+interface Body {
+  readonly parser: MultipartParser;
+  readonly sink: PartSink;
+  readonly charset: FormCharset;
+  /** Parts whose names would read differently if a `_charset_` field followed. */
+  readonly heads: PartHead[];
+}
+
+const MAX_CHARSET_LABEL = 64;
+
+/** Starts decoding a body: bytes go in, parts reach `sink`. */
+export function decodeBody(
+  contentType: string,
+  options: { parser: MultipartParser; defaultCharset: string },
+  sink: PartSink,
+): ParserInput {
+  const mediaType = parseMediaType(contentType);
+  const charset = { label: mediaType.parameters.get('charset') || options.defaultCharset };
+  return new PartDecoder({ parser: options.parser, sink, charset, heads: [] }, mediaType).input;
+}
+
+class PartDecoder implements RawPartSink {
+  readonly input: ParserInput;
+  private count = 0;
+  private head!: PartHead;
+  private transfer: TransferDecoder | undefined;
+  private nested: PartDecoder | undefined;
+  /** The value so far, while the part is a `_charset_` field. */
+  private charsetLabel: string | undefined;
+
+  constructor(
+    private readonly body: Body,
+    private readonly mediaType: ParameterizedValue,
+    private readonly outer?: PartHead,
+  ) {
+    this.input = body.parser.open(boundaryOf(mediaType), this);
+  }
+
+  partStart(headers: RawHeaders): void {
+    const head = (this.head = new PartHead(headers, this.body.charset, this.outer));
+    head.name ||= this.impliedName(head);
+    this.count++;
+    if (head.dependsOnCharset) this.body.heads.push(head);
+    try {
+      assertNotCompressed(head.single('content-encoding'));
+      const encoding = head.single('content-transfer-encoding');
+      this.transfer = encoding === undefined ? undefined : createTransferDecoder(encoding);
+      this.nested = this.openNested(head);
+    } catch (error) {
+      throw this.blame(error);
+    }
+    if (this.nested) return;
+    this.charsetLabel = head.name === '_charset_' && head.filename === undefined ? '' : undefined;
+    this.body.sink.partStart(head);
+  }
+
+  partData(chunk: Buffer): void {
+    try {
+      this.forward(this.transfer ? this.transfer.write(chunk) : chunk);
+    } catch (error) {
+      throw this.blame(error);
+    }
+  }
+
+  partEnd(): void {
+    try {
+      if (this.transfer) this.forward(this.transfer.end());
+      this.nested?.input.end();
+    } catch (error) {
+      throw this.blame(error);
+    }
+    if (!this.nested) {
+      if (this.charsetLabel) this.adoptCharset(this.charsetLabel);
+      this.body.sink.partEnd();
+    } else if (this.nested.count === 0) {
+      this.body.sink.emptyGroup(this.head);
+    }
+  }
+
+  private forward(chunk: Buffer): void {
+    if (chunk.length === 0) return;
+    if (this.nested) return this.nested.input.write(chunk);
+    if (this.charsetLabel !== undefined) {
+      this.charsetLabel += chunk.toString(
+        'latin1',
+        0,
+        MAX_CHARSET_LABEL - this.charsetLabel.length,
+      );
+    }
+    this.body.sink.partData(chunk);
+  }
+
+  private impliedName(head: PartHead): string {
+    if (this.mediaType.token === 'multipart/form-data') {
+      throw new ParseError('a part has no name in a Content-Disposition header');
+    }
+    const id = decodeHeaderValue(head.single('content-id') ?? '', this.body.charset.label).trim();
+    return (id.startsWith('<') && id.endsWith('>') ? id.slice(1, -1) : id) || String(this.count);
+  }
+
+  /** With a filename, multipart content is a file like any other, such as a saved e-mail. */
+  private openNested(head: PartHead): PartDecoder | undefined {
+    if (head.mediaType?.token !== 'multipart/mixed' || head.filename) return undefined;
+    if (this.outer) throw new ParseError('parts are nested more than one level deep');
+    return new PartDecoder(this.body, head.mediaType, head);
+  }
+
+  /** A browser sends `_charset_` where its input stands, so earlier names are read again. */
+  private adoptCharset(label: string): void {
+    this.body.charset.label = label;
+    for (const head of this.body.heads.splice(0)) head.readDisposition();
+  }
+
+  private blame(error: unknown): unknown {
+    if (error instanceof ParseError) error.part ??= this.head.name;
+    return error;
+  }
+}
+
+/** Handing compressed bytes over as the content would be a silent misread. */
+export function assertNotCompressed(contentEncoding: string | undefined): void {
+  if (contentEncoding && contentEncoding.trim().toLowerCase() !== 'identity') {
+    throw new ParseError(
+      `the Content-Encoding '${contentEncoding}' is not supported`,
+      'unsupported',
+    );
+  }
+}

@@ -1,0 +1,87 @@
+import { parseDisposition } from './disposition.js';
+import type { ParameterizedValue } from './header-parameters.js';
+import { decodeHeaderValue } from './header-text.js';
+import { parseMediaType } from './media-type.js';
+import { ParseError } from './parse.error.js';
+import type { RawHeaders } from './parser.interface.js';
+
+/** The charset of parts that name none. Shared by a form's parts: a later one may set it. */
+export interface FormCharset {
+  label: string;
+}
+
+/** What a part's headers say. */
+export class PartHead {
+  /** `''` until a name is found. */
+  name = '';
+  filename: string | undefined;
+  dependsOnCharset = false;
+  readonly mediaType: ParameterizedValue | undefined;
+
+  constructor(
+    private readonly raw: RawHeaders,
+    private readonly formCharset: FormCharset,
+    /** The part this one is nested in, and takes its name from. */
+    private readonly outer?: PartHead,
+  ) {
+    this.readDisposition();
+    const contentType = this.single('content-type');
+    try {
+      this.mediaType = contentType ? parseMediaType(contentType) : undefined;
+    } catch (error) {
+      throw Object.assign(error as ParseError, { part: this.name || undefined });
+    }
+  }
+
+  /** For a part that did not come over the wire. */
+  static of(name: string, filename: string | undefined, headers: Record<string, string>): PartHead {
+    const raw = Object.entries(headers)
+      .map(([key, value]) => [key.toLowerCase(), [Buffer.from(value).toString('latin1')]] as const)
+      .filter(([key]) => key !== 'content-disposition');
+    return Object.assign(new PartHead(Object.fromEntries(raw), { label: 'utf-8' }), {
+      name,
+      filename,
+    });
+  }
+
+  /** Without parameters, in lower case. */
+  get contentType(): string | undefined {
+    return this.mediaType?.token;
+  }
+
+  get charset(): string {
+    return this.mediaType?.parameters.get('charset') || this.formCharset.label;
+  }
+
+  /** Runs again when the form's charset changes. */
+  readDisposition(): void {
+    const value = this.single('content-disposition');
+    const disposition = value ? parseDisposition(value, this.formCharset.label) : undefined;
+    this.name = this.outer?.name ?? (disposition?.name || this.name);
+    this.filename = disposition?.filename;
+    this.dependsOnCharset = Boolean(disposition?.isEncoded || this.outer?.dependsOnCharset);
+  }
+
+  /** A header that may stand only once: with two, a proxy and the app could each read another. */
+  single(header: string): string | undefined {
+    const values = this.raw[header];
+    if (values !== undefined && values.length > 1) {
+      throw new ParseError(`a part has more than one ${header} header`);
+    }
+    return values?.[0];
+  }
+
+  decodeHeaders(): Record<string, string> {
+    const decode = (value: string): string => {
+      try {
+        return decodeHeaderValue(value, this.formCharset.label).trim();
+      } catch {
+        // A header we give no meaning to is handed over byte for byte.
+        return value;
+      }
+    };
+    return Object.fromEntries(
+      Object.entries(this.raw).map(([name, values = []]) => [name, values.map(decode).join(', ')]),
+    );
+  }
+}
