@@ -1,0 +1,29 @@
+import { addFileField } from '../dto/file-fields.js';
+import type {
+  MultipartFileOptions,
+  MultipartFilesOptions,
+} from '../options/part-options.interface.js';
+
+/**
+ * One file in a `@MultipartBody()` DTO, at any depth.
+ *
+ * @example
+ * class ItemDto {
+ *   @FileField({ accept: ['application/pdf'] }) scan: MultipartFile;
+ * }
+ */
+export function FileField(options?: MultipartFileOptions): PropertyDecorator {
+  return (prototype, key) => addFileField(prototype, String(key), { isList: false, options });
+}
+
+/**
+ * A list of files in a `@MultipartBody()` DTO, at any depth.
+ *
+ * @example
+ * class AlbumDto {
+ *   @FilesField({ maxCount: 20 }) photos: MultipartFile[];
+ * }
+ */
+export function FilesField(options?: MultipartFilesOptions): PropertyDecorator {
+  return (prototype, key) => addFileField(prototype, String(key), { isList: true, options });
+}

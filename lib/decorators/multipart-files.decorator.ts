@@ -1,0 +1,37 @@
+import type { MultipartFilesOptions } from '../options/part-options.interface.js';
+import { MultipartFilesPipe } from '../pipes/multipart-files.pipe.js';
+import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
+
+/**
+ * The files sent as `name`, `name[]` or `name[0]`. An empty list is an error unless `required`
+ * is false.
+ *
+ * @example
+ * create(@MultipartFiles('photos', { maxCount: 20 }) photos: MultipartFile[]) {}
+ */
+export function MultipartFiles(
+  name: string | undefined,
+  optionsOrPipe?: MultipartFilesOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator;
+/**
+ * Every file of the request, whatever its name.
+ *
+ * @example
+ * create(@MultipartFiles({ maxCount: 20 }) files: MultipartFile[]) {}
+ */
+export function MultipartFiles(
+  optionsOrPipe?: MultipartFilesOptions | Pipe,
+  ...pipes: Pipe[]
+): ParameterDecorator;
+export function MultipartFiles(
+  ...args: (string | MultipartFilesOptions | Pipe | undefined)[]
+): ParameterDecorator {
+  const hasName = typeof args[0] === 'string' || args[0] === undefined;
+  const name = hasName ? (args.shift() as string | undefined) : undefined;
+  const [options, pipes] = splitArguments(args as (MultipartFilesOptions | Pipe)[]);
+  return multipartParameter(
+    () => ({ kind: 'files', name, options }),
+    [new MultipartFilesPipe(name, options), ...pipes],
+  );
+}

@@ -1,0 +1,72 @@
+import {
+  createParamDecorator,
+  InternalServerErrorException,
+  type ArgumentMetadata,
+  type ExecutionContext,
+  type PipeTransform,
+  type Type,
+} from '@nestjs/common';
+import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
+import { logger } from '../logger.js';
+import { DeclarationPipe, type Declaration } from '../options/declaration.js';
+import { hasMethod } from '../options/option-readers.js';
+import { normalizeEmittedType } from '../options/part-target.js';
+import { requestOf } from '../platform/exchange.js';
+import { argumentSlot } from '../platform/request-state.js';
+
+/** A pipe, as an instance or a class. */
+export type Pipe = PipeTransform | Type<PipeTransform>;
+
+const Argument = createParamDecorator((_name: unknown, context: ExecutionContext) => {
+  const argument = argumentSlot.get(requestOf(context));
+  if (argument) return () => argument;
+  const message =
+    `${context.getClass().name}.${context.getHandler().name} declares multipart parts, but ` +
+    'nothing read them. Add MultipartModule.forRoot() to the imports of your root module.';
+  logger.error(message);
+  throw new InternalServerErrorException(message);
+});
+
+/** Options may be left out before the pipes. */
+export function splitArguments<Options>(
+  args: readonly (Options | Pipe | undefined)[],
+): [Options | undefined, Pipe[]] {
+  const [first, ...rest] = args;
+  const isPipe = typeof first === 'function' || hasMethod(first, 'transform');
+  return isPipe ? [undefined, args as Pipe[]] : [first as Options | undefined, rest as Pipe[]];
+}
+
+export function multipartParameter(
+  declare: (emittedType: unknown) => Declaration,
+  pipes: readonly Pipe[],
+): ParameterDecorator {
+  return (target, key, index) => {
+    const emittedType = hideEmittedType(target, key!, index);
+    const declaration = declare(emittedType);
+    const metatype = normalizeEmittedType(emittedType) as Type;
+    Argument(
+      'name' in declaration ? declaration.name : undefined,
+      new DeclarationPipe(declaration),
+      ...pipes.map((pipe) => withMetatype(pipe, metatype)),
+    )(target, key, index);
+  };
+}
+
+/**
+ * Global pipes run before ours, and one that goes by the parameter's type, as `ValidationPipe`
+ * does, would try to make that type out of the unread form. They are shown `Object`.
+ */
+function hideEmittedType(target: object, key: string | symbol, index: number): unknown {
+  const types = Reflect.getOwnMetadata(PARAMTYPES_METADATA, target, key) as unknown[] | undefined;
+  if (types) Reflect.defineMetadata(PARAMTYPES_METADATA, types.with(index, Object), target, key);
+  return types?.[index];
+}
+
+/** The parameter's own pipes come after ours, so those given as instances get the real type. */
+function withMetatype(pipe: Pipe, metatype: Type): Pipe {
+  if (typeof pipe === 'function') return pipe;
+  return {
+    transform: (value: unknown, metadata: ArgumentMetadata): unknown =>
+      pipe.transform(value, { ...metadata, metatype }),
+  };
+}

@@ -1,0 +1,38 @@
+import contentDisposition from 'content-disposition';
+import mime from 'mime-types';
+import { visibleName } from '../form/filename.js';
+import { OCTET_STREAM } from '../parser/media-type.js';
+import type { DownloadSource } from './download.interface.js';
+
+/** The headers by which a client can tell whether its copy is still good. */
+export interface Validators {
+  etag?: string;
+  'last-modified'?: string;
+}
+
+export function validatorsOf({ etag, lastModified }: DownloadSource): Validators {
+  return {
+    ...(etag && { etag: /^(?:W\/)?".*"$/.test(etag) ? etag : `"${etag}"` }),
+    ...(lastModified && { 'last-modified': lastModified.toUTCString() }),
+  };
+}
+
+export function contentHeadersOf(source: DownloadSource): Record<string, string> {
+  const { disposition = 'attachment' } = source;
+  const filename = visibleName(source.filename ?? '');
+  const byExtension = filename.includes('.') && mime.lookup(filename);
+  const type = source.contentType ?? (byExtension || OCTET_STREAM);
+  // Clients disagree about bytes above ASCII in `filename`, so those go in `filename*` alone.
+  const fallback = filename.replace(/[^ -~]/gu, '_');
+  return {
+    'content-type': type,
+    'content-disposition': contentDisposition(filename || undefined, {
+      type: disposition,
+      fallback,
+    }),
+    'x-content-type-options': 'nosniff',
+    // Shown inline, an uploaded page or SVG would run its scripts as the app.
+    ...(disposition === 'inline' &&
+      /html|[/+]xml/i.test(type) && { 'content-security-policy': 'sandbox' }),
+  };
+}

@@ -1,0 +1,38 @@
+import type { Readable } from 'node:stream';
+
+/** The first and last byte wanted, both included. */
+export interface ByteRange {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Options of every `FileDownload`. */
+export interface FileDownloadOptions {
+  /** The name to save under; any text is safe. */
+  filename?: string;
+  /** Default: by the filename's extension, else `application/octet-stream`. */
+  contentType?: string;
+  /** Default `'attachment'`. */
+  disposition?: 'attachment' | 'inline';
+  etag?: string;
+  lastModified?: Date;
+}
+
+/** Options of `FileDownload.fromPath`. */
+export interface PathDownloadOptions extends FileDownloadOptions {
+  /** The path is taken from here and may not leave it. Set it when a client names the file. */
+  root?: string;
+}
+
+/** Options of `FileDownload.fromStream`. */
+export interface StreamDownloadOptions extends FileDownloadOptions {
+  /** In bytes. Without it there is no Content-Length, and no ranges. */
+  length?: number;
+}
+
+/** Content that is ready to be sent, with what is known about it. */
+export interface DownloadSource extends StreamDownloadOptions {
+  read(range: ByteRange | undefined): Readable | Promise<Readable>;
+  /** Called when the response is over, whether or not anything was read. */
+  close?(): unknown;
+}

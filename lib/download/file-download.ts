@@ -1,0 +1,83 @@
+import { Readable } from 'node:stream';
+import { StreamableFile } from '@nestjs/common';
+import etag from 'etag';
+import { StreamedFile } from '../form/file.js';
+import type { MultipartFile } from '../form/part.interface.js';
+import type {
+  ByteRange,
+  DownloadSource,
+  FileDownloadOptions,
+  PathDownloadOptions,
+  StreamDownloadOptions,
+} from './download.interface.js';
+import { openPath, slice } from './sources.js';
+
+/**
+ * A file to return from a handler, with safe headers, conditional requests, ranges and HEAD.
+ * It is a `StreamableFile`, so that serializers leave it alone.
+ *
+ * @example
+ * download(@Param('name') name: string) {
+ *   return FileDownload.fromPath(name, { root: 'uploads' });
+ * }
+ */
+export class FileDownload extends StreamableFile {
+  private constructor(
+    private readonly openSource: () => DownloadSource | Promise<DownloadSource>,
+    private readonly overrides: StreamDownloadOptions,
+  ) {
+    // Only read if our interceptor never saw this download.
+    const message = 'Return a FileDownload from a handler, in an app that imports MultipartModule.';
+    super(new Readable({ read: () => this.getStream().destroy(new Error(message)) }));
+  }
+
+  /** Answers 404 if there is no such file. */
+  static fromPath(path: string, { root, ...options }: PathDownloadOptions = {}): FileDownload {
+    return new FileDownload(() => openPath(path, root), options);
+  }
+
+  static fromBuffer(content: Uint8Array, options: FileDownloadOptions = {}): FileDownload {
+    const buffer = Buffer.from(content.buffer, content.byteOffset, content.length);
+    const read = (range?: ByteRange): Readable =>
+      Readable.from([range ? buffer.subarray(range.start, range.end + 1) : buffer], {
+        objectMode: false,
+      });
+    return new FileDownload(
+      () => ({ length: buffer.length, etag: options.etag ?? etag(buffer), read }),
+      options,
+    );
+  }
+
+  /** A function is called only if content is sent, and must return just the range it is given. */
+  static fromStream(
+    source: Readable | ((range: ByteRange | undefined) => Readable | Promise<Readable>),
+    options: StreamDownloadOptions = {},
+  ): FileDownload {
+    if (typeof source === 'function') return new FileDownload(() => ({ read: source }), options);
+    // It may fail before anything reads it; the error is picked up from `errored` then.
+    source.on('error', () => undefined);
+    const read = (range?: ByteRange): Readable => {
+      if (source.errored) throw source.errored;
+      return slice(source, range);
+    };
+    return new FileDownload(() => ({ read, close: () => source.destroy() }), options);
+  }
+
+  /** An upload of this request. Its `digest` is the ETag. */
+  static fromFile(file: MultipartFile, options: FileDownloadOptions = {}): FileDownload {
+    const source = (): DownloadSource => ({
+      filename: file.originalFilename,
+      contentType: file.detectedType ?? file.contentType,
+      length: file instanceof StreamedFile ? undefined : file.size,
+      etag: file.digest,
+      read: (range) => slice(file.stream(), range),
+    });
+    return new FileDownload(source, options);
+  }
+
+  /** @internal */
+  async open(): Promise<DownloadSource> {
+    const given = Object.entries(this.overrides).filter(([, value]) => value !== undefined);
+    return { ...(await this.openSource()), ...Object.fromEntries(given) };
+  }
+}

@@ -1,0 +1,53 @@
+import { constants, open } from 'node:fs/promises';
+import { basename, resolve } from 'node:path';
+import { Readable } from 'node:stream';
+import { NotFoundException } from '@nestjs/common';
+import etag from 'etag';
+import { isInside } from '../storage/is-inside.js';
+import { hasCode } from '../storage/temp-names.js';
+import type { ByteRange, DownloadSource } from './download.interface.js';
+
+const notFound = (): Error => new NotFoundException('The file does not exist.');
+
+export async function openPath(path: string, root: string | undefined): Promise<DownloadSource> {
+  const fullPath = resolve(root ?? '', path);
+  if (path.includes('\0') || (root !== undefined && !isInside(root, fullPath))) throw notFound();
+  // Opened first, so that the headers describe the very file that is sent. A named pipe must
+  // not block the call.
+  const handle = await open(fullPath, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => {
+    throw hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG') ? notFound() : error;
+  });
+  try {
+    const stats = await handle.stat();
+    if (!stats.isFile()) throw notFound();
+    return {
+      filename: basename(fullPath),
+      length: stats.size,
+      lastModified: stats.mtime,
+      // If-Range takes only a strong tag.
+      etag: etag(stats, { weak: false }),
+      // Never more than was announced, should the file grow.
+      read: (range) => handle.createReadStream(range ?? { end: stats.size - 1 }),
+      close: () => handle.close(),
+    };
+  } catch (error) {
+    await handle.close();
+    throw error;
+  }
+}
+
+/** For sources that cannot seek: reads past the bytes before the range. */
+export function slice(stream: Readable, range: ByteRange | undefined): Readable {
+  return range ? Readable.from(chunksIn(stream, range), { objectMode: false }) : stream;
+}
+
+async function* chunksIn(stream: Readable, { start, end }: ByteRange): AsyncIterable<Buffer> {
+  let position = 0;
+  for await (const data of stream as AsyncIterable<Buffer | string>) {
+    const chunk = typeof data === 'string' ? Buffer.from(data) : data;
+    const from = Math.max(start - position, 0);
+    if (from < chunk.length) yield chunk.subarray(from, end + 1 - position);
+    position += chunk.length;
+    if (position > end) return;
+  }
+}

@@ -1,0 +1,68 @@
+import { printable, quote } from '../exceptions/client-text.js';
+import { MultipartException } from '../exceptions/multipart.exception.js';
+import type { MultipartFile } from '../form/part.interface.js';
+import { isDebugEnabled, logger } from '../logger.js';
+import type { MultipartEventDetails } from './event.interface.js';
+import type { EventSink } from './multipart.events.js';
+
+const PROGRESS_INTERVAL = 100;
+
+let lastId = 0;
+
+/** Tells subscribers and the debug log about one upload. */
+export class UploadReporter {
+  private readonly id = ++lastId;
+  private readonly startTime = performance.now();
+  private readonly logsFiles = isDebugEnabled();
+  private bytesRead = 0;
+  private part: string | undefined;
+  private reportedBytes = 0;
+  private reportedTime = -Infinity;
+
+  constructor(
+    private readonly sink: EventSink,
+    private readonly route: string,
+    private readonly request: unknown,
+    private readonly total: number | undefined,
+  ) {
+    if (sink.observed) this.emit({ type: 'started', total });
+  }
+
+  readonly progress = (bytesRead: number, part: string | undefined): void => {
+    this.bytesRead = bytesRead;
+    this.part = part;
+    if (this.sink.observed && performance.now() - this.reportedTime >= PROGRESS_INTERVAL) {
+      this.flushProgress();
+    }
+  };
+
+  /** Reports what the throttle held back, so that a progress bar reaches its end. */
+  flushProgress(): void {
+    const { bytesRead, total, part } = this;
+    if (!this.sink.observed || bytesRead === this.reportedBytes) return;
+    this.reportedBytes = bytesRead;
+    this.reportedTime = performance.now();
+    this.emit({ type: 'progress', bytesRead, total, part });
+  }
+
+  file(file: MultipartFile, place: string): void {
+    const { fieldName: part, originalFilename: filename, size, location } = file;
+    if (this.logsFiles) {
+      logger.debug(
+        `${quote(part)}: ${quote(filename)}, ${size} bytes, in ${printable(place, 1000)}`,
+      );
+    }
+    if (this.sink.observed) this.emit({ type: 'file', part, filename, size, location });
+  }
+
+  finish(succeeded: boolean, error: unknown): void {
+    if (!this.sink.observed) return;
+    const facts = { bytesRead: this.bytesRead, duration: performance.now() - this.startTime };
+    const code = error instanceof MultipartException ? error.code : 'REQUEST_FAILED';
+    this.emit(succeeded ? { type: 'completed', ...facts } : { type: 'failed', code, ...facts });
+  }
+
+  private emit(details: MultipartEventDetails): void {
+    this.sink.next({ ...details, id: this.id, route: this.route, request: this.request });
+  }
+}

@@ -1,0 +1,43 @@
+import { quote } from './client-text.js';
+import { MultipartException } from './multipart.exception.js';
+
+/** 413 `FILE_TOO_LARGE`: a file is over `maxFileSize` or its `maxSize`. */
+export class FileTooLargeException extends MultipartException {
+  constructor(part: string, limit: number) {
+    const message = `The file in part ${quote(part)} is larger than ${limit} bytes.`;
+    super('FILE_TOO_LARGE', message, { part, limit });
+  }
+}
+
+/** 413 `FIELD_TOO_LARGE`: a value is over `maxFieldSize`, or all are over `maxTotalFieldSize`. */
+export class FieldTooLargeException extends MultipartException {
+  constructor(part: string, limit: number, scope: 'one' | 'total' = 'one') {
+    const message =
+      scope === 'one'
+        ? `Part ${quote(part)} is larger than ${limit} bytes.`
+        : `With part ${quote(part)}, the fields together are larger than ${limit} bytes.`;
+    super('FIELD_TOO_LARGE', message, { part, limit });
+  }
+}
+
+/** 413 `REQUEST_TOO_LARGE`: the body is over `maxRequestSize`. */
+export class RequestTooLargeException extends MultipartException {
+  constructor(limit: number) {
+    super('REQUEST_TOO_LARGE', `The request body is larger than ${limit} bytes.`, { limit });
+  }
+}
+
+/** 413 `TOO_MANY_PARTS`: the body is over `maxFiles` or `maxFields`. */
+export class TooManyPartsException extends MultipartException {
+  constructor(part: string, kind: 'files' | 'fields', limit: number) {
+    const message = `With part ${quote(part)}, the request has more than ${limit} ${kind}.`;
+    super('TOO_MANY_PARTS', message, { part, limit });
+  }
+}
+
+/** 408 `UPLOAD_TIMEOUT`: the client sent nothing for `idleTimeout`. */
+export class UploadTimeoutException extends MultipartException {
+  constructor(limit: number) {
+    super('UPLOAD_TIMEOUT', `The client sent nothing for ${limit} ms.`, { limit });
+  }
+}

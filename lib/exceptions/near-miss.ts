@@ -1,0 +1,41 @@
+const MAX_COMPARED_LENGTH = 100;
+
+/** The candidate that looks like a slip for `name`, if any does. */
+export function findNearMiss(name: string, candidates: Iterable<string>): string | undefined {
+  if (name.length > MAX_COMPARED_LENGTH) return undefined;
+  const wanted = simplify(name);
+  let bestDistance = wanted.length > 4 ? 3 : wanted.length > 2 ? 2 : 1;
+  let best: string | undefined;
+  for (const candidate of candidates) {
+    if (candidate === name || candidate.length > MAX_COMPARED_LENGTH) continue;
+    const sent = simplify(candidate);
+    if (Math.abs(sent.length - wanted.length) >= bestDistance) continue;
+    const distance = editDistance(wanted, sent);
+    if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
+  }
+  return best;
+}
+
+function simplify(name: string): string {
+  return name.toLowerCase().replace(/\[\d*\]$|[-_.[\] ]/g, '');
+}
+
+/** Insertions, deletions, replacements and swaps of neighbours each count one. */
+function editDistance(a: string, b: string): number {
+  let twoBack: number[] = [];
+  let previous = Array.from({ length: b.length + 1 }, (_, index) => index);
+  for (let i = 1; i <= a.length; i++) {
+    const row = [i];
+    for (let j = 1; j <= b.length; j++) {
+      const isSwap = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
+      row[j] = Math.min(
+        previous[j]! + 1,
+        row[j - 1]! + 1,
+        previous[j - 1]! + Number(a[i - 1] !== b[j - 1]),
+        isSwap ? twoBack[j - 2]! + 1 : Infinity,
+      );
+    }
+    [twoBack, previous] = [previous, row];
+  }
+  return previous[b.length]!;
+}

@@ -1,0 +1,45 @@
+import { quote } from './client-text.js';
+import { MultipartException } from './multipart.exception.js';
+
+/** 400 `MALFORMED_MULTIPART`: the body breaks the multipart format. */
+export class MalformedMultipartException extends MultipartException {
+  constructor(reason: string, part?: string, cause?: unknown) {
+    const subject = part === undefined ? 'The multipart body' : `Part ${quote(part)}`;
+    super('MALFORMED_MULTIPART', `${subject} is malformed: ${reason}.`, { part }, { cause });
+  }
+}
+
+/** 415 `NOT_MULTIPART`: the route needs parts and the request has none. */
+export class NotMultipartException extends MultipartException {
+  constructor(contentType: string | undefined) {
+    const sent = contentType
+      ? `its Content-Type is ${quote(contentType)}`
+      : 'it has no Content-Type';
+    super('NOT_MULTIPART', `The request must be multipart/form-data, but ${sent}.`);
+  }
+}
+
+/** 400 `UPLOAD_ABORTED`: the connection closed first. Filters and events see it; no client does. */
+export class UploadAbortedException extends MultipartException {
+  constructor() {
+    super('UPLOAD_ABORTED', 'The request ended before the upload was complete.');
+  }
+}
+
+/** 503 `SERVER_CLOSING`: the app shut down during the upload. */
+export class ServerClosingException extends MultipartException {
+  constructor() {
+    super('SERVER_CLOSING', 'The server is shutting down. Send the upload again.');
+  }
+}
+
+/** 500 `BODY_ALREADY_READ`: a middleware consumed the body and kept no Buffer of it. */
+export class BodyAlreadyReadException extends MultipartException {
+  constructor() {
+    super(
+      'BODY_ALREADY_READ',
+      'The request body was already read by a middleware or body parser, which left no ' +
+        'Buffer in rawBody or body. Exclude this route from it.',
+    );
+  }
+}

@@ -1,0 +1,37 @@
+import { extname } from 'node:path/posix';
+
+const MAX_BYTES = 255;
+const MAX_EXTENSION_LENGTH = 16;
+const INVISIBLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}\ufeff]/gu;
+const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[0-9¹²³]) *(?:\.|$)/i;
+
+/** Drops the client's folders, whichever slash it uses. */
+export function baseName(filename: string): string {
+  const name = filename.slice(Math.max(filename.lastIndexOf('/'), filename.lastIndexOf('\\')) + 1);
+  return name === '.' || name === '..' ? '' : name;
+}
+
+/** Without a path, control characters or marks that reverse text, and at most 255 bytes. */
+export function visibleName(filename: string): string {
+  return shorten(baseName(filename.replace(INVISIBLE, '')));
+}
+
+export function safeFilename(filename: string): string {
+  const name = trimForWindows(visibleName(filename).replace(/[<>:"|?*]/g, '_'));
+  return WINDOWS_DEVICE.test(name) ? trimForWindows(shorten(`_${name}`)) : name || 'file';
+}
+
+/** Windows drops dots and spaces from the end of a name. */
+function trimForWindows(name: string): string {
+  let end = name.length;
+  while (end > 0 && /[.\s]/.test(name[end - 1]!)) end--;
+  return name.slice(0, end).trimStart();
+}
+
+function shorten(name: string): string {
+  if (Buffer.byteLength(name) <= MAX_BYTES) return name;
+  const extension = extname(name).length <= MAX_EXTENSION_LENGTH ? extname(name) : '';
+  const room = new Uint8Array(MAX_BYTES - Buffer.byteLength(extension));
+  // encodeInto stops at a whole character.
+  return name.slice(0, new TextEncoder().encodeInto(name, room).read) + extension;
+}

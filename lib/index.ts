@@ -1,0 +1,45 @@
+export { FileField, FilesField } from './decorators/file-field.decorator.js';
+export { MultipartBody, type MultipartBodyOptions } from './decorators/multipart-body.decorator.js';
+export { MultipartFile } from './decorators/multipart-file.decorator.js';
+export { MultipartFiles } from './decorators/multipart-files.decorator.js';
+export { MultipartForm } from './decorators/multipart-form.decorator.js';
+export { MultipartStream } from './decorators/multipart-stream.decorator.js';
+export { Multipart } from './decorators/multipart.decorator.js';
+export type { Pipe } from './decorators/parameter.js';
+export { RequestPart } from './decorators/request-part.decorator.js';
+export { SkipMultipart } from './decorators/skip-multipart.decorator.js';
+export type {
+  ByteRange,
+  FileDownloadOptions,
+  PathDownloadOptions,
+  StreamDownloadOptions,
+} from './download/download.interface.js';
+export { FileDownload } from './download/file-download.js';
+export type * from './events/event.interface.js';
+export { MultipartEvents } from './events/multipart.events.js';
+export * from './exceptions/index.js';
+export type {
+  MultipartField,
+  MultipartFields,
+  MultipartPart,
+  MultipartPartBase,
+} from './form/part.interface.js';
+export { MultipartModule, type MultipartAsyncOptions } from './multipart.module.js';
+export { MultipartResolver } from './multipart.resolver.js';
+export type * from './options/options.interface.js';
+export type * from './options/part-options.interface.js';
+export type { PartTarget } from './options/part-target.js';
+export { busboyParser } from './parser/busboy.parser.js';
+export type * from './parser/parser.interface.js';
+export type * from './pipes/converter.interface.js';
+export { MultipartFilePipe } from './pipes/multipart-file.pipe.js';
+export {
+  MultipartFilesPipe,
+  type MultipartFilesPipeOptions,
+} from './pipes/multipart-files.pipe.js';
+export { RequestPartPipe } from './pipes/request-part.pipe.js';
+export type * from './pipes/standard-schema.interface.js';
+export { diskStorage, type DiskStorageOptions } from './storage/disk.storage.js';
+export { fromMulterStorage, type MulterStorageEngine } from './storage/multer.storage.js';
+export type * from './storage/storage.interface.js';
+export type { MultipartPolicy } from './upload/policy.interface.js';

@@ -1,0 +1,39 @@
+import {
+  isCount,
+  readCount,
+  reader,
+  readOptions,
+  readSize,
+  type Readers,
+} from './option-readers.js';
+import type { MultipartLimits } from './options.interface.js';
+
+export type Limits = { readonly [Key in keyof MultipartLimits]-?: number };
+
+const MB = 1024 * 1024;
+
+export const DEFAULT_LIMITS: Limits = {
+  maxFileSize: 25 * MB,
+  maxRequestSize: 100 * MB,
+  maxFiles: 100,
+  maxFields: 1000,
+  maxFieldSize: MB,
+  maxTotalFieldSize: 10 * MB,
+  maxFieldDepth: 16,
+  idleTimeout: 60_000,
+};
+
+const READERS: Readers<Limits> = {
+  maxFileSize: readSize,
+  maxRequestSize: readSize,
+  maxFiles: readCount,
+  maxFields: readCount,
+  maxFieldSize: readSize,
+  maxTotalFieldSize: readSize,
+  maxFieldDepth: readCount,
+  idleTimeout: reader('milliseconds above 0, or Infinity', (value) => isCount(value) && value > 0),
+};
+
+export function readLimits(limits: unknown, key: string): Partial<Limits> {
+  return readOptions(limits, READERS, key);
+}

@@ -1,0 +1,84 @@
+import { getHashes } from 'node:crypto';
+import { inspect } from 'node:util';
+import type { MultipartStorage } from '../storage/storage.interface.js';
+
+/** Checks one option and returns it in the form the library uses. `key` names it in errors. */
+export type Reader<T> = (value: unknown, key: string) => T;
+export type Readers<T> = { readonly [Key in keyof T]-?: Reader<T[Key]> };
+
+const UNITS = ['b', 'kb', 'mb', 'gb', 'tb'];
+
+export function badOption(key: string, expected: string, value: unknown): Error {
+  return new Error(`${key} must be ${expected}, but is ${inspect(value, { depth: 0 })}`);
+}
+
+export function reader<T>(expected: string, isValid: (value: unknown) => boolean): Reader<T> {
+  return (value, key) => {
+    if (!isValid(value)) throw badOption(key, expected, value);
+    return value as T;
+  };
+}
+
+/** Reads the keys that are set, and refuses any it does not know. */
+export function readOptions<T>(options: unknown, readers: Readers<T>, path = ''): Partial<T> {
+  if (options === undefined) return {};
+  if (!isRecord(options)) throw badOption(path || 'options', 'an object', options);
+  const result: Partial<T> = {};
+  for (const [key, value] of Object.entries(options)) {
+    const name = path ? `${path}.${key}` : key;
+    if (!Object.hasOwn(readers, key)) {
+      throw new Error(`unknown option ${name}; the options are ${Object.keys(readers).join(', ')}`);
+    }
+    if (value !== undefined) result[key as keyof T] = readers[key as keyof T](value, name);
+  }
+  return result;
+}
+
+/** Prefixes an error with where the options stand. */
+export function within<T>(place: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw new Error(`${place}: ${(error as Error).message}`, { cause: error });
+  }
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function hasMethod(value: unknown, name: string): boolean {
+  return isRecord(value) && typeof value[name] === 'function';
+}
+
+export function isCount(value: unknown): value is number {
+  return value === Infinity || (Number.isSafeInteger(value) && (value as number) >= 0);
+}
+
+export const readSize: Reader<number> = (value, key) => {
+  if (isCount(value)) return value;
+  const match = typeof value === 'string' && /^(\d+(?:\.\d+)?) ?([kmgt]?b)?$/i.exec(value);
+  if (!match) throw badOption(key, "a whole number of bytes or a size such as '10mb'", value);
+  return Math.floor(Number(match[1]) * 1024 ** UNITS.indexOf(match[2]?.toLowerCase() ?? 'b'));
+};
+
+export const readCount = reader<number>('a whole number or Infinity', isCount);
+
+export const readBoolean = reader<boolean>('true or false', (value) => typeof value === 'boolean');
+
+export const readFunction = reader<never>('a function', (value) => typeof value === 'function');
+
+export const readText = reader<string>(
+  'a string that is not empty',
+  (value) => typeof value === 'string' && value !== '',
+);
+
+export const readStorage = reader<MultipartStorage | false>(
+  'a storage such as diskStorage(); wrap a multer engine in fromMulterStorage()',
+  (value) => value === false || hasMethod(value, 'store'),
+);
+
+export const readDigest = reader<string | false>(
+  "a hash name such as 'sha256'",
+  (value) => value === false || getHashes().includes(value as string),
+);

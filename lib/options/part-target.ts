@@ -1,0 +1,47 @@
+import { isRecord } from './option-readers.js';
+import type { PartType, RequestPartOptions } from './part-options.interface.js';
+
+/** Marks the `MultipartFile` decorator, which doubles as the name of a type. */
+export const FILE_TYPE = Symbol.for('nestjs-multipart.file-type');
+
+/** `file`: handed over as it is. `value`: converted in memory. `either`: the part decides. */
+export type PartKind = 'file' | 'value' | 'either';
+
+/** What a `@RequestPart` parameter asks for. */
+export interface PartTarget {
+  /** The parameter's type, or for a list its items' type. `Object` when that is unknown. */
+  readonly type: PartType;
+  readonly isList: boolean;
+}
+
+const BUILT_INS = new Set<unknown>([
+  ...[Object, Array, String, Number, Boolean, BigInt, Date],
+  ...[Buffer, Uint8Array, Map, Set, Function, Promise],
+]);
+
+export function isDtoClass(type: unknown): type is new () => object {
+  return typeof type === 'function' && !BUILT_INS.has(type) && !(FILE_TYPE in type);
+}
+
+/** Evens out what compilers emit for one and the same declaration. */
+export function normalizeEmittedType(emitted: unknown): PartType {
+  // tsc emits Object for the interface MultipartFile; others may emit the decorator of that name.
+  if (typeof emitted === 'function') return FILE_TYPE in emitted ? Object : (emitted as PartType);
+  if (!isRecord(emitted)) return Object;
+  // SWC emits an imported enum itself, where tsc emits the type of its values.
+  return Object.values(emitted).some((value) => typeof value === 'number') ? Number : String;
+}
+
+export function targetOf(
+  options: Pick<RequestPartOptions, 'type' | 'schema'>,
+  emittedType: unknown,
+): PartTarget & { kind: PartKind } {
+  const emitted = normalizeEmittedType(emittedType);
+  const declared: unknown = options.type ?? emitted;
+  const isList = Array.isArray(declared) || declared === Array || emitted === Array;
+  const item: unknown = Array.isArray(declared) ? declared[0] : declared;
+  const type = (item === Array ? Object : item) as PartType;
+  if (FILE_TYPE in type) return { type, isList, kind: 'file' };
+  const isOpen = type === Object && !options.type && !options.schema;
+  return { type, isList, kind: isOpen ? 'either' : 'value' };
+}

@@ -1,0 +1,90 @@
+import { FieldTree } from '../form/field-tree.js';
+import type { MultipartPartBase } from '../form/part.interface.js';
+import type { Limits } from '../options/limits.js';
+import { isDtoClass, type PartTarget } from '../options/part-target.js';
+import { decodeText } from '../parser/charset.js';
+import { parseParameterized } from '../parser/header-parameters.js';
+import { isJsonType, isTextType, OCTET_STREAM, URL_ENCODED } from '../parser/media-type.js';
+import type { PartConverter } from './converter.interface.js';
+import { looksLikeJson, parseJson, tryParseJson } from './json.js';
+import { isScalarType, parseScalar } from './scalars.js';
+
+/** What clients send when they have not been told a type: a string, or a bare Blob. */
+function isUntyped({ contentType }: MultipartPartBase): boolean {
+  return contentType === 'text/plain' || contentType === OCTET_STREAM;
+}
+
+function isStructured({ type }: PartTarget): boolean {
+  return type === Object || isDtoClass(type);
+}
+
+const bytes: PartConverter = {
+  canRead: (_part, { type }) => type === Buffer || type === Uint8Array,
+  read: (part) => part.bytes(),
+};
+
+const scalar: PartConverter = {
+  canRead: (part, { type }) =>
+    isScalarType(type) && (isUntyped(part) || isTextType(part.contentType)),
+  async read(part, { type, isList }) {
+    const text = await part.text();
+    const isJson = isJsonType(part.contentType);
+    const json = isJson || (isList && looksLikeJson(text)) ? tryParseJson(text) : undefined;
+    if (isList && Array.isArray(json)) return json.map((item) => scalarFromJson(item, type));
+    return parseScalar(typeof json === 'string' ? json : text, type);
+  },
+};
+
+const json: PartConverter = {
+  canRead: (part, target) =>
+    isStructured(target) && (isJsonType(part.contentType) || isUntyped(part)),
+  async read(part, { type }) {
+    const text = await part.text();
+    if (text.trim() === '') return undefined;
+    // `Object` is also what compilers emit for `string | undefined` and for aliases.
+    const isPlainText = type === Object && !isJsonType(part.contentType) && !looksLikeJson(text);
+    return isPlainText ? text : parseJson(text);
+  },
+};
+
+const otherText: PartConverter = {
+  canRead: (part, { type }) => type === Object && part.contentType.startsWith('text/'),
+  read: (part) => part.text(),
+};
+
+function urlEncoded(limits: Limits): PartConverter {
+  return {
+    valuesAreText: true,
+    canRead: (part, target) => isStructured(target) && part.contentType === URL_ENCODED,
+    async read(part) {
+      const { parameters } = parseParameterized(part.headers['content-type'] ?? '', 'Content-Type');
+      const charset = parameters.get('charset') ?? 'utf-8';
+      const pairs = (await part.bytes()).toString('latin1').trim().split('&').filter(Boolean);
+      if (pairs.length > limits.maxFields)
+        throw new Error(`it has over ${limits.maxFields} fields`);
+      const tree = new FieldTree(limits);
+      for (const pair of pairs) {
+        const [name = '', ...value] = pair.split('=');
+        tree.add(percentDecode(name, charset), percentDecode(value.join('='), charset));
+      }
+      return tree.build();
+    },
+  };
+}
+
+/** URLSearchParams knows only UTF-8, and puts replacement characters for what is not. */
+function percentDecode(latin1: string, charset: string): string {
+  const decoded = latin1
+    .replaceAll('+', ' ')
+    .replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  return decodeText(Buffer.from(decoded, 'latin1'), charset);
+}
+
+function scalarFromJson(item: unknown, type: unknown): unknown {
+  if (typeof item === 'object') throw new Error('its list holds something other than plain values');
+  return parseScalar(`${item as string}`, type);
+}
+
+export function builtInConverters(limits: Limits): PartConverter[] {
+  return [bytes, scalar, json, urlEncoded(limits), otherText];
+}

@@ -1,0 +1,51 @@
+import type { MultipartPartBase } from '../form/part.interface.js';
+import type { PartTarget } from '../options/part-target.js';
+
+/**
+ * Turns a part into the value of a `@RequestPart` parameter. For a class, return plain data:
+ * it is made an instance and validated afterwards. What `read` throws becomes `UNREADABLE_PART`.
+ *
+ * @example
+ * class YamlConverter implements PartConverter {
+ *   canRead(part: MultipartPartBase) {
+ *     return part.contentType === 'application/yaml';
+ *   }
+ *   async read(part: MultipartPartBase) {
+ *     return parse(await part.text());
+ *   }
+ * }
+ */
+export interface PartConverter {
+  canRead(part: MultipartPartBase, target: PartTarget): boolean;
+  read(part: MultipartPartBase, target: PartTarget): unknown;
+  /** For formats without types, such as CSV: `'5'` then fills a number, as it does from a form. */
+  readonly valuesAreText?: boolean;
+}
+
+/** New content for a part. */
+export interface ReplacedContent {
+  readonly bytes: Buffer;
+  /** Default: the part's own. */
+  readonly contentType?: string;
+}
+
+/**
+ * Wraps the reading of every converted part. It goes in `converters` too.
+ *
+ * @example
+ * const decrypting: PartReadHook = {
+ *   async beforeRead(part) {
+ *     if (part.contentType !== 'application/x-sealed') return undefined;
+ *     return { bytes: decrypt(await part.bytes()), contentType: 'application/json' };
+ *   },
+ * };
+ */
+export interface PartReadHook {
+  /** Runs before a converter is chosen. Return `undefined` to leave the part as it is. */
+  beforeRead?(
+    part: MultipartPartBase,
+    target: PartTarget,
+  ): ReplacedContent | undefined | Promise<ReplacedContent | undefined>;
+  /** Runs before validation. Return the value to use, or `undefined` to leave it as it is. */
+  afterRead?(value: unknown, part: MultipartPartBase, target: PartTarget): unknown;
+}

@@ -1,0 +1,43 @@
+import type { PipeTransform } from '@nestjs/common';
+import { EmptyFileException } from '../exceptions/part.exceptions.js';
+import type { MultipartFile, MultipartForm } from '../form/part.interface.js';
+import type { MultipartFilesOptions } from '../options/part-options.interface.js';
+import { partCount, type PartCount } from '../options/part-rule.js';
+import { asForm } from './as-form.js';
+
+/** The options that can still be enforced once the body has been read. */
+export type MultipartFilesPipeOptions = Pick<
+  MultipartFilesOptions,
+  'required' | 'allowEmpty' | 'minCount' | 'maxCount'
+>;
+
+/**
+ * Picks a list of files from the form, and throws if it is empty. It backs `@MultipartFiles`.
+ *
+ * @example
+ * create(@MultipartForm(new MultipartFilesPipe('photos')) photos: MultipartFile[]) {}
+ */
+export class MultipartFilesPipe implements PipeTransform<MultipartForm, MultipartFile[]> {
+  constructor(
+    private readonly name?: string,
+    private readonly options: MultipartFilesPipeOptions = {},
+  ) {}
+
+  transform(form: MultipartForm): MultipartFile[] {
+    return pickFiles(form, partCount(this.name, 'file', true, this.options), this.options);
+  }
+}
+
+export function pickFiles(
+  source: MultipartForm,
+  count: PartCount,
+  { allowEmpty = true }: { allowEmpty?: boolean },
+): MultipartFile[] {
+  const form = asForm(source);
+  const parts = count.name === undefined ? form.parts : form.named(count.name, count.isList);
+  const files = parts.filter((part) => part.isFile);
+  form.context.arrivals.requireCount(count, files.length);
+  const empty = !allowEmpty && files.find((file) => file.isEmpty);
+  if (empty) throw new EmptyFileException(empty.fieldName);
+  return files;
+}

@@ -1,0 +1,136 @@
+import { Readable } from 'node:stream';
+import {
+  RequestTooLargeException,
+  UploadTimeoutException,
+} from '../exceptions/limit.exceptions.js';
+import {
+  BodyAlreadyReadException,
+  UploadAbortedException,
+} from '../exceptions/request.exceptions.js';
+import { fromParseError } from '../exceptions/translate.js';
+import { logError } from '../logger.js';
+import type { Limits } from '../options/limits.js';
+import { assertNotCompressed } from '../parser/part-decoder.js';
+import { Drain, DRAIN_BYTES } from './drain.js';
+import { contentLengthOf, type Exchange } from './exchange.js';
+
+export interface BodyListener {
+  data(chunk: Buffer): void;
+  end(): void;
+  fail(error: Error): void;
+}
+
+const SLICE_SIZE = 64 * 1024;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** A request's bytes, from the wire or from a Buffer the platform has already filled. */
+export class BodySource {
+  readonly contentType: string;
+  readonly length: number | undefined;
+  /** Set while the rest of a refused body is being thrown away. */
+  drain: Drain | undefined;
+  private stream: Readable | undefined;
+  /** `undefined` before the start, and again once the body has ended or been given up. */
+  private listener: BodyListener | undefined;
+  private idleTimer: NodeJS.Timeout | undefined;
+  private isPaused = false;
+  private isDone = false;
+  private isWorthDraining = true;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private limits: Limits,
+  ) {
+    this.contentType = exchange.request.headers['content-type'] ?? '';
+    this.length = contentLengthOf(exchange.request);
+  }
+
+  /** Throws, before a byte is read, for what the headers already give away. */
+  check(limits: Limits): void {
+    this.limits = limits;
+    if ((this.length ?? 0) > limits.maxRequestSize) {
+      throw new RequestTooLargeException(limits.maxRequestSize);
+    }
+    try {
+      assertNotCompressed(this.exchange.request.headers['content-encoding']);
+    } catch (error) {
+      throw fromParseError(error);
+    }
+    if (this.exchange.isBodyConsumed && !this.exchange.bufferedBody) {
+      const error = new BodyAlreadyReadException();
+      logError('Cannot read a multipart request', error);
+      throw error;
+    }
+  }
+
+  start(listener: BodyListener): void {
+    const { bufferedBody, rawRequest } = this.exchange;
+    const stream = (this.stream = bufferedBody ? Readable.from(slices(bufferedBody)) : rawRequest);
+    if (stream.destroyed) throw new UploadAbortedException();
+    this.listener = listener;
+    const abort = (): void => this.listener?.fail(new UploadAbortedException());
+    stream.on('data', this.onData).on('end', this.onEnd).on('error', abort).on('close', abort);
+    // An HTTP/2 request that is reset goes on to emit 'end'.
+    if (this.exchange.isHttp2) stream.on('aborted', abort);
+    stream.resume();
+    this.startIdleTimer();
+  }
+
+  /** While we hold the client up, its silence is not its fault. */
+  pause(): void {
+    if (!this.listener || this.isPaused) return;
+    this.isPaused = true;
+    this.stream?.pause();
+  }
+
+  resume(): void {
+    if (!this.listener || !this.isPaused) return;
+    this.isPaused = false;
+    this.stream?.resume();
+    this.idleTimer?.refresh();
+  }
+
+  /** Gives up on the body, and keeps the connection in a state to carry the answer. */
+  discardRest(): void {
+    if (this.isDone) return;
+    this.stop();
+    this.stream?.off('data', this.onData);
+    const { exchange, length } = this;
+    if (exchange.rawRequest.readableEnded || exchange.rawRequest.destroyed) return;
+    const fits = length !== undefined && length <= this.limits.maxRequestSize + DRAIN_BYTES;
+    const allowance = !this.isWorthDraining ? 0 : fits ? length : DRAIN_BYTES;
+    this.drain = new Drain(exchange, allowance, !this.isWorthDraining || (!!length && !fits));
+  }
+
+  private readonly onData = (chunk: Buffer): void => {
+    this.idleTimer?.refresh();
+    this.listener?.data(chunk);
+  };
+
+  private readonly onEnd = (): void => {
+    const { listener } = this;
+    this.stop();
+    listener?.end();
+  };
+
+  private startIdleTimer(): void {
+    const { idleTimeout } = this.limits;
+    if (idleTimeout > LONGEST_TIMER) return;
+    this.idleTimer = setTimeout(() => {
+      if (this.isPaused) return;
+      this.isWorthDraining = false;
+      this.listener?.fail(new UploadTimeoutException(idleTimeout));
+    }, idleTimeout);
+  }
+
+  private stop(): void {
+    this.isDone = true;
+    this.listener = undefined;
+    clearTimeout(this.idleTimer);
+    this.idleTimer = undefined;
+  }
+}
+
+function* slices(body: Buffer): Iterable<Buffer> {
+  for (let at = 0; at < body.length; at += SLICE_SIZE) yield body.subarray(at, at + SLICE_SIZE);
+}

@@ -1,0 +1,74 @@
+import type { Socket } from 'node:net';
+import type { Exchange } from './exchange.js';
+
+export const DRAIN_BYTES = 32 * 1024 * 1024;
+export const DRAIN_TIME = 15_000;
+
+/**
+ * Reads and drops the rest of a body that was refused. Closing a socket with unread bytes resets
+ * it, and a client that is still sending would see that reset in place of our answer.
+ */
+export class Drain {
+  readonly finished: Promise<void>;
+  private resolve!: () => void;
+  private readonly timer: NodeJS.Timeout;
+  private readonly socket: Socket | undefined;
+  private isCloseWanted = false;
+  private isStopped = false;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private allowance: number,
+    willClose: boolean,
+  ) {
+    this.finished = new Promise((resolve) => (this.resolve = resolve));
+    this.timer = setTimeout(() => this.cut(), allowance > 0 ? DRAIN_TIME : 0).unref();
+    const { rawRequest, isHttp2 } = exchange;
+    // Serverless adapters and test injectors have no real socket.
+    if (!isHttp2 && typeof rawRequest.socket?.destroySoon === 'function') {
+      const socket = (this.socket = rawRequest.socket.on('close', this.onEnd));
+      // After a `Connection: close` response Node calls this. Close only our side, for now.
+      socket.destroySoon = () => {
+        this.isCloseWanted = true;
+        socket.end();
+      };
+    }
+    if (willClose) this.announceClose();
+    rawRequest.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd).resume();
+  }
+
+  /** Stops reading, and closes the connection once the answer is out. */
+  cut(): void {
+    if (!this.stop()) return;
+    const { exchange } = this;
+    exchange.rawRequest.pause();
+    this.announceClose();
+    exchange.onOver(() => {
+      if (exchange.isHttp2) exchange.rawRequest.stream?.close();
+      else this.socket?.destroySoon();
+    });
+  }
+
+  private readonly onData = (chunk: Buffer): void => {
+    if ((this.allowance -= chunk.length) < 0) this.cut();
+  };
+
+  private readonly onEnd = (): void => {
+    if (this.stop() && this.isCloseWanted) this.socket?.destroySoon();
+  };
+
+  private announceClose(): void {
+    const { rawResponse } = this.exchange;
+    if (this.socket && !rawResponse.headersSent) rawResponse.setHeader('Connection', 'close');
+  }
+
+  private stop(): boolean {
+    if (this.isStopped) return false;
+    this.isStopped = true;
+    clearTimeout(this.timer);
+    this.exchange.rawRequest.off('data', this.onData);
+    if (this.socket) Reflect.deleteProperty(this.socket.off('close', this.onEnd), 'destroySoon');
+    this.resolve();
+    return true;
+  }
+}

@@ -1,0 +1,109 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2Stream } from 'node:http2';
+import type { ExecutionContext } from '@nestjs/common';
+import { isMultipartType } from '../parser/media-type.js';
+
+/** Over HTTP/2, Node's request is a look-alike that also has a `stream`. */
+export type RawRequest = IncomingMessage & { stream?: Http2Stream; rawBody?: unknown };
+
+/** Express's request, or Fastify's wrapper around Node's. */
+export interface PlatformRequest {
+  readonly method: string;
+  readonly headers: IncomingMessage['headers'];
+  readonly raw?: RawRequest;
+  body?: unknown;
+  rawBody?: unknown;
+}
+
+/** Express's response, or Fastify's reply. */
+export interface PlatformResponse {
+  readonly raw?: ServerResponse;
+  status(code: number): unknown;
+  header(name: string, value: string): unknown;
+  getHeader(name: string): unknown;
+}
+
+/** One request and its response, the same on either platform. */
+export class Exchange {
+  readonly request: PlatformRequest;
+  readonly response: PlatformResponse;
+  readonly rawRequest: RawRequest;
+  readonly rawResponse: ServerResponse;
+
+  constructor(context: ExecutionContext) {
+    this.request = requestOf(context);
+    this.response = context.getArgByIndex<PlatformResponse>(1);
+    this.rawRequest = this.request.raw ?? (this.request as unknown as RawRequest);
+    this.rawResponse = this.response.raw ?? (this.response as unknown as ServerResponse);
+  }
+
+  get isHttp2(): boolean {
+    return this.rawRequest.httpVersionMajor === 2;
+  }
+
+  /** Whether the response has been sent, or never can be. */
+  get isOver(): boolean {
+    const { rawRequest, rawResponse } = this;
+    if (this.isHttp2) return rawRequest.stream?.destroyed === true;
+    return rawResponse.writableFinished || rawResponse.destroyed || rawRequest.socket?.destroyed;
+  }
+
+  /** Whether something before us took bytes from the request stream. */
+  get isBodyConsumed(): boolean {
+    const { readableDidRead, readableEnded, readableEncoding } = this.rawRequest;
+    return readableDidRead || readableEnded || readableEncoding !== null;
+  }
+
+  /** The body, where the platform has read it into a Buffer, as Firebase does. */
+  get bufferedBody(): Buffer | undefined {
+    const { request, rawRequest } = this;
+    return [request.rawBody, rawRequest.rawBody, request.body].find((body) =>
+      Buffer.isBuffer(body),
+    );
+  }
+
+  /** Calls back once. `wasSent` is false if the connection closed first. */
+  onOver(callback: (wasSent: boolean) => void): void {
+    const { rawRequest, rawResponse } = this;
+    if (this.isOver) return callback(rawResponse.writableFinished);
+    // A pipelined response that waits for its turn is not told when the connection closes.
+    const socket = rawResponse.socket === null ? rawRequest.socket : undefined;
+    let isCalled = false;
+    const finish = (): void => {
+      if (isCalled) return;
+      isCalled = true;
+      socket?.off?.('close', finish);
+      callback(rawResponse.writableEnded);
+    };
+    // Ahead of Node's own listener, which may close the socket or discard the body.
+    rawResponse.prependListener('finish', finish).on('close', finish);
+    socket?.on?.('close', finish);
+  }
+
+  setHeader(name: string, value: string): void {
+    // Express's header() would add a charset that we do not know to be true.
+    if (this.response.raw) this.response.header(name, value);
+    else this.rawResponse.setHeader(name, value);
+  }
+}
+
+export function requestOf(context: ExecutionContext): PlatformRequest {
+  return context.getArgByIndex<PlatformRequest>(0);
+}
+
+export function isMultipartRequest(request: Pick<PlatformRequest, 'headers'>): boolean {
+  return isMultipartType(request.headers['content-type']);
+}
+
+export function contentLengthOf({ headers }: PlatformRequest): number | undefined {
+  const length = headers['content-length'];
+  return length === undefined ? undefined : Number(length);
+}
+
+export function hasBody(request: PlatformRequest): boolean {
+  const length = contentLengthOf(request);
+  // Over HTTP/2 a body needs neither a length nor a transfer encoding.
+  return length === undefined
+    ? 'transfer-encoding' in request.headers || 'content-type' in request.headers
+    : length > 0;
+}

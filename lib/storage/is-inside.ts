@@ -1,0 +1,7 @@
+import { isAbsolute, relative, sep } from 'node:path';
+
+/** Whether `path` is `directory` or lies below it, going by the names alone. */
+export function isInside(directory: string, path: string): boolean {
+  const route = relative(directory, path);
+  return route.split(sep)[0] !== '..' && !isAbsolute(route);
+}

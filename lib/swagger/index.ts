@@ -1,0 +1,1 @@
+export { createMultipartDocument } from './create-multipart-document.js';

@@ -1,0 +1,40 @@
+import type { StandardSchema } from '../pipes/standard-schema.interface.js';
+import { refTo, type Schema, type Schemas } from './schema.js';
+
+interface WithJsonSchema {
+  jsonSchema?: { input(options: { target: string }): Schema };
+}
+
+/** By the Standard JSON Schema interface. `undefined` if the library cannot say. */
+export function toJsonSchema(
+  source: StandardSchema,
+  name: string,
+  schemas: Schemas,
+): Schema | undefined {
+  let json: string | undefined;
+  try {
+    const converter = (source['~standard'] as WithJsonSchema).jsonSchema;
+    json = JSON.stringify(converter?.input({ target: 'openapi-3.0' }));
+  } catch {
+    // Some types, such as dates, have no JSON Schema.
+  }
+  if (json === undefined) return undefined;
+
+  // References are relative to the schema, so what they point to moves into the components.
+  const component = (key?: string): string =>
+    [name, key ?? []]
+      .flat()
+      .join('.')
+      .replace(/[^\w.-]/g, '_');
+  const { definitions, $defs, ...schema } = JSON.parse(json, (key, value: unknown) =>
+    key === '$ref' && typeof value === 'string'
+      ? refTo(component(value.split('/')[2])).$ref
+      : value,
+  ) as Schema;
+  for (const [key, definition] of Object.entries((definitions ?? $defs ?? {}) as Schemas)) {
+    schemas[component(key)] = definition;
+  }
+  if (!json.includes('"$ref":"#"')) return schema;
+  schemas[component()] = schema;
+  return refTo(component());
+}

@@ -1,0 +1,45 @@
+import mime from 'mime-types';
+import { MemoryContent } from '../form/content.js';
+import { UploadedFile } from '../form/file.js';
+import type { MultipartFile } from '../form/part.interface.js';
+import { Reads } from '../form/reads.js';
+import { OCTET_STREAM } from '../parser/media-type.js';
+import { PartHead } from '../parser/part-head.js';
+
+/** Options of `createMultipartFile`. */
+export interface TestFileOptions extends Partial<
+  Pick<MultipartFile, 'detectedType' | 'digest' | 'location' | 'storageDetails'>
+> {
+  /** Default: empty. */
+  content?: string | Uint8Array;
+  /** Default `'file'`. */
+  fieldName?: string;
+  /** Default `'file'`. */
+  originalFilename?: string;
+  /** Default: by the filename's extension. */
+  contentType?: string;
+  headers?: Record<string, string>;
+}
+
+/** What each file was made from, so that a form can make it again under its own name. */
+export const optionsOfFile = new WeakMap<MultipartFile, TestFileOptions>();
+
+/**
+ * A real `MultipartFile`, held in memory, for tests that need no HTTP.
+ *
+ * @example
+ * const cover = createMultipartFile({ originalFilename: 'cover.png', content: png });
+ */
+export function createMultipartFile(options: TestFileOptions = {}): MultipartFile {
+  const { content = '', fieldName = 'file', originalFilename = 'file', headers } = options;
+  const contentType = options.contentType ?? (mime.lookup(originalFilename) || OCTET_STREAM);
+  const head = PartHead.of(fieldName, originalFilename, {
+    'content-type': contentType,
+    ...headers,
+  });
+  const bytes = Buffer.from(content);
+  const facts = { ...options, size: bytes.length };
+  const file = new UploadedFile(head, facts, new MemoryContent([bytes]), new Reads(), true);
+  optionsOfFile.set(file, options);
+  return file;
+}

@@ -1,0 +1,44 @@
+import { Readable } from 'node:stream';
+import { Arrivals } from '../form/arrivals.js';
+import { Form, type FormPart } from '../form/form.js';
+import type { MultipartFile, MultipartForm, MultipartStream } from '../form/part.interface.js';
+import { Field } from '../form/part.js';
+import { defaultSettings } from '../options/settings.js';
+import { PartHead } from '../parser/part-head.js';
+import { createMultipartFile, optionsOfFile } from './create-multipart-file.js';
+
+/** Text, or a file from `createMultipartFile`. */
+export type TestFormValue = string | number | boolean | MultipartFile;
+
+/**
+ * A real `MultipartForm` for tests that need no HTTP. It also serves as a `MultipartStream`.
+ *
+ * @example
+ * const form = createMultipartForm({ title: 'Alps', photos: [first, second] });
+ */
+export function createMultipartForm(
+  values: Readonly<Record<string, TestFormValue | readonly TestFormValue[]>> = {},
+): MultipartForm & MultipartStream {
+  const parts = Object.entries(values).flatMap(([name, value]) =>
+    [value].flat().map((item) => toPart(name, item)),
+  );
+  const arrivals = new Arrivals();
+  for (const { fieldName } of parts) {
+    arrivals.names.push(fieldName);
+    arrivals.undeclared.push(fieldName);
+  }
+  const form = new Form(parts, { ...defaultSettings(), converters: [], arrivals });
+  const iterate = (): AsyncIterator<FormPart> => Readable.from(parts)[Symbol.asyncIterator]();
+  return Object.assign(form, { [Symbol.asyncIterator]: iterate });
+}
+
+function toPart(fieldName: string, value: TestFormValue): FormPart {
+  if (typeof value !== 'object') {
+    return new Field(PartHead.of(fieldName, undefined, {}), [Buffer.from(String(value))]);
+  }
+  if (value.fieldName === fieldName) return value as FormPart;
+  const options = optionsOfFile.get(value);
+  if (!options)
+    throw new TypeError(`The file under '${fieldName}' is not from createMultipartFile()`);
+  return createMultipartFile({ ...options, fieldName }) as FormPart;
+}

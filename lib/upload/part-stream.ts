@@ -1,0 +1,102 @@
+import type { Content } from '../form/content.js';
+import { StreamedFile } from '../form/file.js';
+import type { IncomingPart } from '../form/incoming-part.js';
+import type { MultipartPart } from '../form/part.interface.js';
+import { ContentPart, Field } from '../form/part.js';
+import { Reads } from '../form/reads.js';
+import type { Intake } from './intake.js';
+
+const PASSED = 'The stream has moved past this part. Read each part before asking for the next.';
+
+/** Gives its chunks to one reader only. */
+class OneTimeContent implements Content {
+  readonly place = 'the handler';
+  private isTaken = false;
+
+  constructor(private readonly open: () => AsyncIterable<Buffer> | Iterable<Buffer>) {}
+
+  chunks(): AsyncIterable<Buffer> | Iterable<Buffer> {
+    if (this.isTaken) throw new Error('A part of a @MultipartStream() can be read only once.');
+    this.isTaken = true;
+    return this.open();
+  }
+}
+
+/** Hands parts to the handler as they arrive. */
+export class PartStream {
+  private reads: Reads | undefined;
+  private isIterated = false;
+  private hasLeftLoop = false;
+
+  constructor(
+    private readonly intake: Intake,
+    /** Gets a failure that the handler has no way to notice. */
+    private readonly interrupt: (error: Error) => void,
+  ) {}
+
+  [Symbol.asyncIterator](): AsyncIterator<MultipartPart> {
+    if (this.isIterated) throw new Error('A @MultipartStream() can be iterated only once.');
+    this.isIterated = true;
+    return this.parts();
+  }
+
+  /** Whether the handler left its loop early, and is not reading its last part either. */
+  get isAbandoned(): boolean {
+    return this.hasLeftLoop && !this.reads?.isBusy;
+  }
+
+  close(): Promise<unknown> | undefined {
+    return this.reads?.close(PASSED);
+  }
+
+  private async *parts(): AsyncGenerator<MultipartPart> {
+    const { reader, reporter } = this.intake;
+    for (let part; (part = await reader.next());) {
+      const reads = (this.reads = new Reads(this.interrupt));
+      const next = part.isFile ? await this.file(part, reads) : await this.field(part, reads);
+      try {
+        yield next;
+      } finally {
+        this.hasLeftLoop = true;
+      }
+      this.hasLeftLoop = false;
+      await reads.streamsFinished();
+      await reads.close(PASSED);
+      reader.skip(part);
+    }
+    reporter.flushProgress();
+    reader.gate.requireDeclared();
+    const unexpected = reader.gate.findUnexpected();
+    if (unexpected) throw unexpected;
+  }
+
+  private async field(part: IncomingPart, reads: Reads): Promise<MultipartPart> {
+    const chunks = await this.intake.reader.readAll(part);
+    if (this.intake.asksPolicy) this.intake.rememberField(new Field(part.head, chunks));
+    return new ContentPart(part.head, false, part.size, new OneTimeContent(() => chunks), reads);
+  }
+
+  private async file(part: IncomingPart, reads: Reads): Promise<MultipartPart> {
+    const { reader, reporter, route } = this.intake;
+    const feed = await this.intake.openFeed(part);
+    await reader.firstByte(part);
+    const content = new OneTimeContent(async function* () {
+      for await (const chunk of feed.chunks()) {
+        file.size = Math.max(file.size, feed.size);
+        yield chunk;
+      }
+      file.detectedType = feed.detectedType;
+      file.digest = feed.digest;
+      reporter.file(file, content.place);
+    });
+    const facts = { size: part.size, detectedType: feed.detectedType };
+    const file = new StreamedFile(
+      part.head,
+      facts,
+      content,
+      reads,
+      route.settings.preserveFilename,
+    );
+    return file;
+  }
+}

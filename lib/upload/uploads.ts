@@ -1,0 +1,62 @@
+import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
+import { EventSink } from '../events/multipart.events.js';
+import { logger } from '../logger.js';
+import type { Route } from '../options/route-registry.js';
+import { requestOf } from '../platform/exchange.js';
+import { RequestSlot } from '../platform/request-state.js';
+import { Upload } from './upload.js';
+
+const SHUTDOWN_WAIT = 10_000;
+
+const uploadSlot = new RequestSlot<Upload>('upload');
+
+/** The uploads under way: one for each request, and all of them at shutdown. */
+@Injectable()
+export class Uploads {
+  private readonly active = new Set<Upload>();
+  private isClosing = false;
+  private onEmpty: (() => void) | undefined;
+
+  constructor(@Inject(EventSink) private readonly events: EventSink) {}
+
+  static has(context: ExecutionContext): boolean {
+    return uploadSlot.get(requestOf(context)) !== undefined;
+  }
+
+  of(route: Route, context: ExecutionContext): Upload {
+    const request = requestOf(context);
+    let upload = uploadSlot.get(request);
+    if (upload) return upload;
+    upload = new Upload(route, context, this.events, this.remove);
+    uploadSlot.set(request, upload);
+    this.active.add(upload);
+    if (this.isClosing) upload.shutDown();
+    upload.watchResponse();
+    return upload;
+  }
+
+  stopReading(): void {
+    this.isClosing = true;
+    for (const upload of this.active) upload.shutDown();
+  }
+
+  /** Waits for cleanups, since the process may exit right after. */
+  async finished(): Promise<void> {
+    if (this.active.size === 0) return;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(() => {
+        logger.warn(`Shutting down with ${this.active.size} upload(s) still in use`);
+        resolve();
+      }, SHUTDOWN_WAIT);
+      this.onEmpty = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  private readonly remove = (upload: Upload): void => {
+    this.active.delete(upload);
+    if (this.active.size === 0) this.onEmpty?.();
+  };
+}
