@@ -1,0 +1,136 @@
+import { mkdtempSync, readdirSync, readlinkSync, rmSync, existsSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { afterAll, afterEach, beforeAll, expect } from '@jest/globals';
+import { Module, type INestApplication, type ModuleMetadata } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { MultipartModule, type MultipartOptions } from 'nestjs-multipart';
+import { encode, type Part } from './body.js';
+import { send, type Answer, type SendOptions } from './http.js';
+
+export const adapter: 'express' | 'fastify' = (globalThis as any).ADAPTER;
+
+export interface AppSetup extends ModuleMetadata {
+  options?: MultipartOptions;
+  /** In place of `MultipartModule.forRoot(options)`. */
+  modules?: (tempDir: string) => ModuleMetadata['imports'];
+  configure?: (app: any) => unknown;
+  adapterOptions?: object;
+}
+
+export interface TestApp {
+  nest: INestApplication;
+  port: number;
+  tempDir: string;
+  logs: string[];
+  post(path: string, parts: Part[], options?: SendOptions): Promise<Answer>;
+  send(path: string, options?: SendOptions): Promise<Answer>;
+  tempFiles(): string[];
+  /** Waits until no temp file and no descriptor of one is left. */
+  expectClean(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export function scratchDir(parent = tmpdir()): string {
+  const directory = mkdtempSync(join(parent, 'multipart-test-'));
+  scratchDirs.push(directory);
+  return directory;
+}
+
+const scratchDirs: string[] = [];
+const runningApps = new Set<TestApp>();
+
+export function filesIn(directory: string): string[] {
+  return existsSync(directory)
+    ? (readdirSync(directory, { recursive: true }) as string[]).sort()
+    : [];
+}
+
+export function descriptorsIn(directory: string): string[] {
+  if (!existsSync('/proc/self/fd')) return [];
+  return readdirSync('/proc/self/fd').flatMap((fd) => {
+    try {
+      const path = readlinkSync(`/proc/self/fd/${fd}`);
+      return path.startsWith(directory) ? path : [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+/** Retries an assertion about something that happens after the response. */
+export async function eventually(assertion: () => unknown): Promise<void> {
+  for (let attempt = 0; attempt < 1000; attempt++) {
+    try {
+      return void (await assertion());
+    } catch {
+      await setTimeout(10);
+    }
+  }
+  await assertion();
+}
+
+async function createAdapter(options?: object) {
+  if (adapter === 'express') return new (await import('@nestjs/platform-express')).ExpressAdapter();
+  return new (await import('@nestjs/platform-fastify')).FastifyAdapter(options as any);
+}
+
+export async function startApp(setup: AppSetup): Promise<TestApp> {
+  const { options, modules, configure, adapterOptions, imports = [], ...metadata } = setup;
+  const tempDir = scratchDir();
+  const ours = modules?.(tempDir) ?? [MultipartModule.forRoot({ tempDir, ...options })];
+  @Module({ ...metadata, imports: [...ours, ...imports] })
+  class TestModule {}
+
+  const logs: string[] = [];
+  const record = (level: string) => (message: unknown) => void logs.push(`${level} ${message}`);
+  const logger = { log() {}, error: record('error'), warn: record('warn'), debug: record('debug') };
+  const nest = await NestFactory.create(TestModule, await createAdapter(adapterOptions), {
+    logger,
+    abortOnError: false,
+  });
+  await configure?.(nest);
+  await nest.listen(0, '127.0.0.1');
+  const { port } = nest.getHttpServer().address() as { port: number };
+
+  const app: TestApp = {
+    nest,
+    port,
+    tempDir,
+    logs,
+    send: (path, options) => send(port, path, options),
+    post: (path, parts, options) => send(port, path, { body: encode(parts), ...options }),
+    tempFiles: () => filesIn(tempDir),
+    expectClean: () =>
+      eventually(() => expect([...filesIn(tempDir), ...descriptorsIn(tempDir)]).toEqual([])),
+    async close() {
+      if (!runningApps.delete(app)) return;
+      const closing = nest.close();
+      const timer = setInterval(() => nest.getHttpServer().closeIdleConnections?.(), 10);
+      await closing.finally(() => clearInterval(timer));
+    },
+  };
+  runningApps.add(app);
+  return app;
+}
+
+/** One app for all the tests of a block. */
+export function useApp(setup: AppSetup | (() => AppSetup)): TestApp {
+  const app = {} as TestApp;
+  beforeAll(async () => {
+    Object.assign(app, await startApp(typeof setup === 'function' ? setup() : setup));
+  });
+  afterAll(() => app.close?.());
+  return app;
+}
+
+// Every test of every suite also proves that it left nothing behind.
+afterEach(async () => {
+  for (const app of runningApps) await app.expectClean();
+});
+
+afterAll(async () => {
+  for (const app of runningApps) await app.close();
+  for (const directory of scratchDirs) rmSync(directory, { recursive: true, force: true });
+});
