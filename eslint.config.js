@@ -25,5 +25,6 @@ export default defineConfig(
     rules: { 'no-restricted-imports': ['error', { patterns: ['@nestjs/*'] }] },
   },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['sample/public/**'], languageOptions: { globals: globals.browser } },
 );

@@ -3,7 +3,7 @@ const base = {
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
   moduleNameMapper: {
-    '^@fastify/middie$': '<rootDir>/test/support/middie.cjs',
+    '^(@fastify/)?(middie|light-my-request)$': '<rootDir>/test/support/native/$2.cjs',
     '^nestjs-multipart$': '<rootDir>/lib/index.ts',
     '^nestjs-multipart/(\\w+)$': '<rootDir>/lib/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',

@@ -1,11 +1,17 @@
 import mime from 'mime-types';
-import { loadFileType } from '../esm-only.js';
 import { UnsupportedFileTypeException } from '../exceptions/part.exceptions.js';
 import { isTextType, OCTET_STREAM } from '../parser/media-type.js';
 import type { PartHead } from '../parser/part-head.js';
 import type { AcceptList } from './accept-list.js';
+import {
+  COMPOUND_FILE,
+  COMPOUND_TYPES,
+  formatOfHead,
+  signedTypes,
+  type Format,
+} from './signature.js';
 import { headAsText, SVG, typeOfText } from './text-sniffing.js';
-import { formatOfZip, ZIP, ZIP_FORMATS, type Format } from './zip-directory.js';
+import { formatOfZip, ZIP, ZIP_FORMATS } from './zip-directory.js';
 
 /** What `file-type` needs to see. */
 export const HEAD_SIZE = 4100;
@@ -14,9 +20,6 @@ const ZIP_TAIL_SIZE = 512 * 1024;
 
 /** Formats that are text and yet have a signature that plain text does not hit by chance. */
 const TEXT_WITH_SIGNATURE = new Set(['pdf', 'rtf', 'ps', 'eps']);
-/** Old Office formats share one container, so the label or extension picks among them. */
-const COMPOUND_FILE = 'application/x-cfb';
-const COMPOUND_TYPES = /^application\/(?:msword|vnd\.ms-(?:excel|powerpoint|outlook)|vnd\.visio)$/;
 /** Formats that are also valid files of a wider one. */
 const WIDER_FORMAT: Record<string, Format> = {
   apng: { mime: 'image/png', ext: 'png' },
@@ -39,10 +42,7 @@ export class TypeCheck {
 
   /** Takes the first `HEAD_SIZE` bytes, or all of a shorter file. Throws if it is refused. */
   async checkHead(head: Buffer): Promise<void> {
-    const { fileTypeFromBuffer, supportedMimeTypes } = await loadFileType();
-    // It throws for some headers that point past the bytes it was given.
-    const found = await fileTypeFromBuffer(head).catch(() => undefined);
-    const format = found && { mime: found.mime.split(';')[0]!, ext: found.ext };
+    const format = await formatOfHead(head);
     const text = headAsText(head, this.part.mediaType?.parameters.get('charset') ?? 'utf-8');
     const textType = text === undefined ? undefined : typeOfText(text);
 
@@ -52,13 +52,12 @@ export class TypeCheck {
       return this.settle(ZIP.mime, true);
     }
     if (format && this.acceptsFormat(format)) return this.settle(format.mime, true);
-    const hasSignature = (type: string): boolean =>
-      supportedMimeTypes.has(type) ||
-      COMPOUND_TYPES.test(type) ||
-      /^(image|audio|video)\//.test(type);
+    const isSigned = await signedTypes();
+    const isListedBinary = (type: string): boolean =>
+      this.accept.types.has(type) && !isTextType(type) && !isSigned(type);
     if (format?.ext === ZIP.ext) {
       // Many formats, such as `.kmz`, are a zip with no mark of their own.
-      return this.settleByClaim(ZIP.mime, (type) => !isTextType(type) && !hasSignature(type));
+      return this.settleByClaim(ZIP.mime, isListedBinary);
     }
     if (format?.mime === COMPOUND_FILE) {
       return this.settleByClaim(format.mime, (type) => COMPOUND_TYPES.test(type));
@@ -67,8 +66,9 @@ export class TypeCheck {
     if (format && (!textType || TEXT_WITH_SIGNATURE.has(format.ext))) {
       return this.settle(format.mime, false);
     }
-    this.settleByClaim(textType, (type) =>
-      isTextType(type) ? textType !== undefined : !hasSignature(type),
+    this.settleByClaim(
+      textType,
+      (type) => isListedBinary(type) || (isTextType(type) && textType !== undefined),
     );
   }
 

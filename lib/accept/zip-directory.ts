@@ -1,7 +1,4 @@
-export interface Format {
-  readonly mime: string;
-  readonly ext: string;
-}
+import type { Format } from './signature.js';
 
 export const ZIP: Format = { mime: 'application/zip', ext: 'zip' };
 

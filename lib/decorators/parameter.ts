@@ -58,7 +58,8 @@ export function multipartParameter(
  */
 function hideEmittedType(target: object, key: string | symbol, index: number): unknown {
   const types = Reflect.getOwnMetadata(PARAMTYPES_METADATA, target, key) as unknown[] | undefined;
-  if (types) Reflect.defineMetadata(PARAMTYPES_METADATA, types.with(index, Object), target, key);
+  const shown = types?.map((type, at) => (at === index ? Object : type));
+  if (shown) Reflect.defineMetadata(PARAMTYPES_METADATA, shown, target, key);
   return types?.[index];
 }
 

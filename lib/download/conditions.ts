@@ -29,7 +29,9 @@ export function rangeOf(
   if (condition && !isStrongMatch(condition, current) && condition !== current['last-modified']) {
     return undefined;
   }
-  const ranges = parseRange(length, range, { combine: true });
+  // range-parser refuses "the last N bytes" of a shorter file; the RFC says to send it all.
+  const clamped = range.replace(/(?<==-)\d+/, (count) => `${Math.min(Number(count), length)}`);
+  const ranges = parseRange(length, clamped, { combine: true });
   if (ranges === -1) return 'unsatisfiable';
   return ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
 }

@@ -65,14 +65,18 @@ export class FileDownload extends StreamableFile {
 
   /** An upload of this request. Its `digest` is the ETag. */
   static fromFile(file: MultipartFile, options: FileDownloadOptions = {}): FileDownload {
-    const source = (): DownloadSource => ({
+    const named = {
       filename: file.originalFilename,
       contentType: file.detectedType ?? file.contentType,
-      length: file instanceof StreamedFile ? undefined : file.size,
-      etag: file.digest,
-      read: (range) => slice(file.stream(), range),
-    });
-    return new FileDownload(source, options);
+    };
+    // Its length is not known yet, and it must be claimed before the handler returns.
+    if (file instanceof StreamedFile)
+      return FileDownload.fromStream(file.stream(), { ...named, ...options });
+    const read = (range?: ByteRange): Readable => slice(file.stream(), range);
+    return new FileDownload(
+      () => ({ ...named, length: file.size, etag: file.digest, read }),
+      options,
+    );
   }
 
   /** @internal */

@@ -44,7 +44,8 @@ export class Drain {
     exchange.rawRequest.pause();
     this.announceClose();
     exchange.onOver(() => {
-      if (exchange.isHttp2) exchange.rawRequest.stream?.close();
+      // Node sends the frame that ends an HTTP/2 response a moment after its last byte.
+      if (exchange.isHttp2) setTimeout(() => exchange.rawRequest.stream!.close(), 100);
       else this.socket?.destroySoon();
     });
   }

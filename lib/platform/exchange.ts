@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import type { ExecutionContext } from '@nestjs/common';
 import { isMultipartType } from '../parser/media-type.js';
+import { RequestSlot } from './request-state.js';
 
 /** Over HTTP/2, Node's request is a look-alike that also has a `stream`. */
 export type RawRequest = IncomingMessage & { stream?: Http2Stream; rawBody?: unknown };
@@ -23,6 +24,8 @@ export interface PlatformResponse {
   getHeader(name: string): unknown;
 }
 
+const overSlot = new RequestSlot<((wasSent: boolean) => void)[]>('on-over');
+
 /** One request and its response, the same on either platform. */
 export class Exchange {
   readonly request: PlatformRequest;
@@ -38,14 +41,18 @@ export class Exchange {
   }
 
   get isHttp2(): boolean {
-    return this.rawRequest.httpVersionMajor === 2;
+    return this.rawRequest.stream !== undefined && this.rawRequest.httpVersionMajor === 2;
   }
 
   /** Whether the response has been sent, or never can be. */
   get isOver(): boolean {
     const { rawRequest, rawResponse } = this;
-    if (this.isHttp2) return rawRequest.stream?.destroyed === true;
+    if (this.isHttp2) return rawRequest.stream!.destroyed || rawRequest.stream!.writableFinished;
     return rawResponse.writableFinished || rawResponse.destroyed || rawRequest.socket?.destroyed;
+  }
+
+  private get wasSent(): boolean {
+    return this.rawResponse.writableEnded && !this.rawRequest.stream?.aborted;
   }
 
   /** Whether something before us took bytes from the request stream. */
@@ -65,19 +72,23 @@ export class Exchange {
   /** Calls back once. `wasSent` is false if the connection closed first. */
   onOver(callback: (wasSent: boolean) => void): void {
     const { rawRequest, rawResponse } = this;
-    if (this.isOver) return callback(rawResponse.writableFinished);
+    if (this.isOver) return callback(this.wasSent);
+    // One listener serves all: Nest and Fastify leave little room under Node's warning at ten.
+    const waiting = overSlot.get(rawResponse);
+    if (waiting) return void waiting.push(callback);
+    const callbacks = [callback];
+    overSlot.set(rawResponse, callbacks);
     // A pipelined response that waits for its turn is not told when the connection closes.
     const socket = rawResponse.socket === null ? rawRequest.socket : undefined;
-    let isCalled = false;
     const finish = (): void => {
-      if (isCalled) return;
-      isCalled = true;
       socket?.off?.('close', finish);
-      callback(rawResponse.writableEnded);
+      while (callbacks.length > 0) callbacks.shift()!(this.wasSent);
     };
     // Ahead of Node's own listener, which may close the socket or discard the body.
     rawResponse.prependListener('finish', finish).on('close', finish);
     socket?.on?.('close', finish);
+    // An HTTP/2 response says 'finish' only once the client has stopped sending too.
+    if (this.isHttp2) rawRequest.stream!.on('finish', finish);
   }
 
   setHeader(name: string, value: string): void {

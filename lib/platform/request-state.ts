@@ -1,4 +1,4 @@
-/** A value kept on the request object. Registered symbols, so both builds see the same one. */
+/** A value kept on a request or response. Registered symbols, so both builds see the same one. */
 export class RequestSlot<T> {
   private readonly key: symbol;
 

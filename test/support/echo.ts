@@ -39,3 +39,15 @@ export class Latch {
     return this.opened;
   }
 }
+
+/** Makes a value's classes visible in JSON: a Track becomes `{ Track: { … } }`. */
+export function show(value: any): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(show);
+  if (Buffer.isBuffer(value)) return { Buffer: value.toString('hex') };
+  if (value instanceof Date) return { Date: value };
+  // Only a file that was never copied can still reach its private fields.
+  if (value.isFile) return value.headers && { File: value.originalFilename };
+  const shown = Object.fromEntries(Object.entries(value).map(([key, item]) => [key, show(item)]));
+  return value.constructor.name === 'Object' ? shown : { [value.constructor.name]: shown };
+}

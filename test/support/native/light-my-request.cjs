@@ -1,0 +1,1 @@
+module.exports = require('./require.cjs')('light-my-request');
