@@ -26,5 +26,10 @@ export default {
   workerIdleMemoryLimit: '1500MB',
   projects: SUITE
     ? [project(SUITE, SUITE)]
-    : [project('unit', 'unit'), project('express', 'e2e'), project('fastify', 'e2e', 'fastify')],
+    : [
+        project('unit', 'unit'),
+        project('sample', 'sample'),
+        project('express', 'e2e'),
+        project('fastify', 'e2e', 'fastify'),
+      ],
 };

@@ -1,5 +1,5 @@
 import { FieldTree } from '../form/field-tree.js';
-import type { MultipartPartBase } from '../form/part.interface.js';
+import type { MultipartPart } from '../form/part.interface.js';
 import type { Limits } from '../options/limits.js';
 import { isDtoClass, type PartTarget } from '../options/part-target.js';
 import { decodeText } from '../parser/charset.js';
@@ -10,7 +10,7 @@ import { looksLikeJson, parseJson, tryParseJson } from './json.js';
 import { isScalarType, parseScalar } from './scalars.js';
 
 /** What clients send when they have not been told a type: a string, or a bare Blob. */
-function isUntyped({ contentType }: MultipartPartBase): boolean {
+function isUntyped({ contentType }: MultipartPart): boolean {
   return contentType === 'text/plain' || contentType === OCTET_STREAM;
 }
 

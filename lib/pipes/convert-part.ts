@@ -5,7 +5,7 @@ import {
   UnsupportedPartTypeException,
 } from '../exceptions/part.exceptions.js';
 import type { FormContext } from '../form/form.js';
-import type { MultipartPartBase } from '../form/part.interface.js';
+import type { MultipartPart } from '../form/part.interface.js';
 import { Field } from '../form/part.js';
 import type { PartTarget } from '../options/part-target.js';
 import { PartHead } from '../parser/part-head.js';
@@ -20,7 +20,7 @@ export interface Converted {
 
 /** Runs a part through the hooks and the first converter that takes it. */
 export async function convertPart(
-  original: MultipartPartBase,
+  original: MultipartPart,
   target: PartTarget,
   { converters, limits }: FormContext,
 ): Promise<Converted> {
@@ -50,7 +50,7 @@ export async function convertPart(
   }
 }
 
-function withContent(part: MultipartPartBase, { bytes, contentType }: ReplacedContent): Field {
+function withContent(part: MultipartPart, { bytes, contentType }: ReplacedContent): Field {
   const headers = { ...part.headers, ...(contentType && { 'content-type': contentType }) };
   return new Field(PartHead.of(part.fieldName, undefined, headers), [bytes]);
 }

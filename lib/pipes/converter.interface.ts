@@ -1,4 +1,4 @@
-import type { MultipartPartBase } from '../form/part.interface.js';
+import type { MultipartPart } from '../form/part.interface.js';
 import type { PartTarget } from '../options/part-target.js';
 
 /**
@@ -7,17 +7,17 @@ import type { PartTarget } from '../options/part-target.js';
  *
  * @example
  * class YamlConverter implements PartConverter {
- *   canRead(part: MultipartPartBase) {
+ *   canRead(part: MultipartPart) {
  *     return part.contentType === 'application/yaml';
  *   }
- *   async read(part: MultipartPartBase) {
+ *   async read(part: MultipartPart) {
  *     return parse(await part.text());
  *   }
  * }
  */
 export interface PartConverter {
-  canRead(part: MultipartPartBase, target: PartTarget): boolean;
-  read(part: MultipartPartBase, target: PartTarget): unknown;
+  canRead(part: MultipartPart, target: PartTarget): boolean;
+  read(part: MultipartPart, target: PartTarget): unknown;
   /** For formats without types, such as CSV: `'5'` then fills a number, as it does from a form. */
   readonly valuesAreText?: boolean;
 }
@@ -43,9 +43,9 @@ export interface ReplacedContent {
 export interface PartReadHook {
   /** Runs before a converter is chosen. Return `undefined` to leave the part as it is. */
   beforeRead?(
-    part: MultipartPartBase,
+    part: MultipartPart,
     target: PartTarget,
   ): ReplacedContent | undefined | Promise<ReplacedContent | undefined>;
   /** Runs before validation. Return the value to use, or `undefined` to leave it as it is. */
-  afterRead?(value: unknown, part: MultipartPartBase, target: PartTarget): unknown;
+  afterRead?(value: unknown, part: MultipartPart, target: PartTarget): unknown;
 }

@@ -6,7 +6,7 @@ import {
   Multipart,
   MultipartFile,
   RequestPart,
-  type MultipartPartBase,
+  type MultipartPart,
   type PartConverter,
   type PartReadHook,
 } from 'nestjs-multipart';
@@ -37,11 +37,11 @@ class LinesConverter implements PartConverter {
 
   constructor(@Inject(Separator) private readonly separator: Separator) {}
 
-  canRead({ contentType }: MultipartPartBase) {
+  canRead({ contentType }: MultipartPart) {
     return contentType === 'text/x-tracks' || contentType === 'application/json';
   }
 
-  async read(part: MultipartPartBase) {
+  async read(part: MultipartPart) {
     const text = await part.text();
     if (text === '') throw new Error('no\ntracks');
     return text.split(this.separator.value).map((seconds) => ({ seconds }));

@@ -13,7 +13,7 @@ const RUN_S3RVER = `
     .run().then(({ port }) => console.log(port));
   process.stdin.on('end', () => process.exit()).resume();`;
 
-export async function startS3(): Promise<{ client: S3Client; endpoint: string; stop(): void }> {
+export async function startS3() {
   if (isRealS3 && !(S3_ENDPOINT && S3_ACCESS_KEY && S3_SECRET_KEY)) {
     throw new Error('Set S3_ENDPOINT, S3_ACCESS_KEY and S3_SECRET_KEY');
   }
@@ -25,20 +25,25 @@ export async function startS3(): Promise<{ client: S3Client; endpoint: string; s
   const endpoint = server
     ? `http://127.0.0.1:${parseInt(`${await once(server.stdout, 'data')}`)}`
     : S3_ENDPOINT!;
+  const [accessKeyId, secretAccessKey] = isRealS3
+    ? [S3_ACCESS_KEY!, S3_SECRET_KEY!]
+    : ['S3RVER', 'S3RVER'];
   const client = new S3Client({
     endpoint,
     region: S3_REGION,
-    credentials: {
-      accessKeyId: isRealS3 ? S3_ACCESS_KEY! : 'S3RVER',
-      secretAccessKey: isRealS3 ? S3_SECRET_KEY! : 'S3RVER',
-    },
+    credentials: { accessKeyId, secretAccessKey },
     forcePathStyle: true,
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
   });
   return {
     client,
-    endpoint,
+    env: {
+      S3_ENDPOINT: endpoint,
+      S3_REGION,
+      S3_ACCESS_KEY: accessKeyId,
+      S3_SECRET_KEY: secretAccessKey,
+    },
     stop() {
       client.destroy();
       server?.kill();

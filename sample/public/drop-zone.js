@@ -1,0 +1,35 @@
+/** Lets files be dropped on a label, and previews those its input holds. */
+export function setUpDropZone(zone) {
+  const input = zone.querySelector('input');
+  const chosen = zone.querySelector('.chosen');
+
+  function preview(files) {
+    for (const image of chosen.querySelectorAll('img')) URL.revokeObjectURL(image.src);
+    chosen.replaceChildren(...[...files].map(renderChosen));
+  }
+
+  zone.addEventListener('dragover', (event) => {
+    event.preventDefault();
+    zone.classList.add('over');
+  });
+  zone.addEventListener('dragleave', () => zone.classList.remove('over'));
+  zone.addEventListener('drop', (event) => {
+    event.preventDefault();
+    zone.classList.remove('over');
+    const files = new DataTransfer();
+    for (const file of [...(input.multiple ? input.files : []), ...event.dataTransfer.files])
+      files.items.add(file);
+    input.files = files.files;
+    input.dispatchEvent(new Event('change', { bubbles: true }));
+  });
+  input.addEventListener('change', () => preview(input.files));
+  input.form.addEventListener('reset', () => preview([]));
+}
+
+function renderChosen(file) {
+  const image = Object.assign(new Image(), { src: URL.createObjectURL(file), alt: '' });
+  image.addEventListener('error', () => (image.hidden = true));
+  const item = document.createElement('li');
+  item.append(image, file.name);
+  return item;
+}

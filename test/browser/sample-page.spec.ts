@@ -1,0 +1,177 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from '@jest/globals';
+import { chromium, type Browser, type Page } from 'playwright-core';
+import { eventually } from '../support/app.js';
+import { MB } from '../support/body.js';
+import { photo, startSample } from '../support/sample.js';
+
+let browser: Browser;
+let page: Page;
+let url: string;
+let pageErrors: unknown[];
+
+beforeAll(async () => {
+  const executablePath =
+    process.env.CHROMIUM ?? execFileSync('which', ['chromium']).toString().trim();
+  browser = await chromium.launch({ executablePath, args: ['--disable-quic'] });
+});
+afterAll(() => browser.close());
+
+beforeEach(async () => {
+  ({ url } = await startSample());
+  page = await browser.newPage({ viewport: { width: 1200, height: 760 } });
+  pageErrors = [];
+  page.on('pageerror', (error) => pageErrors.push(error));
+  await page.goto(url);
+});
+afterEach(() => expect(pageErrors).toEqual([]));
+
+const jpeg = (source: string, name = `${source}.jpg`) => ({
+  name,
+  mimeType: 'image/jpeg',
+  buffer: readFileSync(photo(source)),
+});
+
+async function drop(input: string, files: ReturnType<typeof jpeg>[]) {
+  const dataTransfer = await page.evaluateHandle(
+    (dropped) => {
+      const transfer = new (globalThis as any).DataTransfer();
+      for (const { name, bytes } of dropped)
+        transfer.items.add(new File([Uint8Array.from(bytes)], name));
+      return transfer;
+    },
+    files.map(({ name, buffer }) => ({ name, bytes: [...buffer] })),
+  );
+  await page.dispatchEvent(`.drop:has([name=${input}])`, 'drop', { dataTransfer });
+}
+
+async function createAlbum(title: string, photos: ReturnType<typeof jpeg>[]) {
+  await page.fill('[name=title]', title);
+  await page.fill('[name=year]', '2026');
+  await drop('cover', photos.slice(-1));
+  await drop('photos', photos);
+  await page.click('button');
+  await page.getByRole('heading', { name: title }).waitFor();
+}
+
+const thumbnailWidths = () =>
+  page.$$eval('.photos img', (images) => images.map((image: any) => image.naturalWidth));
+
+it('uploads dropped photos, shows thumbnails and downloads one', async () => {
+  await createAlbum('Evenings', [jpeg('dusk', '夕暮れ.jpg'), jpeg('dawn', 'après-midi.jpg')]);
+  await createAlbum('A week in the Alps', [
+    jpeg('dawn'),
+    jpeg('dusk'),
+    jpeg('lake', 'Königssee.jpg'),
+  ]);
+  await eventually(async () => expect(await thumbnailWidths()).toEqual(Array(5).fill(600)));
+
+  const [download] = await Promise.all([
+    page.waitForEvent('download'),
+    page.locator('.download').nth(2).click(),
+  ]);
+  expect(download.suggestedFilename()).toBe('Königssee.jpg');
+  expect(readFileSync(await download.path()).equals(jpeg('lake').buffer)).toBe(true);
+
+  await page.fill('[name=title]', 'Winter');
+  await drop('cover', [jpeg('lake')]);
+  await drop('photos', [
+    jpeg('dawn'),
+    { ...jpeg('dawn', 'holiday.png'), buffer: Buffer.from('<html>') },
+  ]);
+  await page.click('button');
+  expect(await page.locator('#photos-error:visible').textContent()).toContain(
+    'its content is text/html',
+  );
+  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+});
+
+it('shows names as text', async () => {
+  const name = '<img src=x onerror="throw 1">.jpg';
+  await createAlbum('<b>bold</b>', [jpeg('lake', name)]);
+  expect(await page.locator('.name').textContent()).toBe(name);
+  expect(await page.locator('#albums b, #albums img[src=x]').count()).toBe(0);
+});
+
+it('shows each error beside its input', async () => {
+  const errors = async () => {
+    await Promise.all([page.waitForResponse('**/albums'), page.click('button')]);
+    await page.locator('.error:visible').first().waitFor();
+    return page.$$eval('.error:not(:empty)', (all) =>
+      all.map((each: any) => `${each.id} ${each.textContent}`),
+    );
+  };
+  expect(await errors()).toEqual([expect.stringMatching(/^cover-error .*missing/)]);
+  await page.setInputFiles('[name=photos]', jpeg('lake'));
+  await page.setInputFiles('[name=cover]', {
+    ...jpeg('lake'),
+    buffer: Buffer.concat([jpeg('lake').buffer, Buffer.alloc(18 * MB)]),
+  });
+  expect(await errors()).toEqual([expect.stringMatching(/^cover-error .*larger than/)]);
+  await page.setInputFiles('[name=cover]', jpeg('lake'));
+  await page.fill('[name=year]', '12');
+  expect(await errors()).toEqual([
+    expect.stringMatching(/^title-error /),
+    expect.stringMatching(/^year-error .*1826/),
+  ]);
+});
+
+it('moves the progress bar', async () => {
+  const session = await page.context().newCDPSession(page);
+  await session.send('Network.emulateNetworkConditions', {
+    offline: false,
+    latency: 0,
+    downloadThroughput: -1,
+    uploadThroughput: MB,
+  });
+  await page.fill('[name=title]', 'Slow');
+  await page.setInputFiles('[name=cover]', jpeg('lake'));
+  await page.setInputFiles('[name=photos]', {
+    ...jpeg('lake'),
+    buffer: Buffer.concat([jpeg('lake').buffer, Buffer.alloc(2 * MB)]),
+  });
+  await page.click('button');
+  await eventually(async () => {
+    const value = await page.$eval('progress:not([hidden])', (bar: any) => bar.value);
+    expect([value > 0, value < 1]).toEqual([true, true]);
+  });
+  await page.getByRole('heading', { name: 'Slow' }).waitFor();
+});
+
+it('takes a plain form with an untouched optional input, but not an untouched required one', async () => {
+  await page.goto(`${url}/plain.html`);
+  await page.fill('[name=title]', 'Plain');
+  const [refusal] = await Promise.all([
+    page.waitForResponse('**/albums/form'),
+    page.click('button'),
+  ]);
+  expect(await refusal.json()).toMatchObject({ code: 'MISSING_PART', part: 'photos' });
+
+  await page.goto(`${url}/plain.html`);
+  await page.fill('[name=title]', 'Plain');
+  await page.check('[name=favourite]');
+  await page.setInputFiles('[name=photos]', [jpeg('lake'), jpeg('dawn')]);
+  await page.click('button');
+  expect(await page.locator('.facts').textContent()).toBe('2 photos · a favourite');
+});
+
+it('takes an upload from Swagger UI', async () => {
+  await page.goto(`${url}/docs`);
+  const operation = page.locator('#operations-Albums-AlbumsController_create');
+  await operation.locator('.opblock-summary-control').click();
+  await operation.getByRole('button', { name: 'Try it out' }).click();
+  await operation.locator('[data-property-name=cover] input').setInputFiles(jpeg('dawn'));
+  const photos = operation.locator('[data-property-name=photos]');
+  await photos.locator('.json-schema-form-item-add').click();
+  for (const input of await photos.locator('input[type=file]').all())
+    await input.setInputFiles(jpeg('lake'));
+  const [response] = await Promise.all([
+    page.waitForResponse('**/albums'),
+    operation.getByRole('button', { name: 'Execute' }).click(),
+  ]);
+  expect(await response.json()).toMatchObject({
+    cover: { name: 'dawn.jpg' },
+    photos: [{ name: 'lake.jpg' }, { name: 'lake.jpg' }],
+  });
+});

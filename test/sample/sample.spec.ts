@@ -1,0 +1,86 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { CreateBucketCommand } from '@aws-sdk/client-s3';
+import { beforeAll, expect, it } from '@jest/globals';
+import { validate } from '@readme/openapi-parser';
+import { eventually, filesIn } from '../support/app.js';
+import { encode, field, file, latin1, type Part } from '../support/body.js';
+import { send } from '../support/http.js';
+import { startS3 } from '../support/s3-server.js';
+import { photo, startSample } from '../support/sample.js';
+
+const jpeg = readFileSync(photo('lake'));
+const album = (meta = field('meta', '{"title":"Alps"}'), name = 'photos') => ({
+  body: encode([meta, file('cover', jpeg), file(name, jpeg, 'é.jpg')]),
+});
+
+let sample: Awaited<ReturnType<typeof startSample>>;
+beforeAll(async () => void (sample = await startSample()));
+
+it('refuses a misnamed list and keeps nothing', async () => {
+  const { body } = await send(sample.port, '/albums', album(undefined, 'photo'));
+  expect(body.message).toBe("Required file part 'photos' is missing. Did you send it as 'photo'?");
+  await eventually(() => expect(filesIn(sample.directory)).toEqual([]));
+});
+
+it('reads metadata as XML', async () => {
+  const xml =
+    '<?xml version="1.0" encoding="iso-8859-1"?><album year="2026"><title>\xe9&#233;</title></album>';
+  const { body } = await send(
+    sample.port,
+    '/albums',
+    album(field('meta', latin1(xml), 'application/xml')),
+  );
+  expect(body).toMatchObject({ title: 'éé', year: 2026 });
+  const broken = await send(sample.port, '/albums', album(field('meta', '<a><b></a>', 'text/xml')));
+  expect(broken.body.code).toBe('UNREADABLE_PART');
+});
+
+it.each<[string, Part]>([
+  ['JSON', field('captions', '[{"photo":1,"text":"Köln, 1"}]')],
+  [
+    'XML',
+    field(
+      'captions',
+      '<all><caption><photo>1</photo><text>Köln, 1</text></caption></all>',
+      'text/xml',
+    ),
+  ],
+  ['CSV', file('captions', 'photo,text\n1,"Köln, 1"\n', 'a.csv')],
+  [
+    "Excel's CSV",
+    file('captions', '\ufeffPhoto;Text\r\n1;Köln, 1\r\n;\r\n', 'a.csv', 'application/vnd.ms-excel'),
+  ],
+  [
+    'UTF-16 with tabs',
+    file('captions', Buffer.from('\ufeffphoto\ttext\r\n1\tKöln, 1', 'utf16le'), 'a.csv'),
+  ],
+])('reads captions as %s', async (_title, captions) => {
+  const { id } = (await send(sample.port, '/albums', album())).body;
+  const { body } = await send(sample.port, `/albums/${id}/captions`, {
+    method: 'PUT',
+    body: encode([captions]),
+  });
+  expect(body).toMatchObject({ photos: [{ caption: 'Köln, 1' }] });
+});
+
+it('serves a valid OpenAPI document', async () => {
+  expect(await validate((await send(sample.port, '/docs-json')).body)).toMatchObject({
+    valid: true,
+  });
+});
+
+it('stores in S3 when the environment says so', async () => {
+  const s3 = await startS3();
+  try {
+    const Bucket = `test-${randomUUID()}`;
+    await s3.client.send(new CreateBucketCommand({ Bucket }));
+    const { port, directory } = await startSample({ ...s3.env, S3_BUCKET: Bucket });
+    const [{ url }] = (await send(port, '/albums', album())).body.photos;
+    expect((await send(port, url)).raw.equals(jpeg)).toBe(true);
+    expect((await send(port, url, { headers: { range: 'bytes=6-9' } })).body).toBe('JFIF');
+    expect(filesIn(directory)).toEqual([]);
+  } finally {
+    s3.stop();
+  }
+});
