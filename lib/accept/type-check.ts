@@ -121,12 +121,13 @@ export class TypeCheck {
   private settle(detected: string | undefined, isAccepted: boolean): void {
     this.detectedType = detected;
     if (isAccepted) return;
-    const { name, contentType = OCTET_STREAM } = this.part;
+    const { name, filename, contentType = OCTET_STREAM } = this.part;
     throw new UnsupportedFileTypeException(
       name,
       contentType,
       detected ?? null,
       this.accept.entries,
+      filename,
     );
   }
 }

@@ -18,6 +18,11 @@ export function quote(text: string): string {
   return `'${printable(text)}'`;
 }
 
+/** Names the file too, since a list may hold many under one part name. */
+export function theFile(part: string, filename: string | undefined): string {
+  return `The file ${filename ? `${quote(filename)} ` : ''}in part ${quote(part)}`;
+}
+
 /** The message of something thrown, which may repeat client text. */
 export function describeError(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;

@@ -1,10 +1,10 @@
-import { quote } from './client-text.js';
+import { quote, theFile } from './client-text.js';
 import { MultipartException } from './multipart.exception.js';
 
 /** 413 `FILE_TOO_LARGE`: a file is over `maxFileSize` or its `maxSize`. */
 export class FileTooLargeException extends MultipartException {
-  constructor(part: string, limit: number) {
-    const message = `The file in part ${quote(part)} is larger than ${limit} bytes.`;
+  constructor(part: string, limit: number, filename?: string) {
+    const message = `${theFile(part, filename)} is larger than ${limit} bytes.`;
     super('FILE_TOO_LARGE', message, { part, limit });
   }
 }

@@ -1,4 +1,4 @@
-import { clip, printable, quote } from './client-text.js';
+import { clip, printable, quote, theFile } from './client-text.js';
 import { MultipartException } from './multipart.exception.js';
 
 /** 400 `MISSING_PART`: a required part did not arrive. */
@@ -28,8 +28,8 @@ export class WrongPartCountException extends MultipartException {
 
 /** 400 `EMPTY_FILE`: a file has no bytes and `allowEmpty` is false. */
 export class EmptyFileException extends MultipartException {
-  constructor(part: string) {
-    super('EMPTY_FILE', `The file in part ${quote(part)} is empty.`, { part });
+  constructor(part: string, filename?: string) {
+    super('EMPTY_FILE', `${theFile(part, filename)} is empty.`, { part });
   }
 }
 
@@ -78,8 +78,8 @@ export class InvalidFieldNameException extends MultipartException {
 
 /** 403 `FILE_REFUSED`: the `policy` turned a file down. */
 export class FileRefusedException extends MultipartException {
-  constructor(part: string) {
-    super('FILE_REFUSED', `The file in part ${quote(part)} is not allowed.`, { part });
+  constructor(part: string, filename?: string) {
+    super('FILE_REFUSED', `${theFile(part, filename)} is not allowed.`, { part });
   }
 }
 
@@ -90,10 +90,11 @@ export class UnsupportedFileTypeException extends MultipartException {
     readonly declared: string,
     readonly detected: string | null,
     readonly accepted: readonly string[],
+    filename?: string,
   ) {
     super(
       'UNSUPPORTED_FILE_TYPE',
-      `The file in part ${quote(part)} is labelled ${quote(declared)} and its content is ` +
+      `${theFile(part, filename)} is labelled ${quote(declared)} and its content is ` +
         `${detected ?? 'of no known type'}. Accepted: ${accepted.join(', ')}.`,
       { part, declared: clip(declared), detected, accepted },
     );

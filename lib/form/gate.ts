@@ -79,8 +79,10 @@ export class Gate {
   addBytes(part: IncomingPart, bytes: number): void {
     const { maxTotalFieldSize } = this.limits;
     if ((part.size += bytes) > part.maxSize) {
-      const TooLarge = part.isValue ? FieldTooLargeException : FileTooLargeException;
-      throw new TooLarge(part.head.name, part.maxSize);
+      const { name, filename } = part.head;
+      throw part.isValue
+        ? new FieldTooLargeException(name, part.maxSize)
+        : new FileTooLargeException(name, part.maxSize, filename);
     }
     if (part.isValue && (this.fieldBytes += bytes) > maxTotalFieldSize) {
       throw new FieldTooLargeException(part.head.name, maxTotalFieldSize, 'total');
@@ -89,7 +91,7 @@ export class Gate {
 
   finish({ head, match, isFile, size }: IncomingPart): void {
     if (isFile && size === 0 && match?.rule.allowEmpty === false) {
-      throw new EmptyFileException(head.name);
+      throw new EmptyFileException(head.name, head.filename);
     }
     // Blank text is how some clients send an untouched input.
     if (!isFile && size > 0 && match?.rule.kind === 'file')

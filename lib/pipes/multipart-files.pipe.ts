@@ -38,6 +38,6 @@ export function pickFiles(
   const files = parts.filter((part) => part.isFile);
   form.context.arrivals.requireCount(count, files.length);
   const empty = !allowEmpty && files.find((file) => file.isEmpty);
-  if (empty) throw new EmptyFileException(empty.fieldName);
+  if (empty) throw new EmptyFileException(empty.fieldName, empty.originalFilename);
   return files;
 }

@@ -55,7 +55,7 @@ export class Intake {
         this.context,
       );
       if (typeof verdict !== 'boolean') throw new TypeError('acceptFile() must return a boolean');
-      if (!verdict) throw new FileRefusedException(part.head.name);
+      if (!verdict) throw new FileRefusedException(part.head.name, part.head.filename);
     }
     return feed;
   }

@@ -81,10 +81,11 @@ it('uploads dropped photos, shows thumbnails and downloads one', async () => {
     { ...jpeg('dawn', 'holiday.png'), buffer: Buffer.from('<html>') },
   ]);
   await page.click('button');
-  expect(await page.locator('#photos-error:visible').textContent()).toContain(
-    'its content is text/html',
+  expect(await page.locator('#photos-error:visible').textContent()).toMatch(
+    /'holiday.png'.*text\/html/,
   );
-  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+  if (process.env.SCREENSHOT)
+    await page.screenshot({ path: process.env.SCREENSHOT, animations: 'disabled' });
 });
 
 it('shows names as text', async () => {

@@ -1,0 +1,54 @@
+import { Controller, Get, Module, Post, type INestApplication } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import {
+  FileDownload,
+  FileField,
+  MultipartBody,
+  MultipartFile,
+  MultipartFiles,
+  MultipartModule,
+  RequestPart,
+} from 'nestjs-multipart';
+
+class Meta {
+  title!: string;
+}
+
+class Claim {
+  @FileField() scan!: MultipartFile;
+}
+
+@Controller()
+class AlbumsController {
+  @Post('albums')
+  async create(
+    @RequestPart('meta') meta: Meta,
+    @MultipartFile('cover', { accept: ['image/*'] }) cover: MultipartFile,
+    @MultipartFiles('photos') photos: MultipartFile[],
+  ) {
+    const sizes = await Promise.all(photos.map(async (photo) => (await photo.bytes()).length));
+    return { title: meta instanceof Meta && meta.title, cover: cover.detectedType, sizes };
+  }
+
+  @Post('claims')
+  claim(@MultipartBody() claim: Claim) {
+    return claim.scan.text('shift_jis');
+  }
+
+  @Get('download')
+  download() {
+    return FileDownload.fromBuffer(Buffer.from('0123'), { filename: 'a.txt' });
+  }
+}
+
+@Module({ imports: [MultipartModule.forRoot()], controllers: [AlbumsController] })
+class AppModule {}
+
+export async function startApp(platform: string): Promise<INestApplication> {
+  const app = await (platform === 'fastify'
+    ? NestFactory.create(AppModule, new FastifyAdapter(), { logger: ['error'] })
+    : NestFactory.create(AppModule, { logger: ['error'] }));
+  await app.listen(0, '127.0.0.1');
+  return app;
+}

@@ -1,0 +1,33 @@
+import assert from 'node:assert';
+import { createMultipartFile } from 'nestjs-multipart/testing';
+import { startApp } from './app.js';
+
+/** Uploads to the app, and throws unless every answer is right. */
+export async function check(platform: string): Promise<string> {
+  const app = await startApp(platform);
+  const url = await app.getUrl();
+  async function post(path: string, parts: Record<string, string | Blob>): Promise<string> {
+    const body = new FormData();
+    for (const [name, value] of Object.entries(parts)) body.append(name, value);
+    return (await fetch(url + path, { method: 'POST', body })).text();
+  }
+  try {
+    const album = {
+      meta: '{"title":"é"}',
+      cover: new Blob([Uint8Array.of(0xff, 0xd8, 0xff, 0xe0)]),
+    };
+    const photo = new Blob([new Uint8Array(2_000_000)]);
+    assert.equal(
+      await post('/albums', { ...album, photos: photo }),
+      '{"title":"é","cover":"image/jpeg","sizes":[2000000]}',
+    );
+    assert.match(await post('/albums', { ...album, photo }), /MISSING_PART.*as 'photo'/);
+    assert.equal(await post('/claims', { scan: new Blob([Uint8Array.of(0x82, 0xa0)]) }), 'あ');
+    const download = await fetch(`${url}/download`, { headers: { range: 'bytes=1-2' } });
+    assert.equal(`${download.status} ${await download.text()}`, '206 12');
+    assert.equal(await createMultipartFile({ content: 'x' }).text(), 'x');
+    return `${platform} works`;
+  } finally {
+    await app.close();
+  }
+}

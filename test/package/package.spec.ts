@@ -1,0 +1,113 @@
+import { spawnSync } from 'node:child_process';
+import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { scratchDir } from '../support/app.js';
+import { ROOT } from '../support/child-app.js';
+
+jest.setTimeout(15 * 60_000);
+
+// Settings of the `npm run` around us must not reach the installs inside.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^npm_(?!config_(registry|cache|userconfig)$)/.test(name),
+  ),
+);
+
+function run(cwd: string, command: string, ...args: string[]): string {
+  const { status, stdout, stderr } = spawnSync(command, args, { cwd, env, encoding: 'utf8' });
+  if (status !== 0) throw new Error(`${command} ${args.join(' ')}\n${stdout}\n${stderr}`);
+  return stdout;
+}
+
+function project(manifest: object): string {
+  const directory = scratchDir();
+  writeFileSync(join(directory, 'package.json'), JSON.stringify(manifest));
+  return directory;
+}
+
+/** A Nest app outside the checkout, compiled against the installed package's own types. */
+function consumer(library: string, nest: number, type: string, ...more: string[]): string {
+  const directory = project({ type });
+  const packages = ['common', 'core', 'platform-express', 'platform-fastify'].map(
+    (name) => `@nestjs/${name}@${nest}`,
+  );
+  run(
+    directory,
+    'npm',
+    'install',
+    library,
+    ...packages,
+    'typescript@6.0',
+    '@types/node@20',
+    ...more,
+  );
+  cpSync(join(ROOT, 'test/package/consumer'), directory, { recursive: true });
+  const compilerOptions = {
+    target: 'es2022',
+    module: 'nodenext',
+    types: ['node'],
+    strict: true,
+    skipLibCheck: true,
+    experimentalDecorators: true,
+    emitDecoratorMetadata: true,
+  };
+  writeFileSync(join(directory, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
+  run(directory, 'node', 'node_modules/typescript/bin/tsc');
+  return directory;
+}
+
+let tarball: string;
+const nodes: Record<number, string> = {};
+
+beforeAll(() => {
+  const directory = scratchDir();
+  const name = run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', directory);
+  tarball = join(directory, name.trim().split('\n').at(-1)!);
+  for (const [major, version] of [
+    [20, '20.19.0'],
+    [24, '24'],
+  ] as const) {
+    const home = project({});
+    const binary = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-' : ''}${process.platform}-${process.arch}`;
+    run(home, 'npm', 'install', `${binary}@${version}`);
+    nodes[major] = join(home, 'node_modules', binary, 'bin/node');
+  }
+});
+
+it('passes publint and are-the-types-wrong', () => {
+  expect(run(ROOT, 'npx', 'publint', 'run', '--strict', tarball)).toContain('All good');
+  expect(run(ROOT, 'npx', 'attw', tarball)).toContain('No problems found');
+});
+
+describe.each([
+  [11, 'commonjs'],
+  [12, 'module'],
+])('the packed library in a Nest %i %s app with no optional peer', (nest, type) => {
+  let app: string;
+  beforeAll(() => {
+    app = consumer(tarball, nest, type, ...(type === 'commonjs' ? ['jest@30'] : []));
+    const peers = ['class-validator', 'class-transformer', '@nestjs/swagger', '@aws-sdk'];
+    expect(peers.filter((name) => existsSync(join(app, 'node_modules', name)))).toEqual([]);
+  });
+
+  it.each([20, 24])('takes uploads on Node %i', (major) => {
+    expect(run(app, nodes[major]!, 'main.js')).toMatch(
+      new RegExp(`^v${major}\\..*: express works, fastify works\\n$`),
+    );
+  });
+
+  if (type !== 'commonjs') return;
+
+  it.each([20, 24])("takes uploads under the app's Jest, with no flags, on Node %i", (major) => {
+    const test = "it('uploads', () => require('./check.js').check('express'), 60000);";
+    writeFileSync(join(app, 'upload.test.js'), test);
+    const report = JSON.parse(run(app, nodes[major]!, 'node_modules/jest/bin/jest.js', '--json'));
+    expect(report.numPassedTests).toBe(1);
+  });
+});
+
+it('installs from its git repository', () => {
+  const app = consumer(`git+file://${ROOT}`, 12, 'module');
+  expect(run(app, 'node', 'main.js')).toContain('express works');
+});
