@@ -1,0 +1,205 @@
+import { unlink } from 'node:fs/promises';
+import { finished } from 'node:stream/promises';
+import {
+  Body,
+  Controller,
+  Get,
+  Post,
+  Req,
+  UploadedFiles,
+  UseInterceptors,
+  type CallHandler,
+  type ModuleMetadata,
+} from '@nestjs/common';
+import { APP_INTERCEPTOR } from '@nestjs/core';
+
+// Each contestant has the same routes, and answers with what it was given.
+const summary = (fields: object, files: { size: number }[] = []) => ({
+  fields: Object.keys(fields).length,
+  files: files.length,
+  bytes: files.reduce((sum, file) => sum + file.size, 0),
+});
+const lengths = (buffers: Buffer[]) => buffers.map(({ length }) => ({ size: length }));
+
+@Controller()
+class PlainController {
+  @Get('get') get() {
+    return { ok: true };
+  }
+  @Post('json') json(@Body() body: object) {
+    return body;
+  }
+  @Get('usage') usage() {
+    const { maxRSS, userCPUTime, systemCPUTime } = process.resourceUsage();
+    return { peakBytes: maxRSS * 1024, cpuMicros: userCPUTime + systemCPUTime };
+  }
+}
+
+type Contestant = (adapter: string, tempDir: string) => Promise<ModuleMetadata>;
+
+const ours: Contestant = async (_adapter, tempDir) => {
+  const { Multipart, MultipartFiles, MultipartForm, MultipartModule, MultipartStream } =
+    await import('nestjs-multipart');
+  const Files = () => MultipartFiles('files', { required: false });
+  const unlimited = { maxFileSize: Infinity, maxRequestSize: Infinity };
+  const tenfold = {
+    maxFiles: 1000,
+    maxFields: 10_000,
+    maxFieldSize: '10mb',
+    maxTotalFieldSize: '100mb',
+    maxFileSize: '250mb',
+    maxRequestSize: '1000mb',
+  };
+
+  @Controller()
+  class OursController {
+    @Post('memory')
+    @Multipart({ maxInMemorySize: '25mb' })
+    memory(@Body() body: object, @Files() files: any[]) {
+      return summary(body, files);
+    }
+    @Post('buffer')
+    @Multipart({ maxInMemorySize: '25mb' })
+    async buffer(@Body() body: object, @Files() files: any[]) {
+      return summary(body, lengths(await Promise.all(files.map((file) => file.bytes()))));
+    }
+    @Post('disk')
+    @Multipart({ maxInMemorySize: 0 })
+    disk(@Body() body: object, @Files() files: any[]) {
+      return summary(body, files);
+    }
+    @Post('default') default(@Body() body: object, @Files() files: any[]) {
+      return summary(body, files);
+    }
+    @Post('large')
+    @Multipart({ limits: unlimited })
+    large(@Files() files: any[]) {
+      return summary({}, files);
+    }
+    @Post('stream')
+    @Multipart({ limits: unlimited })
+    async stream(@MultipartStream() parts: any) {
+      const files = [];
+      for await (const part of parts)
+        files.push(await finished(part.stream().resume()).then(() => part));
+      return summary({}, files);
+    }
+    @Post('tenfold')
+    @Multipart({ limits: tenfold })
+    tenfold(@Body() _body: object, @MultipartForm() form: any) {
+      return { parts: form.parts.length };
+    }
+  }
+  return { imports: [MultipartModule.forRoot({ tempDir })], controllers: [OursController] };
+};
+
+const oursToS3: Contestant = async () => {
+  const { S3Client } = await import('@aws-sdk/client-s3');
+  const { MultipartFiles, MultipartModule } = await import('nestjs-multipart');
+  const { s3Storage } = await import('nestjs-multipart/s3');
+  const client = new S3Client({
+    endpoint: process.env.BENCH_S3_ENDPOINT!,
+    region: 'us-east-1',
+    credentials: { accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER' },
+    forcePathStyle: true,
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+  });
+  @Controller()
+  class S3Controller {
+    @Post('large') large(@MultipartFiles('files') files: any[]) {
+      return summary({}, files);
+    }
+  }
+  const limits = { maxFileSize: Infinity, maxRequestSize: Infinity };
+  return {
+    imports: [MultipartModule.forRoot({ limits, storage: s3Storage({ client, bucket: 'bench' }) })],
+    controllers: [S3Controller],
+  };
+};
+
+const nest: Contestant = async (adapter, tempDir) => {
+  const { FilesInterceptor }: any = await (adapter === 'express'
+    ? import('@nestjs/platform-express')
+    : import('@nestjs/platform-fastify/multipart'));
+  const limits = { fileSize: 2 ** 31 };
+
+  @Controller()
+  class NestController {
+    @Post(['memory', 'buffer', 'default', 'large'])
+    @UseInterceptors(FilesInterceptor('files', 100, { limits }))
+    memory(@Body() body: object, @UploadedFiles() files: any[]) {
+      return summary(body, lengths(files.map((file) => file.buffer)));
+    }
+    @Post('disk')
+    @UseInterceptors(FilesInterceptor('files', 100, { limits, dest: tempDir }))
+    disk(@Body() body: object, @UploadedFiles() files: any[]) {
+      for (const file of files) void unlink(file.path);
+      return summary(body, files);
+    }
+  }
+  return { controllers: [NestController] };
+};
+
+const formData: Contestant = async (_adapter, tempDir) => {
+  const { FileSystemStoredFile, FormDataRequest, MemoryStoredFile, NestjsFormDataModule } =
+    await import('nestjs-form-data');
+  const answer = ({ files = [], ...fields }: any) => summary(fields, [files].flat());
+
+  @Controller()
+  class FormDataController {
+    @Post(['memory', 'buffer', 'default'])
+    @FormDataRequest({ storage: MemoryStoredFile })
+    memory(@Body() body: object) {
+      return answer(body);
+    }
+    @Post('disk')
+    @FormDataRequest({ storage: FileSystemStoredFile, fileSystemStoragePath: tempDir })
+    disk(@Body() body: object) {
+      return answer(body);
+    }
+  }
+  return { imports: [NestjsFormDataModule], controllers: [FormDataController] };
+};
+
+const drain: Contestant = async () => {
+  @Controller()
+  class DrainController {
+    @Post(['memory', 'buffer', 'default', 'disk']) drain(@Req() request: any) {
+      let drained = 0;
+      return new Promise((resolve) =>
+        (request.raw ?? request)
+          .on('data', (chunk: Buffer) => (drained += chunk.length))
+          .on('end', () => resolve({ drained })),
+      );
+    }
+  }
+  return { controllers: [DrainController] };
+};
+
+const emptyInterceptor: Contestant = async () => ({
+  providers: [
+    {
+      provide: APP_INTERCEPTOR,
+      useValue: { intercept: (_: unknown, next: CallHandler) => next.handle() },
+    },
+  ],
+});
+
+const CONTESTANTS: Record<string, Contestant> = {
+  ours,
+  oursToS3,
+  nest,
+  formData,
+  drain,
+  emptyInterceptor,
+  bare: async () => ({}),
+};
+
+export async function moduleOf(
+  name: string,
+  adapter: string,
+  tempDir: string,
+): Promise<ModuleMetadata> {
+  const { controllers = [], ...rest } = await CONTESTANTS[name]!(adapter, tempDir);
+  return { ...rest, controllers: [...controllers, PlainController] };
+}

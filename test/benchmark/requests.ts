@@ -1,0 +1,64 @@
+import { randomBytes } from 'node:crypto';
+
+export const KB = 1024;
+export const MB = 1024 * KB;
+export const GB = 1024 * MB;
+
+/** As long as Chrome's. */
+export const BOUNDARY = '----WebKitFormBoundary7MA4YWxkTrZu0gWq';
+
+/** A whole HTTP request, and the body its answer must have. */
+export interface Call {
+  pieces: Buffer[];
+  bodyLength: number;
+  expected: string;
+}
+
+export function call(
+  method: string,
+  path: string,
+  type: string,
+  body: (Buffer | string)[],
+  expected: unknown,
+): Call {
+  const pieces = body.map((piece) =>
+    typeof piece === 'string' ? Buffer.from(piece, 'latin1') : piece,
+  );
+  const bodyLength = pieces.reduce((sum, piece) => sum + piece.length, 0);
+  const entity = bodyLength > 0 ? `Content-Type: ${type}\r\nContent-Length: ${bodyLength}\r\n` : '';
+  pieces.unshift(Buffer.from(`${method} ${path} HTTP/1.1\r\nHost: bench\r\n${entity}\r\n`));
+  return {
+    pieces: bodyLength < 64 * MB ? [Buffer.concat(pieces)] : pieces,
+    bodyLength,
+    expected: JSON.stringify(expected),
+  };
+}
+
+export const partHead = (name: string, more = '') =>
+  `--${BOUNDARY}\r\nContent-Disposition: form-data; name="${name}"${more}\r\n\r\n`;
+
+export function form(path: string, parts: (Buffer | string)[], expected: unknown): Call {
+  return call(
+    'POST',
+    path,
+    `multipart/form-data; boundary=${BOUNDARY}`,
+    [...parts, `--${BOUNDARY}--\r\n`],
+    expected,
+  );
+}
+
+export function upload(path: string, fields: number, files: number, size: number): Call {
+  const block = randomBytes(Math.min(size, 32 * MB));
+  const parts = [
+    ...Array.from(
+      { length: fields },
+      (_, at) => `${partHead(`field${at}`)}the value of field ${at}\r\n`,
+    ),
+    ...Array.from({ length: files }, (_, at) => [
+      partHead('files', `; filename="file${at}.bin"\r\nContent-Type: application/octet-stream`),
+      ...Array<Buffer>(size / block.length).fill(block),
+      '\r\n',
+    ]).flat(),
+  ];
+  return form(path, parts, { fields, files, bytes: files * size });
+}

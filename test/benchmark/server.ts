@@ -1,0 +1,26 @@
+// One contestant on one adapter. It tells its parent the port, and ends with it.
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { moduleOf } from './contestants.js';
+
+const [name, adapter, tempDir] = process.argv.slice(2) as [string, string, string];
+
+@Module(await moduleOf(name, adapter, tempDir))
+class BenchModule {}
+
+const platform =
+  adapter === 'express'
+    ? new (await import('@nestjs/platform-express')).ExpressAdapter()
+    : new (await import('@nestjs/platform-fastify')).FastifyAdapter();
+const app = await NestFactory.create(BenchModule, platform, { logger: ['error'] });
+if (adapter === 'fastify' && (name === 'drain' || name === 'formData')) {
+  platform
+    .getInstance<any>()
+    .addContentTypeParser(
+      'multipart/form-data',
+      (_request: unknown, _payload: unknown, done: any) => done(null),
+    );
+}
+await app.listen(0, '127.0.0.1');
+process.send!((app.getHttpServer().address() as { port: number }).port);
+process.on('disconnect', () => process.exit());
