@@ -69,5 +69,5 @@ function isParsedElsewhere(route: Route, context: ExecutionContext): boolean {
   const { body } = requestOf(context);
   if (route.declarations.length > 0 || typeof body !== 'object' || body === null) return false;
   const exchange = new Exchange(context);
-  return exchange.isBodyConsumed && !exchange.bufferedBody && !Uploads.has(context);
+  return exchange.isBodyConsumed && !exchange.bufferedBody && !exchange.state.upload;
 }

@@ -12,13 +12,13 @@ import { DeclarationPipe, type Declaration } from '../options/declaration.js';
 import { hasMethod } from '../options/option-readers.js';
 import { normalizeEmittedType } from '../options/part-target.js';
 import { requestOf } from '../platform/exchange.js';
-import { argumentSlot } from '../platform/request-state.js';
+import { findState } from '../platform/request-state.js';
 
 /** A pipe, as an instance or a class. */
 export type Pipe = PipeTransform | Type<PipeTransform>;
 
 const Argument = createParamDecorator((_name: unknown, context: ExecutionContext) => {
-  const argument = argumentSlot.get(requestOf(context));
+  const argument = findState(requestOf(context))?.argument;
   if (argument) return () => argument;
   const message =
     `${context.getClass().name}.${context.getHandler().name} declares multipart parts, but ` +

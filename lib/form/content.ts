@@ -11,7 +11,11 @@ export interface Content {
 export class MemoryContent implements Content {
   readonly place = 'memory';
 
-  constructor(private readonly held: readonly Buffer[]) {}
+  constructor(private held: readonly Buffer[]) {}
+
+  release(): void {
+    this.held = [];
+  }
 
   chunks(): Iterable<Buffer> {
     return this.held;

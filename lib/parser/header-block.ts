@@ -12,6 +12,11 @@ const ESC = 0x1b;
 const CRLF = Buffer.from('\r\n');
 const NO_HEADERS: RawHeaders = Object.freeze({});
 
+/** What nearly every client sends. Splitting it line by line would be most of a small part's cost. */
+const USUAL_BLOCK =
+  /^Content-Disposition: ([!-~][ -~]*)\r\n(?:Content-Type: ([!-~][ -~]*)\r\n)?\r\n/;
+const USUAL_BLOCK_SIZE = 256;
+
 /** Gathers one part's header block, within limits, and has busboy split it into lines. */
 export class HeaderBlock {
   private headers: RawHeaders = NO_HEADERS;
@@ -28,6 +33,20 @@ export class HeaderBlock {
 
   /** Returns where the part's content starts in `data`, or `end` if it all belongs to headers. */
   push(data: Buffer, start: number, end: number): number {
+    const usual =
+      this.size === 0 &&
+      USUAL_BLOCK.exec(data.toString('latin1', start, Math.min(end, start + USUAL_BLOCK_SIZE)));
+    if (!usual) return this.gather(data, start, end);
+    const disposition = [usual[1]!];
+    this.onHeaders(
+      usual[2] === undefined
+        ? { 'content-disposition': disposition }
+        : { 'content-disposition': disposition, 'content-type': [usual[2]] },
+    );
+    return start + usual[0].length;
+  }
+
+  private gather(data: Buffer, start: number, end: number): number {
     const stop = Math.min(end, start + MAX_HEADER_BYTES - this.size);
     let lineStart = start - this.lineLength;
     for (let at = start; at < stop; at++) {

@@ -29,6 +29,7 @@ export class BodySource {
   readonly length: number | undefined;
   /** Set while the rest of a refused body is being thrown away. */
   drain: Drain | undefined;
+  private readonly buffered: Buffer | undefined;
   private stream: Readable | undefined;
   /** `undefined` before the start, and again once the body has ended or been given up. */
   private listener: BodyListener | undefined;
@@ -42,6 +43,7 @@ export class BodySource {
     private limits: Limits,
   ) {
     this.contentType = exchange.request.headers['content-type'] ?? '';
+    this.buffered = exchange.bufferedBody;
     this.length = contentLengthOf(exchange.request);
   }
 
@@ -56,7 +58,7 @@ export class BodySource {
     } catch (error) {
       throw fromParseError(error);
     }
-    if (this.exchange.isBodyConsumed && !this.exchange.bufferedBody) {
+    if (!this.buffered && this.exchange.isBodyConsumed) {
       const error = new BodyAlreadyReadException();
       logError('Cannot read a multipart request', error);
       throw error;
@@ -64,14 +66,14 @@ export class BodySource {
   }
 
   start(listener: BodyListener): void {
-    const { bufferedBody, rawRequest } = this.exchange;
-    const stream = (this.stream = bufferedBody ? Readable.from(slices(bufferedBody)) : rawRequest);
+    const { buffered, exchange } = this;
+    const stream = (this.stream = buffered ? Readable.from(slices(buffered)) : exchange.rawRequest);
     if (stream.destroyed) throw new UploadAbortedException();
     this.listener = listener;
     const abort = (): void => this.listener?.fail(new UploadAbortedException());
     stream.on('data', this.onData).on('end', this.onEnd).on('error', abort).on('close', abort);
     // An HTTP/2 request that is reset goes on to emit 'end'.
-    if (this.exchange.isHttp2) stream.on('aborted', abort);
+    if (this.exchange.http2Stream) stream.on('aborted', abort);
     stream.resume();
     this.startIdleTimer();
   }

@@ -23,9 +23,9 @@ export class Drain {
   ) {
     this.finished = new Promise((resolve) => (this.resolve = resolve));
     this.timer = setTimeout(() => this.cut(), allowance > 0 ? DRAIN_TIME : 0).unref();
-    const { rawRequest, isHttp2 } = exchange;
+    const { rawRequest, http2Stream } = exchange;
     // Serverless adapters and test injectors have no real socket.
-    if (!isHttp2 && typeof rawRequest.socket?.destroySoon === 'function') {
+    if (!http2Stream && typeof rawRequest.socket?.destroySoon === 'function') {
       const socket = (this.socket = rawRequest.socket.on('close', this.onEnd));
       // After a `Connection: close` response Node calls this. Close only our side, for now.
       socket.destroySoon = () => {
@@ -45,7 +45,7 @@ export class Drain {
     this.announceClose();
     exchange.onOver(() => {
       // Node sends the frame that ends an HTTP/2 response a moment after its last byte.
-      if (exchange.isHttp2) setTimeout(() => exchange.rawRequest.stream!.close(), 100);
+      if (exchange.http2Stream) setTimeout(() => exchange.http2Stream?.close(), 100);
       else this.socket?.destroySoon();
     });
   }

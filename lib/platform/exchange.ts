@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import type { ExecutionContext } from '@nestjs/common';
 import { isMultipartType } from '../parser/media-type.js';
-import { RequestSlot } from './request-state.js';
+import { stateOf, type RequestState } from './request-state.js';
 
 /** Over HTTP/2, Node's request is a look-alike that also has a `stream`. */
 export type RawRequest = IncomingMessage & { stream?: Http2Stream; rawBody?: unknown };
@@ -24,35 +24,35 @@ export interface PlatformResponse {
   getHeader(name: string): unknown;
 }
 
-const overSlot = new RequestSlot<((wasSent: boolean) => void)[]>('on-over');
-
 /** One request and its response, the same on either platform. */
 export class Exchange {
   readonly request: PlatformRequest;
   readonly response: PlatformResponse;
   readonly rawRequest: RawRequest;
   readonly rawResponse: ServerResponse;
+  /** Set over HTTP/2. */
+  readonly http2Stream: Http2Stream | undefined;
+  readonly state: RequestState;
 
   constructor(context: ExecutionContext) {
     this.request = requestOf(context);
     this.response = context.getArgByIndex<PlatformResponse>(1);
-    this.rawRequest = this.request.raw ?? (this.request as unknown as RawRequest);
-    this.rawResponse = this.response.raw ?? (this.response as unknown as ServerResponse);
-  }
-
-  get isHttp2(): boolean {
-    return this.rawRequest.stream !== undefined && this.rawRequest.httpVersionMajor === 2;
+    this.state = stateOf(this.request);
+    const { raw } = this.request;
+    this.rawRequest = raw ?? (this.request as unknown as RawRequest);
+    this.rawResponse = (raw && this.response.raw) ?? (this.response as unknown as ServerResponse);
+    this.http2Stream = this.rawRequest.httpVersionMajor === 2 ? this.rawRequest.stream : undefined;
   }
 
   /** Whether the response has been sent, or never can be. */
   get isOver(): boolean {
-    const { rawRequest, rawResponse } = this;
-    if (this.isHttp2) return rawRequest.stream!.destroyed || rawRequest.stream!.writableFinished;
+    const { rawRequest, rawResponse, http2Stream } = this;
+    if (http2Stream) return http2Stream.destroyed || http2Stream.writableFinished;
     return rawResponse.writableFinished || rawResponse.destroyed || rawRequest.socket?.destroyed;
   }
 
   private get wasSent(): boolean {
-    return this.rawResponse.writableEnded && !this.rawRequest.stream?.aborted;
+    return this.rawResponse.writableEnded && !this.http2Stream?.aborted;
   }
 
   /** Whether something before us took bytes from the request stream. */
@@ -71,13 +71,11 @@ export class Exchange {
 
   /** Calls back once. `wasSent` is false if the connection closed first. */
   onOver(callback: (wasSent: boolean) => void): void {
-    const { rawRequest, rawResponse } = this;
+    const { rawRequest, rawResponse, state } = this;
     if (this.isOver) return callback(this.wasSent);
     // One listener serves all: Nest and Fastify leave little room under Node's warning at ten.
-    const waiting = overSlot.get(rawResponse);
-    if (waiting) return void waiting.push(callback);
-    const callbacks = [callback];
-    overSlot.set(rawResponse, callbacks);
+    if (state.onOver) return void state.onOver.push(callback);
+    const callbacks = (state.onOver = [callback]);
     // A pipelined response that waits for its turn is not told when the connection closes.
     const socket = rawResponse.socket === null ? rawRequest.socket : undefined;
     const finish = (): void => {
@@ -88,7 +86,7 @@ export class Exchange {
     rawResponse.prependListener('finish', finish).on('close', finish);
     socket?.on?.('close', finish);
     // An HTTP/2 response says 'finish' only once the client has stopped sending too.
-    if (this.isHttp2) rawRequest.stream!.on('finish', finish);
+    this.http2Stream?.on('finish', finish);
   }
 
   setHeader(name: string, value: string): void {

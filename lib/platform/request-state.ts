@@ -1,19 +1,27 @@
-/** A value kept on a request or response. Registered symbols, so both builds see the same one. */
-export class RequestSlot<T> {
-  private readonly key: symbol;
+import type { Upload } from '../upload/upload.js';
 
-  constructor(name: string) {
-    this.key = Symbol.for(`nestjs-multipart.${name}`);
-  }
-
-  get(request: object | undefined): T | undefined {
-    return (request as Record<symbol, T | undefined> | undefined)?.[this.key];
-  }
-
-  set(request: object, value: T): void {
-    (request as Record<symbol, T>)[this.key] = value;
-  }
+/** All we keep on a request. One property, since adding one to Express's request is slow. */
+export interface RequestState {
+  upload: Upload | undefined;
+  /** What our parameters start from: the form, or the stream of parts. */
+  argument: unknown;
+  /** Who waits for the response to be over. */
+  onOver: ((wasSent: boolean) => void)[] | undefined;
 }
 
-/** What our parameters start from: the form, or the stream of parts. */
-export const argumentSlot = new RequestSlot<unknown>('argument');
+/** Registered, so that the ESM and CommonJS builds see the same one. */
+const STATE = Symbol.for('nestjs-multipart.state');
+
+type Holder = { [STATE]?: RequestState };
+
+export function findState(request: object | undefined): RequestState | undefined {
+  return (request as Holder | undefined)?.[STATE];
+}
+
+export function stateOf(request: object): RequestState {
+  return ((request as Holder)[STATE] ??= {
+    upload: undefined,
+    argument: undefined,
+    onOver: undefined,
+  });
+}

@@ -1,6 +1,6 @@
 import { fromStorageError } from '../exceptions/translate.js';
 import { ChunkList } from '../form/chunk-list.js';
-import { MemoryContent, type Content } from '../form/content.js';
+import type { Content } from '../form/content.js';
 import { originalFilenameOf, UploadedFile, type FileFacts } from '../form/file.js';
 import { Form, type FormPart } from '../form/form.js';
 import type { IncomingPart } from '../form/incoming-part.js';
@@ -86,7 +86,7 @@ export class FormCollector {
 
   private keepInMemory(part: IncomingPart, held: ChunkList): Content {
     if (!part.isValue) this.freeMemory -= held.size;
-    return new MemoryContent(held.take());
+    return this.resources.holdInMemory(held.take());
   }
 
   private addField({ head }: IncomingPart, chunks: Buffer[]): void {

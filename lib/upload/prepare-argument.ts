@@ -6,14 +6,18 @@ import { FieldTree } from '../form/field-tree.js';
 import { Form } from '../form/form.js';
 import type { Route } from '../options/route-registry.js';
 import { hasBody, type PlatformRequest } from '../platform/exchange.js';
-import { argumentSlot } from '../platform/request-state.js';
+import { stateOf } from '../platform/request-state.js';
 import type { Upload } from './upload.js';
 
 /** Reads as much as the route needs before its handler, and leaves it for the parameters. */
 export async function prepareArgument(upload: Upload, request: PlatformRequest): Promise<void> {
-  const { route } = upload;
-  if (route.mode === 'stream') return argumentSlot.set(request, await upload.readStream());
+  stateOf(request).argument = await (upload.route.mode === 'stream'
+    ? upload.readStream()
+    : readCheckedForm(upload, request));
+}
 
+async function readCheckedForm(upload: Upload, request: PlatformRequest): Promise<Form> {
+  const { route } = upload;
   const form = await upload.readForm();
   upload.assertLive();
   // Nest runs pipes side by side; here the first parameter's error wins, and MISSING_PART does.
@@ -27,7 +31,7 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
     throw unexpected;
   }
   if (route.fillsBody) request.body = nestFields(form);
-  argumentSlot.set(request, form);
+  return form;
 }
 
 /** For a request that is not multipart: refuses it, or gives the parameters nothing to find. */
@@ -37,7 +41,7 @@ export function prepareEmptyArgument(route: Route, request: PlatformRequest): vo
     throw new NotMultipartException(request.headers['content-type']);
   }
   const context = { ...settings, converters, arrivals: new Arrivals() };
-  argumentSlot.set(request, route.mode === 'stream' ? noParts() : new Form([], context));
+  stateOf(request).argument = route.mode === 'stream' ? noParts() : new Form([], context);
 }
 
 function nestFields({ parts, context }: Form): Record<string, unknown> {

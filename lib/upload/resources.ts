@@ -1,3 +1,4 @@
+import { MemoryContent, type Content } from '../form/content.js';
 import { Reads } from '../form/reads.js';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { logError } from '../logger.js';
@@ -6,11 +7,19 @@ const GONE =
   'The request is over and its files are gone. Call transferTo() before the handler returns, ' +
   'or use a storage and keep file.location.';
 
-/** Owns what a request has put on a disk or in a storage, and lets go of it exactly once. */
+/** Owns what a request has put in memory, on a disk or in a storage, and lets go of it exactly once. */
 export class Resources {
   readonly reads = new Reads();
   private readonly cleanups: ((keep: boolean) => Promise<void>)[] = [];
+  private readonly inMemory: MemoryContent[] = [];
   private isReleased = false;
+
+  /** The bytes are freed on release, however long someone keeps the file object. */
+  holdInMemory(chunks: Buffer[]): Content {
+    const content = new MemoryContent(chunks);
+    this.inMemory.push(content);
+    return content;
+  }
 
   /** Registers the cleanup first, so that it also covers something still being made. */
   acquire<T>(
@@ -36,11 +45,18 @@ export class Resources {
     if (this.isReleased) return undefined;
     this.isReleased = true;
     const reading = this.reads.close(GONE);
-    return reading || this.cleanups.length > 0 ? this.cleanUp(reading, keep) : undefined;
+    if (reading || this.cleanups.length > 0) return this.cleanUp(reading, keep);
+    this.freeMemory();
+    return undefined;
+  }
+
+  private freeMemory(): void {
+    for (const content of this.inMemory.splice(0)) content.release();
   }
 
   private async cleanUp(reading: Promise<unknown> | undefined, keep: boolean): Promise<void> {
     await reading;
+    this.freeMemory();
     await Promise.all(
       this.cleanups.map((cleanup) =>
         cleanup(keep).catch((error) => logError('Could not clean up an uploaded file', error)),

@@ -75,7 +75,7 @@ export class Upload {
 
   /** Throws if the files may be gone already, which can happen while a guard is slow. */
   assertLive(): void {
-    if (this.abortedWith) throw this.abortedWith;
+    if (this.abortedWith || this.isReleased) throw this.abortedWith ?? new UploadAbortedException();
   }
 
   handlerStarted(): void {
@@ -150,5 +150,12 @@ export class Upload {
     ].filter((promise) => promise !== undefined);
     if (pending.length > 0) void Promise.allSettled(pending).then(() => this.onGone(this));
     else this.onGone(this);
+    this.detach();
+  }
+
+  /** A request object tends to outlive its response until a full garbage collection. */
+  private detach(): void {
+    this.reader = this.form = this.stream = this.openStream = this.interrupt = undefined;
+    this.exchange.state.argument = undefined;
   }
 }

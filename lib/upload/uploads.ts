@@ -3,12 +3,10 @@ import { EventSink } from '../events/multipart.events.js';
 import { logger } from '../logger.js';
 import type { Route } from '../options/route-registry.js';
 import { requestOf } from '../platform/exchange.js';
-import { RequestSlot } from '../platform/request-state.js';
+import { stateOf } from '../platform/request-state.js';
 import { Upload } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;
-
-const uploadSlot = new RequestSlot<Upload>('upload');
 
 /** The uploads under way: one for each request, and all of them at shutdown. */
 @Injectable()
@@ -19,16 +17,10 @@ export class Uploads {
 
   constructor(@Inject(EventSink) private readonly events: EventSink) {}
 
-  static has(context: ExecutionContext): boolean {
-    return uploadSlot.get(requestOf(context)) !== undefined;
-  }
-
   of(route: Route, context: ExecutionContext): Upload {
-    const request = requestOf(context);
-    let upload = uploadSlot.get(request);
-    if (upload) return upload;
-    upload = new Upload(route, context, this.events, this.remove);
-    uploadSlot.set(request, upload);
+    const state = stateOf(requestOf(context));
+    if (state.upload) return state.upload;
+    const upload = (state.upload = new Upload(route, context, this.events, this.remove));
     this.active.add(upload);
     if (this.isClosing) upload.shutDown();
     upload.watchResponse();
