@@ -3,8 +3,8 @@ import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { NotFoundException } from '@nestjs/common';
 import etag from 'etag';
+import { hasCode } from '../error-codes.js';
 import { isInside } from '../storage/is-inside.js';
-import { hasCode } from '../storage/temp-names.js';
 import type { ByteRange, DownloadSource } from './download.interface.js';
 
 const notFound = (): Error => new NotFoundException('The file does not exist.');

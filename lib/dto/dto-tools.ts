@@ -1,4 +1,4 @@
-import { hasCode } from '../storage/temp-names.js';
+import { hasCode } from '../error-codes.js';
 
 export interface ValidationRule {
   readonly type: string;

@@ -1,4 +1,5 @@
 import { HttpException } from '@nestjs/common';
+import { hasCode } from '../error-codes.js';
 import { logError } from '../logger.js';
 import { ParseError } from '../parser/parse.error.js';
 import { describeError, quote } from './client-text.js';
@@ -21,8 +22,7 @@ export function fromParseError(error: unknown, partName?: string): HttpException
 export function fromStorageError(error: unknown, part: string): HttpException {
   if (error instanceof HttpException) return error;
   logError(`Could not store the file in part ${quote(part)}`, error);
-  const code = (error as NodeJS.ErrnoException | undefined)?.code;
-  return code === 'ENOSPC' || code === 'EDQUOT'
+  return hasCode(error, 'ENOSPC', 'EDQUOT')
     ? new StorageFullException(part, error)
     : new StorageFailedException(part, error);
 }

@@ -8,9 +8,11 @@ import { EmptyFileException, WrongPartCountException } from '../exceptions/part.
 import type { DeclaredParts, RuleMatch } from '../options/declared-parts.js';
 import type { Limits } from '../options/limits.js';
 import { isConverted, type PartRule } from '../options/part-rule.js';
+import type { RoutePlan } from '../options/route-plan.js';
 import { isTextType, OCTET_STREAM } from '../parser/media-type.js';
 import type { PartHead } from '../parser/part-head.js';
 import { Arrivals } from './arrivals.js';
+import { parseFieldPath } from './field-path.js';
 import { IncomingPart } from './incoming-part.js';
 
 /** Holds each part against the route's declarations and limits, as it arrives. */
@@ -20,21 +22,31 @@ export class Gate {
   private files = 0;
   private fields = 0;
   private fieldBytes = 0;
+  private readonly declared: DeclaredParts;
+  private readonly rejectsUnexpected: boolean;
+  private readonly nestsFields: boolean;
 
   constructor(
-    private readonly declared: DeclaredParts,
+    route: RoutePlan,
     readonly limits: Limits,
-    private readonly rejectsUnexpected: boolean,
     /** A policy's `maxFileSize`, which not even a parameter's `maxSize` lifts. */
     private readonly fileSizeCap = Infinity,
-  ) {}
+  ) {
+    this.declared = route.parts;
+    this.rejectsUnexpected = route.settings.unexpectedFiles === 'reject';
+    this.nestsFields = route.fillsBody;
+  }
 
   /** Decides what a part is, and counts it whatever becomes of it. */
   classify(head: PartHead): IncomingPart {
     const named = this.declared.match(head, this.limits);
     const isFile = isFilePart(head, named?.rule);
     this.countPart(head.name, isFile);
-    if (!isFile) return new IncomingPart(head, named, false, true);
+    if (!isFile) {
+      // The tree is built at the end, but a bad name need not wait for it.
+      if (this.nestsFields) parseFieldPath(head.name, this.limits, false);
+      return new IncomingPart(head, named, false, true);
+    }
     const match = named ?? this.declared.everyFile;
     const isValue = !!match && isConverted(match.rule.kind, head.contentType ?? OCTET_STREAM);
     return new IncomingPart(head, match, true, isValue);

@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { Readable, type Writable } from 'node:stream';
+import { ignoreMissing } from '../error-codes.js';
 import { logError } from '../logger.js';
 import { badOption, hasMethod } from '../options/option-readers.js';
 import type { MultipartStorage } from './storage.interface.js';
-import { ignoreMissing } from './temp-names.js';
 
 /** A storage engine written for multer. */
 export interface MulterStorageEngine {

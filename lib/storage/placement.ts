@@ -1,9 +1,10 @@
 import { copyFile, link, mkdir, realpath, rename, rmdir, unlink } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
+import { hasCode, ignoreMissing } from '../error-codes.js';
 import { quote } from '../exceptions/client-text.js';
 import { isInside } from './is-inside.js';
 import { discardTempFile } from './temp-file.js';
-import { hasCode, ignoreMissing, newTempPath, removeTempPath } from './temp-names.js';
+import { newTempPath, removeTempPath } from './temp-names.js';
 
 /** What a chosen key adds: folders to make, and perhaps an earlier file to bring back. */
 export class Placement {

@@ -1,8 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { chmod, rename } from 'node:fs/promises';
+import { hasCode } from '../error-codes.js';
 import type { Content } from '../form/content.js';
 import { PRIVATE_MODE, writeChunks, writeTempFile } from './temp-file.js';
-import { forgetTempPath, hasCode, removeTempPath } from './temp-names.js';
+import { forgetTempPath, removeTempPath } from './temp-names.js';
 
 /** A file that did not fit in memory. */
 export class SpooledContent implements Content {

@@ -1,7 +1,8 @@
 import { mkdir, open, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { ignoreMissing } from '../error-codes.js';
 import { logError } from '../logger.js';
-import { forgetTempPath, ignoreMissing, newTempPath, removeTempPath } from './temp-names.js';
+import { forgetTempPath, newTempPath, removeTempPath } from './temp-names.js';
 
 /** Leaves the permissions to the umask, as for any file the app writes. */
 export const ORDINARY_MODE = 0o666;

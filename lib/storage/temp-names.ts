@@ -3,6 +3,7 @@ import { readlinkSync } from 'node:fs';
 import { lstat, opendir, unlink, utimes } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { hasCode, ignoreMissing } from '../error-codes.js';
 import { logError } from '../logger.js';
 
 // A temp file's name says which process owns it, so that orphans can be told from files in use.
@@ -39,14 +40,6 @@ export function forgetTempPath(path: string): void {
 export async function removeTempPath(path: string): Promise<void> {
   forgetTempPath(path);
   await unlink(path).catch(ignoreMissing);
-}
-
-export function ignoreMissing(error: unknown): void {
-  if (!hasCode(error, 'ENOENT')) throw error;
-}
-
-export function hasCode(error: unknown, ...codes: string[]): boolean {
-  return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
 }
 
 /** Shows processes on other hosts, which cannot see ours, that our files are not orphans. */

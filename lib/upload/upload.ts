@@ -114,8 +114,7 @@ export class Upload {
       const limits = own ? { ...route.settings.limits, ...own } : route.settings.limits;
       this.assertLive();
       body.check(limits);
-      const rejects = route.settings.unexpectedFiles === 'reject';
-      const gate = new Gate(route.parts, limits, rejects, own?.maxFileSize);
+      const gate = new Gate(route, limits, own?.maxFileSize);
       this.reader = new PartReader(body, gate, route.settings, this.reporter.progress);
       return await consume(new Intake(route, context, this.reader, this.reporter, policy));
     } catch (error) {

@@ -139,6 +139,13 @@ describe('the defaults', () => {
     expect(({} as any).x).toBeUndefined();
   });
 
+  it('refuse a bad field name without waiting for the end', async () => {
+    const client = await RawClient.post(app.port, '/body', MB);
+    await client.write(encode([field('a[__proto__]', 'value')]).subarray(0, -12));
+    expect((await client.answer()).body.code).toBe('INVALID_FIELD_NAME');
+    client.destroy();
+  });
+
   it.each([`a${'[b]'.repeat(15)}`, `a${'[b]'.repeat(16)}`, 'a[999]', 'a[1000]'])(
     'take %s',
     async (name) => {
@@ -243,6 +250,14 @@ describe('a client that is still sending', () => {
     expect(sent).toBeGreaterThan(32);
     expect(sent).toBeLessThan(100);
     expect((await client.answer()).status).toBe(413);
+  });
+
+  it('is cut off in time if it only trickles', async () => {
+    const client = await RawClient.post(app.port, '/sizes', 41 * MB);
+    expect((await client.answer()).status).toBe(413);
+    let turns = 0;
+    while (turns < 80 && (await client.write('x'))) await setTimeout(500, turns++);
+    expect(client.socket.destroyed).toBe(true);
   });
 
   it('is told when the connection will be closed', async () => {
