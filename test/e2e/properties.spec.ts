@@ -99,7 +99,7 @@ const textOf = (maxLength: number) =>
       unit: fc.oneof(tricky, fc.string({ unit: 'binary', minLength: 1, maxLength: 1 })),
       maxLength,
     })
-    .filter((text) => !text.startsWith('\ufeff') && !text.includes(BOUNDARY));
+    .filter((text) => !text.startsWith('\ufeff'));
 // What HTML's escaping leaves ambiguous is taken out: backslashes, `%` and encoded words.
 const names = textOf(12)
   .map((text) => text.replace(/[\\/%?]|(?![\r\n\t])\p{Cc}/gu, '_'))
@@ -136,6 +136,7 @@ it(
         const contents = parts.map(({ filename, text, binary }) =>
           Buffer.concat([Buffer.from(text), filename ? binary : Buffer.of()]),
         );
+        fc.pre(!contents.some((content) => content.includes(BOUNDARY)));
         const wire = parts.map(({ name, filename, encoding }, at): Part => {
           const { headers } = filename
             ? file(escaped(name), '', escaped(filename))

@@ -49,7 +49,12 @@ it.each<[string, Part]>([
   ['CSV', file('captions', 'photo,text\n1,"Köln, 1"\n', 'a.csv')],
   [
     "Excel's CSV",
-    file('captions', '\ufeffPhoto;Text\r\n1;Köln, 1\r\n;\r\n', 'a.csv', 'application/vnd.ms-excel'),
+    file(
+      'captions',
+      '\ufeffPhoto;Text;\r\n1;Köln, 1;\r\n;;\r\n',
+      'a.csv',
+      'application/vnd.ms-excel',
+    ),
   ],
   [
     'UTF-16 with tabs',

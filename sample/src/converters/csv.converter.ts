@@ -22,7 +22,8 @@ export class CsvConverter implements PartConverter {
     return parse(text.slice(hint.length), {
       delimiter: stated ?? /[,;\t|]/.exec(text)?.[0] ?? ',',
       record_delimiter: ['\r\n', '\n', '\r'],
-      columns: (names: string[]) => names.map((name) => name.toLowerCase()),
+      // A separator at the end of each line makes a column without a name.
+      columns: (names: string[]) => names.map((name) => name.toLowerCase() || false),
       skip_empty_lines: true,
       skip_records_with_empty_values: true,
       trim: true,

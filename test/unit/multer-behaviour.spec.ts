@@ -1,0 +1,46 @@
+// What docs/moving-from-multer.md says about multer, run against the installed version.
+import { expect, it } from '@jest/globals';
+import { Controller, Post, UploadedFile, UploadedFiles, UseInterceptors } from '@nestjs/common';
+import { FileInterceptor, FilesInterceptor } from '@nestjs/platform-express';
+import { useApp } from '../support/app.js';
+import { field, file, MB, untouched } from '../support/body.js';
+
+@Controller()
+class MulterController {
+  @Post('one')
+  @UseInterceptors(FileInterceptor('f'))
+  one(@UploadedFile() upload?: Express.Multer.File) {
+    return { name: upload?.originalname, inMemory: upload?.buffer.length };
+  }
+
+  @Post('list')
+  @UseInterceptors(FilesInterceptor('photos'))
+  list(@UploadedFiles() files: unknown[]) {
+    return files;
+  }
+}
+
+const app = useApp({ controllers: [MulterController] });
+
+it.each([[[]], [[untouched('photos')]], [[field('photos', '[object File]')]]])(
+  'passes an empty list on (%#)',
+  async (parts) => {
+    expect(await app.post('/list', parts)).toMatchObject({ status: 201, body: [] });
+  },
+);
+
+it('passes a missing file on as undefined', async () => {
+  const { status, body } = await app.post('/one', []);
+  expect([status, body]).toEqual([201, {}]);
+});
+
+it('refuses photos[] for photos', async () => {
+  expect((await app.post('/list', [file('photos[]')])).status).toBe(400);
+});
+
+it('reads a UTF-8 filename as Latin-1, and holds 30 MB in memory', async () => {
+  expect((await app.post('/one', [file('f', 30 * MB, 'é.txt')])).body).toEqual({
+    name: 'Ã©.txt',
+    inMemory: 30 * MB,
+  });
+});
