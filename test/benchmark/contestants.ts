@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { unlink } from 'node:fs/promises';
 import { finished } from 'node:stream/promises';
 import {
@@ -30,8 +31,10 @@ class PlainController {
     return body;
   }
   @Get('usage') usage() {
-    const { maxRSS, userCPUTime, systemCPUTime } = process.resourceUsage();
-    return { peakBytes: maxRSS * 1024, cpuMicros: userCPUTime + systemCPUTime };
+    // On Linux, maxRSS starts at the parent's peak, which holds the request bodies.
+    const status = existsSync('/proc/self/status') ? readFileSync('/proc/self/status', 'utf8') : '';
+    const kilobytes = /VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS;
+    return { peakBytes: Number(kilobytes) * 1024 };
   }
 }
 

@@ -8,7 +8,7 @@ export interface Server {
   name: string;
   port: number;
   tempDir: string;
-  usage(): Promise<{ peakBytes: number; cpuMicros: number }>;
+  usage(): Promise<{ peakBytes: number }>;
 }
 
 /** Runs `measure` with a fresh process for each contestant. */
