@@ -11,9 +11,13 @@ const PROLOG_ITEM = /\s+|<\?[^]*?\?>|<!--[^]*?-->|<!doctype[^>[]*(?:\[[^\]]*\]\s
 
 /** The start of a file as text, or `undefined` if it is binary. */
 export function headAsText(head: Buffer, declaredCharset: string): string | undefined {
-  const charset = canonicalCharset(charsetOfByteOrderMark(head) ?? declaredCharset);
-  const text = new TextDecoder(charset?.startsWith('utf-16') ? charset : 'utf-8').decode(head);
-  return BINARY.test(text) ? undefined : text;
+  const marked = charsetOfByteOrderMark(head);
+  // The label comes last, so that a client cannot use it to disguise markup.
+  const charsets = marked ? [marked] : ['utf-8', canonicalCharset(declaredCharset)];
+  return charsets
+    .filter((charset) => /^utf-(?:8|16)/.test(charset ?? ''))
+    .map((charset) => new TextDecoder(charset).decode(head))
+    .find((text) => !BINARY.test(text));
 }
 
 /** Tells the kinds of text apart that a browser would run scripts from. */

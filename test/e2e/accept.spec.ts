@@ -123,6 +123,19 @@ describe('accept', () => {
     },
   );
 
+  it('reads unmarked UTF-16 by its label, but lets no label hide an SVG', async () => {
+    const app = await appAccepting('.xml,.csv');
+    const post = async (content: Buffer, name: string) =>
+      (await app.post('/', [file('f', content, name, 'text/plain; charset=utf-16le')])).body;
+    expect(await post(Buffer.from('a,b', 'utf16le'), 'a.csv')).toMatchObject({
+      detected: 'text/csv',
+    });
+    expect(await post(CONTENT.svg!, 'a.xml')).toMatchObject({
+      statusCode: 415,
+      detected: 'image/svg+xml',
+    });
+  });
+
   it('answers as soon as the first bytes are in, and lists what it takes', async () => {
     const app = await appAccepting('image/*,.pdf');
     const body = encode([file('f', Buffer.alloc(5 * MB, 'text '))]);
