@@ -73,7 +73,6 @@ export class Exchange {
   onOver(callback: (wasSent: boolean) => void): void {
     const { rawRequest, rawResponse, state } = this;
     if (this.isOver) return callback(this.wasSent);
-    // One listener serves all: Nest and Fastify leave little room under Node's warning at ten.
     if (state.onOver) return void state.onOver.push(callback);
     const callbacks = (state.onOver = [callback]);
     // A pipelined response that waits for its turn is not told when the connection closes.
@@ -82,6 +81,9 @@ export class Exchange {
       socket?.off?.('close', finish);
       while (callbacks.length > 0) callbacks.shift()!(this.wasSent);
     };
+    // For a streamed response, Nest and Fastify alone add as many as Node allows without warning.
+    const maxListeners = rawResponse.getMaxListeners();
+    if (maxListeners > 0) rawResponse.setMaxListeners(maxListeners + 1);
     // Ahead of Node's own listener, which may close the socket or discard the body.
     rawResponse.prependListener('finish', finish).on('close', finish);
     socket?.on?.('close', finish);

@@ -127,6 +127,17 @@ describe('temp files', () => {
     expect(sha256(answer.raw)).toBe(sha256(bytes(20 * MB)));
   });
 
+  it('cost no listener warning while they are sent', async () => {
+    let isOverLimit = false;
+    app.nest.getHttpServer().prependOnceListener('request', (_request: unknown, response: any) =>
+      response.on('newListener', (name: string) => {
+        isOverLimit ||= response.listenerCount(name) >= response.getMaxListeners();
+      }),
+    );
+    expect((await app.post('/stream-back', [big])).status).toBe(201);
+    expect(isOverLimit).toBe(false);
+  });
+
   it('are gone when the client leaves during that download', async () => {
     const body = encode([file('f', 24 * MB)]);
     const client = await RawClient.post(app.port, '/stream-back', body.length);
