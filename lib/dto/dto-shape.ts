@@ -83,19 +83,20 @@ function keysOf(type: new () => object, rules: ValidationRule[], tools: DtoTools
     .filter(([owner]) => owner === type || type.prototype instanceof (owner as typeof Object))
     .flatMap(([, byKey]) => [...byKey.keys()]);
   return new Set([
-    ...instanceKeys(type),
+    ...Object.keys(defaultsOf(type)),
     ...fileFieldsOf(type.prototype as object).keys(),
     ...rules.map((rule) => rule.propertyName),
     ...typed,
   ]);
 }
 
-function instanceKeys(type: new () => object): string[] {
+/** The properties that a new instance starts with. */
+export function defaultsOf(type: new () => object): Record<string, unknown> {
   try {
-    return Object.keys(new type());
+    return new type() as Record<string, unknown>;
   } catch {
     // A class that needs arguments is built by a converter or a @Transform(), not by us.
-    return [];
+    return {};
   }
 }
 

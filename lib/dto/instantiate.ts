@@ -3,6 +3,13 @@ import { isRecord } from '../options/option-readers.js';
 import { shapesWithin, type DtoShape } from './dto-shape.js';
 import type { DtoTools } from './dto-tools.js';
 
+interface TargetMap {
+  target: DtoShape['type'];
+  properties: Record<string, DtoShape['type']>;
+}
+
+const targetMaps = new WeakMap<DtoShape, TargetMap[]>();
+
 /** Turns coerced data into an instance, nested DTOs included. */
 export function instantiate(
   plain: object,
@@ -12,20 +19,23 @@ export function instantiate(
 ): object {
   const transformer = (options.transformerPackage ?? tools.transformer) as DtoTools['transformer'];
   if (!transformer) return assign(plain, shape);
-  // Without these, a nested DTO that has no @Type() would stay a plain object, and go unchecked.
-  const targetMaps = shapesWithin(shape).map(({ type, properties }) => ({
-    target: type,
-    properties: Object.assign(
-      Object.create(null) as Record<string, new () => object>,
-      Object.fromEntries(
-        [...properties.values()].flatMap(({ key, shape }) => (shape ? [[key, shape.type]] : [])),
-      ) as object,
-    ),
-  }));
   return transformer.plainToInstance(shape.type, plain, {
     ...options.transformOptions,
-    targetMaps,
+    targetMaps: targetMapsOf(shape),
   });
+}
+
+/** Without these, a nested DTO that has no @Type() would stay a plain object, and go unchecked. */
+function targetMapsOf(root: DtoShape): TargetMap[] {
+  let maps = targetMaps.get(root);
+  if (maps) return maps;
+  maps = shapesWithin(root).map(({ type, properties }) => {
+    const nested = Object.create(null) as TargetMap['properties'];
+    for (const { key, shape } of properties.values()) if (shape) nested[key] = shape.type;
+    return { target: type, properties: nested };
+  });
+  targetMaps.set(root, maps);
+  return maps;
 }
 
 /** For apps without class-transformer. Like it, leaves methods and bare getters alone. */

@@ -14,6 +14,7 @@ import type { PartHead } from '../parser/part-head.js';
 import { Arrivals } from './arrivals.js';
 import { parseFieldPath } from './field-path.js';
 import { IncomingPart } from './incoming-part.js';
+import { contentTypeOf } from './part.js';
 
 /** Holds each part against the route's declarations and limits, as it arrives. */
 export class Gate {
@@ -48,7 +49,7 @@ export class Gate {
       return new IncomingPart(head, named, false, true);
     }
     const match = named ?? this.declared.everyFile;
-    const isValue = !!match && isConverted(match.rule.kind, head.contentType ?? OCTET_STREAM);
+    const isValue = !!match && isConverted(match.rule.kind, contentTypeOf(head, true));
     return new IncomingPart(head, match, true, isValue);
   }
 

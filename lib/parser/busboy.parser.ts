@@ -3,7 +3,7 @@ import { HeaderBlock } from './header-block.js';
 import { ParseError } from './parse.error.js';
 import type { MultipartParser, ParserInput, RawPartSink } from './parser.interface.js';
 
-export const MAX_BYTES_OUTSIDE_PARTS = 64 * 1024;
+const MAX_BYTES_OUTSIDE_PARTS = 64 * 1024;
 const MAX_DELIMITER_PADDING = 256;
 
 const CRLF = Buffer.from('\r\n');

@@ -3,8 +3,8 @@ import { ParseError } from './parse.error.js';
 import type { RawHeaders } from './parser.interface.js';
 
 // Both stay under busboy's own caps, past which it would drop lines without a word.
-export const MAX_HEADER_BYTES = 16_000;
-export const MAX_HEADER_LINES = 100;
+const MAX_HEADER_BYTES = 16_000;
+const MAX_HEADER_LINES = 100;
 
 const LF = 0x0a;
 const CR = 0x0d;

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Exchange } from './exchange.js';
 
 export const DRAIN_BYTES = 32 * 1024 * 1024;
-export const DRAIN_TIME = 15_000;
+const DRAIN_TIME = 15_000;
 
 /**
  * Reads and drops the rest of a body that was refused. Closing a socket with unread bytes resets

@@ -1,5 +1,5 @@
 import { getSchemaPath } from '@nestjs/swagger';
-import type { DtoProperty, DtoShape } from '../dto/dto-shape.js';
+import { defaultsOf, type DtoProperty, type DtoShape } from '../dto/dto-shape.js';
 import type { ValidationRule } from '../dto/dto-tools.js';
 import { nameInRef, schemaOfBuiltIn, type Schema, type Schemas } from './schema.js';
 
@@ -35,7 +35,7 @@ export function completeDtoSchema(shape: DtoShape, schemas: Schemas): void {
   const schema = (schemas[nameInRef(getSchemaPath(shape.type))] ??= { type: 'object' });
   const properties = (schema.properties ??= {});
   const required = new Set(schema.required);
-  const defaults = defaultsOf(shape);
+  const defaults = defaultsOf(shape.type);
   for (const [name, property] of shape.properties) {
     if (property.file) {
       // Files are parts of their own, never a part of the JSON.
@@ -50,14 +50,6 @@ export function completeDtoSchema(shape: DtoShape, schemas: Schemas): void {
   }
   if (required.size > 0) schema.required = [...required];
   else delete schema.required;
-}
-
-function defaultsOf({ type }: DtoShape): Record<string, unknown> {
-  try {
-    return new type() as Record<string, unknown>;
-  } catch {
-    return {};
-  }
 }
 
 function schemaOfProperty({ type, shape, isList, validators }: DtoProperty): Schema {
