@@ -20,10 +20,6 @@ export default defineConfig(
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
     },
   },
-  {
-    files: ['lib/parser/**'],
-    rules: { 'no-restricted-imports': ['error', { patterns: ['@nestjs/*'] }] },
-  },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['sample/public/**'], languageOptions: { globals: globals.browser } },

@@ -5,21 +5,28 @@ import {
   type ExecutionContext,
   type NestInterceptor,
 } from '@nestjs/common';
-import type { Observable } from 'rxjs';
+import { defer, type Observable } from 'rxjs';
 import { sendDownloads } from './download/send-downloads.js';
-import { mapException } from './exceptions/map-exception.js';
-import { RouteRegistry, type Route } from './options/route-registry.js';
 import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js';
-import { prepareArgument, prepareEmptyArgument } from './upload/prepare-argument.js';
-import { runHandler } from './upload/run-handler.js';
-import { Uploads } from './upload/uploads.js';
+import { refuseOnFastify } from './platform/fastify.js';
+import { mapException } from './routes/map-exception.js';
+import { RouteRegistry } from './routes/route-registry.js';
+import type { Route } from './routes/route.js';
+import { ActiveUploads } from './upload/active-uploads.js';
+import { runToEnd } from './upload/levels.js';
+import { isParsedElsewhere } from './upload/parsed-elsewhere.js';
+import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
+import { isPlainObject } from './utils/type-guards.js';
 
 /** The one global interceptor. It reads the bodies that routes ask for, and sends downloads. */
 @Injectable()
 export class MultipartInterceptor implements NestInterceptor {
+  /** Set at start-up. */
+  isOutermost = true;
+
   constructor(
     @Inject(RouteRegistry) private readonly registry: RouteRegistry,
-    @Inject(Uploads) private readonly uploads: Uploads,
+    @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
   ) {}
 
   intercept(
@@ -29,11 +36,14 @@ export class MultipartInterceptor implements NestInterceptor {
     if (context.getType() !== 'http') return next.handle();
     const route = this.registry.find(context);
     if (route && route.mode !== 'off' && isMultipartRequest(requestOf(context))) {
+      if (route.refusesForms) refuseOnFastify(context);
       if (!isParsedElsewhere(route, context)) return this.handleUpload(route, context, next);
+    } else if (route?.takesTokensInJson && isPlainObject(requestOf(context).body)) {
+      return this.handleUpload(route, context, next);
     } else if (route?.declarations.length) {
-      this.prepareWithoutUpload(route, context);
+      return this.handleWithoutUpload(route, context, next);
     }
-    return sendDownloads(next.handle(), context);
+    return sendDownloads(next.handle(), context, this.isOutermost);
   }
 
   private async handleUpload(
@@ -49,25 +59,24 @@ export class MultipartInterceptor implements NestInterceptor {
       upload.refused(error);
       throw mapError(error);
     }
-    return sendDownloads(runHandler(upload, next.handle(), mapError), context);
+    const results = runToEnd(upload, next.handle(), !route.hasInnerInterceptors);
+    return sendDownloads(results, context, this.isOutermost, mapError);
   }
 
-  private prepareWithoutUpload(route: Route, context: ExecutionContext): void {
+  private handleWithoutUpload(
+    route: Route,
+    context: ExecutionContext,
+    next: CallHandler,
+  ): Observable<unknown> {
     if (route.mode === 'off') {
       throw new Error(`${route.label} declares multipart parts, but the option enabled is false`);
     }
-    try {
-      prepareEmptyArgument(route, requestOf(context));
-    } catch (error) {
-      throw mapException(error, route.settings, context);
-    }
+    const handling = defer(() => {
+      prepareWithoutParts(route, new Exchange(context));
+      return next.handle();
+    });
+    return sendDownloads(handling, context, this.isOutermost, (error) =>
+      mapException(error, route.settings, context),
+    );
   }
-}
-
-/** A route with only `@Body()` may be served by multer as a middleware, or a Fastify plugin. */
-function isParsedElsewhere(route: Route, context: ExecutionContext): boolean {
-  const { body } = requestOf(context);
-  if (route.declarations.length > 0 || typeof body !== 'object' || body === null) return false;
-  const exchange = new Exchange(context);
-  return exchange.isBodyConsumed && !exchange.bufferedBody && !exchange.state.upload;
 }

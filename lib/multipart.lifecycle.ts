@@ -5,13 +5,15 @@ import {
   type OnApplicationShutdown,
   type OnModuleInit,
 } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { EventSink } from './events/multipart.events.js';
-import { logger } from './logger.js';
-import { RouteRegistry } from './options/route-registry.js';
+import { joinChain } from './join-chain.js';
+import { EarlyBodyGuard } from './multipart.guard.js';
 import { letMultipartThrough } from './platform/fastify.js';
-import { Sweeper } from './storage/sweeper.js';
-import { Uploads } from './upload/uploads.js';
+import { RouteRegistry } from './routes/route-registry.js';
+import { ActiveUploads } from './upload/active-uploads.js';
+import { Sweeper } from './upload/sweeper.js';
+import { logger } from './utils/logger.js';
 
 /** What happens when the app starts and stops. */
 @Injectable()
@@ -22,19 +24,29 @@ export class MultipartLifecycle
 
   constructor(
     @Inject(RouteRegistry) private readonly registry: RouteRegistry,
-    @Inject(Uploads) private readonly uploads: Uploads,
+    @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
     @Inject(EventSink) private readonly events: EventSink,
     @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
+    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
+    @Inject(EarlyBodyGuard) private readonly guard: EarlyBodyGuard,
   ) {}
 
+  /** Runs once the app's global enhancers are known, and before Nest builds its routes. */
+  async beforeRouting(): Promise<void> {
+    await this.registry.compile();
+    this.registry.findWrappers();
+    if (this.imports()[0] === this) joinChain(this.config, this.registry.routes, this.guard);
+  }
+
   async onModuleInit(): Promise<void> {
-    if ([...this.modules.values()].filter((module) => module.hasProvider(Uploads)).length > 1) {
+    if (this.imports().length > 1) {
       logger.warn('MultipartModule is imported more than once; only the first options apply');
     }
     await this.registry.compile();
+    if (this.imports()[0] === this) await this.registry.finish(this.config);
     letMultipartThrough(this.adapterHost.httpAdapter);
-    await this.sweeper.start(this.registry.routes);
+    await this.sweeper.start(this.registry.routes, this.registry.settings);
   }
 
   /** Nest closes the server next, and that waits for every open request. */
@@ -46,5 +58,12 @@ export class MultipartLifecycle
   async onApplicationShutdown(): Promise<void> {
     await this.uploads.finished();
     this.events.complete();
+  }
+
+  /** One for each time the module is imported. */
+  private imports(): unknown[] {
+    return [...this.modules.values()]
+      .filter((module) => module.hasProvider(MultipartLifecycle))
+      .map((module) => module.getProviderByKey(MultipartLifecycle).instance);
   }
 }

@@ -1,18 +1,25 @@
 import {
   Global,
+  Inject,
   Module,
+  Optional,
   type ConfigurableModuleAsyncOptions,
   type DynamicModule,
+  type Provider,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
+import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
 import { EventSink, MultipartEvents } from './events/multipart.events.js';
+import type { MultipartOptions } from './interfaces/options.interface.js';
+import { EarlyBodyGuard } from './multipart.guard.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import { MultipartLifecycle } from './multipart.lifecycle.js';
-import { ConfigurableModuleClass } from './multipart.module-definition.js';
 import { MultipartResolver } from './multipart.resolver.js';
-import type { MultipartOptions } from './options/options.interface.js';
-import { RouteRegistry } from './options/route-registry.js';
-import { Uploads } from './upload/uploads.js';
+import { ConfigurableModuleClass } from './routes/module-definition.js';
+import { RouteRegistry } from './routes/route-registry.js';
+import { storageProviders } from './storage.providers.js';
+import { ActiveUploads } from './upload/active-uploads.js';
+import { StagedUploads } from './upload/staged-uploads.js';
 
 /** `useFactory`, or `useClass` or `useExisting` with a `createMultipartOptions()` method. */
 export type MultipartAsyncOptions = ConfigurableModuleAsyncOptions<
@@ -29,7 +36,13 @@ export type MultipartAsyncOptions = ConfigurableModuleAsyncOptions<
 @Global()
 @Module({})
 export class MultipartModule {
+  /** @internal */
+  constructor(
+    @Optional() @Inject(MultipartLifecycle) private readonly lifecycle?: MultipartLifecycle,
+  ) {}
+
   static forRoot(options: MultipartOptions = {}): DynamicModule {
+    Object.keys(options.storages ?? {}).forEach(getStorageToken);
     return withProviders(ConfigurableModuleClass.forRoot(options));
   }
 
@@ -43,27 +56,39 @@ export class MultipartModule {
   static forRootAsync(options: MultipartAsyncOptions): DynamicModule {
     return withProviders(ConfigurableModuleClass.forRootAsync(options));
   }
+
+  /** @internal */
+  async configure(): Promise<void> {
+    await this.lifecycle?.beforeRouting();
+  }
 }
+
+const PROVIDERS: Provider[] = [
+  RouteRegistry,
+  ActiveUploads,
+  EarlyBodyGuard,
+  MultipartResolver,
+  StagedUploads,
+  MultipartLifecycle,
+  { provide: EventSink, useFactory: () => new EventSink() },
+  {
+    provide: MultipartEvents,
+    inject: [EventSink],
+    useFactory: (sink: EventSink) => new MultipartEvents((observer) => sink.subscribe(observer)),
+  },
+  { provide: APP_INTERCEPTOR, useClass: MultipartInterceptor },
+];
 
 function withProviders({ imports, providers = [] }: DynamicModule): DynamicModule {
   return {
     module: MultipartModule,
     imports: imports ?? [],
-    providers: [
-      ...providers,
-      RouteRegistry,
-      Uploads,
-      MultipartResolver,
-      MultipartLifecycle,
-      { provide: EventSink, useFactory: () => new EventSink() },
-      {
-        provide: MultipartEvents,
-        inject: [EventSink],
-        useFactory: (sink: EventSink) =>
-          new MultipartEvents((observer) => sink.subscribe(observer)),
-      },
-      { provide: APP_INTERCEPTOR, useClass: MultipartInterceptor },
-    ],
-    exports: [MultipartResolver, MultipartEvents],
+    // Nest reads these when it scans the app. By then, every class has been decorated.
+    get providers() {
+      return [...providers, ...PROVIDERS, ...storageProviders()];
+    },
+    get exports() {
+      return [MultipartResolver, MultipartEvents, StagedUploads, ...requestedStorages.keys()];
+    },
   };
 }

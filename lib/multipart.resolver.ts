@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
-import { mapException } from './exceptions/map-exception.js';
 import { NotMultipartException } from './exceptions/request.exceptions.js';
-import type { MultipartForm } from './form/part.interface.js';
-import { RouteRegistry } from './options/route-registry.js';
+import type { MultipartForm } from './interfaces/part.interface.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
-import { Uploads } from './upload/uploads.js';
+import { mapException } from './routes/map-exception.js';
+import { RouteRegistry } from './routes/route-registry.js';
+import { ActiveUploads } from './upload/active-uploads.js';
 
 /**
  * Lets a guard read the form, under the route's own limits.
@@ -21,7 +21,7 @@ export class MultipartResolver {
   /** @internal */
   constructor(
     @Inject(RouteRegistry) private readonly registry: RouteRegistry,
-    @Inject(Uploads) private readonly uploads: Uploads,
+    @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
   ) {}
 
   isMultipart(request: { headers: IncomingHttpHeaders }): boolean {
@@ -40,7 +40,13 @@ export class MultipartResolver {
       if (!isMultipartRequest(request)) {
         throw new NotMultipartException(request.headers['content-type']);
       }
-      return await this.uploads.of(route, context).readForm();
+      const upload = this.uploads.of(route, context);
+      const form = await upload.readForm(true);
+      // So that a guard can read stored files. Wrong names are reported after the guards.
+      await upload.checkAndPublish(form).catch((error: unknown) => {
+        if (route.mode === 'on-demand') throw error;
+      });
+      return form;
     } catch (error) {
       throw mapException(error, route.settings, context);
     }

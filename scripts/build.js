@@ -15,7 +15,11 @@ tsc('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/c
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
 
 // esm-only.cts takes the place of esm-only.ts in the CommonJS build.
-renameSync('dist/cjs/esm-only.cjs', 'dist/cjs/esm-only.js');
-for (const unused of ['cjs/esm-only.d.cts', 'esm/esm-only.d.cts', 'esm/esm-only.cjs']) {
+renameSync('dist/cjs/utils/esm-only.cjs', 'dist/cjs/utils/esm-only.js');
+for (const unused of [
+  'cjs/utils/esm-only.d.cts',
+  'esm/utils/esm-only.d.cts',
+  'esm/utils/esm-only.cjs',
+]) {
   rmSync(`dist/${unused}`);
 }

@@ -2,7 +2,7 @@
 // Examples leave out imports, and may be a lone method: both are supplied here.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import ts from 'typescript';
 
 const OUT = '.tmp/docs';
@@ -44,7 +44,7 @@ function sourceOf(page, names) {
     /^@(Get|Post|Put)\(/m.test(code) ? `class Example${index} {\n${code}}\n` : code,
   );
   const code = blocks.join('\n');
-  const ownImports = code.match(/^import .*/gm)?.join() ?? '';
+  const ownImports = code.match(/^import [^;]*/gm)?.join() ?? '';
   const imports = [...new Set(code.match(/\w+/g))]
     .filter((word) => names.has(word) && !new RegExp(`\\b${word}\\b`).test(ownImports))
     .map((word) => `import { ${word} } from '${names.get(word)}';\n`);
@@ -55,9 +55,14 @@ rmSync(OUT, { recursive: true, force: true });
 mkdirSync(OUT, { recursive: true });
 const names = exportedNames();
 const pages = readdirSync('docs').filter((name) => name.endsWith('.md'));
-for (const path of ['README.md', ...pages.map((name) => join('docs', name))]) {
+for (const path of [
+  'README.md',
+  'CONTRIBUTING.md',
+  'SECURITY.md',
+  ...pages.map((name) => join('docs', name)),
+]) {
   const page = readFileSync(path, 'utf8');
-  writeFileSync(join(OUT, `${basename(path, '.md')}.ts`), sourceOf(page, names));
+  writeFileSync(join(OUT, `${path.replace(/\W/g, '-')}.ts`), sourceOf(page, names));
   for (const [, link] of page.matchAll(/\]\((?!https?:)([^)#]+)/g)) {
     if (!existsSync(join(dirname(path), link))) throw new Error(`${path}: no such file: ${link}`);
   }
@@ -66,4 +71,4 @@ writeFileSync(join(OUT, 'tsconfig.json'), JSON.stringify({ compilerOptions: OPTI
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', OUT], {
   stdio: 'inherit',
 });
-console.log(`The examples and links of ${pages.length + 1} pages are good.`);
+console.log(`The examples and links of ${pages.length + 3} pages are good.`);

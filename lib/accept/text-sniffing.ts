@@ -1,6 +1,6 @@
 /* eslint-disable no-control-regex -- control characters are what tells binary from text */
-import { TextDecoder } from '../esm-only.js';
-import { canonicalCharset, charsetOfByteOrderMark } from '../parser/charset.js';
+import { canonicalCharset, charsetOfByteOrderMark, looksLikeUtf16 } from '../parser/charset.js';
+import { TextDecoder } from '../utils/esm-only.js';
 
 export const SVG = 'image/svg+xml';
 
@@ -12,6 +12,8 @@ const PROLOG_ITEM = /\s+|<\?[^]*?\?>|<!--[^]*?-->|<!doctype[^>[]*(?:\[[^\]]*\]\s
 /** The start of a file as text, or `undefined` if it is binary. */
 export function headAsText(head: Buffer, declaredCharset: string): string | undefined {
   const marked = charsetOfByteOrderMark(head);
+  // Nearly every binary file has a NUL early on, which spares decoding it.
+  if (!marked && declaredCharset === 'utf-8' && head.includes(0)) return undefined;
   // The label comes last, so that a client cannot use it to disguise markup.
   const charsets = marked ? [marked] : ['utf-8', canonicalCharset(declaredCharset)];
   return charsets
@@ -20,15 +22,36 @@ export function headAsText(head: Buffer, declaredCharset: string): string | unde
     .find((text) => !BINARY.test(text));
 }
 
+/** `fragment` starts with an element that HTML has, but that other XML may have too. */
+export type TextKind = 'svg' | 'html' | 'fragment' | 'xml' | 'plain';
+
 /** Tells the kinds of text apart that a browser would run scripts from. */
-export function typeOfText(text: string): string {
+export function kindOfText(text: string): TextKind {
   let root = 0;
   PROLOG_ITEM.lastIndex = 0;
   while (PROLOG_ITEM.test(text)) root = PROLOG_ITEM.lastIndex;
-  const element = /^<(?:[\w.-]+:)?([\w.-]+)/.exec(text.slice(root))?.[1]?.toLowerCase();
-  if (element === 'svg') return SVG;
-  if (/^(?:html|head|body|script)$/.test(element ?? '') || /^\s*<!doctype html/i.test(text)) {
-    return 'text/html';
-  }
-  return text.trimStart().startsWith('<?xml') ? 'application/xml' : 'text/plain';
+  const element = /^<(?:[\w.-]+:)?([\w.-]+)/.exec(text.slice(root))?.[1]?.toLowerCase() ?? '';
+  if (element === 'svg') return 'svg';
+  if (/^(?:html|head|body|script)$/.test(element) || /^\s*<!doctype html/i.test(text))
+    return 'html';
+  if (hasXmlDeclaration(text)) return 'xml';
+  return /^(?:table|div|meta|style|iframe|title|h1|img|link|form)$/.test(element)
+    ? 'fragment'
+    : 'plain';
+}
+
+export function hasXmlDeclaration(text: string): boolean {
+  return text.trimStart().startsWith('<?xml');
+}
+
+/** For a file that would be text but for a few control characters: says where the first is. */
+export function describeAlmostText(head: Buffer): string | undefined {
+  const text = head.toString('latin1');
+  const count = text.split(new RegExp(BINARY, 'g')).length - 1;
+  const at = text.search(BINARY);
+  if (looksLikeUtf16(head))
+    return 'It looks like UTF-16 without a byte-order mark; save it as UTF-8.';
+  if (at === -1 || count > Math.max(text.length / 20, 1)) return undefined;
+  const name = head[at] === 0 ? 'a NUL byte' : `the control character 0x${head[at]!.toString(16)}`;
+  return `It would be text, but has ${name} at offset ${at}.`;
 }

@@ -2,7 +2,7 @@ import { addFileField } from '../dto/file-fields.js';
 import type {
   MultipartFileOptions,
   MultipartFilesOptions,
-} from '../options/part-options.interface.js';
+} from '../interfaces/part-options.interface.js';
 
 /**
  * One file in a `@MultipartBody()` DTO, at any depth.

@@ -1,4 +1,6 @@
 import type { Type } from '@nestjs/common';
+import type { MultipartFilesOptions } from '../interfaces/part-options.interface.js';
+import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
 import { MultipartBodyPipe } from '../pipes/multipart-body.pipe.js';
 import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
 
@@ -6,6 +8,12 @@ import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
 export interface MultipartBodyOptions {
   /** Overrides the parameter's type. */
   type?: Type<object>;
+  /** Checks the fields in place of a class. The handler gets its output, with the files added. */
+  schema?: StandardSchema;
+  /** The files beside a schema. A name that has a count, or that ends in `[]`, takes a list. */
+  files?: readonly string[] | Readonly<Record<string, MultipartFilesOptions>>;
+  /** Also takes a JSON or urlencoded body, which can never supply a file. */
+  json?: boolean;
 }
 
 /**
@@ -19,8 +27,5 @@ export function MultipartBody(
   ...morePipes: Pipe[]
 ): ParameterDecorator {
   const [options, pipes] = splitArguments<MultipartBodyOptions>([optionsOrPipe, ...morePipes]);
-  return multipartParameter(
-    (emittedType) => ({ kind: 'body', options, emittedType }),
-    [new MultipartBodyPipe(options?.type), ...pipes],
-  );
+  return multipartParameter({ kind: 'body', options }, new MultipartBodyPipe(), pipes);
 }

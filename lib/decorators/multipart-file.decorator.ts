@@ -1,8 +1,9 @@
-import type { MultipartFile as File } from '../form/part.interface.js';
-import type { MultipartFileOptions } from '../options/part-options.interface.js';
+import type { MultipartFileOptions } from '../interfaces/part-options.interface.js';
+import type { MultipartFile as File } from '../interfaces/part.interface.js';
 import { FILE_TYPE } from '../options/part-target.js';
 import { MultipartFilePipe } from '../pipes/multipart-file.pipe.js';
-import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
+import { splitFileArguments } from './file-arguments.js';
+import { multipartParameter, type Pipe } from './parameter.js';
 
 /** An uploaded file. */
 export type MultipartFile = File;
@@ -18,10 +19,11 @@ export function MultipartFile(
   optionsOrPipe?: MultipartFileOptions | Pipe,
   ...morePipes: Pipe[]
 ): ParameterDecorator {
-  const [options, pipes] = splitArguments<MultipartFileOptions>([optionsOrPipe, ...morePipes]);
+  const [options, pipes] = splitFileArguments<MultipartFileOptions>([optionsOrPipe, ...morePipes]);
   return multipartParameter(
-    () => ({ kind: 'file', name, options }),
-    [new MultipartFilePipe(name, options), ...pipes],
+    { kind: 'file', name, options },
+    new MultipartFilePipe(name, options),
+    pipes,
   );
 }
 

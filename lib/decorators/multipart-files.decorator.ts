@@ -1,6 +1,7 @@
-import type { MultipartFilesOptions } from '../options/part-options.interface.js';
+import type { MultipartFilesOptions } from '../interfaces/part-options.interface.js';
 import { MultipartFilesPipe } from '../pipes/multipart-files.pipe.js';
-import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
+import { splitFileArguments } from './file-arguments.js';
+import { multipartParameter, type Pipe } from './parameter.js';
 
 /**
  * The files sent as `name`, `name[]` or `name[0]`. An empty list is an error unless `required`
@@ -29,9 +30,10 @@ export function MultipartFiles(
 ): ParameterDecorator {
   const hasName = typeof args[0] === 'string' || args[0] === undefined;
   const name = hasName ? (args.shift() as string | undefined) : undefined;
-  const [options, pipes] = splitArguments(args as (MultipartFilesOptions | Pipe)[]);
+  const [options, pipes] = splitFileArguments(args as (MultipartFilesOptions | Pipe)[]);
   return multipartParameter(
-    () => ({ kind: 'files', name, options }),
-    [new MultipartFilesPipe(name, options), ...pipes],
+    { kind: 'files', name, options },
+    new MultipartFilesPipe(name, options),
+    pipes,
   );
 }

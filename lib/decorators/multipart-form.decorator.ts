@@ -1,4 +1,4 @@
-import type { MultipartForm as Form } from '../form/part.interface.js';
+import type { MultipartForm as Form } from '../interfaces/part.interface.js';
 import { multipartParameter, type Pipe } from './parameter.js';
 
 /** All that a request sent. */
@@ -13,5 +13,5 @@ export type MultipartForm = Form;
  * }
  */
 export function MultipartForm(...pipes: Pipe[]): ParameterDecorator {
-  return multipartParameter(() => ({ kind: 'form' }), pipes);
+  return multipartParameter({ kind: 'form' }, undefined, pipes);
 }

@@ -1,5 +1,5 @@
-import type { MultipartStream as Stream } from '../form/part.interface.js';
-import type { MultipartStreamOptions } from '../options/part-options.interface.js';
+import type { MultipartStreamOptions } from '../interfaces/part-options.interface.js';
+import type { MultipartStream as Stream } from '../interfaces/part.interface.js';
 import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
 
 /** Parts as they arrive. */
@@ -20,5 +20,5 @@ export function MultipartStream(
   ...morePipes: Pipe[]
 ): ParameterDecorator {
   const [options, pipes] = splitArguments<MultipartStreamOptions>([optionsOrPipe, ...morePipes]);
-  return multipartParameter(() => ({ kind: 'stream', options }), pipes);
+  return multipartParameter({ kind: 'stream', options }, undefined, pipes);
 }

@@ -1,6 +1,6 @@
 import { SetMetadata } from '@nestjs/common';
-import type { MultipartOptions } from '../options/options.interface.js';
-import { OPTIONS_METADATA } from '../options/route-metadata.js';
+import type { MultipartOptions } from '../interfaces/options.interface.js';
+import { OPTIONS_METADATA } from '../routes/route-metadata.js';
 
 /**
  * Sets options for a controller or a route. Route over controller over module, key by key.

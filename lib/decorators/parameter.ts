@@ -7,22 +7,25 @@ import {
   type Type,
 } from '@nestjs/common';
 import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
-import { logger } from '../logger.js';
-import { DeclarationPipe, type Declaration } from '../options/declaration.js';
-import { hasMethod } from '../options/option-readers.js';
 import { normalizeEmittedType } from '../options/part-target.js';
 import { requestOf } from '../platform/exchange.js';
 import { findState } from '../platform/request-state.js';
+import { DeclarationPipe, type DeclaredPart } from '../routes/declaration.js';
+import { logger } from '../utils/logger.js';
+import { hasMethod } from '../utils/type-guards.js';
 
 /** A pipe, as an instance or a class. */
 export type Pipe = PipeTransform | Type<PipeTransform>;
 
 const Argument = createParamDecorator((_name: unknown, context: ExecutionContext) => {
   const argument = findState(requestOf(context))?.argument;
-  if (argument) return () => argument;
+  if (argument) return argument;
   const message =
     `${context.getClass().name}.${context.getHandler().name} declares multipart parts, but ` +
-    'nothing read them. Add MultipartModule.forRoot() to the imports of your root module.';
+    'nothing read them. Add MultipartModule.forRoot() to the imports of your root module.' +
+    (context.getHandler().name
+      ? ''
+      : " If it is there, give the function that wraps this handler the handler's name.");
   logger.error(message);
   throw new InternalServerErrorException(message);
 });
@@ -37,17 +40,19 @@ export function splitArguments<Options>(
 }
 
 export function multipartParameter(
-  declare: (emittedType: unknown) => Declaration,
+  declared: DeclaredPart,
+  ours: PipeTransform | undefined,
   pipes: readonly Pipe[],
 ): ParameterDecorator {
   return (target, key, index) => {
     const emittedType = hideEmittedType(target, key!, index);
-    const declaration = declare(emittedType);
+    const declaration = { ...declared, emittedType, pipes, replacedPipes: new Set() };
     const metatype = normalizeEmittedType(emittedType) as Type;
     Argument(
       'name' in declaration ? declaration.name : undefined,
       new DeclarationPipe(declaration),
-      ...pipes.map((pipe) => withMetatype(pipe, metatype)),
+      ...(ours ? [withMetatype(ours, metatype)] : []),
+      ...pipes.map((pipe) => withMetatype(pipe, metatype, declaration.replacedPipes)),
     )(target, key, index);
   };
 }
@@ -64,10 +69,11 @@ function hideEmittedType(target: object, key: string | symbol, index: number): u
 }
 
 /** The parameter's own pipes come after ours, so those given as instances get the real type. */
-function withMetatype(pipe: Pipe, metatype: Type): Pipe {
+function withMetatype(pipe: Pipe, metatype: Type, replaced?: ReadonlySet<unknown>): Pipe {
   if (typeof pipe === 'function') return pipe;
   return {
     transform: (value: unknown, metadata: ArgumentMetadata): unknown =>
-      pipe.transform(value, { ...metadata, metatype }),
+      // Shown `Object`, a ValidationPipe leaves the value alone.
+      pipe.transform(value, replaced?.has(pipe) ? metadata : { ...metadata, metatype }),
   };
 }

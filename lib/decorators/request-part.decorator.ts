@@ -1,6 +1,7 @@
-import type { RequestPartOptions } from '../options/part-options.interface.js';
+import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
 import { RequestPartPipe } from '../pipes/request-part.pipe.js';
-import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
+import { splitFileArguments } from './file-arguments.js';
+import { multipartParameter, type Pipe } from './parameter.js';
 
 /**
  * One part, text or file, converted by its Content-Type and the parameter's type. A class is
@@ -14,9 +15,10 @@ export function RequestPart(
   optionsOrPipe?: RequestPartOptions | Pipe,
   ...morePipes: Pipe[]
 ): ParameterDecorator {
-  const [options, pipes] = splitArguments<RequestPartOptions>([optionsOrPipe, ...morePipes]);
+  const [options, pipes] = splitFileArguments<RequestPartOptions>([optionsOrPipe, ...morePipes]);
   return multipartParameter(
-    (emittedType) => ({ kind: 'part', name, options, emittedType }),
-    [new RequestPartPipe(name, options), ...pipes],
+    { kind: 'part', name, options },
+    new RequestPartPipe(name, options),
+    pipes,
   );
 }

@@ -1,5 +1,5 @@
 import { SetMetadata } from '@nestjs/common';
-import { SKIP_METADATA } from '../options/route-metadata.js';
+import { SKIP_METADATA } from '../routes/route-metadata.js';
 
 /**
  * Leaves the body of a route, or of all a controller's routes, unread.

@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import fresh from 'fresh';
 import parseRange from 'range-parser';
+import type { ByteRange } from '../interfaces/file-storage.interface.js';
 import type { Validators } from './download-headers.js';
-import type { ByteRange } from './download.interface.js';
 
 // RFC 9110, sections 13 and 14.
 

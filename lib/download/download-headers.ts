@@ -22,17 +22,24 @@ export function contentHeadersOf(source: DownloadSource): Record<string, string>
   const filename = visibleName(source.filename ?? '');
   const byExtension = filename.includes('.') && mime.lookup(filename);
   const type = source.contentType ?? (byExtension || OCTET_STREAM);
-  // Clients disagree about bytes above ASCII in `filename`, so those go in `filename*` alone.
-  const fallback = filename.replace(/[^ -~]/gu, '_');
   return {
     'content-type': type,
-    'content-disposition': contentDisposition(filename || undefined, {
-      type: disposition,
-      fallback,
-    }),
+    'content-disposition': contentDispositionOf(filename, disposition),
     'x-content-type-options': 'nosniff',
     // Shown inline, an uploaded page or SVG would run its scripts as the app.
     ...(disposition === 'inline' &&
       /html|[/+]xml/i.test(type) && { 'content-security-policy': 'sandbox' }),
   };
+}
+
+/** Without it, a shared cache may hand a file that is behind a cookie to the next user. */
+export const DOWNLOAD_CACHING = 'private, no-cache';
+
+export function contentDispositionOf(name: string, type: 'attachment' | 'inline'): string {
+  const filename = visibleName(name);
+  // Clients disagree about bytes above ASCII in `filename`, so those go in `filename*` alone.
+  return contentDisposition(filename || undefined, {
+    type,
+    fallback: filename.replace(/[^ -~]/gu, '_'),
+  });
 }

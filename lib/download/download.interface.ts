@@ -1,10 +1,5 @@
 import type { Readable } from 'node:stream';
-
-/** The first and last byte wanted, both included. */
-export interface ByteRange {
-  readonly start: number;
-  readonly end: number;
-}
+import type { ByteRange } from '../interfaces/file-storage.interface.js';
 
 /** Options of every `FileDownload`. */
 export interface FileDownloadOptions {
@@ -30,9 +25,19 @@ export interface StreamDownloadOptions extends FileDownloadOptions {
   length?: number;
 }
 
+/** Options of `FileDownload.fromStorage`. */
+export interface StorageDownloadOptions extends FileDownloadOptions {
+  /** Sends the client to a signed URL, where the storage has those. Otherwise the file is streamed. */
+  redirect?: boolean;
+  /** How long that URL works, in milliseconds. Default: five minutes. */
+  expiresIn?: number;
+}
+
 /** Content that is ready to be sent, with what is known about it. */
 export interface DownloadSource extends StreamDownloadOptions {
   read(range: ByteRange | undefined): Readable | Promise<Readable>;
+  /** A URL to send the client to, in place of the content. */
+  redirect?(contentType: string): Promise<string> | undefined;
   /** Called when the response is over, whether or not anything was read. */
   close?(): unknown;
 }

@@ -2,15 +2,16 @@ import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
 import etag from 'etag';
 import { StreamedFile } from '../form/file.js';
-import type { MultipartFile } from '../form/part.interface.js';
+import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
+import type { MultipartFile } from '../interfaces/part.interface.js';
 import type {
-  ByteRange,
   DownloadSource,
   FileDownloadOptions,
   PathDownloadOptions,
+  StorageDownloadOptions,
   StreamDownloadOptions,
 } from './download.interface.js';
-import { openPath, slice } from './sources.js';
+import { openPath, openStored, slice } from './sources.js';
 
 /**
  * A file to return from a handler, with safe headers, conditional requests, ranges and HEAD.
@@ -22,6 +23,9 @@ import { openPath, slice } from './sources.js';
  * }
  */
 export class FileDownload extends StreamableFile {
+  /** @internal Until an app makes its first download, no result needs a look. */
+  static isInUse = false;
+
   private constructor(
     private readonly openSource: () => DownloadSource | Promise<DownloadSource>,
     private readonly overrides: StreamDownloadOptions,
@@ -29,6 +33,7 @@ export class FileDownload extends StreamableFile {
     // Only read if our interceptor never saw this download.
     const message = 'Return a FileDownload from a handler, in an app that imports MultipartModule.';
     super(new Readable({ read: () => this.getStream().destroy(new Error(message)) }));
+    FileDownload.isInUse = true;
   }
 
   /** Answers 404 if there is no such file. */
@@ -61,6 +66,18 @@ export class FileDownload extends StreamableFile {
       return slice(source, range);
     };
     return new FileDownload(() => ({ read, close: () => source.destroy() }), options);
+  }
+
+  /** A stored file, by its key or `location`. Answers 404 if there is none. */
+  static fromStorage(
+    storage: FileStorage,
+    key: string,
+    { redirect, expiresIn, ...options }: StorageDownloadOptions = {},
+  ): FileDownload {
+    return new FileDownload(
+      () => openStored(storage, key, { ...options, redirect, expiresIn }),
+      options,
+    );
   }
 
   /** An upload of this request. Its `digest` is the ETag. */

@@ -1,98 +1,99 @@
-import { Readable } from 'node:stream';
-import {
-  HttpException,
-  HttpStatus,
-  PreconditionFailedException,
-  StreamableFile,
-  type ExecutionContext,
-} from '@nestjs/common';
-import { Observable } from 'rxjs';
-import { logError } from '../logger.js';
-import { Exchange } from '../platform/exchange.js';
-import { failsPrecondition, isNotModified, rangeOf } from './conditions.js';
-import { contentHeadersOf, validatorsOf } from './download-headers.js';
-import type { ByteRange } from './download.interface.js';
+import { Stream } from 'node:stream';
+import { StreamableFile, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
+import { map, Observable } from 'rxjs';
+import { Exchange, requestOf } from '../platform/exchange.js';
+import { findState } from '../platform/request-state.js';
+import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
+import type { Outcome } from '../upload/outcome.js';
+import { isRecord } from '../utils/type-guards.js';
 import { FileDownload } from './file-download.js';
+import { prepareDownload, type PreparedDownload } from './prepare-download.js';
+
+/** How deep a wrapper such as `{ data }` may hold a download. */
+const WRAPPER_DEPTH = 2;
 
 /** Turns a `FileDownload` result into a response. It runs on every route, so it avoids operators. */
 export function sendDownloads(
   results: Observable<unknown>,
   context: ExecutionContext,
+  isOutermost: boolean,
+  mapError?: (error: unknown) => unknown,
 ): Observable<unknown> {
   return new Observable((subscriber) => {
     let sending: Promise<void> | undefined;
     return results.subscribe({
       next(result) {
-        if (!(result instanceof FileDownload)) return subscriber.next(result);
-        sending = respond(result, new Exchange(context)).then(
+        const download = FileDownload.isInUse && findIn(result, isDownload, 1);
+        if (!download) return subscriber.next(result);
+        sending = respond(download as FileDownload, new Exchange(context), isOutermost).then(
           (body) => subscriber.next(body),
           (error) => subscriber.error(error),
         );
       },
-      error: (error) => subscriber.error(error),
+      error: (error) => subscriber.error(mapError ? mapError(error) : error),
       complete: () =>
         sending ? void sending.then(() => subscriber.complete()) : subscriber.complete(),
     });
   });
 }
 
-async function respond(download: FileDownload, exchange: Exchange): Promise<unknown> {
-  const source = await download.open();
-  exchange.onOver(() => {
-    Promise.resolve(source.close?.()).catch((error) =>
-      logError('Could not close a download', error),
+async function respond(
+  download: FileDownload,
+  exchange: Exchange,
+  isOutermost: boolean,
+): Promise<unknown> {
+  const { state } = exchange;
+  const prepared = await prepareDownload(download, exchange).catch((error: unknown) => {
+    // The handler has succeeded, and may have saved where its files are.
+    (state.outcome as Outcome | undefined)?.giveUp(Infinity);
+    throw error;
+  });
+  if (isOutermost) prepared.setHeaders();
+  else state.download = prepared;
+  return prepared.body;
+}
+
+/** Wraps the outermost interceptor, if that is not ours, to see whether a download has got through. */
+export function finishingDownloads(interceptor: NestInterceptor): NestInterceptor {
+  const intercept: NestInterceptor['intercept'] = (context, next) => {
+    const results = interceptor.intercept(context, next);
+    if (context.getType() !== 'http') return results;
+    const finish = map((result) =>
+      FileDownload.isInUse ? finishDownload(result, context) : result,
     );
-  });
-  const { method, headers } = exchange.request;
-  const { length } = source;
-  const validators = validatorsOf(source);
-  let range: ByteRange | undefined;
-
-  if (method === 'GET' || method === 'HEAD') {
-    if (failsPrecondition(headers, validators)) throw new PreconditionFailedException();
-    if (isNotModified(headers, validators)) {
-      setHeaders(exchange, { ...validators });
-      exchange.response.status(HttpStatus.NOT_MODIFIED);
-      return undefined;
-    }
-    const wanted = length === undefined ? undefined : rangeOf(headers, validators, length);
-    if (wanted === 'unsatisfiable') {
-      exchange.setHeader('content-range', `bytes */${length}`);
-      const statusCode = HttpStatus.REQUESTED_RANGE_NOT_SATISFIABLE;
-      throw new HttpException({ statusCode, message: 'Range Not Satisfiable' }, statusCode);
-    }
-    range = wanted;
-  }
-
-  // Before any header is set, so that an error here is not sent as the file.
-  const body = method === 'HEAD' || length === 0 ? Readable.from([]) : await source.read(range);
-  // Nest 11 leaves the stream open when the client goes away.
-  exchange.onOver(() => body.destroy());
-  setHeaders(exchange, {
-    ...validators,
-    ...contentHeadersOf(source),
-    ...lengthHeaders(length, range),
-  });
-  if (range) exchange.response.status(HttpStatus.PARTIAL_CONTENT);
-  return new StreamableFile(body).setErrorHandler((error) => {
-    // Nest's own handler would send the error's message, or end a cut-off body as if whole.
-    logError('A download failed', error);
-    exchange.rawResponse.destroy();
-  });
-}
-
-function lengthHeaders(length: number | undefined, range: ByteRange | undefined): object {
-  if (length === undefined) return {};
-  return {
-    'accept-ranges': 'bytes',
-    'content-length': `${range ? range.end - range.start + 1 : length}`,
-    ...(range && { 'content-range': `bytes ${range.start}-${range.end}/${length}` }),
+    return unwrapResults(results).pipe(finish);
   };
+  return withIntercept(interceptor, intercept);
 }
 
-/** A header that the app has set itself stays. */
-function setHeaders(exchange: Exchange, headers: Record<string, string>): void {
-  for (const [name, value] of Object.entries(headers)) {
-    if (exchange.response.getHeader(name) === undefined) exchange.setHeader(name, value);
+function finishDownload(result: unknown, context: ExecutionContext): unknown {
+  const state = findState(requestOf(context));
+  const prepared = state?.download as PreparedDownload | undefined;
+  if (!prepared) return result;
+  state!.download = undefined;
+  const { body } = prepared;
+  const isContent =
+    result instanceof StreamableFile || result instanceof Stream || result instanceof Uint8Array;
+  if (body && !isContent && !findIn(result, (value) => value === body, WRAPPER_DEPTH)) {
+    throw new Error(
+      'An interceptor replaced or copied a FileDownload. It must pass a StreamableFile on as it is.',
+    );
   }
+  prepared.setHeaders();
+  return isContent ? result : body;
+}
+
+function isDownload(value: unknown): boolean {
+  return value instanceof FileDownload;
+}
+
+function findIn(value: unknown, isWanted: (value: unknown) => boolean, depth: number): unknown {
+  if (isWanted(value)) return value;
+  if (depth === 0 || !isRecord(value) || ArrayBuffer.isView(value)) return undefined;
+  for (const key in value) {
+    // A getter, as of a lazy relation, must not be set off.
+    const found = findIn(Object.getOwnPropertyDescriptor(value, key)?.value, isWanted, depth - 1);
+    if (found) return found;
+  }
+  return undefined;
 }

@@ -3,9 +3,12 @@ import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { NotFoundException } from '@nestjs/common';
 import etag from 'etag';
-import { hasCode } from '../error-codes.js';
-import { isInside } from '../storage/is-inside.js';
-import type { ByteRange, DownloadSource } from './download.interface.js';
+import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
+import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
+import { essenceOf, isActiveType } from '../parser/media-type.js';
+import { hasCode } from '../utils/errno.js';
+import { isInside } from '../utils/is-inside.js';
+import type { DownloadSource, StorageDownloadOptions } from './download.interface.js';
 
 const notFound = (): Error => new NotFoundException('The file does not exist.');
 
@@ -34,6 +37,29 @@ export async function openPath(path: string, root: string | undefined): Promise<
     await handle.close();
     throw error;
   }
+}
+
+export async function openStored(
+  storage: FileStorage,
+  key: string,
+  options: StorageDownloadOptions,
+): Promise<DownloadSource> {
+  const stat = await storage.stat(key);
+  if (!stat) throw new FileNotFoundException();
+  const { size: length, ...facts } = stat;
+  const { filename = key, disposition, expiresIn } = options;
+  return {
+    ...facts,
+    filename,
+    length,
+    read: (range) => storage.open(key, range),
+    redirect(contentType) {
+      // Only we can send the sandbox that such a file needs.
+      const needsSandbox = disposition === 'inline' && isActiveType(essenceOf(contentType));
+      if (!options.redirect || needsSandbox) return undefined;
+      return storage.signedUrl?.(key, { filename, disposition, contentType, expiresIn });
+    },
+  };
 }
 
 /** For sources that cannot seek: reads past the bytes before the range. */

@@ -1,116 +1,212 @@
-import { describeError } from '../exceptions/client-text.js';
-import type { PartIssue } from '../exceptions/part.exceptions.js';
-import { isRecord } from '../options/option-readers.js';
-import { parseJson, tryParseJson } from '../pipes/json.js';
-import { isScalarType, parseScalar } from '../pipes/scalars.js';
-import { holdsFiles, type DtoProperty, type DtoShape } from './dto-shape.js';
+import { FieldNode } from '../form/field-node.js';
+import { BadValueError } from '../utils/bad-value.error.js';
+import { describeError } from '../utils/client-text.js';
+import { looksLikeJson, parseJson, tryParseJson } from '../utils/json.js';
+import { isScalarType, isTickedCheckbox, parseItem, parseScalar } from '../utils/scalars.js';
+import { isRecord } from '../utils/type-guards.js';
+import {
+  holdsFiles,
+  propertyNamed,
+  shapesOfProperty,
+  type DtoProperty,
+  type DtoShape,
+} from './dto-shape.js';
+import { joinPath, UntypedData } from './untyped-data.js';
 
 /**
- * Gives plain data the types its DTO declares, and notes what cannot have them. `isText` says
- * that values came as text, as in a form; in JSON, a string is a string.
+ * Gives a form's fields, or plain data, the types its DTO declares, and notes what cannot have
+ * them. `isText` says that values came as text, as in a form; in JSON, a string is a string.
  */
 export class Coercion {
-  readonly issues: PartIssue[] = [];
+  /** The class that each object of the result is meant for. */
+  readonly shapes = new Map<object, DtoShape>();
+  /** For each list of DTOs that was sent as fields, the fields of its items. */
+  readonly itemNodes = new Map<object, readonly FieldNode[]>();
   hasRefusedObject = false;
 
-  /** class-transformer takes time in the square of an object's keys. */
-  constructor(private readonly maxKeys: number) {}
+  constructor(
+    private readonly data: UntypedData,
+    /** Sees each object that was sent as fields. */
+    private readonly onFields?: (node: FieldNode, shape: DtoShape) => void,
+  ) {}
 
-  object(value: unknown, shape: DtoShape, path: string, isText: boolean): unknown {
-    if (!isRecord(value)) return this.refuse(path, 'must be an object');
-    const result: Record<string, unknown> = {};
-    for (const [name, item] of this.entries(value, path)) {
-      const property = shape.properties.get(name);
-      const itemPath = joinPath(path, name);
-      const issuesBefore = this.issues.length;
-      const coerced = property
-        ? this.property(item, property, itemPath, isText)
-        : this.untyped(item, itemPath);
-      if (property?.shape && this.issues.length > issuesBefore) {
-        this.hasRefusedObject ||= [coerced].flat().includes(undefined);
-      }
-      // Left out, so that the property's default holds.
-      if (coerced !== undefined) result[name] = coerced;
+  object(value: unknown, shape: DtoShape, path: string, isText: boolean): object | undefined {
+    if (!isRecord(value) || (value instanceof FieldNode && value.isList && value.name !== '')) {
+      this.hasRefusedObject = true;
+      return this.data.refuse(path, 'must be an object');
     }
+    if (value instanceof FieldNode) {
+      value.assertNotMixed();
+      this.onFields?.(value, shape);
+    }
+    const result: Record<string, unknown> = {};
+    const dependent: [string, unknown, DtoProperty][] = [];
+    const set = (name: string, coerced: unknown): void => {
+      // Left out, so that the property's default holds.
+      if (coerced === undefined) delete result[name];
+      else result[name] = coerced;
+    };
+    for (const [name, item] of this.data.entries(value, path)) {
+      const property = propertyNamed(shape, name);
+      const itemPath = joinPath(path, name);
+      if (property?.typeFor) {
+        dependent.push([name, item, property]);
+        result[name] = this.preview(item, isText);
+      } else if (property) {
+        set(name, this.property(item, property, itemPath, isText));
+      } else if (!holdsOnlyFiles(item)) {
+        set(name, this.data.copy(item, itemPath));
+      }
+    }
+    for (const [name, item, property] of dependent) {
+      const itemPath = joinPath(path, name);
+      const typed = this.attempt(itemPath, property, () => ({
+        ...property,
+        ...property.typeFor!(result),
+      }));
+      set(name, typed && this.property(item, typed, itemPath, isText));
+    }
+    this.shapes.set(result, shape);
     return result;
   }
 
-  private property(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
+  private property(sent: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
+    const value = textOrBranch(sent);
     if (value === null || value === undefined) return value;
-    // JSON could otherwise pass off an object of its own as an uploaded file.
-    if (property.file) return this.refuse(path, 'must be sent as a file');
-    if (property.isTransformed && !(property.shape && holdsFiles(property.shape))) {
-      return this.untyped(value, path);
+    const inner = shapesOfProperty(property);
+    if (holdsOnlyFiles(value) && inner.length === 0) return undefined;
+    if (property.file) {
+      // Text or JSON could otherwise pass off an object of its own as an uploaded file.
+      return isText && value === '' ? undefined : this.data.refuse(path, 'must be sent as a file');
     }
-    if (!property.isList) return this.item(value, property, path, isText);
-    if (!isText && !Array.isArray(value)) return this.refuse(path, 'must be a list');
-    if (value === '') return undefined;
+    if (property.isTransformed && !inner.some(holdsFiles))
+      return this.untyped(value, property, path);
+    if (property.isMap) return this.map(value, property, path, isText);
+    const isSingle = !property.isList || (property.mayBeSingle && !isText && !Array.isArray(value));
+    return isSingle
+      ? this.item(value, property, path, isText)
+      : this.list(value, property, path, isText);
+  }
 
+  private list(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
+    if (!isText && !Array.isArray(value)) return this.data.refuse(path, 'must be a list');
+    if (value === '') return undefined;
     const json = isText && typeof value === 'string' ? tryParseJson(value) : undefined;
     const isJson = Array.isArray(json);
-    const list: unknown[] = isJson ? json : Array.isArray(value) ? value : [value];
-    const items = list.map((item, index) =>
-      this.item(item, property, joinPath(path, index), isText && !isJson),
-    );
+    const list: unknown[] = isJson
+      ? json
+      : value instanceof FieldNode
+        ? value.items(this.data.maxIndex)
+        : Array.isArray(value)
+          ? value
+          : [value];
+    const inner = shapesOfProperty(property);
+    const items = list.map((sent, index) => {
+      const item = textOrBranch(sent);
+      const isList = Array.isArray(item) || (item instanceof FieldNode && item.isList);
+      // A list inside a list would slip past the check for required files.
+      return isList && !inner.some(holdsFiles)
+        ? this.list(item, property, joinPath(path, index), isText && !isJson)
+        : this.item(item, property, joinPath(path, index), isText && !isJson);
+    });
+    if (inner.length === 0) return items.filter((item) => item !== undefined);
     // Files are placed by index, so a list of DTOs keeps its positions.
-    return property.shape ? items : items.filter((item) => item !== undefined);
+    if (value instanceof FieldNode) this.itemNodes.set(items, list as FieldNode[]);
+    return items;
+  }
+
+  private map(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
+    if (isText && typeof value === 'string') {
+      if (value.trim() === '') return undefined;
+      return this.attempt(path, property, () => this.map(parseJson(value), property, path, false));
+    }
+    if (!isRecord(value) || (value instanceof FieldNode && value.appended)) {
+      return this.data.refuse(path, 'must be an object');
+    }
+    return this.data.record(value, path, (item, itemPath) =>
+      this.item(textOrBranch(item), property, itemPath, isText),
+    );
   }
 
   private item(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
-    const { shape, type } = property;
-    try {
-      if (isText && typeof value === 'string' && (shape || property.isObject)) {
-        if (value.trim() === '' && !property.isList) return undefined;
-        return this.item(parseJson(value), property, path, false);
-      }
-      if (shape)
-        return value === null && !property.isList ? null : this.object(value, shape, path, isText);
-      if (!isScalarType(type)) return this.untyped(value, path);
-      if (typeof value === 'string' && (isText || type === Date)) return parseScalar(value, type);
-    } catch (error) {
-      return this.refuse(path, describeError(error));
+    const { type, isList } = property;
+    const isDto = Boolean(property.shape ?? property.subtypes);
+    if (isText && typeof value === 'string' && (isDto || property.isObject)) {
+      if (value.trim() === '' && !isList) return undefined;
+      return this.attempt(path, property, () => this.item(parseJson(value), property, path, false));
     }
+    if (isDto) return value === null && !isList ? null : this.nested(value, property, path, isText);
+    if (typeof value === 'string' && (isText || type === Date)) {
+      if (isScalarType(type))
+        return this.attempt(path, property, () => (isList ? parseItem : parseScalar)(value, type));
+      return property.choices.includes(value)
+        ? value
+        : (property.choices.find((each) => String(each) === value) ?? value);
+    }
+    if (property.isObject && value instanceof FieldNode && !value.appended) {
+      return this.data.record(value, path, (item, itemPath) =>
+        this.data.copy(item, itemPath, true),
+      );
+    }
+    if (type === Boolean && isText && !isList && isTickedCheckbox(repeatsOf(value))) return true;
+    if (!isScalarType(type)) return this.untyped(value, property, path);
     const isNested = Array.isArray(value) || (isRecord(value) && !(value instanceof Date));
-    return isNested ? this.refuse(path, 'must be a single value') : value;
+    return isNested ? this.data.refuse(path, 'must be a single value') : value;
   }
 
-  private untyped(value: unknown, path: string): unknown {
-    if (typeof value !== 'object' || value === null) return value;
-    if (Array.isArray(value))
-      return value.map((item, at) => this.untyped(item, joinPath(path, at)));
-    if (!isPlain(value)) return value;
-    return Object.fromEntries(
-      this.entries(value, path).map(([key, item]) => [
-        key,
-        this.untyped(item, joinPath(path, key)),
-      ]),
+  private nested(
+    value: unknown,
+    { shape, subtypes }: DtoProperty,
+    path: string,
+    isText: boolean,
+  ): unknown {
+    if (!subtypes || !isRecord(value)) return this.object(value, shape!, path, isText);
+    const sent =
+      value instanceof FieldNode ? value.children?.get(subtypes.key)?.text : value[subtypes.key];
+    const match = [...subtypes.byName].find(
+      ([name]) => name === sent || (isText && String(name) === sent),
     );
-  }
-
-  private entries(object: object, path: string): [string, unknown][] {
-    const entries = Object.entries(object);
-    if (entries.length > this.maxKeys) {
-      this.refuse(path, `has more than ${this.maxKeys} keys`);
-      return [];
+    if (match) {
+      const result = this.object(value, match[1], path, isText);
+      return result && Object.assign(result, { [subtypes.key]: match[0] });
     }
-    // class-transformer and class-validator take an object's class from `constructor`.
-    return entries.filter(([key]) => {
-      const isReserved = key === 'constructor' || key === '__proto__';
-      if (isReserved) this.refuse(joinPath(path, key), 'is a reserved key');
-      return !isReserved;
-    });
+    return shape ? this.object(value, shape, path, isText) : this.data.copy(value, path);
   }
 
-  private refuse(path: string, message: string): undefined {
-    this.issues.push({ path, message });
+  /** An emitted `Object` may be a `Record`, whose keys may be numbers. */
+  private untyped(value: unknown, { emitted, isList }: DtoProperty, path: string): unknown {
+    return this.data.copy(value, path, !isList && emitted !== undefined);
+  }
+
+  /** For a `@Type()` callback, which may look into the very property that it types. */
+  private preview(sent: unknown, isText: boolean): unknown {
+    const value = new UntypedData(this.data.maxIndex).copy(sent, '', true);
+    return isText && typeof value === 'string' && looksLikeJson(value)
+      ? (tryParseJson(value) ?? value)
+      : value;
+  }
+
+  private attempt<T>(path: string, property: DtoProperty, convert: () => T): T | undefined {
+    try {
+      return convert();
+    } catch (error) {
+      if (!(error instanceof BadValueError)) throw error;
+      this.hasRefusedObject ||= Boolean(property.shape ?? property.subtypes ?? property.typeFor);
+      return this.data.refuse(path, describeError(error));
+    }
   }
 }
 
-export function joinPath(path: string, key: PropertyKey): string {
-  return path === '' ? String(key) : `${path}.${String(key)}`;
+function textOrBranch(value: unknown): unknown {
+  return value instanceof FieldNode ? (value.json ?? value.text ?? value) : value;
 }
 
-function isPlain(value: object): boolean {
-  const prototype = Object.getPrototypeOf(value) as object | null;
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
+function holdsOnlyFiles(value: unknown): boolean {
+  return value instanceof FieldNode && !value.hasText;
+}
+
+function repeatsOf(value: unknown): unknown[] {
+  if (value instanceof FieldNode)
+    return value.children ? [] : (value.appended ?? []).map(textOrBranch);
+  return Array.isArray(value) ? value : [];
 }

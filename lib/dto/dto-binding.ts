@@ -1,103 +1,187 @@
 import type { ValidationError } from '@nestjs/common';
-import { parseFieldPath } from '../form/field-path.js';
-import { FieldTree } from '../form/field-tree.js';
-import type { Form, FormContext } from '../form/form.js';
-import type { Converted } from '../pipes/convert-part.js';
+import { InvalidFieldNameException } from '../exceptions/part.exceptions.js';
+import { FieldNode } from '../form/field-node.js';
+import type { UploadedFile } from '../form/file.js';
+import type { FormContext } from '../form/form.js';
+import { areReadAlike } from '../options/part-rule.js';
+import { isPlainObject, isRecord } from '../utils/type-guards.js';
+import { applySchema } from './apply-schema.js';
 import { Coercion } from './coercion.js';
-import { attachFiles, requireFiles, type PlacedFile } from './dto-files.js';
-import { findProperty, takesJsonBlob } from './dto-rules.js';
-import type { DtoShape } from './dto-shape.js';
-import { loadDtoTools, type DtoTools } from './dto-tools.js';
+import { DtoFiles, requireUnconditional } from './dto-files.js';
+import type { Converted, DtoInput } from './dto-input.js';
+import { mayHoldFiles, propertiesWithin, propertyNamed, type DtoShape } from './dto-shape.js';
+import { FileSlots, type FileSlot } from './file-slots.js';
 import { instantiate } from './instantiate.js';
-import { validate, validationFailure } from './validate.js';
+import { refuseNearMisses } from './misspelt-fields.js';
+import { recheckFile } from './recheck-file.js';
+import { UntypedData } from './untyped-data.js';
+import { validate, validationFailure, type Validation } from './validate.js';
 
-const MIN_KEY_LIMIT = 1000;
-
-/** Makes validated instances of a DTO, from a form or from a converter's result. Used once. */
+/** Makes validated instances of a DTO, from a form or from plain data. Used once. */
 export class DtoBinding {
+  private readonly data: UntypedData;
   private readonly coercion: Coercion;
 
   constructor(
     private readonly shape: DtoShape,
     private readonly context: FormContext,
   ) {
-    this.coercion = new Coercion(Math.max(context.limits.maxFields, MIN_KEY_LIMIT));
+    this.data = new UntypedData(context.limits.maxFields);
+    this.coercion = new Coercion(
+      this.data,
+      context.strict ? (node, inner) => refuseNearMisses(node, inner, context) : undefined,
+    );
   }
 
-  async fromForm(form: Form): Promise<object> {
-    const tools = await loadDtoTools();
-    const { plain, files } = await this.sortParts(form);
-    const instance = this.build(plain, '', true, tools)!;
-    try {
-      attachFiles(instance, this.shape, files);
-      requireFiles(instance as Record<string, unknown>, this.shape, this.context.arrivals);
-    } catch (error) {
-      // An object that was refused is not there to hold its files; say why it was refused.
-      if (!this.coercion.hasRefusedObject) throw error;
+  /** For `@MultipartBody()`: the whole request, files included. */
+  async fromBody(input: DtoInput): Promise<unknown> {
+    const { shape, context } = this;
+    const plain = this.coerce(input, '');
+    if (!plain) return this.assertValid(undefined, []);
+    const slots = this.slotsOf(plain, input);
+    // An object that was refused is not there to hold its files; say why it was refused.
+    if (!this.coercion.hasRefusedObject) {
+      await this.assertPlaced(slots, input);
+      requireUnconditional(slots, context.received);
     }
-    await this.assertValid(undefined, await validate(instance, tools, this.context.validation));
+    const instance = await this.build(plain, input, '');
+    if (!isRecord(instance)) {
+      if (slots.length > 0 && this.data.issues.length === 0)
+        throw new Error('A schema with files must give an object');
+      await this.assertValid(undefined, []);
+      return instance;
+    }
+    const files = new DtoFiles(instance, slots);
+    const homeless = files.attach();
+    if (!this.coercion.hasRefusedObject) {
+      if (homeless) throw noSuchItem(homeless);
+      files.require(context.received, context.validation || {});
+    }
+    await this.assertValid(undefined, await files.validate(shape, this.validation));
     return instance;
   }
 
-  async fromValue(part: string, { value, isText }: Converted): Promise<unknown> {
-    const tools = await loadDtoTools();
-    const instance = this.build(value, '', isText, tools);
-    await this.assertValid(
-      part,
-      instance ? await validate(instance, tools, this.context.validation) : [],
-    );
+  /** Throws `MISSING_PART` for a required file, without building or validating an instance. */
+  requireFiles(input: DtoInput): void {
+    const plain = this.coerce(input, '');
+    if (!plain || this.coercion.hasRefusedObject) return;
+    requireUnconditional(this.slotsOf(plain, input), this.context.received);
+  }
+
+  async fromValue(part: string, input: Converted): Promise<unknown> {
+    const { instance, errors } = await this.bindPart(input, '');
+    await this.assertValid(part, errors);
     return instance;
   }
 
   async fromList(part: string, items: readonly Converted[]): Promise<unknown[]> {
-    const tools = await loadDtoTools();
-    const instances = items.map(({ value, isText }, at) =>
-      this.build(value, `${at}`, isText, tools),
-    );
+    const instances: unknown[] = [];
     const errors: ValidationError[] = [];
-    for (const [index, instance] of instances.entries()) {
-      const children = instance ? await validate(instance, tools, this.context.validation) : [];
+    for (const [index, item] of items.entries()) {
+      const { instance, errors: children } = await this.bindPart(item, `${index}`);
+      instances.push(instance);
       if (children.length > 0) errors.push({ property: `${index}`, children });
     }
     await this.assertValid(part, errors);
     return instances;
   }
 
-  private async sortParts(form: Form): Promise<{ plain: object; files: PlacedFile[] }> {
-    const { limits } = this.context;
-    const tree = new FieldTree(limits, true);
-    const found = [];
-    for (const part of form.parts) {
-      const match = findProperty(this.shape, parseFieldPath(part.fieldName, limits, true));
-      if (match?.property.file) {
-        if (part.isFile) found.push({ file: part, ...match });
-      } else if (!part.isFile) {
-        tree.add(part.fieldName, part.value);
-      } else if (match && takesJsonBlob(match.property, part.contentType)) {
-        tree.add(part.fieldName, await part.text());
-      }
-    }
-    const files = found.map(({ file, property, path }) => {
-      return { file, property, ownerKeys: tree.reserve(path, file.fieldName) };
-    });
-    return { plain: tree.build(), files };
+  /** A schema decides which properties there are, so class-validator must not strip them. */
+  private get validation(): Validation {
+    const { validation } = this.context;
+    if (!validation || !this.shape.schema) return validation;
+    return { ...validation, whitelist: false, forbidUnknownValues: false };
   }
 
-  private build(
-    value: unknown,
+  private async bindPart(
+    input: Converted,
     path: string,
-    isText: boolean,
-    tools: DtoTools,
-  ): object | undefined {
+  ): Promise<{ instance: unknown; errors: ValidationError[] }> {
     // A converter may have built the instance itself.
-    if (value instanceof this.shape.type) return value;
-    const plain = this.coercion.object(value, this.shape, path, isText) as object | undefined;
-    return plain && instantiate(plain, this.shape, tools, this.context.validation || {});
+    const isBuilt = input.value instanceof this.shape.type && !this.shape.schema;
+    const plain = isBuilt ? undefined : this.coerce(input, path);
+    const instance = isBuilt ? input.value : plain && (await this.build(plain, input, path));
+    return {
+      instance,
+      errors: isRecord(instance) ? await validate(instance, this.shape, this.validation) : [],
+    };
+  }
+
+  /** Under a schema, only the file properties are coerced, which refuses text that poses as one. */
+  private coerce({ value, isText }: Converted, path: string): object | undefined {
+    const { shape } = this;
+    if (!shape.schema) return this.coercion.object(value, shape, path, isText);
+    const entries = isRecord(value) ? this.data.entries(value, path) : [];
+    const files = entries.filter(([name]) => propertyNamed(shape, name)?.file);
+    return this.coercion.object(Object.fromEntries(files), shape, path, isText);
+  }
+
+  private async build(plain: object, { value, isText }: Converted, path: string): Promise<unknown> {
+    const { shape, context } = this;
+    if (!shape.schema)
+      return instantiate({ plain, isText }, this.coercion.shapes, context.validation || {});
+    if (context.strict && value instanceof FieldNode) refuseNearMisses(value, shape, context);
+    const isField = ([name]: [string, unknown]): boolean => !propertyNamed(shape, name)?.file;
+    const sent =
+      value instanceof FieldNode
+        ? new UntypedData(this.data.maxIndex).entries(value, path)
+        : undefined;
+    const fields = sent ?? (isPlainObject(value) ? Object.entries(value) : undefined);
+    const data = fields ? Object.fromEntries(fields.filter(isField)) : value;
+    const result = await applySchema(
+      shape.schema,
+      isText ? this.data.copy(data, path, true) : data,
+      isText,
+    );
+    for (const issue of result.issues)
+      this.data.refuse([path, issue.path].filter(Boolean).join('.'), issue.message);
+    if (result.issues.length > 0) return undefined;
+    return isPlainObject(result.value)
+      ? Object.assign(new shape.type(), result.value)
+      : result.value;
+  }
+
+  private slotsOf(plain: object, { value, fileTree }: DtoInput): FileSlot[] {
+    if (!mayHoldFiles(this.shape)) return [];
+    return new FileSlots(this.coercion).find(
+      plain,
+      this.shape,
+      value instanceof FieldNode ? value : fileTree,
+    );
+  }
+
+  /** Throws for a file that the classes chosen by the data do not take. */
+  private async assertPlaced(slots: readonly FileSlot[], { files }: DtoInput): Promise<void> {
+    const { limits, received } = this.context;
+    const unplaced = new Map(files);
+    for (const { property, files } of slots) {
+      for (const file of files) {
+        const readUnder = unplaced.get(file)!;
+        unplaced.delete(file);
+        if (!areReadAlike(property.file!, readUnder))
+          await recheckFile(file, property.file!, readUnder, limits);
+      }
+    }
+    for (const [file] of unplaced) {
+      const hasSubtypes = propertiesWithin(this.shape).some(
+        (each) => each.subtypes ?? each.typeFor,
+      );
+      if (!hasSubtypes) throw noSuchItem(file);
+      requireUnconditional(slots, received);
+      throw received.unexpected(
+        file.fieldName,
+        slots.map(({ rule }) => rule),
+      );
+    }
   }
 
   private async assertValid(part: string | undefined, errors: ValidationError[]): Promise<void> {
-    const { issues } = this.coercion;
+    const { issues } = this.data;
     if (issues.length + errors.length === 0) return;
     throw await validationFailure(part, issues, errors, this.context.validation);
   }
+}
+
+function noSuchItem(file: UploadedFile): Error {
+  return new InvalidFieldNameException(file.fieldName, 'points to no item of the form');
 }

@@ -1,22 +1,36 @@
-import { hasCode } from '../error-codes.js';
+import { importOptional } from '../utils/esm-only.js';
 
 export interface ValidationRule {
   readonly type: string;
   readonly name?: string;
   readonly propertyName: string;
   readonly each: boolean;
+  readonly groups?: readonly string[];
+  readonly always?: boolean;
   readonly constraints?: readonly unknown[];
 }
 
 /** The part of class-transformer's metadata store that tells a property's type. */
 export interface TransformerStore {
   readonly _typeMetadatas: Map<unknown, Map<string, unknown>>;
-  findTypeMetadata(
-    target: object,
-    key: string,
-  ): { typeFunction?: (help: object) => unknown } | undefined;
-  findTransformMetadatas(target: object, key: string, direction: number): unknown[];
-  findExposeMetadata(target: object, key: string): { options: { name?: string } } | undefined;
+  findTypeMetadata(target: object, key: string): TypeMetadata | undefined;
+  findTransformMetadatas(target: object, key: string, direction: number): object[];
+  findExposeMetadata(target: object, key: string): { options: ExposeOptions } | undefined;
+}
+
+interface ExposeOptions {
+  readonly name?: string;
+  readonly toPlainOnly?: boolean;
+  readonly toClassOnly?: boolean;
+}
+
+/** What `@Type()` was given. */
+export interface TypeMetadata {
+  readonly typeFunction?: (help: object) => unknown;
+  readonly reflectedType?: unknown;
+  readonly options?: {
+    readonly discriminator?: { property?: string; subTypes?: { name: unknown; value: unknown }[] };
+  };
 }
 
 /** Optional peers. An app without them has no decorators of theirs to honour. */
@@ -26,6 +40,12 @@ export interface DtoTools {
   readonly transformerStore: TransformerStore | undefined;
 }
 
+export const NO_DTO_TOOLS: DtoTools = {
+  validator: undefined,
+  transformer: undefined,
+  transformerStore: undefined,
+};
+
 let loading: Promise<DtoTools> | undefined;
 
 export function loadDtoTools(): Promise<DtoTools> {
@@ -33,19 +53,22 @@ export function loadDtoTools(): Promise<DtoTools> {
 }
 
 async function load(): Promise<DtoTools> {
-  const store = await optional(() => import('class-transformer/cjs/storage.js'));
-  return {
-    validator: await optional(() => import('class-validator')),
-    transformer: await optional(() => import('class-transformer')),
-    transformerStore: store?.defaultMetadataStorage as TransformerStore | undefined,
-  };
+  const validator = (await importOptional('class-validator')) as DtoTools['validator'];
+  const transformer = (await importOptional('class-transformer')) as DtoTools['transformer'];
+  return { validator, transformer, transformerStore: transformer && (await storeOf(transformer)) };
 }
 
-async function optional<T>(load: () => Promise<T>): Promise<T | undefined> {
-  try {
-    return await load();
-  } catch (error) {
-    if (hasCode(error, 'ERR_MODULE_NOT_FOUND', 'MODULE_NOT_FOUND')) return undefined;
-    throw error;
+/** The package has three builds, each with a store, and a bundler may give the app any of them. */
+async function storeOf({ Type }: NonNullable<DtoTools['transformer']>): Promise<TransformerStore> {
+  class Probe {}
+  Type()(Probe.prototype, 'probe');
+  for (const build of ['cjs', 'esm5', 'esm2015'] as const) {
+    const loaded = await importOptional(`class-transformer/${build}/storage.js`);
+    const store = (loaded as { defaultMetadataStorage?: TransformerStore } | undefined)
+      ?.defaultMetadataStorage;
+    if (store?._typeMetadatas.delete(Probe)) return store;
   }
+  throw new Error(
+    'Cannot find the metadata of class-transformer. Bundle all of that package, or none of it.',
+  );
 }

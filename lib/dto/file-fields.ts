@@ -1,17 +1,38 @@
+import {
+  mappedFileFieldsOf,
+  markForMappedTypes,
+  type FileFieldDeclaration,
+} from './mapped-types.js';
+
 const FILE_FIELDS_METADATA = 'nestjs-multipart:file-fields';
 
-export interface FileFieldDeclaration {
-  readonly isList: boolean;
-  readonly options: unknown;
-}
-
-/** Those of the class and of the classes it extends. */
+/** Those of the class, of the classes it extends, and of those it was mapped from. */
 export function fileFieldsOf(prototype: object): ReadonlyMap<string, FileFieldDeclaration> {
-  const fields: unknown = Reflect.getMetadata(FILE_FIELDS_METADATA, prototype);
-  return (fields as Map<string, FileFieldDeclaration> | undefined) ?? new Map();
+  const fields = new Map<string, FileFieldDeclaration>();
+  for (const type of lineageOf(prototype.constructor).reverse()) {
+    for (const [key, field] of [
+      ...mappedFileFieldsOf(type),
+      ...ownFieldsOf(type.prototype as object),
+    ]) {
+      fields.set(key, field);
+    }
+  }
+  return fields;
 }
 
 export function addFileField(prototype: object, key: string, field: FileFieldDeclaration): void {
-  const fields = new Map(fileFieldsOf(prototype)).set(key, field);
+  const fields = new Map(ownFieldsOf(prototype)).set(key, field);
   Reflect.defineMetadata(FILE_FIELDS_METADATA, fields, prototype);
+  markForMappedTypes(prototype.constructor, key, field);
+}
+
+function ownFieldsOf(prototype: object): ReadonlyMap<string, FileFieldDeclaration> {
+  const fields: unknown = Reflect.getOwnMetadata(FILE_FIELDS_METADATA, prototype);
+  return (fields as Map<string, FileFieldDeclaration> | undefined) ?? new Map();
+}
+
+/** A class, then the classes it extends. */
+function lineageOf(type: object | null): { prototype: unknown }[] {
+  if (typeof type !== 'function' || !type.prototype) return [];
+  return [type, ...lineageOf(Object.getPrototypeOf(type) as object | null)];
 }

@@ -1,6 +1,7 @@
 import type { ValidationPipeOptions } from '@nestjs/common';
-import { isRecord } from '../options/option-readers.js';
-import { shapesWithin, type DtoShape } from './dto-shape.js';
+import { isScalarType } from '../utils/scalars.js';
+import { isRecord } from '../utils/type-guards.js';
+import type { DtoShape } from './dto-shape.js';
 import type { DtoTools } from './dto-tools.js';
 
 interface TargetMap {
@@ -8,34 +9,49 @@ interface TargetMap {
   properties: Record<string, DtoShape['type']>;
 }
 
-const targetMaps = new WeakMap<DtoShape, TargetMap[]>();
+/** Which properties `enableImplicitConversion` applies to. */
+type Implicit = 'none' | 'untransformed' | 'all';
 
-/** Turns coerced data into an instance, nested DTOs included. */
+const targetMaps = new WeakMap<DtoShape, Partial<Record<Implicit, TargetMap>>>();
+
+/** Turns coerced data into an instance. `shapes` are those of the data and of the objects in it. */
 export function instantiate(
-  plain: object,
-  shape: DtoShape,
-  tools: DtoTools,
+  { plain, isText }: { plain: object; isText: boolean },
+  shapes: ReadonlyMap<object, DtoShape>,
   options: ValidationPipeOptions,
 ): object {
-  const transformer = (options.transformerPackage ?? tools.transformer) as DtoTools['transformer'];
+  const shape = shapes.get(plain)!;
+  const transformer = (options.transformerPackage ??
+    shape.tools.transformer) as DtoTools['transformer'];
   if (!transformer) return assign(plain, shape);
+  const { transformOptions = {} } = options;
+  // In a form, a @Transform() gets the text as it was sent: Boolean('false') would be true.
+  const implicit = !transformOptions.enableImplicitConversion
+    ? 'none'
+    : isText
+      ? 'untransformed'
+      : 'all';
   return transformer.plainToInstance(shape.type, plain, {
-    ...options.transformOptions,
-    targetMaps: targetMapsOf(shape),
+    ...transformOptions,
+    targetMaps: [...new Set(shapes.values())].map((each) => targetMapOf(each, implicit)),
   });
 }
 
-/** Without these, a nested DTO that has no @Type() would stay a plain object, and go unchecked. */
-function targetMapsOf(root: DtoShape): TargetMap[] {
-  let maps = targetMaps.get(root);
-  if (maps) return maps;
-  maps = shapesWithin(root).map(({ type, properties }) => {
-    const nested = Object.create(null) as TargetMap['properties'];
-    for (const { key, shape } of properties.values()) if (shape) nested[key] = shape.type;
-    return { target: type, properties: nested };
-  });
-  targetMaps.set(root, maps);
-  return maps;
+/**
+ * Without it, a nested DTO that has no @Type() would stay a plain object, and go unchecked. With
+ * it, class-transformer converts nothing implicitly, so those types are listed too.
+ */
+function targetMapOf(shape: DtoShape, implicit: Implicit): TargetMap {
+  let known = targetMaps.get(shape);
+  if (!known) targetMaps.set(shape, (known = {}));
+  if (known[implicit]) return known[implicit];
+  const properties = Object.create(null) as Record<string, unknown>;
+  for (const { key, shape: inner, emitted, isTransformed } of shape.properties.values()) {
+    const isImplicit = implicit === 'all' || (implicit === 'untransformed' && !isTransformed);
+    if (inner) properties[key] = inner.type;
+    else if (isImplicit && isScalarType(emitted)) properties[key] = emitted;
+  }
+  return (known[implicit] = { target: shape.type, properties } as TargetMap);
 }
 
 /** For apps without class-transformer. Like it, leaves methods and bare getters alone. */

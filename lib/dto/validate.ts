@@ -1,7 +1,8 @@
 import type { ValidationError, ValidationPipeOptions } from '@nestjs/common';
 import { InvalidPartException, type PartIssue } from '../exceptions/part.exceptions.js';
-import { joinPath } from './coercion.js';
+import type { DtoShape } from './dto-shape.js';
 import type { DtoTools } from './dto-tools.js';
+import { joinPath } from './untyped-data.js';
 
 export type Validation = ValidationPipeOptions | false;
 
@@ -9,12 +10,30 @@ export type Validation = ValidationPipeOptions | false;
 // when an optional package is missing.
 export async function validate(
   instance: object,
-  tools: DtoTools,
+  { tools }: DtoShape,
   options: Validation,
 ): Promise<ValidationError[]> {
   if (!options) return [];
   const validator = (options.validatorPackage ?? tools.validator) as DtoTools['validator'];
   return (await validator?.validate(instance, { forbidUnknownValues: false, ...options })) ?? [];
+}
+
+/** Drops the errors that `isDropped` picks, and the parents that are then left with nothing. */
+export function withoutErrors(
+  errors: readonly ValidationError[],
+  isDropped: (path: string, error: ValidationError) => boolean,
+  parent = '',
+): ValidationError[] {
+  return errors.filter((error) => {
+    const path = pathOf(error, parent);
+    if (isDropped(path, error)) return false;
+    error.children &&= withoutErrors(error.children, isDropped, path);
+    return error.constraints !== undefined || Boolean(error.children?.length);
+  });
+}
+
+function pathOf({ property }: ValidationError, parent: string): string {
+  return property === undefined ? parent : joinPath(parent, property);
 }
 
 /** One error for all that is wrong with a part, or with the form when `part` is undefined. Await it. */
@@ -33,8 +52,9 @@ export function validationFailure(
 }
 
 function flatten(errors: readonly ValidationError[], parent: string): PartIssue[] {
-  return errors.flatMap(({ property, constraints = {}, children = [] }) => {
-    const path = property === undefined ? parent : joinPath(parent, property);
+  return errors.flatMap((error) => {
+    const { constraints = {}, children = [] } = error;
+    const path = pathOf(error, parent);
     const own = Object.values(constraints).map((message) => ({ path, message }));
     return [...own, ...flatten(children, path)];
   });

@@ -1,5 +1,5 @@
 import { Observable, Subscriber, type Observer, type Operator, type Subscription } from 'rxjs';
-import { logError } from '../logger.js';
+import { logError } from '../utils/logger.js';
 
 function report(error: unknown): void {
   logError('A MultipartEvents subscriber failed', error);

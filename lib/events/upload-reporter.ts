@@ -1,7 +1,8 @@
-import { printable, quote } from '../exceptions/client-text.js';
 import { MultipartException } from '../exceptions/multipart.exception.js';
-import type { MultipartFile } from '../form/part.interface.js';
-import { isDebugEnabled, logger } from '../logger.js';
+import type { MultipartFile } from '../interfaces/part.interface.js';
+import type { RoutePlan } from '../routes/route-plan.js';
+import { printable, quote } from '../utils/client-text.js';
+import { logger } from '../utils/logger.js';
 import type { MultipartEventDetails } from './event.interface.js';
 import type { EventSink } from './multipart.events.js';
 
@@ -13,7 +14,6 @@ let lastId = 0;
 export class UploadReporter {
   private readonly id = ++lastId;
   private readonly startTime = performance.now();
-  private readonly logsFiles = isDebugEnabled();
   private bytesRead = 0;
   private part: string | undefined;
   private reportedBytes = 0;
@@ -21,7 +21,7 @@ export class UploadReporter {
 
   constructor(
     private readonly sink: EventSink,
-    private readonly route: string,
+    private readonly route: RoutePlan,
     private readonly request: unknown,
     private readonly total: number | undefined,
   ) {
@@ -47,7 +47,7 @@ export class UploadReporter {
 
   file(file: MultipartFile, place: string): void {
     const { fieldName: part, originalFilename: filename, size, location } = file;
-    if (this.logsFiles) {
+    if (this.route.settings.logFiles) {
       logger.debug(
         `${quote(part)}: ${quote(filename)}, ${size} bytes, in ${printable(place, 1000)}`,
       );
@@ -63,6 +63,6 @@ export class UploadReporter {
   }
 
   private emit(details: MultipartEventDetails): void {
-    this.sink.next({ ...details, id: this.id, route: this.route, request: this.request });
+    this.sink.next({ ...details, id: this.id, route: this.route.label, request: this.request });
   }
 }

@@ -1,4 +1,4 @@
-import { quote, theFile } from './client-text.js';
+import { quote, theFile } from '../utils/client-text.js';
 import { MultipartException } from './multipart.exception.js';
 
 /** 413 `FILE_TOO_LARGE`: a file is over `maxFileSize` or its `maxSize`. */
@@ -11,10 +11,14 @@ export class FileTooLargeException extends MultipartException {
 
 /** 413 `FIELD_TOO_LARGE`: a value is over `maxFieldSize`, or all are over `maxTotalFieldSize`. */
 export class FieldTooLargeException extends MultipartException {
-  constructor(part: string, limit: number, scope: 'one' | 'total' = 'one') {
+  constructor(part: string, limit: number, scope: 'one' | 'total' | 'meant as a file' = 'one') {
+    const hint =
+      scope === 'meant as a file'
+        ? ' It has no filename, so it counts as text. Send it with a filename.'
+        : '';
     const message =
-      scope === 'one'
-        ? `Part ${quote(part)} is larger than ${limit} bytes.`
+      scope !== 'total'
+        ? `Part ${quote(part)} is larger than ${limit} bytes.${hint}`
         : `With part ${quote(part)}, the fields together are larger than ${limit} bytes.`;
     super('FIELD_TOO_LARGE', message, { part, limit });
   }

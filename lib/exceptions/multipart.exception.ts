@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { HttpException } from '@nestjs/common';
-import { clip } from './client-text.js';
+import { clip } from '../utils/client-text.js';
 
 export const STATUS_BY_CODE = {
   MISSING_PART: 400,
@@ -9,10 +9,13 @@ export const STATUS_BY_CODE = {
   EMPTY_FILE: 400,
   UNREADABLE_PART: 400,
   INVALID_PART: 400,
+  INVALID_IMAGE: 400,
+  INVALID_UPLOAD_TOKEN: 400,
   INVALID_FIELD_NAME: 400,
   MALFORMED_MULTIPART: 400,
   UPLOAD_ABORTED: 400,
   FILE_REFUSED: 403,
+  FILE_NOT_FOUND: 404,
   UPLOAD_TIMEOUT: 408,
   STORAGE_CONFLICT: 409,
   FILE_TOO_LARGE: 413,
@@ -24,6 +27,7 @@ export const STATUS_BY_CODE = {
   UNSUPPORTED_PART_TYPE: 415,
   BODY_ALREADY_READ: 500,
   STORAGE_FAILED: 500,
+  SERVER_BUSY: 503,
   SERVER_CLOSING: 503,
   STORAGE_FULL: 507,
 } as const;

@@ -1,4 +1,4 @@
-import { clip, printable, quote, theFile } from './client-text.js';
+import { clip, printable, quote, theFile } from '../utils/client-text.js';
 import { MultipartException } from './multipart.exception.js';
 
 /** 400 `MISSING_PART`: a required part did not arrive. */
@@ -91,11 +91,12 @@ export class UnsupportedFileTypeException extends MultipartException {
     readonly detected: string | null,
     readonly accepted: readonly string[],
     filename?: string,
+    note?: string,
   ) {
     super(
       'UNSUPPORTED_FILE_TYPE',
       `${theFile(part, filename)} is labelled ${quote(declared)} and its content is ` +
-        `${detected ?? 'of no known type'}. Accepted: ${accepted.join(', ')}.`,
+        `${detected ?? 'of no known type'}. ${note ? `${note} ` : ''}Accepted: ${accepted.join(', ')}.`,
       { part, declared: clip(declared), detected, accepted },
     );
   }
@@ -106,5 +107,19 @@ export class UnsupportedPartTypeException extends MultipartException {
   constructor(part: string | undefined, reason: string) {
     const subject = part === undefined ? 'The request' : `Part ${quote(part)}`;
     super('UNSUPPORTED_PART_TYPE', `${subject} cannot be read: ${reason}.`, { part });
+  }
+}
+
+/** 400 `INVALID_IMAGE`: a file under `image` cannot be measured, or is out of bounds. */
+export class InvalidImageException extends MultipartException {
+  constructor(part: string, filename: string | undefined, reason: string, limit?: number) {
+    super('INVALID_IMAGE', `${theFile(part, filename)} ${reason}.`, { part, limit });
+  }
+}
+
+/** 400 `INVALID_UPLOAD_TOKEN`: a token that was sent in place of a file cannot be used. */
+export class InvalidUploadTokenException extends MultipartException {
+  constructor(part: string, reason: string) {
+    super('INVALID_UPLOAD_TOKEN', `The upload token in part ${quote(part)} ${reason}.`, { part });
   }
 }

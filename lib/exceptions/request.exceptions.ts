@@ -1,4 +1,4 @@
-import { quote } from './client-text.js';
+import { quote } from '../utils/client-text.js';
 import { MultipartException } from './multipart.exception.js';
 
 /** 400 `MALFORMED_MULTIPART`: the body breaks the multipart format. */
@@ -30,6 +30,13 @@ export class UploadAbortedException extends MultipartException {
 export class ServerClosingException extends MultipartException {
   constructor() {
     super('SERVER_CLOSING', 'The server is shutting down. Send the upload again.');
+  }
+}
+
+/** 503 `SERVER_BUSY`: `maxConcurrentUploads` are under way. The response has `Retry-After`. */
+export class ServerBusyException extends MultipartException {
+  constructor(limit: number) {
+    super('SERVER_BUSY', 'The server is busy with other uploads. Try again shortly.', { limit });
   }
 }
 

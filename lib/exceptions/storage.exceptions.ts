@@ -1,4 +1,4 @@
-import { quote } from './client-text.js';
+import { quote } from '../utils/client-text.js';
 import { MultipartException } from './multipart.exception.js';
 
 /** 500 `STORAGE_FAILED`: a file could not be written. The cause is logged, not sent. */
@@ -17,10 +17,20 @@ export class StorageFullException extends MultipartException {
   }
 }
 
-/** 409 `STORAGE_CONFLICT`: another file of an unfinished request has the same storage key. */
+/** 409 `STORAGE_CONFLICT`: an unfinished upload has the same key, or a write's condition failed. */
 export class StorageConflictException extends MultipartException {
-  constructor(part: string) {
-    const message = `The file in part ${quote(part)} would overwrite another that is being uploaded.`;
+  constructor(
+    part: string,
+    other: 'is being uploaded' | 'is already stored' = 'is being uploaded',
+  ) {
+    const message = `The file in part ${quote(part)} would overwrite another that ${other}.`;
     super('STORAGE_CONFLICT', message, { part });
+  }
+}
+
+/** 404 `FILE_NOT_FOUND`: a storage has no file under a key. */
+export class FileNotFoundException extends MultipartException {
+  constructor() {
+    super('FILE_NOT_FOUND', 'The file does not exist.');
   }
 }

@@ -8,11 +8,34 @@ const BRACKETED = /^[^[\]]+(?:\[[^[\]]*\])+$/;
 const BRACKETED_OR_DOTTED = /^[^[\].]+(?:\[[^[\]]*\]|\.[^[\].]+)+$/;
 const STEP = /\[([^\]]*)\]|\.([^[.]+)/g;
 
-/** `photos` for `photos[]` and `photos[3]`; any other name as it is. */
-export function listNameOf(name: string): string {
+/** One spelling for `a.b`, `a[b]` and axios's `a[b]{}`, for comparing names. */
+export function canonicalName(name: string): string {
+  const bare = withoutJsonMark(name);
+  if (!bare.includes('.') || !BRACKETED_OR_DOTTED.test(bare)) return bare;
+  return bare.replace(STEP, (step, _bracketed, dotted?: string) => (dotted ? `[${dotted}]` : step));
+}
+
+/** axios sends `meta{}` to say that the value is JSON. */
+export function withoutJsonMark(name: string): string {
+  return name.length > 2 && name.endsWith('{}') ? name.slice(0, -2) : name;
+}
+
+/** `photos` for `photos[]`, `photos[3]` and `photos.3`; any other name in its canonical spelling. */
+export function listNameOf(sent: string): string {
+  const name = canonicalName(sent);
   if (!name.endsWith(']')) return name;
   const open = name.lastIndexOf('[');
   return open > 0 && /^\d*$/.test(name.slice(open + 1, -1)) ? name.slice(0, open) : name;
+}
+
+/** Whether `sent` is a field inside `name`, as `meta[title]` is inside `meta`. Both are canonical. */
+export function isInsideName(name: string, sent: string): boolean {
+  return sent.startsWith(name) && sent[name.length] === '[' && sent.endsWith(']');
+}
+
+/** For Spring's `_agree`, which says that a checkbox `agree` was on the page: that name. */
+export function markedNameOf(name: string): string | undefined {
+  return name.length > 1 && name.startsWith('_') ? name.slice(1) : undefined;
 }
 
 /** Sorts by index if every part has one, as in `photos[1]`; otherwise keeps the order sent. */
@@ -23,14 +46,21 @@ export function inListOrder<T extends { fieldName: string }>(parts: T[]): T[] {
 }
 
 function listIndexOf(name: string): number | undefined {
-  const digits = name.slice(listNameOf(name).length + 1, -1);
+  const digits = canonicalName(name).slice(listNameOf(name).length + 1, -1);
   return digits === '' ? undefined : Number(digits);
 }
 
-/** Splits `a[b][0]`, and with `dots` also `a.b`. A name that is no such path is one key. */
-export function parseFieldPath(name: string, limits: Limits, dots: boolean): PathStep[] {
-  const isPath = dots ? BRACKETED_OR_DOTTED.test(name) : name.endsWith(']') && BRACKETED.test(name);
-  const rootEnd = isPath ? name.search(dots ? /[[.]/ : /\[/) : name.length;
+/**
+ * Splits `a[b][0]`; a name that is no such path is one key. For a declared type, `a.b` is a path
+ * too, and a high number is let through, since only the type can tell an index from a key.
+ */
+export function parseFieldPath(sent: string, limits: Limits, isTyped: boolean): PathStep[] {
+  if (!isTyped && !sent.endsWith(']')) return [safeKey(sent, sent)];
+  const name = isTyped ? withoutJsonMark(sent) : sent;
+  const isPath = isTyped
+    ? BRACKETED_OR_DOTTED.test(name)
+    : name.endsWith(']') && BRACKETED.test(name);
+  const rootEnd = isPath ? name.search(isTyped ? /[[.]/ : /\[/) : name.length;
   const path: PathStep[] = [safeKey(name.slice(0, rootEnd), name)];
   if (!isPath) return path;
 
@@ -40,7 +70,11 @@ export function parseFieldPath(name: string, limits: Limits, dots: boolean): Pat
       throw new InvalidFieldNameException(name, reason, limits.maxFieldDepth);
     }
     if (path.at(-1) === 'constructor') throw reserved('constructor', name);
-    path.push(toStep(bracketed ?? dotted!, name, limits));
+    const step = toStep(bracketed ?? dotted!, name);
+    if (!isTyped && typeof step === 'number') assertIndex(step, name, limits.maxFields);
+    path.push(
+      typeof step === 'number' && !Number.isSafeInteger(step) ? (bracketed ?? dotted!) : step,
+    );
   }
   return path;
 }
@@ -50,14 +84,15 @@ export function formatFieldPath([root, ...steps]: readonly PathStep[]): string {
   return `${root}${steps.map((step) => `[${step ?? ''}]`).join('')}`;
 }
 
-function toStep(text: string, name: string, { maxFields }: Limits): PathStep {
-  if (text === '') return null;
-  if (!/^(?:0|[1-9]\d*)$/.test(text)) return safeKey(text, name);
-  const index = Number(text);
-  if (index > maxFields || !Number.isSafeInteger(index)) {
-    throw new InvalidFieldNameException(name, 'has a list index that is too high', maxFields);
+export function assertIndex(index: number, name: string, maxIndex: number): void {
+  if (index > maxIndex || !Number.isSafeInteger(index)) {
+    throw new InvalidFieldNameException(name, 'has a list index that is too high', maxIndex);
   }
-  return index;
+}
+
+function toStep(text: string, name: string): PathStep {
+  if (text === '') return null;
+  return /^(?:0|[1-9]\d*)$/.test(text) ? Number(text) : safeKey(text, name);
 }
 
 function safeKey(key: string, name: string): string {

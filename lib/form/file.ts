@@ -1,15 +1,16 @@
 import { File } from 'node:buffer';
+import type { ImageSize, MultipartFile } from '../interfaces/part.interface.js';
 import type { PartHead } from '../parser/part-head.js';
+import type { Content } from '../storage/content.js';
 import { transfer } from '../storage/transfer.js';
-import type { Content } from './content.js';
 import { baseName, safeFilename } from './filename.js';
-import type { MultipartFile } from './part.interface.js';
+import { warnOfMulterNames } from './multer-names.js';
 import { ContentPart } from './part.js';
-import type { Reads } from './reads.js';
+import type { ReadTracker } from './read-tracker.js';
 
 /** What reading a file found out about it. */
 export type FileFacts = Partial<
-  Pick<MultipartFile, 'detectedType' | 'digest' | 'location' | 'storageDetails'>
+  Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > & { size: number };
 
 export function originalFilenameOf({ filename = '' }: PartHead, preservePath: boolean): string {
@@ -20,6 +21,8 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
   readonly originalFilename: string;
   detectedType: string | undefined;
   digest: string | undefined;
+  image: ImageSize | undefined;
+  readonly key: string | undefined;
   readonly location: string | undefined;
   readonly storageDetails: MultipartFile['storageDetails'];
 
@@ -27,13 +30,15 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     head: PartHead,
     facts: FileFacts,
     content: Content,
-    reads: Reads,
+    reads: ReadTracker,
     preservePath: boolean,
   ) {
     super(head, true, facts.size, content, reads);
     this.originalFilename = originalFilenameOf(head, preservePath);
     this.detectedType = facts.detectedType;
     this.digest = facts.digest;
+    this.image = facts.image;
+    this.key = facts.key;
     this.location = facts.location;
     this.storageDetails = facts.storageDetails;
   }
@@ -50,10 +55,18 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     return this.read((content) => transfer(content, path));
   }
 
-  async toFile(): Promise<File> {
+  async toFile(): ReturnType<MultipartFile['toFile']> {
     return new File([await this.bytes()], this.originalFilename, { type: this.contentType });
   }
+
+  /** They stay readable, but a file that a handler returns no longer tells where the server keeps it. */
+  hidePlace(): void {
+    const hidden = { enumerable: false };
+    Object.defineProperties(this, { location: hidden, storageDetails: hidden });
+  }
 }
+
+warnOfMulterNames(UploadedFile.prototype);
 
 /** A file that is still arriving, so that its `size` is not final. */
 export class StreamedFile extends UploadedFile {}

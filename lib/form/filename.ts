@@ -17,7 +17,7 @@ export function visibleName(filename: string): string {
 }
 
 export function safeFilename(filename: string): string {
-  const name = trimForWindows(visibleName(filename).replace(/[<>:"|?*]/g, '_'));
+  const name = trimForWindows(visibleName(filename.normalize()).replace(/[<>:"|?*]/g, '_'));
   return WINDOWS_DEVICE.test(name) ? trimForWindows(shorten(`_${name}`)) : name || 'file';
 }
 

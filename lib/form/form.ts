@@ -1,20 +1,23 @@
+import type { PartConverter, PartReadHook } from '../interfaces/converter.interface.js';
+import type { MultipartForm } from '../interfaces/part.interface.js';
 import type { Limits } from '../options/limits.js';
 import type { Settings } from '../options/settings.js';
-import type { PartConverter, PartReadHook } from '../pipes/converter.interface.js';
-import type { Arrivals } from './arrivals.js';
-import { inListOrder, listNameOf } from './field-path.js';
+import { canonicalName, inListOrder, isInsideName, listNameOf } from './field-path.js';
 import type { UploadedFile } from './file.js';
-import type { MultipartForm } from './part.interface.js';
 import type { Field } from './part.js';
+import type { ReceivedNames } from './received-names.js';
 
 export type FormPart = Field | UploadedFile;
 
 /** What the pipes need beside the parts. */
 export interface FormContext {
-  readonly arrivals: Arrivals;
+  readonly received: ReceivedNames;
   readonly limits: Limits;
   readonly converters: readonly (PartConverter | PartReadHook)[];
   readonly validation: Settings['validation'];
+  readonly strict: boolean;
+  /** The names that the route's other parameters take. */
+  readonly declaredNames?: ReadonlySet<string | undefined>;
 }
 
 export class Form implements MultipartForm {
@@ -30,6 +33,13 @@ export class Form implements MultipartForm {
 
   get context(): FormContext {
     return this.#context;
+  }
+
+  /** The same parts under another context. */
+  within(context: FormContext): Form {
+    const form = new Form(this.parts, context);
+    form.#byRoot = this.#byRoot;
+    return form;
   }
 
   get fileNames(): string[] {
@@ -53,20 +63,34 @@ export class Form implements MultipartForm {
     return this.named(name, true).flatMap((part) => (part.isFile ? [] : part.value));
   }
 
-  /** The parts under `name`; as a list, also under `name[]` and, by index, `name[0]`. */
-  named(name: string, asList: boolean): FormPart[] {
-    this.#byRoot ??= groupByRoot(this.parts);
-    const group = this.#byRoot.get(rootOf(name)) ?? [];
-    const parts = group.filter(
-      ({ fieldName }) => fieldName === name || (asList && listNameOf(fieldName) === name),
+  /** The parts under `name`, in any spelling; as a list, also under `name[]` and, by index, `name[0]`. */
+  named(name: string, asList: boolean, among?: readonly FormPart[]): FormPart[] {
+    const wanted = canonicalName(name);
+    const parts = (among ?? this.sharingRootWith(name)).filter(
+      ({ fieldName }) =>
+        fieldName === name ||
+        canonicalName(fieldName) === wanted ||
+        (asList && listNameOf(fieldName) === wanted),
     );
-    return inListOrder(parts);
+    return asList ? inListOrder(parts) : parts;
+  }
+
+  /** The parts inside `name`, such as `name[a]` and `name.a.b`. */
+  inside(name: string): FormPart[] {
+    const wanted = canonicalName(name);
+    return this.sharingRootWith(name).filter(
+      ({ fieldName }) => fieldName !== name && isInsideName(wanted, canonicalName(fieldName)),
+    );
+  }
+
+  private sharingRootWith(name: string): readonly FormPart[] {
+    return (this.#byRoot ??= groupByRoot(this.parts)).get(rootOf(name)) ?? [];
   }
 }
 
 function rootOf(name: string): string {
-  const bracket = name.indexOf('[');
-  return bracket === -1 ? name : name.slice(0, bracket);
+  const end = name.search(/[[.{]/);
+  return end === -1 ? name : name.slice(0, end);
 }
 
 function groupByRoot(parts: readonly FormPart[]): Map<string, FormPart[]> {

@@ -1,14 +1,36 @@
+import { isAscii, isUtf8 } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { fromParseError } from '../exceptions/translate.js';
-import { decodeText } from '../parser/charset.js';
+import type { MultipartField, MultipartPartBase } from '../interfaces/part.interface.js';
+import { charsetOfByteOrderMark, decodeText, looksLikeUtf16 } from '../parser/charset.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { ParseError } from '../parser/parse.error.js';
 import type { PartHead } from '../parser/part-head.js';
-import { readAll, type Content } from './content.js';
-import type { MultipartField, MultipartPartBase } from './part.interface.js';
-import type { Reads } from './reads.js';
+import { readAll, type Content } from '../storage/content.js';
+import { quote } from '../utils/client-text.js';
+import type { ReadTracker } from './read-tracker.js';
 
 export function contentTypeOf(head: PartHead, isFile: boolean): string {
   return head.contentType ?? (isFile ? OCTET_STREAM : 'text/plain');
+}
+
+function charsetOf(head: PartHead, bytes: Buffer): string {
+  const { charset, filename } = head;
+  // Read as anything else, it would come out with a NUL between its letters.
+  if (
+    filename !== undefined &&
+    !/^utf-?16/i.test(charset) &&
+    !charsetOfByteOrderMark(bytes) &&
+    looksLikeUtf16(bytes)
+  ) {
+    throw new ParseError(
+      'it looks like UTF-16 without a byte-order mark; save it as UTF-8, or label it charset=utf-16le',
+      'unreadable',
+    );
+  }
+  return charset !== 'utf-8' && head.prefersUtf8 && !isAscii(bytes) && isUtf8(bytes)
+    ? 'utf-8'
+    : charset;
 }
 
 // State is in #private fields, so that logging or serializing a part shows only its facts.
@@ -41,9 +63,9 @@ export abstract class Part<IsFile extends boolean> implements MultipartPartBase 
   }
 
   /** Decodes bytes as this part's text. */
-  decode(bytes: Buffer, charset = this.#head.charset): string {
+  decode(bytes: Buffer, charset?: string): string {
     try {
-      return decodeText(bytes, charset);
+      return decodeText(bytes, charset ?? charsetOf(this.#head, bytes));
     } catch (error) {
       throw fromParseError(error, this.fieldName);
     }
@@ -60,25 +82,43 @@ export class Field extends Part<false> implements MultipartField {
     this.#bytes = bytes;
   }
 
+  protected get content(): Buffer {
+    return this.#bytes;
+  }
+
   get value(): string {
-    return this.decode(this.#bytes);
+    return this.decode(this.content);
   }
 
   bytes(): Promise<Buffer> {
-    return Promise.resolve(Buffer.from(this.#bytes));
+    return Promise.resolve(Buffer.from(this.content));
   }
 
   stream(): Readable {
-    return Readable.from([Buffer.from(this.#bytes)], { objectMode: false });
+    return Readable.from([Buffer.from(this.content)], { objectMode: false });
+  }
+}
+
+/** A field that nothing was going to read, so that its content was not kept. */
+export class DroppedField extends Field {
+  constructor(head: PartHead, size: number) {
+    super(head, []);
+    this.size = size;
+  }
+
+  protected override get content(): Buffer {
+    throw new Error(
+      `The field ${quote(this.fieldName)} was not kept. Declare it, or resolve the form in a guard.`,
+    );
   }
 }
 
 /** A part whose bytes are somewhere else, and only there for a time. */
 export class ContentPart<IsFile extends boolean> extends Part<IsFile> {
   readonly #content: Content;
-  readonly #reads: Reads;
+  readonly #reads: ReadTracker;
 
-  constructor(head: PartHead, isFile: IsFile, size: number, content: Content, reads: Reads) {
+  constructor(head: PartHead, isFile: IsFile, size: number, content: Content, reads: ReadTracker) {
     super(head, isFile, size);
     this.#content = content;
     this.#reads = reads;

@@ -1,16 +1,9 @@
-import {
-  isCount,
-  readCount,
-  reader,
-  readOptions,
-  readSize,
-  type Readers,
-} from './option-readers.js';
-import type { MultipartLimits } from './options.interface.js';
+import type { MultipartLimits } from '../interfaces/limits.interface.js';
+import { readCount, readOptions, readSize, readTimeout, type Readers } from './option-readers.js';
 
 export type Limits = { readonly [Key in keyof MultipartLimits]-?: number };
 
-const MB = 1024 * 1024;
+export const MB = 1024 * 1024;
 
 export const DEFAULT_LIMITS: Limits = {
   maxFileSize: 25 * MB,
@@ -31,7 +24,7 @@ const READERS: Readers<Limits> = {
   maxFieldSize: readSize,
   maxTotalFieldSize: readSize,
   maxFieldDepth: readCount,
-  idleTimeout: reader('milliseconds above 0, or Infinity', (value) => isCount(value) && value > 0),
+  idleTimeout: readTimeout,
 };
 
 export function readLimits(limits: unknown, key: string): Partial<Limits> {

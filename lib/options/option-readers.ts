@@ -1,6 +1,7 @@
 import { getHashes } from 'node:crypto';
 import { inspect } from 'node:util';
-import type { MultipartStorage } from '../storage/storage.interface.js';
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
+import { hasMethod, isRecord } from '../utils/type-guards.js';
 
 /** Checks one option and returns it in the form the library uses. `key` names it in errors. */
 export type Reader<T> = (value: unknown, key: string) => T;
@@ -12,7 +13,7 @@ export function badOption(key: string, expected: string, value: unknown): Error 
   return new Error(`${key} must be ${expected}, but is ${inspect(value, { depth: 0 })}`);
 }
 
-export function reader<T>(expected: string, isValid: (value: unknown) => boolean): Reader<T> {
+export function optionCheck<T>(expected: string, isValid: (value: unknown) => boolean): Reader<T> {
   return (value, key) => {
     if (!isValid(value)) throw badOption(key, expected, value);
     return value as T;
@@ -43,14 +44,6 @@ export function within<T>(place: string, read: () => T): T {
   }
 }
 
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-export function hasMethod(value: unknown, name: string): boolean {
-  return isRecord(value) && typeof value[name] === 'function';
-}
-
 export function isCount(value: unknown): value is number {
   return value === Infinity || (Number.isSafeInteger(value) && (value as number) >= 0);
 }
@@ -62,23 +55,46 @@ export const readSize: Reader<number> = (value, key) => {
   return Math.floor(Number(match[1]) * 1024 ** UNITS.indexOf(match[2]?.toLowerCase() ?? 'b'));
 };
 
-export const readCount = reader<number>('a whole number or Infinity', isCount);
+export const readCount = optionCheck<number>('a whole number or Infinity', isCount);
 
-export const readBoolean = reader<boolean>('true or false', (value) => typeof value === 'boolean');
+const isPositiveCount = (value: unknown): boolean => isCount(value) && value > 0;
 
-export const readFunction = reader<never>('a function', (value) => typeof value === 'function');
+export const readPositiveCount = optionCheck<number>(
+  'a whole number above 0, or Infinity',
+  isPositiveCount,
+);
 
-export const readText = reader<string>(
+export const readTimeout = optionCheck<number>(
+  'milliseconds above 0, or Infinity',
+  isPositiveCount,
+);
+
+export const readLifetime = optionCheck<number>(
+  'milliseconds above 0',
+  (value) => isPositiveCount(value) && value !== Infinity,
+);
+
+export const readBoolean = optionCheck<boolean>(
+  'true or false',
+  (value) => typeof value === 'boolean',
+);
+
+export const readFunction = optionCheck<never>(
+  'a function',
+  (value) => typeof value === 'function',
+);
+
+export const readText = optionCheck<string>(
   'a string that is not empty',
   (value) => typeof value === 'string' && value !== '',
 );
 
-export const readStorage = reader<MultipartStorage | false>(
-  'a storage such as diskStorage(); wrap a multer engine in fromMulterStorage()',
-  (value) => value === false || hasMethod(value, 'store'),
+export const readStorage = optionCheck<MultipartStorage | string | false>(
+  'a storage such as diskStorage(), or the name of one; wrap a multer engine in fromMulterStorage()',
+  (value) => value === false || typeof value === 'string' || hasMethod(value, 'store'),
 );
 
-export const readDigest = reader<string | false>(
+export const readDigest = optionCheck<string | false>(
   "a hash name such as 'sha256'",
   (value) => value === false || getHashes().includes(value as string),
 );

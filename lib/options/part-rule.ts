@@ -1,18 +1,25 @@
-import { AcceptList } from '../accept/accept-list.js';
+import type { PartTarget } from '../interfaces/converter.interface.js';
+import type {
+  FileTransform,
+  ImageOptions,
+  RequestPartOptions,
+} from '../interfaces/part-options.interface.js';
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { isJsonType } from '../parser/media-type.js';
-import type { MultipartStorage } from '../storage/storage.interface.js';
+import { isRecord } from '../utils/type-guards.js';
+import { AcceptList } from './accept-list.js';
+import { DEFAULT_MAX_PIXELS, readImage } from './image-options.js';
 import {
-  isRecord,
+  optionCheck,
   readBoolean,
   readCount,
   readDigest,
-  reader,
+  readFunction,
   readOptions,
   readSize,
   readStorage,
 } from './option-readers.js';
-import type { RequestPartOptions } from './part-options.interface.js';
-import { targetOf, type PartKind } from './part-target.js';
+import { isDtoClass, targetOf, type PartKind } from './part-target.js';
 
 /** How many parts a name takes. */
 export interface PartCount {
@@ -30,8 +37,24 @@ export interface PartRule extends PartCount {
   readonly allowEmpty: boolean;
   readonly maxSize: number | undefined;
   readonly accept: AcceptList | undefined;
-  readonly storage: MultipartStorage | false | undefined;
+  readonly image: ImageOptions | undefined;
+  readonly transform: FileTransform | undefined;
+  readonly storage: MultipartStorage | string | false | undefined;
   readonly digest: string | false | undefined;
+  readonly staged: boolean;
+  /** For a `@RequestPart`: an object may come as fields inside its name, a checkbox twice. */
+  readonly spelling?: 'object' | 'checkbox' | undefined;
+}
+
+/** The rule a part falls under. */
+export interface RuleMatch {
+  readonly rule: PartRule;
+  /** Parts with the same slot count toward the same `maxCount`. */
+  readonly slot: unknown;
+  /** The name to give in an error about the count. */
+  readonly name: string | undefined;
+  /** It is only a piece of the value, or a sign of it, and so is not counted. */
+  readonly isPiece?: boolean;
 }
 
 type CountOptions = Partial<Pick<PartRule, 'required' | 'minCount' | 'maxCount'>> & {
@@ -44,18 +67,19 @@ const STREAMED = {
   allowEmpty: readBoolean,
   maxSize: readSize,
   accept: (value: unknown, key: string) => new AcceptList(value, key),
+  image: readImage,
   digest: readDigest,
 };
-const FILE = { ...STREAMED, storage: readStorage };
+const FILE = { ...STREAMED, storage: readStorage, transform: readFunction, staged: readBoolean };
 const PART = {
   ...FILE,
   defaultValue: (value: unknown) => value,
-  type: reader<RequestPartOptions['type']>(
+  type: optionCheck<RequestPartOptions['type']>(
     'a class, or a class in brackets for a list',
     (value) =>
       typeof (Array.isArray(value) && value.length === 1 ? value[0] : value) === 'function',
   ),
-  schema: reader<RequestPartOptions['schema']>('a Standard Schema', (value) =>
+  schema: optionCheck<RequestPartOptions['schema']>('a Standard Schema', (value) =>
     isRecord((value as Record<string, unknown> | null)?.['~standard']),
   ),
 };
@@ -78,18 +102,27 @@ export function partCount(
 
 export function fileRule(name: string | undefined, isList: boolean, options: unknown): PartRule {
   const read = readOptions(options, isList ? { ...FILE, ...COUNTS } : FILE);
+  if (read.staged && name === undefined) throw new Error('a staged list needs a name');
   return toRule(partCount(name, 'file', isList, read), read);
 }
 
 export function requestPartRule(name: string, options: unknown, emittedType: unknown): PartRule {
   const read = readOptions(options, PART);
-  const { kind, isList } = targetOf(read, emittedType);
+  const target = targetOf(read, emittedType);
+  const { kind, isList } = target;
   if (read.required && read.defaultValue !== undefined) {
     throw new Error('a required part cannot have a defaultValue');
   }
   if (kind === 'value' && read.storage) throw new Error('a converted part cannot have a storage');
+  if (kind === 'value' && (read.image || read.transform || read.staged))
+    throw new Error('a converted part cannot have image or transform, or be staged');
   if (kind === 'file' && read.schema) throw new Error('a file cannot have a schema');
-  return toRule(partCount(name, kind, isList, read), read);
+  return { ...toRule(partCount(name, kind, isList, read), read), spelling: spellingOf(target) };
+}
+
+export function spellingOf({ type, isList }: PartTarget): PartRule['spelling'] {
+  if (type === Boolean && !isList) return 'checkbox';
+  return type === Object || isDtoClass(type) ? 'object' : undefined;
 }
 
 export function streamedFileRule(name: string, options: unknown): PartRule {
@@ -113,6 +146,40 @@ export function toRule(count: PartCount, options: Partial<PartRule>): PartRule {
   if (count.maxCount < Math.max(count.minCount, Number(count.required))) {
     throw new Error(`maxCount (${count.maxCount}) is below the number of files required`);
   }
-  const { allowEmpty = true, maxSize, accept, storage, digest } = options;
-  return { ...count, allowEmpty, maxSize, accept, storage, digest };
+  const {
+    allowEmpty = true,
+    maxSize,
+    accept,
+    transform,
+    storage,
+    digest,
+    staged = false,
+  } = options;
+  // A transform is likely to decode the picture, so even `image: true` guards it.
+  const image =
+    options.image && transform
+      ? { maxPixels: DEFAULT_MAX_PIXELS, ...options.image }
+      : options.image;
+  return { ...count, allowEmpty, maxSize, accept, image, transform, storage, digest, staged };
+}
+
+/** One part is read once, so two declarations of its name must agree on how. */
+export function areReadAlike(a: PartRule, b: PartRule): boolean {
+  if (a === b) return true;
+  const keys = [
+    'kind',
+    'isList',
+    'maxCount',
+    'allowEmpty',
+    'maxSize',
+    'storage',
+    'digest',
+    'transform',
+    'staged',
+  ] as const;
+  return (
+    keys.every((key) => a[key] === b[key]) &&
+    JSON.stringify(a.image) === JSON.stringify(b.image) &&
+    String(a.accept?.entries) === String(b.accept?.entries)
+  );
 }

@@ -1,18 +1,12 @@
-import { isRecord } from './option-readers.js';
-import type { PartType, RequestPartOptions } from './part-options.interface.js';
+import type { PartTarget } from '../interfaces/converter.interface.js';
+import type { PartType, RequestPartOptions } from '../interfaces/part-options.interface.js';
+import { isRecord } from '../utils/type-guards.js';
 
 /** Marks the `MultipartFile` decorator, which doubles as the name of a type. */
 export const FILE_TYPE = Symbol.for('nestjs-multipart.file-type');
 
 /** `file`: handed over as it is. `value`: converted in memory. `either`: the part decides. */
 export type PartKind = 'file' | 'value' | 'either';
-
-/** What a `@RequestPart` parameter asks for. */
-export interface PartTarget {
-  /** The parameter's type, or for a list its items' type. `Object` when that is unknown. */
-  readonly type: PartType;
-  readonly isList: boolean;
-}
 
 const BUILT_INS = new Set<unknown>([
   ...[Object, Array, String, Number, Boolean, BigInt, Date],

@@ -1,27 +1,37 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
+import type { MultipartOptions } from '../interfaces/options.interface.js';
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { busboyParser } from '../parser/busboy.parser.js';
 import { canonicalCharset } from '../parser/charset.js';
-import { DEFAULT_LIMITS, readLimits, type Limits } from './limits.js';
+import { hasMethod, isRecord } from '../utils/type-guards.js';
+import { DEFAULT_LIMITS, MB, readLimits, type Limits } from './limits.js';
 import {
-  hasMethod,
+  optionCheck,
   readBoolean,
   readDigest,
-  reader,
   readFunction,
   readOptions,
+  readPositiveCount,
   readSize,
   readStorage,
   readText,
   type Readers,
 } from './option-readers.js';
-import type { MultipartOptions } from './options.interface.js';
+import { readStaging, type StagingSettings } from './staging-options.js';
 import { readValidation } from './validation-options.js';
 
 /** Options with every default filled in and every size in bytes. */
-export interface Settings extends Required<Omit<MultipartOptions, 'limits' | 'maxInMemorySize'>> {
+export interface Settings extends Required<
+  Omit<MultipartOptions, 'limits' | 'maxInMemorySize' | 'sharedMemorySize' | 'storage' | 'staging'>
+> {
   limits: Limits;
   maxInMemorySize: number;
+  sharedMemorySize: number;
+  storage: MultipartStorage | false;
+  staging: StagingSettings | undefined;
+  /** Whether a `maxFileSize` was set that the `maxRequestSize` then in force does not leave room for. */
+  isFileSizeAboveRequestSize: boolean;
 }
 
 /** Whether an instance, or a class to be built by the injector, has one of the methods. */
@@ -36,29 +46,44 @@ export const isConverterOrHook = (value: unknown): boolean =>
   hasMethod(value, 'canRead') === hasMethod(value, 'read') &&
   provides(value, ['read', 'beforeRead', 'afterRead']);
 
-const READERS: Readers<Omit<Settings, 'limits'> & { limits: Partial<Limits> }> = {
+const READERS: Readers<
+  Omit<Settings, 'limits' | 'isFileSizeAboveRequestSize' | 'storage' | 'staging'> & {
+    staging: unknown;
+    storage: MultipartStorage | string | false;
+    limits: Partial<Limits>;
+  }
+> = {
+  strict: readBoolean,
   limits: readLimits,
   maxInMemorySize: readSize,
+  sharedMemorySize: readSize,
+  maxConcurrentUploads: readPositiveCount,
+  logFiles: readBoolean,
   tempDir: (value, key) => resolve(readText(value, key)),
-  defaultCharset: reader(
+  defaultCharset: optionCheck(
     "a charset such as 'utf-8'",
     (value) => typeof value === 'string' && canonicalCharset(value) !== undefined,
   ),
   preserveFilename: readBoolean,
-  unexpectedFiles: reader(
+  unexpectedFiles: optionCheck(
     "'reject' or 'ignore'",
     (value) => value === 'reject' || value === 'ignore',
   ),
   enabled: readBoolean,
-  parser: reader('an object with open()', (value) => hasMethod(value, 'open')),
+  parser: optionCheck('an object with open()', (value) => hasMethod(value, 'open')),
   exceptionFactory: readFunction,
-  converters: reader(
+  converters: optionCheck(
     'a list of objects or classes with canRead() and read(), beforeRead() or afterRead()',
     (value) => Array.isArray(value) && value.every(isConverterOrHook),
   ),
   validation: readValidation,
   storage: readStorage,
-  policy: reader(
+  staging: (value) => value,
+  storages: optionCheck(
+    'storages by name',
+    (value) => isRecord(value) && Object.values(value).every((each) => hasMethod(each, 'store')),
+  ),
+  policy: optionCheck(
     'an object or class with limits() or acceptFile()',
     (value) => value === false || isPolicy(value),
   ),
@@ -67,8 +92,13 @@ const READERS: Readers<Omit<Settings, 'limits'> & { limits: Partial<Limits> }> =
 
 export function defaultSettings(): Settings {
   return {
+    strict: false,
+    isFileSizeAboveRequestSize: false,
     limits: DEFAULT_LIMITS,
-    maxInMemorySize: 1024 * 1024,
+    maxInMemorySize: 16 * MB,
+    sharedMemorySize: 64 * MB,
+    maxConcurrentUploads: Infinity,
+    logFiles: false,
     tempDir: tmpdir(),
     defaultCharset: 'utf-8',
     preserveFilename: false,
@@ -79,6 +109,8 @@ export function defaultSettings(): Settings {
     converters: [],
     validation: {},
     storage: false,
+    storages: {},
+    staging: undefined,
     policy: false,
     digest: false,
   };
@@ -86,11 +118,49 @@ export function defaultSettings(): Settings {
 
 /** Checks `options` and lays them over `base`, key by key. */
 export function mergeSettings(base: Settings, options: unknown): Settings {
-  const { limits, validation = base.validation, ...rest } = readOptions(options, READERS);
+  const {
+    limits,
+    validation = base.validation,
+    storage = base.storage,
+    staging,
+    ...rest
+  } = readOptions(options, READERS);
+  const merged = { ...base.limits, ...limits };
+  const isAbove = merged.maxFileSize !== Infinity && merged.maxFileSize > merged.maxRequestSize;
+  const find = (wanted = storage): Settings['storage'] =>
+    storageNamed(wanted, rest.storages ?? base.storages);
   return {
     ...base,
     ...rest,
-    limits: { ...base.limits, ...limits },
+    storage: find(),
+    staging: staging === undefined ? base.staging : readStaging(staging, find),
+    limits: merged,
+    isFileSizeAboveRequestSize:
+      isAbove && (limits?.maxFileSize !== undefined || base.isFileSizeAboveRequestSize),
     validation: validation && { ...base.validation, ...validation },
   };
+}
+
+const MODULE_ONLY = ['sharedMemorySize', 'maxConcurrentUploads', 'storages', 'staging'];
+
+/** As `mergeSettings`, for the options of a controller or a route. */
+export function mergeRouteSettings(base: Settings, options: unknown): Settings {
+  const misplaced = MODULE_ONLY.find((key) => isRecord(options) && options[key] !== undefined);
+  if (misplaced)
+    throw new Error(
+      `${misplaced} is shared by all routes, so it belongs in MultipartModule.forRoot()`,
+    );
+  return mergeSettings(base, options);
+}
+
+/** Looks a storage up, if it is given by name. */
+export function storageNamed(
+  storage: MultipartStorage | string | false,
+  storages: Settings['storages'],
+): MultipartStorage | false {
+  if (typeof storage !== 'string') return storage;
+  if (Object.hasOwn(storages, storage)) return storages[storage]!;
+  throw new Error(
+    `there is no storage named '${storage}'; the option storages has ${Object.keys(storages).join(', ') || 'none'}`,
+  );
 }

@@ -1,17 +1,16 @@
 import type { ValidationPipeOptions } from '@nestjs/common';
+import { hasMethod, isRecord } from '../utils/type-guards.js';
 import {
-  hasMethod,
-  isRecord,
+  optionCheck,
   readBoolean,
   readCount,
-  reader,
   readFunction,
   readOptions,
   readText,
   type Reader,
 } from './option-readers.js';
 
-const readObject = reader('an object', isRecord);
+const readObject = optionCheck('an object', isRecord);
 
 const READERS = {
   always: readBoolean,
@@ -22,16 +21,18 @@ const READERS = {
   exceptionFactory: readFunction,
   forbidNonWhitelisted: readBoolean,
   forbidUnknownValues: readBoolean,
-  groups: reader('a list', Array.isArray),
+  groups: optionCheck('a list', Array.isArray),
   skipMissingProperties: readBoolean,
   skipNullProperties: readBoolean,
   skipUndefinedProperties: readBoolean,
   stopAtFirstError: readBoolean,
   strictGroups: readBoolean,
-  transformerPackage: reader('class-transformer', (value) => hasMethod(value, 'plainToInstance')),
+  transformerPackage: optionCheck('class-transformer', (value) =>
+    hasMethod(value, 'plainToInstance'),
+  ),
   transformOptions: readObject,
   validationError: readObject,
-  validatorPackage: reader('class-validator', (value) => hasMethod(value, 'validate')),
+  validatorPackage: optionCheck('class-validator', (value) => hasMethod(value, 'validate')),
   whitelist: readBoolean,
   // Without effect here, but taken so that one object can also configure the app's own pipe.
   transform: readBoolean,

@@ -5,9 +5,13 @@ import type { MultipartParser, ParserInput, RawPartSink } from './parser.interfa
 
 const MAX_BYTES_OUTSIDE_PARTS = 64 * 1024;
 const MAX_DELIMITER_PADDING = 256;
+const SHORT_PART = 256;
+const MANY_PARTS = 8;
 
 const CRLF = Buffer.from('\r\n');
 const [TAB, LF, CR, SPACE, DASH] = [0x09, 0x0a, 0x0d, 0x20, 0x2d];
+const LONE_CR = Buffer.from('\r');
+const BARE_LF = 'a delimiter line has a bare LF at its start or end; lines must end in CRLF';
 const BOUNDARY_IN_CONTENT =
   'a line starts with the boundary but is not a delimiter ending in CRLF; ' +
   'the boundary must not occur in the content';
@@ -27,12 +31,18 @@ type State =
 class Framing implements ParserInput {
   private state: State = 'preamble';
   private readonly delimiter: Buffer;
-  private readonly search: DelimiterSearch;
+  private readonly delimiterText: string;
+  private search: DelimiterSearch | undefined;
+  /** What may start a delimiter. Most bodies end in such an LF, and then need no search at all. */
+  private tail: Buffer | undefined;
+  private isFirstChunk = true;
   private readonly headers: HeaderBlock;
   private preamble = '';
   private outsideBytes = -CRLF.length;
   private padding = 0;
-  private mayBeInDelimiter = true;
+  private mayBeInDelimiter = false;
+  /** The last byte was a CR, which is held back since a delimiter may follow. */
+  private hasCr = false;
 
   constructor(
     private readonly boundary: string,
@@ -42,31 +52,72 @@ class Framing implements ParserInput {
       this.state = 'content';
       sink.partStart(headers);
     });
-    this.delimiter = Buffer.from(`\r\n--${boundary}`, 'latin1');
-    this.search = new busboyInternals.DelimiterSearch(
-      this.delimiter,
-      (isMatch, data, start, end, isDataSafe) => {
-        if (data) this.onData(data, start, end, isDataSafe);
-        if (isMatch) this.onDelimiter();
-      },
-    );
-    // The first delimiter needs no line end before it.
-    this.search.push(CRLF);
+    // Without its CR, so that a delimiter after a bare LF is refused and not taken for content.
+    this.delimiter = Buffer.from(`\n--${boundary}`, 'latin1');
+    this.delimiterText = this.delimiter.toString('latin1');
   }
 
   write(chunk: Buffer): void {
-    const startsClear = !this.mayBeInDelimiter;
-    this.mayBeInDelimiter = mayEndInDelimiter(chunk, this.delimiter.length);
-    // Most chunks of a large file hold no delimiter, which Node can tell three times as fast.
-    if (startsClear && !this.mayBeInDelimiter && !chunk.includes(this.delimiter)) {
-      this.onData(chunk, 0, chunk.length, true);
-    } else if (chunk.length > 0) {
-      this.search.push(chunk);
+    if (chunk.length === 0) return;
+    const start = this.isFirstChunk ? this.open(chunk) : 0;
+    if (this.tail) this.searchIn(this.tail);
+    this.tail = undefined;
+    if (this.mayBeInDelimiter) this.searchIn(chunk);
+    else this.split(chunk, start);
+  }
+
+  /** The first delimiter needs no line end before it. Returns how many bytes it has dealt with. */
+  private open(chunk: Buffer): number {
+    this.isFirstChunk = false;
+    const size = this.delimiter.length - 1;
+    if (chunk.length < size || this.delimiter.compare(chunk, 0, size, 1) !== 0) {
+      this.searchIn(CRLF);
+      return 0;
     }
+    this.outsideBytes = 0;
+    this.hasCr = true;
+    this.onDelimiter();
+    return size;
+  }
+
+  /** Node finds a whole delimiter three times as fast. One that spans chunks is left to busboy. */
+  private split(chunk: Buffer, start: number): void {
+    const { delimiter } = this;
+    let at = start;
+    let shortParts = 0;
+    let text: string | undefined;
+    for (;;) {
+      const found = text?.indexOf(this.delimiterText, at) ?? chunk.indexOf(delimiter, at);
+      if (found === -1) break;
+      this.onBytes(chunk, at, found, true);
+      this.onDelimiter();
+      // Among many small fields, the call into Node costs more than the search does.
+      if (found - at < SHORT_PART && ++shortParts === MANY_PARTS) text = chunk.toString('latin1');
+      at = found + delimiter.length;
+    }
+    const held = unfinishedDelimiterAt(chunk, at, delimiter);
+    this.onBytes(chunk, at, held, true);
+    if (held < chunk.length) this.tail = chunk.subarray(held);
+  }
+
+  private searchIn(chunk: Buffer): void {
+    this.search ??= new busboyInternals.DelimiterSearch(
+      this.delimiter,
+      (isMatch, data, start, end, isDataSafe) => {
+        if (data) this.onBytes(data, start, end, isDataSafe);
+        if (isMatch) this.onDelimiter();
+      },
+    );
+    this.mayBeInDelimiter =
+      chunk.length < this.delimiter.length ||
+      unfinishedDelimiterAt(chunk, 0, this.delimiter) < chunk.length;
+    this.search.push(chunk);
   }
 
   end(): void {
-    this.search.destroy();
+    this.search?.destroy();
+    if (this.tail) this.onBytes(this.tail, 0, this.tail.length, true);
+    this.releaseCr();
     if (this.state === 'closing-line' || this.state === 'epilogue') return;
     if (this.state !== 'preamble') throw new ParseError('it ends before the closing delimiter');
     throw new ParseError(
@@ -74,8 +125,29 @@ class Framing implements ParserInput {
     );
   }
 
+  private onBytes(data: Buffer, start: number, end: number, isDataSafe: boolean): void {
+    if (start === end) return;
+    this.releaseCr();
+    this.hasCr = data[end - 1] === CR;
+    this.onData(data, start, this.hasCr ? end - 1 : end, isDataSafe);
+  }
+
+  private releaseCr(): void {
+    if (this.hasCr) this.onData(LONE_CR, 0, 1, false);
+    this.hasCr = false;
+  }
+
   private onData(data: Buffer, start: number, end: number, isDataSafe: boolean): void {
     let at = start;
+    if (
+      this.state === 'after-boundary' &&
+      data[at] === CR &&
+      data[at + 1] === LF &&
+      at + 2 <= end
+    ) {
+      this.state = 'headers';
+      at += 2;
+    }
     while (at < end) {
       switch (this.state) {
         case 'content': {
@@ -98,6 +170,8 @@ class Framing implements ParserInput {
   }
 
   private onDelimiter(): void {
+    if (!this.hasCr) throw new ParseError(BARE_LF);
+    this.hasCr = false;
     if (this.state === 'headers') this.headers.finishAtDelimiter();
     if (this.state === 'content') {
       this.sink.partEnd();
@@ -126,7 +200,7 @@ class Framing implements ParserInput {
       if (byte === DASH && state === 'after-boundary') return 'after-dash';
       if (isPadding) return 'padding';
     }
-    throw new ParseError(BOUNDARY_IN_CONTENT);
+    throw new ParseError(byte === LF ? BARE_LF : BOUNDARY_IN_CONTENT);
   }
 
   private countOutsideParts(bytes: number): void {
@@ -139,13 +213,14 @@ class Framing implements ParserInput {
   }
 }
 
-/** A delimiter's only CR is its first byte, so just the last CR can start an unfinished one. */
-function mayEndInDelimiter(chunk: Buffer, delimiterLength: number): boolean {
-  if (chunk.length < delimiterLength) return true;
-  for (let at = chunk.length - 1; at > chunk.length - delimiterLength; at--) {
-    if (chunk[at] === CR) return at === chunk.length - 1 || chunk[at + 1] === LF;
+/** Where a delimiter may start that the chunk cuts off, or else its length. Only the last LF can. */
+function unfinishedDelimiterAt(chunk: Buffer, start: number, delimiter: Buffer): number {
+  const first = Math.max(start, chunk.length - delimiter.length + 1);
+  for (let at = chunk.length - 1; at >= first; at--) {
+    if (chunk[at] === LF)
+      return at === chunk.length - 1 || chunk[at + 1] === DASH ? at : chunk.length;
   }
-  return false;
+  return chunk.length;
 }
 
 /**

@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 // Node's own TextDecoder departs from the WHATWG tables for a dozen charsets, or lacks them.
-import { normalizeEncoding, TextDecoder } from '../esm-only.js';
+import { normalizeEncoding, TextDecoder } from '../utils/esm-only.js';
 import { ParseError } from './parse.error.js';
 
 /** Spellings that Java, Python and .NET use and WHATWG does not list. */
@@ -53,4 +53,12 @@ export function tryDecode(bytes: Buffer, charset: string): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Latin, Greek, Cyrillic and the like leave every second byte of UTF-16 at or near zero. */
+export function looksLikeUtf16(bytes: Buffer): boolean {
+  const units = Math.min(bytes.length, 512) >> 1;
+  const low = [0, 0];
+  for (let at = 0; at < units * 2; at++) if (bytes[at]! < 9) low[at & 1]!++;
+  return units > 0 && Math.max(...low) > units / 2 && Math.min(...low) <= units / 20;
 }

@@ -21,10 +21,24 @@ const PLAIN = /^form-data; name="([ !#$&-<>-[\]-~]*)"(?:; filename="([ !#$&-<>-[
 const BROWSER_ESCAPE = /%(?:22|0D|0A)/g;
 const CHARSET_AND_LANGUAGE = /^([^']*)'[^']*'/;
 
+const MAX_RECENT = 1000;
+const MAX_RECENT_LENGTH = 100;
+/** Field names repeat from request to request, and a string that has been a key is faster as one. */
+const recentFields = new Map<string, Disposition>();
+
+function remembered(raw: string, disposition: Disposition): Disposition {
+  if (disposition.filename !== undefined || raw.length > MAX_RECENT_LENGTH) return disposition;
+  if (recentFields.size === MAX_RECENT) recentFields.clear();
+  recentFields.set(raw, disposition);
+  return disposition;
+}
+
 /** Reads a part's Content-Disposition, given as Latin-1. */
 export function parseDisposition(raw: string, formCharset: string): Disposition {
+  const known = recentFields.get(raw);
+  if (known) return known;
   const plain = PLAIN.exec(raw);
-  if (plain) return { name: plain[1], filename: plain[2], isEncoded: false };
+  if (plain) return remembered(raw, { name: plain[1], filename: plain[2], isEncoded: false });
 
   const text = decodeHeaderValue(raw, formCharset);
   const { token, parameters } = parseParameterized(text, 'Content-Disposition');

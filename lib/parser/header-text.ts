@@ -82,6 +82,7 @@ export function decodeLabelled(bytes: Buffer, charset: string): string {
   try {
     return decodeText(bytes, charset);
   } catch (error) {
-    throw new ParseError(`a name in a part header cannot be read: ${(error as Error).message}`);
+    if (!(error instanceof ParseError)) throw error;
+    throw new ParseError(`a name in a part header cannot be read: ${error.message}`);
   }
 }

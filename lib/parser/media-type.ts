@@ -43,3 +43,16 @@ export function isTextType(essence: string): boolean {
   if (essence.startsWith('text/') || essence === URL_ENCODED) return true;
   return essence.startsWith('application/') && TEXT_SUBTYPE.test(essence);
 }
+
+/** A Content-Type without its parameters, in lower case. */
+export function essenceOf(contentType = ''): string {
+  return contentType.split(';', 1)[0]!.trim().toLowerCase();
+}
+
+/** Types in which a browser runs scripts, or that it runs as one. */
+const ACTIVE_TYPE =
+  /html|[/+](?:xml|xsl)$|(?:java|ecma|j|live)script|^multipart\/|x-shockwave-flash|^(?:unknown|application)\/unknown$|^\*/;
+
+export function isActiveType(essence: string): boolean {
+  return ACTIVE_TYPE.test(essence);
+}

@@ -1,5 +1,5 @@
-import { decodeHeaderValue } from './header-text.js';
 import type { ParameterizedValue } from './header-parameters.js';
+import { decodeHeaderValue } from './header-text.js';
 import { boundaryOf, parseMediaType } from './media-type.js';
 import { ParseError } from './parse.error.js';
 import type { MultipartParser, ParserInput, RawHeaders, RawPartSink } from './parser.interface.js';

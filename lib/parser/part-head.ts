@@ -1,7 +1,8 @@
-import { parseDisposition } from './disposition.js';
+import { quote } from '../utils/client-text.js';
+import { parseDisposition, type Disposition } from './disposition.js';
 import type { ParameterizedValue } from './header-parameters.js';
 import { decodeHeaderValue } from './header-text.js';
-import { parseMediaType } from './media-type.js';
+import { isJsonType, OCTET_STREAM, parseMediaType } from './media-type.js';
 import { ParseError } from './parse.error.js';
 import type { RawHeaders } from './parser.interface.js';
 
@@ -27,9 +28,12 @@ export class PartHead {
     this.readDisposition();
     const contentType = this.single('content-type');
     try {
-      this.mediaType = contentType ? parseMediaType(contentType) : undefined;
+      this.mediaType = contentType
+        ? mediaTypeOfPart(contentType, this.filename !== undefined)
+        : undefined;
     } catch (error) {
-      throw Object.assign(error as ParseError, { part: this.name || undefined });
+      if (error instanceof ParseError) error.part = this.name || undefined;
+      throw error;
     }
   }
 
@@ -53,10 +57,20 @@ export class PartHead {
     return this.mediaType?.parameters.get('charset') || this.formCharset.label;
   }
 
+  /**
+   * Whether bytes that are valid UTF-8, and not plain ASCII, are UTF-8 whatever `charset` says.
+   * Some clients put a charset on the request that they apply to neither JSON nor files.
+   */
+  get prefersUtf8(): boolean {
+    if (/^(?:us-)?ascii$/i.test(this.charset)) return true;
+    if (this.mediaType?.parameters.get('charset')) return false;
+    return this.filename !== undefined || isJsonType(this.contentType ?? '');
+  }
+
   /** Runs again when the form's charset changes. */
   readDisposition(): void {
     const value = this.single('content-disposition');
-    const disposition = value ? parseDisposition(value, this.formCharset.label) : undefined;
+    const disposition = value ? quotingOnError(value, this.formCharset.label) : undefined;
     this.name = this.outer?.name ?? (disposition?.name || this.name);
     this.filename = disposition?.filename;
     this.dependsOnCharset = Boolean(disposition?.isEncoded || this.outer?.dependsOnCharset);
@@ -75,7 +89,8 @@ export class PartHead {
     const decode = (value: string): string => {
       try {
         return decodeHeaderValue(value, this.formCharset.label).trim();
-      } catch {
+      } catch (error) {
+        if (!(error instanceof ParseError)) throw error;
         // A header we give no meaning to is handed over byte for byte.
         return value;
       }
@@ -83,5 +98,30 @@ export class PartHead {
     return Object.fromEntries(
       Object.entries(this.raw).map(([name, values = []]) => [name, values.map(decode).join(', ')]),
     );
+  }
+}
+
+function quotingOnError(disposition: string, charset: string): Disposition {
+  try {
+    return parseDisposition(disposition, charset);
+  } catch (error) {
+    if (error instanceof ParseError) error.message += `, in ${quote(disposition)}`;
+    throw error;
+  }
+}
+
+function mediaTypeOfPart(value: string, hasFilename: boolean): ParameterizedValue {
+  try {
+    const mediaType = parseMediaType(value);
+    // OkHttp users often give a text part the type of the whole form.
+    const isMislabelled =
+      mediaType.token === 'multipart/form-data' &&
+      !hasFilename &&
+      !mediaType.parameters.has('boundary');
+    return isMislabelled ? { ...mediaType, token: 'text/plain' } : mediaType;
+  } catch (error) {
+    // React Native sends whatever the app gave it, such as `image`. A file's label is only a claim.
+    if (!hasFilename || !(error instanceof ParseError)) throw error;
+    return parseMediaType(OCTET_STREAM);
   }
 }

@@ -1,5 +1,7 @@
-import type { Form } from '../form/form.js';
-import type { MultipartForm } from '../form/part.interface.js';
+import type { Converted } from '../dto/dto-input.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+import type { Form, FormContext } from '../form/form.js';
+import type { MultipartForm } from '../interfaces/part.interface.js';
 
 /** The pipes need more of a form than its public interface shows. */
 export function asForm(form: MultipartForm): Form {
@@ -7,4 +9,11 @@ export function asForm(form: MultipartForm): Form {
     throw new TypeError('This pipe takes the form of @MultipartForm() or createMultipartForm()');
   }
   return form as Form;
+}
+
+/** What the form that a parameter's pipes get says about that parameter. */
+export interface ParameterContext extends FormContext {
+  readonly shape?: DtoShape | undefined;
+  /** Set if the request is not multipart. */
+  readonly parsedBody?: (() => Converted) | undefined;
 }

@@ -1,17 +1,23 @@
+import { withoutJsonMark } from '../form/field-path.js';
 import { FieldTree } from '../form/field-tree.js';
-import type { MultipartPart } from '../form/part.interface.js';
+import type { PartConverter, PartTarget } from '../interfaces/converter.interface.js';
+import type { MultipartPart } from '../interfaces/part.interface.js';
 import type { Limits } from '../options/limits.js';
-import { isDtoClass, type PartTarget } from '../options/part-target.js';
+import { isDtoClass } from '../options/part-target.js';
 import { decodeText } from '../parser/charset.js';
 import { parseParameterized } from '../parser/header-parameters.js';
 import { isJsonType, isTextType, OCTET_STREAM, URL_ENCODED } from '../parser/media-type.js';
-import type { PartConverter } from './converter.interface.js';
-import { looksLikeJson, parseJson, tryParseJson } from './json.js';
-import { isScalarType, parseScalar } from './scalars.js';
+import { BadValueError } from '../utils/bad-value.error.js';
+import { looksLikeJson, parseJson, tryParseJson } from '../utils/json.js';
+import { isScalarType, parseItem, parseScalar } from '../utils/scalars.js';
 
 /** What clients send when they have not been told a type: a string, or a bare Blob. */
 function isUntyped({ contentType }: MultipartPart): boolean {
   return contentType === 'text/plain' || contentType === OCTET_STREAM;
+}
+
+function isJsonPart({ contentType, fieldName }: MultipartPart): boolean {
+  return isJsonType(contentType) || withoutJsonMark(fieldName) !== fieldName;
 }
 
 function isStructured({ type }: PartTarget): boolean {
@@ -28,22 +34,27 @@ const scalar: PartConverter = {
     isScalarType(type) && (isUntyped(part) || isTextType(part.contentType)),
   async read(part, { type, isList }) {
     const text = await part.text();
-    const isJson = isJsonType(part.contentType);
+    const isJson = isJsonPart(part);
     const json = isJson || (isList && looksLikeJson(text)) ? tryParseJson(text) : undefined;
     if (isList && Array.isArray(json)) return json.map((item) => scalarFromJson(item, type));
-    return parseScalar(typeof json === 'string' ? json : text, type);
+    if (json === null) return undefined;
+    return (isList ? parseItem : parseScalar)(typeof json === 'string' ? json : text, type);
   },
 };
 
 const json: PartConverter = {
   canRead: (part, target) =>
     isStructured(target) && (isJsonType(part.contentType) || isUntyped(part)),
-  async read(part, { type }) {
+  async read(part, { type, isList }) {
     const text = await part.text();
     if (text.trim() === '') return undefined;
     // `Object` is also what compilers emit for `string | undefined` and for aliases.
-    const isPlainText = type === Object && !isJsonType(part.contentType) && !looksLikeJson(text);
-    return isPlainText ? text : parseJson(text);
+    if (type !== Object || isJsonPart(part)) return parseJson(text);
+    if (!looksLikeJson(text)) return text;
+    // It may be a `string[]`, and `[draft] title` one of its items.
+    return isList && !/^\s*(?:\{|\[\s*[[{"])/.test(text)
+      ? (tryParseJson(text) ?? text)
+      : parseJson(text);
   },
 };
 
@@ -61,7 +72,7 @@ function urlEncoded(limits: Limits): PartConverter {
       const charset = parameters.get('charset') ?? 'utf-8';
       const pairs = (await part.bytes()).toString('latin1').trim().split('&').filter(Boolean);
       if (pairs.length > limits.maxFields)
-        throw new Error(`it has over ${limits.maxFields} fields`);
+        throw new BadValueError(`it has over ${limits.maxFields} fields`);
       const tree = new FieldTree(limits);
       for (const pair of pairs) {
         const [name = '', ...value] = pair.split('=');
@@ -81,8 +92,11 @@ function percentDecode(latin1: string, charset: string): string {
 }
 
 function scalarFromJson(item: unknown, type: unknown): unknown {
-  if (typeof item === 'object') throw new Error('its list holds something other than plain values');
-  return parseScalar(`${item as string}`, type);
+  if (typeof item === 'object')
+    throw new BadValueError('its list holds something other than plain values');
+  const value = parseScalar(`${item as string}`, type);
+  if (value === undefined) throw new BadValueError('its list holds a blank item');
+  return value;
 }
 
 export function builtInConverters(limits: Limits): PartConverter[] {

@@ -1,21 +1,37 @@
 import { HttpException } from '@nestjs/common';
-import { describeError, quote } from '../exceptions/client-text.js';
+import type { Converted } from '../dto/dto-input.js';
+import { UntypedData } from '../dto/untyped-data.js';
 import {
+  InvalidPartException,
   UnreadablePartException,
   UnsupportedPartTypeException,
 } from '../exceptions/part.exceptions.js';
+import { fromOwnError } from '../exceptions/translate.js';
+import { parseFieldPath } from '../form/field-path.js';
+import { FieldTree } from '../form/field-tree.js';
 import type { FormContext } from '../form/form.js';
-import type { MultipartPart } from '../form/part.interface.js';
 import { Field } from '../form/part.js';
-import type { PartTarget } from '../options/part-target.js';
+import type {
+  PartConverter,
+  PartReadHook,
+  PartTarget,
+  ReplacedContent,
+} from '../interfaces/converter.interface.js';
+import type { MultipartPart } from '../interfaces/part.interface.js';
+import { isDtoClass } from '../options/part-target.js';
+import { isJsonType } from '../parser/media-type.js';
+import { ParseError } from '../parser/parse.error.js';
 import { PartHead } from '../parser/part-head.js';
+import { BadValueError } from '../utils/bad-value.error.js';
+import { describeError, quote } from '../utils/client-text.js';
+import { looksLikeJson, parseJson, tryParseJson } from '../utils/json.js';
 import { builtInConverters } from './built-in-converters.js';
-import type { PartConverter, PartReadHook, ReplacedContent } from './converter.interface.js';
 
-export interface Converted {
-  readonly value: unknown;
-  /** Whether the values inside it are text that has yet to be given its types. */
-  readonly isText: boolean;
+export interface ConvertedPart extends Converted {
+  /** For a schema: the part as it was sent, if it is untyped text. */
+  readonly text?: string | undefined;
+  /** For a schema: why that text does not have the parameter's type. */
+  readonly unreadable?: Error;
 }
 
 /** Runs a part through the hooks and the first converter that takes it. */
@@ -23,30 +39,123 @@ export async function convertPart(
   original: MultipartPart,
   target: PartTarget,
   { converters, limits }: FormContext,
-): Promise<Converted> {
-  const hooks = converters as readonly PartReadHook[];
+  isForSchema: boolean,
+): Promise<ConvertedPart> {
   let part = original;
+  let text: string | undefined;
   try {
-    for (const hook of hooks) {
-      const replaced = await hook.beforeRead?.(part, target);
-      if (replaced) part = withContent(part, replaced);
-    }
-    const converter = [...converters, ...builtInConverters(limits)].find(
-      (each): each is PartConverter => 'canRead' in each && each.canRead(part, target),
-    );
+    part = await beforeRead(part, target, converters);
+    const canRead = (each: PartConverter | PartReadHook): each is PartConverter =>
+      'canRead' in each && each.canRead(part, target);
+    const custom = converters.find(canRead);
+    const converter = custom ?? builtInConverters(limits).find(canRead);
     if (!converter) {
       const reason = `this parameter does not take the type ${quote(part.contentType)}`;
       throw new UnsupportedPartTypeException(part.fieldName, reason);
     }
-    let value = await converter.read(part, target);
-    for (const hook of hooks) {
-      const replaced = await hook.afterRead?.(value, part, target);
-      if (replaced !== undefined) value = replaced;
-    }
-    return { value, isText: converter.valuesAreText === true };
+    const isPlainText =
+      !custom &&
+      part.contentType === 'text/plain' &&
+      target.type !== Buffer &&
+      target.type !== Uint8Array;
+    if (isForSchema && isPlainText) text = await part.text();
+    const read = await (custom ? custom.read(part, target) : readBuiltIn(converter, part, target));
+    const value = await afterRead(read, part, target, converters);
+    return {
+      value,
+      text: value === read ? text : undefined,
+      isText: converter.valuesAreText === true,
+    };
   } catch (error) {
-    if (error instanceof HttpException) throw error;
-    throw new UnreadablePartException(part.fieldName, describeError(error), error);
+    const unreadable = asUnreadable(error, part);
+    if (text === undefined || !(error instanceof BadValueError)) throw unreadable;
+    return { value: text, text, isText: true, unreadable };
+  }
+}
+
+/** Joins `meta[a]` and `meta.b` into one value, or a list of them. The hooks see these too. */
+export async function convertPieces(
+  name: string,
+  pieces: readonly Field[],
+  target: PartTarget,
+  { converters, limits }: FormContext,
+): Promise<ConvertedPart[]> {
+  const tree = new FieldTree(limits, true);
+  const data = new UntypedData(limits.maxFields);
+  try {
+    for (const piece of pieces) {
+      const text = await (await beforeRead(piece, target, converters)).text();
+      const json = isJsonType(piece.contentType) ? tryParseJson(text) : undefined;
+      tree.add(piece.fieldName, typeof json === 'string' ? json : text);
+    }
+    const node = tree.find(parseFieldPath(name, limits, true))!;
+    const hasHooks = converters.some((each) => 'afterRead' in each);
+    // Only a class can tell a list's indexes from a record's keys, so it gets the fields as they are.
+    const items = (target.isList ? node.items(limits.maxFields) : [node]).map((item) =>
+      item.text !== undefined || hasHooks || !isDtoClass(target.type)
+        ? data.copy(item, '', true)
+        : item,
+    );
+    const [issue] = data.issues;
+    if (issue) throw new InvalidPartException(name, [issue]);
+    const parsed = items.map((item) =>
+      typeof item === 'string' && looksLikeJson(item) ? parseJson(item) : item,
+    );
+    return [
+      {
+        value: await afterRead(target.isList ? parsed : parsed[0], pieces[0]!, target, converters),
+        isText: true,
+      },
+    ];
+  } catch (error) {
+    throw asUnreadable(error, { fieldName: name });
+  }
+}
+
+function asUnreadable(error: unknown, { fieldName }: { fieldName: string }): HttpException {
+  return error instanceof HttpException
+    ? error
+    : new UnreadablePartException(fieldName, describeError(error), error);
+}
+
+async function beforeRead(
+  original: MultipartPart,
+  target: PartTarget,
+  hooks: FormContext['converters'],
+): Promise<MultipartPart> {
+  let part = original;
+  for (const hook of hooks as readonly PartReadHook[]) {
+    const replaced = await hook.beforeRead?.(part, target);
+    if (replaced) part = withContent(part, replaced);
+  }
+  return part;
+}
+
+async function afterRead(
+  read: unknown,
+  part: MultipartPart,
+  target: PartTarget,
+  hooks: FormContext['converters'],
+): Promise<unknown> {
+  let value = read;
+  for (const hook of hooks as readonly PartReadHook[]) {
+    const replaced = await hook.afterRead?.(value, part, target);
+    if (replaced !== undefined) value = replaced;
+  }
+  return value;
+}
+
+async function readBuiltIn(
+  converter: PartConverter,
+  part: MultipartPart,
+  target: PartTarget,
+): Promise<unknown> {
+  try {
+    return await converter.read(part, target);
+  } catch (error) {
+    throw error instanceof BadValueError || error instanceof ParseError
+      ? error
+      : fromOwnError(error);
   }
 }
 

@@ -1,15 +1,15 @@
-import type { ArgumentMetadata, PipeTransform, Type } from '@nestjs/common';
+import type { PipeTransform } from '@nestjs/common';
 import { DtoBinding } from '../dto/dto-binding.js';
-import { shapeOf } from '../dto/dto-shape.js';
-import { loadDtoTools } from '../dto/dto-tools.js';
 import type { Form } from '../form/form.js';
+import type { ParameterContext } from './as-form.js';
+import { inputOfRequest } from './request-input.js';
 
-/** Binds the whole form to a DTO. It backs `@MultipartBody`. */
-export class MultipartBodyPipe implements PipeTransform<Form, Promise<object>> {
-  constructor(private readonly type: Type | undefined) {}
-
-  async transform(form: Form, { metatype }: ArgumentMetadata): Promise<object> {
-    const shape = shapeOf((this.type ?? metatype) as Type<object>, await loadDtoTools());
-    return new DtoBinding(shape, form.context).fromForm(form);
+/** Binds the whole request to a DTO. It backs `@MultipartBody`. */
+export class MultipartBodyPipe implements PipeTransform<Form, Promise<unknown>> {
+  async transform(form: Form): Promise<unknown> {
+    const context: ParameterContext = form.context;
+    const shape = context.shape!;
+    const input = await inputOfRequest(form, shape, context.parsedBody?.());
+    return new DtoBinding(shape, context).fromBody(input);
   }
 }

@@ -1,6 +1,6 @@
 import type { PipeTransform } from '@nestjs/common';
-import type { MultipartFile, MultipartForm } from '../form/part.interface.js';
-import type { MultipartFileOptions } from '../options/part-options.interface.js';
+import type { MultipartFileOptions } from '../interfaces/part-options.interface.js';
+import type { MultipartFile, MultipartForm } from '../interfaces/part.interface.js';
 import { partCount } from '../options/part-rule.js';
 import { pickFiles } from './multipart-files.pipe.js';
 

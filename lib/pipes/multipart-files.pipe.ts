@@ -1,7 +1,7 @@
 import type { PipeTransform } from '@nestjs/common';
 import { EmptyFileException } from '../exceptions/part.exceptions.js';
-import type { MultipartFile, MultipartForm } from '../form/part.interface.js';
-import type { MultipartFilesOptions } from '../options/part-options.interface.js';
+import type { MultipartFilesOptions } from '../interfaces/part-options.interface.js';
+import type { MultipartFile, MultipartForm } from '../interfaces/part.interface.js';
 import { partCount, type PartCount } from '../options/part-rule.js';
 import { asForm } from './as-form.js';
 
@@ -34,9 +34,10 @@ export function pickFiles(
   { allowEmpty = true }: { allowEmpty?: boolean },
 ): MultipartFile[] {
   const form = asForm(source);
-  const parts = count.name === undefined ? form.parts : form.named(count.name, count.isList);
-  const files = parts.filter((part) => part.isFile);
-  form.context.arrivals.requireCount(count, files.length);
+  const all = form.files();
+  const files =
+    count.name === undefined ? all : (form.named(count.name, count.isList, all) as MultipartFile[]);
+  form.context.received.requireCount(count, files.length);
   const empty = !allowEmpty && files.find((file) => file.isEmpty);
   if (empty) throw new EmptyFileException(empty.fieldName, empty.originalFilename);
   return files;

@@ -1,16 +1,21 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
+import { applySchema, type SchemaOutcome } from '../dto/apply-schema.js';
 import { DtoBinding } from '../dto/dto-binding.js';
-import { shapeOf } from '../dto/dto-shape.js';
 import { loadDtoTools } from '../dto/dto-tools.js';
+import { shapeOf } from '../dto/read-shape.js';
+import { hasDefault } from '../dto/schema-facts.js';
 import { validationFailure } from '../dto/validate.js';
 import type { FormContext, FormPart } from '../form/form.js';
-import type { MultipartForm } from '../form/part.interface.js';
-import type { RequestPartOptions } from '../options/part-options.interface.js';
+import type { PartTarget } from '../interfaces/converter.interface.js';
+import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
+import type { MultipartForm } from '../interfaces/part.interface.js';
 import { isConverted, partCount } from '../options/part-rule.js';
-import { isDtoClass, targetOf, type PartKind, type PartTarget } from '../options/part-target.js';
-import { asForm } from './as-form.js';
-import { convertPart, type Converted } from './convert-part.js';
-import type { StandardSchema } from './standard-schema.interface.js';
+import { isDtoClass, targetOf, type PartKind } from '../options/part-target.js';
+import { isOptionalPart } from '../routes/parameter-shapes.js';
+import { asForm, type ParameterContext } from './as-form.js';
+import { convertPart, convertPieces, type ConvertedPart } from './convert-part.js';
+import { applyToParts, spread } from './part-values.js';
+import { pickParts } from './pick-parts.js';
 
 /**
  * Picks one part from the form, converts it and validates it. It backs `@RequestPart`.
@@ -30,65 +35,66 @@ export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unk
   async transform(source: MultipartForm, metadata?: ArgumentMetadata): Promise<unknown> {
     const form = asForm(source);
     const { context } = form;
-    const { kind, ...target } = targetOf(this.options, metadata?.metatype);
-    const count = partCount(this.name, kind, target.isList, this.options);
-    const parts = form
-      .named(count.name!, target.isList)
-      .filter((part) => part.isFile || kind !== 'file');
-    context.arrivals.requireCount(count, parts.length);
+    const { options } = this;
+    const { kind, ...target } = targetOf(options, metadata?.metatype);
+    const required = isOptionalPart(options) ? false : options.required;
+    const count = partCount(this.name, kind, target.isList, { ...options, required });
+    const { parts, pieces } = pickParts(form, count, target);
+    context.received.requireCount(count, pieces.length > 0 ? 1 : parts.length);
 
-    const values: Converted[] = [];
-    for (const part of parts) {
-      const converted = await read(part, kind, target, context);
-      if (converted.value !== undefined) values.push(converted);
-    }
+    const values =
+      pieces.length > 0
+        ? await convertPieces(count.name!, pieces, target, context)
+        : await this.readAll(parts, kind, target, context);
     if (values.length > 0) return this.validate(values, target, context);
     // A blank number or date is as good as absent.
-    context.arrivals.requireCount(count, 0);
-    return copyOf(this.options.defaultValue ?? (target.isList ? [] : this.options.defaultValue));
+    context.received.requireCount(count, 0);
+    const { schema, defaultValue } = options;
+    if (schema && defaultValue === undefined && hasDefault(schema)) {
+      return this.outputOf(await applySchema(schema, undefined, false), context);
+    }
+    return copyOf(defaultValue ?? (target.isList ? [] : defaultValue));
+  }
+
+  private async readAll(
+    parts: FormPart[],
+    kind: PartKind,
+    target: PartTarget,
+    context: FormContext,
+  ): Promise<ConvertedPart[]> {
+    const values: ConvertedPart[] = [];
+    for (const part of parts) {
+      const isHandedOver = part.isFile && !isConverted(kind, part.contentType);
+      const converted = isHandedOver
+        ? { value: part, isText: false }
+        : await convertPart(part, target, context, this.options.schema !== undefined);
+      if (converted.value !== undefined) values.push(converted);
+    }
+    return values;
   }
 
   private async validate(
-    values: Converted[],
+    values: ConvertedPart[],
     { type, isList }: PartTarget,
-    context: FormContext,
+    context: ParameterContext,
   ): Promise<unknown> {
+    if (this.options.schema) {
+      return this.outputOf(await applyToParts(this.options.schema, values, isList), context);
+    }
     const items = isList ? values.flatMap(spread) : values;
-    const value = isList ? items.map((item) => item.value) : items[0]!.value;
-    if (this.options.schema) return this.applySchema(this.options.schema, value, context);
-    if (!isDtoClass(type)) return value;
-    const binding = new DtoBinding(shapeOf(type, await loadDtoTools()), context);
+    if (!isDtoClass(type)) return isList ? items.map((item) => item.value) : items[0]!.value;
+    const shape = context.shape ?? shapeOf(type, await loadDtoTools());
+    const binding = new DtoBinding(shape, context);
     return isList ? binding.fromList(this.name, items) : binding.fromValue(this.name, items[0]!);
   }
 
-  private async applySchema(
-    schema: StandardSchema,
-    value: unknown,
+  private async outputOf(
+    { value, issues }: SchemaOutcome,
     { validation }: FormContext,
   ): Promise<unknown> {
-    const result = await schema['~standard'].validate(value);
-    if (!result.issues) return result.value;
-    const issues = result.issues.map(({ path = [], message }) => ({
-      path: path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.'),
-      message,
-    }));
+    if (issues.length === 0) return value;
     throw await validationFailure(this.name, issues, [], validation);
   }
-}
-
-function read(
-  part: FormPart,
-  kind: PartKind,
-  target: PartTarget,
-  context: FormContext,
-): Converted | Promise<Converted> {
-  const isHandedOver = part.isFile && !isConverted(kind, part.contentType);
-  return isHandedOver ? { value: part, isText: false } : convertPart(part, target, context);
-}
-
-/** A list may come as one part that holds it all, or as one part for each item. */
-function spread({ value, isText }: Converted): Converted[] {
-  return (Array.isArray(value) ? value : [value]).map((item: unknown) => ({ value: item, isText }));
 }
 
 /** A handler that changes its default must not change the next request's. */

@@ -8,10 +8,10 @@ import {
   UploadAbortedException,
 } from '../exceptions/request.exceptions.js';
 import { fromParseError } from '../exceptions/translate.js';
-import { logError } from '../logger.js';
 import type { Limits } from '../options/limits.js';
 import { assertNotCompressed } from '../parser/part-decoder.js';
-import { Drain, DRAIN_BYTES } from './drain.js';
+import { logError } from '../utils/logger.js';
+import { CLOSE_AT_ONCE, Drain, DRAIN_BYTES, drainAll, drainSome, type DrainPlan } from './drain.js';
 import { contentLengthOf, type Exchange } from './exchange.js';
 
 export interface BodyListener {
@@ -36,23 +36,23 @@ export class BodySource {
   private idleTimer: NodeJS.Timeout | undefined;
   private isPaused = false;
   private isDone = false;
-  private isWorthDraining = true;
+  private hasStalled = false;
 
   constructor(
     private readonly exchange: Exchange,
     private limits: Limits,
+    /** Stands in for a body that is not multipart. */
+    private readonly substitute?: { contentType: string; bytes: Buffer },
   ) {
-    this.contentType = exchange.request.headers['content-type'] ?? '';
-    this.buffered = exchange.bufferedBody;
-    this.length = contentLengthOf(exchange.request);
+    this.contentType = substitute?.contentType ?? exchange.request.headers['content-type'] ?? '';
+    this.buffered = substitute?.bytes ?? exchange.bufferedBody;
+    this.length = substitute?.bytes.length ?? contentLengthOf(exchange.request);
   }
 
   /** Throws, before a byte is read, for what the headers already give away. */
   check(limits: Limits): void {
-    this.limits = limits;
-    if ((this.length ?? 0) > limits.maxRequestSize) {
-      throw new RequestTooLargeException(limits.maxRequestSize);
-    }
+    this.setLimits(limits);
+    if (this.substitute) return;
     try {
       assertNotCompressed(this.exchange.request.headers['content-encoding']);
     } catch (error) {
@@ -63,6 +63,15 @@ export class BodySource {
       logError('Cannot read a multipart request', error);
       throw error;
     }
+  }
+
+  /** Throws if the Content-Length is over them. */
+  setLimits(limits: Limits): void {
+    this.limits = limits;
+    if ((this.length ?? 0) > limits.maxRequestSize) {
+      throw new RequestTooLargeException(limits.maxRequestSize);
+    }
+    if (this.listener) this.startIdleTimer();
   }
 
   start(listener: BodyListener): void {
@@ -97,11 +106,16 @@ export class BodySource {
     if (this.isDone) return;
     this.stop();
     this.stream?.off('data', this.onData);
-    const { exchange, length } = this;
-    if (exchange.rawRequest.readableEnded || exchange.rawRequest.destroyed) return;
-    const fits = length !== undefined && length <= this.limits.maxRequestSize + DRAIN_BYTES;
-    const allowance = !this.isWorthDraining ? 0 : fits ? length : DRAIN_BYTES;
-    this.drain = new Drain(exchange, allowance, !this.isWorthDraining || (!!length && !fits));
+    const { rawRequest } = this.exchange;
+    if (rawRequest.readableEnded || rawRequest.destroyed) return;
+    this.drain = new Drain(this.exchange, this.drainPlan());
+  }
+
+  private drainPlan(): DrainPlan {
+    if (this.hasStalled) return CLOSE_AT_ONCE;
+    const { length } = this;
+    const isBounded = length !== undefined && length <= this.limits.maxRequestSize + DRAIN_BYTES;
+    return isBounded ? drainAll(length) : drainSome(length !== undefined);
   }
 
   private readonly onData = (chunk: Buffer): void => {
@@ -117,10 +131,12 @@ export class BodySource {
 
   private startIdleTimer(): void {
     const { idleTimeout } = this.limits;
+    clearTimeout(this.idleTimer);
+    this.idleTimer = undefined;
     if (idleTimeout > LONGEST_TIMER) return;
     this.idleTimer = setTimeout(() => {
       if (this.isPaused) return;
-      this.isWorthDraining = false;
+      this.hasStalled = true;
       this.listener?.fail(new UploadTimeoutException(idleTimeout));
     }, idleTimeout);
   }

@@ -4,6 +4,25 @@ import type { Exchange } from './exchange.js';
 export const DRAIN_BYTES = 32 * 1024 * 1024;
 const DRAIN_TIME = 15_000;
 
+/** How many more bytes to read, and whether to tell the client that the connection will close. */
+export interface DrainPlan {
+  readonly allowance: number;
+  readonly willClose: boolean;
+}
+
+/** For a client that has stalled, and so has nothing in flight. */
+export const CLOSE_AT_ONCE: DrainPlan = { allowance: 0, willClose: true };
+
+/** For a body of tolerable length, after which the connection stays usable. */
+export function drainAll(length: number): DrainPlan {
+  return { allowance: length, willClose: false };
+}
+
+/** For a body that is too long, or of unknown length. */
+export function drainSome(isKnownTooLong: boolean): DrainPlan {
+  return { allowance: DRAIN_BYTES, willClose: isKnownTooLong };
+}
+
 /**
  * Reads and drops the rest of a body that was refused. Closing a socket with unread bytes resets
  * it, and a client that is still sending would see that reset in place of our answer.
@@ -13,14 +32,15 @@ export class Drain {
   private resolve!: () => void;
   private readonly timer: NodeJS.Timeout;
   private readonly socket: Socket | undefined;
+  private allowance: number;
   private isCloseWanted = false;
   private isStopped = false;
 
   constructor(
     private readonly exchange: Exchange,
-    private allowance: number,
-    willClose: boolean,
+    { allowance, willClose }: DrainPlan,
   ) {
+    this.allowance = allowance;
     this.finished = new Promise((resolve) => (this.resolve = resolve));
     this.timer = setTimeout(() => this.cut(), allowance > 0 ? DRAIN_TIME : 0).unref();
     const { rawRequest, http2Stream } = exchange;

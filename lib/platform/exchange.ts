@@ -61,6 +61,11 @@ export class Exchange {
     return readableDidRead || readableEnded || readableEncoding !== null;
   }
 
+  /** For a body that nobody has read, and that had no Content-Length to tell. */
+  get isBodyKnownEmpty(): boolean {
+    return this.rawRequest.complete && this.rawRequest.readableLength === 0;
+  }
+
   /** The body, where the platform has read it into a Buffer, as Firebase does. */
   get bufferedBody(): Buffer | undefined {
     const { request, rawRequest } = this;

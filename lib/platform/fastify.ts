@@ -1,10 +1,13 @@
+import { UnsupportedMediaTypeException, type ExecutionContext } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { requestOf } from './exchange.js';
+import { findState, stateOf } from './request-state.js';
 
 interface FastifyInstance {
   hasContentTypeParser(type: RegExp): boolean;
   addContentTypeParser(
     type: RegExp,
-    parser: (request: unknown, payload: unknown, done: (error: null) => void) => void,
+    parser: (request: object, payload: unknown, done: (error: null) => void) => void,
   ): void;
 }
 
@@ -18,5 +21,14 @@ export function letMultipartThrough(adapter: AbstractHttpAdapter | undefined): v
   if (adapter?.getType() !== 'fastify') return;
   const fastify = adapter.getInstance<FastifyInstance>();
   if (fastify.hasContentTypeParser(MULTIPART)) return;
-  fastify.addContentTypeParser(MULTIPART, (_request, _payload, done) => done(null));
+  fastify.addContentTypeParser(MULTIPART, (request, _payload, done) => {
+    stateOf(request).isLetThrough = true;
+    done(null);
+  });
+}
+
+/** Gives the answer that Fastify would have given without our parser. */
+export function refuseOnFastify(context: ExecutionContext): void {
+  const state = findState(requestOf(context));
+  if (state?.isLetThrough && !state.upload) throw new UnsupportedMediaTypeException();
 }

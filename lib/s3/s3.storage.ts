@@ -1,29 +1,26 @@
-import type { Readable } from 'node:stream';
-import { GetObjectCommand, type PutObjectCommandInput, type S3Client } from '@aws-sdk/client-s3';
-import { Upload } from '@aws-sdk/lib-storage';
+import { type S3Client } from '@aws-sdk/client-s3';
 import type { ExecutionContext } from '@nestjs/common';
+import type { FileStorage } from '../interfaces/file-storage.interface.js';
+import type { Size } from '../interfaces/limits.interface.js';
+import type { IncomingFile, StorageKeyFactory } from '../interfaces/storage.interface.js';
 import {
-  hasMethod,
-  isCount,
-  isRecord,
-  reader,
+  optionCheck,
   readFunction,
   readOptions,
+  readPositiveCount,
   readSize,
   readText,
+  readTimeout,
   within,
 } from '../options/option-readers.js';
-import type { Size } from '../options/options.interface.js';
-import { generateKey, storeExclusively } from '../storage/storage-key.js';
-import type {
-  IncomingFile,
-  MultipartStorage,
-  StorageKeyFactory,
-} from '../storage/storage.interface.js';
-import { S3Placement } from './s3-placement.js';
-
-/** Extra parameters of an object, such as `ServerSideEncryption` or `Metadata`. */
-export type S3ObjectParameters = Omit<PutObjectCommandInput, 'Bucket' | 'Key' | 'Body'>;
+import { hasMethod, isRecord } from '../utils/type-guards.js';
+import type { S3ObjectParameters } from './object-parameters.js';
+import { S3Calls } from './s3-calls.js';
+import { S3Files } from './s3-files.js';
+import { S3Objects } from './s3-objects.js';
+import { s3Sweep } from './s3-records.js';
+import { S3StagingArea } from './s3-staging.js';
+import { s3Store } from './s3-store.js';
 
 /** Options of `s3Storage`. */
 export interface S3StorageOptions {
@@ -37,20 +34,23 @@ export interface S3StorageOptions {
   partSize?: Size;
   /** Parts sent at once, each held in memory. Default 2. */
   queueSize?: number;
+  /** Milliseconds that one call may take, beside time for its bytes. Default 30000. */
+  timeout?: number;
 }
 
 const MIN_PART_SIZE = 5 * 1024 * 1024;
 
 const READERS = {
-  client: reader('an S3Client', (value) => hasMethod(value, 'send')),
+  client: optionCheck('an S3Client', (value) => hasMethod(value, 'send')),
   bucket: readText,
   key: readFunction,
-  params: reader(
+  params: optionCheck(
     'an object or a function',
     (value) => isRecord(value) || typeof value === 'function',
   ),
   partSize: readSize,
-  queueSize: reader<number>('a number above 0', (value) => isCount(value) && value > 0),
+  timeout: readTimeout,
+  queueSize: readPositiveCount,
 };
 
 /**
@@ -60,8 +60,14 @@ const READERS = {
  * @example
  * MultipartModule.forRoot({ storage: s3Storage({ client: new S3Client(), bucket: 'uploads' }) });
  */
-export function s3Storage(options: S3StorageOptions): MultipartStorage {
-  const { partSize = MIN_PART_SIZE, queueSize = 2 } = within('s3Storage()', () => {
+export function s3Storage(
+  options: S3StorageOptions,
+): FileStorage & Required<Pick<FileStorage, 'signedUrl'>> {
+  const {
+    partSize = MIN_PART_SIZE,
+    queueSize = 2,
+    timeout = 30_000,
+  } = within('s3Storage()', () => {
     READERS.client(options?.client, 'client');
     READERS.bucket(options.bucket, 'bucket');
     const read = readOptions(options, READERS);
@@ -69,44 +75,18 @@ export function s3Storage(options: S3StorageOptions): MultipartStorage {
     return read;
   });
   const { client, bucket, params } = options;
+  const calls = new S3Calls(client, timeout);
+  // A function of a file has no file to be asked about here.
+  const shared = new S3Objects(calls, bucket, typeof params === 'object' ? params : {});
+  const files = new S3Files(shared, { partSize, queueSize });
   return {
-    async store(content, file, context) {
-      const key = await (options.key ?? generateKey)(file, context);
-      const object = { Bucket: bucket, Key: readKey(key) };
-      return storeExclusively(`s3://${bucket}/${key}`, file, async () => {
-        const placement = new S3Placement(client, object);
-        if (options.key) await placement.prepare();
-        // When `content` fails, lib-storage aborts the multipart upload before it rejects.
-        const upload = new Upload({
-          client,
-          partSize,
-          queueSize,
-          params: {
-            ContentType: file.detectedType ?? file.contentType,
-            ...(typeof params === 'function' ? params(file, context) : params),
-            ...object,
-            Body: content,
-          },
-        });
-        const { ETag: etag, VersionId: versionId } = await upload.done().catch(async (error) => {
-          await placement.abandon();
-          throw error;
-        });
-        return {
-          details: { bucket, key, etag, versionId },
-          open: async () => (await client.send(new GetObjectCommand(object))).Body as Readable,
-          keep: () => placement.keep(),
-          remove: () => placement.undo(versionId),
-        };
-      });
-    },
+    open: (key, range) => files.open(key, range),
+    stat: (key) => files.stat(key),
+    put: (key, content, more) => files.put(key, content, more?.contentType),
+    delete: (key) => files.delete(key),
+    signedUrl: (key, more) => files.signedUrl(key, more),
+    stagingArea: new S3StagingArea(shared, { partSize, queueSize }),
+    ...(options.key && { sweep: s3Sweep(shared) }),
+    store: s3Store(options, calls, { partSize, queueSize }),
   };
-}
-
-/** Proxies and some servers resolve `..` in a URL, which would lead out of a prefix or bucket. */
-function readKey(key: string): string {
-  if (/(?:^|\/)\.\.?(?:\/|$)/.test(readText(key, 'the key'))) {
-    throw new Error("the key has a '.' or '..' segment");
-  }
-  return key;
 }

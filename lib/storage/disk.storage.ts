@@ -1,14 +1,21 @@
 import { createReadStream } from 'node:fs';
-import { rename } from 'node:fs/promises';
-import { resolve } from 'node:path';
-import type { Readable } from 'node:stream';
-import { readFunction, readOptions, readText, within } from '../options/option-readers.js';
-import { isInside } from './is-inside.js';
-import { outside, Placement } from './placement.js';
-import { generateKey, storeExclusively } from './storage-key.js';
-import type { MultipartStorage, StorageKeyFactory } from './storage.interface.js';
-import { discardTempFile, ORDINARY_MODE, writeChunks, writeTempFile } from './temp-file.js';
-import { forgetTempPath, sweepOrphans } from './temp-names.js';
+import { join, relative, resolve, sep } from 'node:path';
+import type { FileStorage } from '../interfaces/file-storage.interface.js';
+import type { StorageKeyFactory } from '../interfaces/storage.interface.js';
+import {
+  readBoolean,
+  readFunction,
+  readOptions,
+  readText,
+  within,
+} from '../options/option-readers.js';
+import { DiskFiles } from './disk-files.js';
+import { placeOfKey } from './disk-paths.js';
+import { diskSweep } from './disk-records.js';
+import { DiskRollback } from './disk-rollback.js';
+import { diskStagingArea } from './disk-staging.js';
+import { generateKey } from './storage-key.js';
+import { storeExclusively, type PreparedFile } from './store-exclusively.js';
 
 /** Options of `diskStorage`. */
 export interface DiskStorageOptions {
@@ -16,6 +23,8 @@ export interface DiskStorageOptions {
   directory: string;
   /** A path inside `directory`. Default: a random name. */
   key?: StorageKeyFactory;
+  /** Waits until a file is on the disk itself, so that it survives a power loss. Default false. */
+  flush?: boolean;
 }
 
 /**
@@ -24,42 +33,53 @@ export interface DiskStorageOptions {
  * @example
  * MultipartModule.forRoot({ storage: diskStorage({ directory: 'uploads' }) });
  */
-export function diskStorage(options: DiskStorageOptions): MultipartStorage {
+export function diskStorage(options: DiskStorageOptions): FileStorage {
   const directory = within('diskStorage()', () => {
-    readOptions(options, { directory: readText, key: readFunction });
+    readOptions(options, { directory: readText, key: readFunction, flush: readBoolean });
     return resolve(readText(options.directory, 'directory'));
   });
+  const { flush = false } = options;
+  const files = new DiskFiles(directory, flush);
+  const prepared = (written: string, key: string, isRecorded: boolean): PreparedFile => {
+    const path = resolve(directory, key);
+    const rollback = new DiskRollback(directory, path, written, { flush, isRecorded });
+    return {
+      key: relative(directory, path).split(sep).join('/'),
+      details: { key, path },
+      open: () => createReadStream(path),
+      publish: () => rollback.publish(),
+      keep: () => rollback.keep(),
+      remove: () => rollback.undo(),
+    };
+  };
   return {
-    sweep: () => sweepOrphans(directory),
-    async store(content, file, context) {
-      const key = await (options.key ?? generateKey)(file, context);
-      const path = resolve(directory, key);
-      if (path === directory || !isInside(directory, path)) throw outside(key);
-      return storeExclusively(path, file, async () => {
-        const written = await write(content, directory);
-        const placement = new Placement(directory, path);
-        try {
-          if (options.key) await placement.prepare();
-          await rename(written, path);
-        } catch (error) {
-          await Promise.allSettled([discardTempFile(written), placement.abandon()]);
-          throw error;
-        }
-        forgetTempPath(written);
-        return {
-          details: { key, path },
-          open: () => createReadStream(path),
-          keep: () => placement.keep(),
-          remove: () => placement.undo(),
+    open: (key, range) => files.open(key, range),
+    stat: (key) => files.stat(key),
+    put: (key, content) => files.put(key, content),
+    delete: (key) => files.delete(key),
+    sweep: diskSweep(directory),
+    stagingArea: diskStagingArea(directory, files),
+    async store(content, file, context, _signal, upload) {
+      const { fieldName } = file;
+      if (options.key) {
+        const key = await options.key(file, context);
+        const { path, identity } = await placeOfKey(directory, key);
+        const destination = {
+          location: path,
+          identity,
+          fieldName,
+          whenChecked: upload?.whenChecked.bind(upload),
         };
-      });
+        return storeExclusively(destination, async () =>
+          prepared(await files.write(content), key, true),
+        );
+      }
+      // Nobody knows a random key, and nothing is under it. It is made last, when the type is final.
+      const written = await files.write(content);
+      const key = generateKey(file, upload);
+      const path = join(directory, key);
+      const destination = { location: path, identity: path, fieldName, whenChecked: undefined };
+      return storeExclusively(destination, () => Promise.resolve(prepared(written, key, false)));
     },
   };
-}
-
-function write(content: Readable, directory: string): Promise<string> {
-  return writeTempFile(directory, { mode: ORDINARY_MODE, makeDirectory: true }, async (handle) => {
-    // Each turn gives all that has queued up, so slow writes become fewer and larger.
-    for await (const chunk of content) await writeChunks(handle, [chunk as Buffer]);
-  });
 }

@@ -1,9 +1,11 @@
 import { createReadStream } from 'node:fs';
-import { Readable, type Writable } from 'node:stream';
-import { ignoreMissing } from '../error-codes.js';
-import { logError } from '../logger.js';
-import { badOption, hasMethod } from '../options/option-readers.js';
-import type { MultipartStorage } from './storage.interface.js';
+import { Readable } from 'node:stream';
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
+import { badOption } from '../options/option-readers.js';
+import { ignoreMissing } from '../utils/errno.js';
+import { logError } from '../utils/logger.js';
+import { hasMethod } from '../utils/type-guards.js';
+import { EnginePipes } from './engine-pipes.js';
 
 /** A storage engine written for multer. */
 export interface MulterStorageEngine {
@@ -29,8 +31,10 @@ export function fromMulterStorage(engine: MulterStorageEngine): MultipartStorage
     throw badOption('the argument of fromMulterStorage()', 'a multer storage engine', engine);
   }
   return {
-    async store(content, { fieldName, originalFilename, contentType }, context) {
-      const request = context.switchToHttp().getRequest<never>();
+    async store(content, { fieldName, originalFilename, contentType }, context, _signal, upload) {
+      const request = context.switchToHttp().getRequest<{ body?: unknown }>();
+      // A platform that has buffered the body may keep it there.
+      if (!Buffer.isBuffer(request.body)) request.body = upload?.fields() ?? request.body ?? {};
       const file: MulterFile = {
         fieldname: fieldName,
         originalname: originalFilename,
@@ -39,35 +43,31 @@ export function fromMulterStorage(engine: MulterStorageEngine): MultipartStorage
         stream: content,
       };
       const remove = (): Promise<void> =>
-        fromCallback((done) => engine._removeFile(request, file as never, done)).then(
+        fromCallback((done) => engine._removeFile(request as never, file as never, done)).then(
           () => undefined,
           ignoreMissing,
         );
-      failDestinationsWith(content, file);
+      const discard = (info: object | undefined): Promise<void> => {
+        Object.assign(file, info);
+        return remove().catch((cause) => logError('Could not remove a file', cause));
+      };
+      const pipes = new EnginePipes(content, (path) => discard({ path: file.path ?? path }));
+      const handling = fromCallback((done) =>
+        engine._handleFile(request as never, file as never, done),
+      );
       try {
-        const info = await fromCallback((done) => engine._handleFile(request, file as never, done));
+        const info = await pipes.unlessBroken(handling);
         Object.assign(file, info);
         const location = [file.location, file.path, file.key].find((at) => typeof at === 'string');
         return { location: location ?? '', details: { ...info }, open: () => reopen(file), remove };
       } catch (error) {
         // multer leaves it to the caller to remove a half-written file.
-        if (file.path) await remove().catch((cause) => logError('Could not remove a file', cause));
+        const hasRemoved = await pipes.close(error as Error);
+        if (file.path && !hasRemoved) await discard(undefined);
+        handling.then(discard, () => undefined);
         throw error;
       }
     },
-  };
-}
-
-/** An engine that uses `pipe()` would wait for ever, file open, when the upload breaks off. */
-function failDestinationsWith(content: Readable, file: MulterFile): void {
-  const pipe = content.pipe.bind(content);
-  content.pipe = (destination, options) => {
-    const writable = destination as unknown as Writable & { path?: unknown };
-    content.once('error', (error) => {
-      file.path ??= writable.path;
-      writable.on('error', () => undefined).destroy(error);
-    });
-    return pipe(destination, options);
   };
 }
 

@@ -1,9 +1,10 @@
-import { createReadStream } from 'node:fs';
-import { chmod, rename } from 'node:fs/promises';
-import { hasCode } from '../error-codes.js';
-import type { Content } from '../form/content.js';
+import { chmod, open, rename, type FileHandle } from 'node:fs/promises';
+import { hasCode } from '../utils/errno.js';
+import type { Content } from './content.js';
 import { PRIVATE_MODE, writeChunks, writeTempFile } from './temp-file.js';
 import { forgetTempPath, removeTempPath } from './temp-names.js';
+
+const MAX_READ = 2 ** 30;
 
 /** A file that did not fit in memory. */
 export class SpooledContent implements Content {
@@ -33,15 +34,26 @@ export class SpooledContent implements Content {
   }
 
   async *chunks(): AsyncIterable<Buffer> {
-    for (let attempt = 0; ; attempt++) {
-      await this.moving;
-      try {
-        yield* createReadStream(this.path, { highWaterMark: 256 * 1024 });
-        return;
-      } catch (error) {
-        // A move that began a moment after this read may still have won the race to the file.
-        if (attempt > 0 || !this.moving || !hasCode(error, 'ENOENT')) throw error;
+    yield* (await this.open()).createReadStream({ highWaterMark: 256 * 1024 });
+  }
+
+  async readAll(): Promise<Buffer> {
+    const handle = await this.open();
+    try {
+      const bytes = Buffer.allocUnsafeSlow((await handle.stat()).size);
+      let size = 0;
+      while (size < bytes.length) {
+        const { bytesRead } = await handle.read(
+          bytes,
+          size,
+          Math.min(bytes.length - size, MAX_READ),
+        );
+        if (bytesRead === 0) break;
+        size += bytesRead;
       }
+      return bytes.subarray(0, size);
+    } finally {
+      await handle.close();
     }
   }
 
@@ -55,6 +67,16 @@ export class SpooledContent implements Content {
 
   async remove(): Promise<void> {
     if (!this.isMoved) await removeTempPath(this.path);
+  }
+
+  private async open(): Promise<FileHandle> {
+    await this.moving;
+    return open(this.path).catch(async (error: unknown) => {
+      // A move that began a moment after this read may still have won the race to the file.
+      if (!this.moving || !hasCode(error, 'ENOENT')) throw error;
+      await this.moving;
+      return open(this.path);
+    });
   }
 
   private async move(target: string, mode: number): Promise<boolean> {

@@ -1,7 +1,7 @@
-import { mkdir, open, type FileHandle } from 'node:fs/promises';
+import { mkdir, open, unlink, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { ignoreMissing } from '../error-codes.js';
-import { logError } from '../logger.js';
+import { ignoreMissing } from '../utils/errno.js';
+import { logError } from '../utils/logger.js';
 import { forgetTempPath, newTempPath, removeTempPath } from './temp-names.js';
 
 /** Leaves the permissions to the umask, as for any file the app writes. */
@@ -15,7 +15,9 @@ export async function writeTempFile(
   fill: (handle: FileHandle) => Promise<void>,
 ): Promise<string> {
   const path = newTempPath(directory);
-  const handle = await create(path, options).catch((error: unknown) => {
+  const handle = await create(path, options).catch(async (error: unknown) => {
+    // A network file system can fail a call that it has carried out.
+    await unlink(path).catch(() => undefined);
     forgetTempPath(path);
     throw error;
   });

@@ -1,6 +1,6 @@
 import { rename, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import type { Content } from '../form/content.js';
+import type { Content } from './content.js';
 import { discardTempFile, ORDINARY_MODE, writeTempFile } from './temp-file.js';
 
 /** Puts `content` at `path`. A copy is written beside the target, and renamed once it is whole. */

@@ -1,11 +1,16 @@
 import type { INestApplication } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
-import { shapeOf, shapesWithin, type DtoShape } from '../dto/dto-shape.js';
+import { shapesWithin, type DtoShape } from '../dto/dto-shape.js';
 import { loadDtoTools } from '../dto/dto-tools.js';
-import { RouteRegistry, type Route } from '../options/route-registry.js';
-import { completeDtoSchema } from './dto-schema.js';
+import { RouteRegistry } from '../routes/route-registry.js';
+import type { Route } from '../routes/route.js';
+import { optionsOfPipes } from '../routes/validation-pipes.js';
+import type { DocumentContext } from './document-context.js';
+import { describeDownload, returnsDownload } from './download-responses.js';
+import { completeDtoSchema, isComponent } from './dto-schema.js';
 import { errorResponses } from './error-responses.js';
-import { dtoTypeOf, RequestBody } from './request-body.js';
+import { RequestBody } from './request-body.js';
 import type { Schema, Schemas } from './schema.js';
 
 /** Marks our operations while `@nestjs/swagger` works out paths, prefixes and versions. */
@@ -32,32 +37,40 @@ export async function createMultipartDocument(
 ): Promise<OpenAPIObject> {
   const registry = app.get(RouteRegistry, { strict: false });
   await registry.compile();
-  const routes = registry.routes.filter(
-    ({ mode, declarations }) => mode !== 'off' && declarations[0],
-  );
-  const shapes = await Promise.all(routes.map(shapesOf));
+  const routes = registry.routes;
+  const shapes = routes.map(shapesOf);
 
   const document = withMarks(routes, shapes, () =>
     SwaggerModule.createDocument(app, config, options),
   );
-  const schemas = ((document.components ??= {}).schemas ??= {}) as Schemas;
+  const pipes = app.get(ApplicationConfig, { strict: false }).getGlobalPipes();
+  const context: DocumentContext = {
+    schemas: ((document.components ??= {}).schemas ??= {}) as Schemas,
+    dialect: document.openapi.startsWith('3.0') ? 'openapi-3.0' : 'draft-2020-12',
+    tools: await loadDtoTools(),
+    convertsImplicitly: optionsOfPipes(pipes)?.transformOptions?.enableImplicitConversion === true,
+    fileDescriptions: new Map(),
+  };
   for (const item of Object.values(document.paths)) {
     for (const operation of Object.values(item) as Operation[]) {
       const index = operation[MARK];
       if (index === undefined) continue;
       delete operation[MARK];
-      for (const shape of shapes[index]!) completeDtoSchema(shape, schemas);
-      describeOperation(operation, routes[index]!, schemas);
+      const route = routes[index]!;
+      describeDownload(operation.responses, returnsDownload(route));
+      if (route.mode === 'off' || route.declarations.length === 0) continue;
+      for (const shape of shapes[index]!) completeDtoSchema(shape, context);
+      describeOperation(operation, route, context);
     }
   }
   return document;
 }
 
-async function shapesOf({ parts, declarations }: Route): Promise<DtoShape[]> {
-  const tools = await loadDtoTools();
-  const types = declarations.flatMap((each) => (each.kind === 'part' && dtoTypeOf(each)) || []);
-  const roots = [...types.map((type) => shapeOf(type, tools)), ...(parts.dto ? [parts.dto] : [])];
-  return roots.flatMap(shapesWithin);
+/** The classes that become components. */
+function shapesOf({ parameters }: Route): DtoShape[] {
+  return [...parameters.values()].flatMap(({ shape }) =>
+    shape && isComponent(shape) ? shapesWithin(shape) : [],
+  );
 }
 
 /** The marks are taken off again, so that they stay out of the app's other documents. */
@@ -86,16 +99,22 @@ function override<T>(handler: object, key: string, change: (own: T | undefined) 
   return () => Reflect.defineMetadata(key, own, handler);
 }
 
-function describeOperation(operation: Operation, route: Route, schemas: Schemas): void {
-  operation.responses = { ...errorResponses(route, schemas), ...operation.responses };
+function describeOperation(operation: Operation, route: Route, context: DocumentContext): void {
+  operation.responses = { ...errorResponses(route, context.schemas), ...operation.responses };
   const content = operation.requestBody?.content ?? {};
   // A hand-written @ApiBody() wins.
   if (content[FORM_DATA] && !route.hasBodyParameter) return;
   const isRequired = route.needsMultipart === 'always';
-  const form = new RequestBody(route, schemas).describe(Object.values(content)[0]?.schema);
+  const body = new RequestBody(route, context);
+  const form = body.describe(Object.values(content)[0]?.schema);
+  const json = route.takesJson && !isRequired && body.describeJson();
   operation.requestBody = {
     ...operation.requestBody,
-    required: isRequired,
-    content: { ...(isRequired ? {} : content), [FORM_DATA]: form },
+    required: isRequired || route.takesJson,
+    content: {
+      ...(isRequired ? {} : content),
+      ...(json && { 'application/json': json }),
+      [FORM_DATA]: form,
+    },
   };
 }

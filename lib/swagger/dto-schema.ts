@@ -1,7 +1,8 @@
 import { getSchemaPath } from '@nestjs/swagger';
-import { defaultsOf, type DtoProperty, type DtoShape } from '../dto/dto-shape.js';
+import type { DtoProperty, DtoShape } from '../dto/dto-shape.js';
 import type { ValidationRule } from '../dto/dto-tools.js';
-import { nameInRef, schemaOfBuiltIn, type Schema, type Schemas } from './schema.js';
+import type { DocumentContext } from './document-context.js';
+import { nameInRef, schemaOfBuiltIn, type Schema } from './schema.js';
 
 const KEYWORDS: Record<string, (first: unknown, second: unknown) => Schema> = {
   isInt: () => ({ type: 'integer' }),
@@ -31,21 +32,31 @@ export function refToDto({ type }: DtoShape): Schema {
 }
 
 /** Adds the properties that `@ApiProperty()` and the CLI plugin have not described. */
-export function completeDtoSchema(shape: DtoShape, schemas: Schemas): void {
+export function completeDtoSchema(
+  shape: DtoShape,
+  { schemas, fileDescriptions }: DocumentContext,
+): void {
   const schema = (schemas[nameInRef(getSchemaPath(shape.type))] ??= { type: 'object' });
   const properties = (schema.properties ??= {});
   const required = new Set(schema.required);
-  const defaults = defaultsOf(shape.type);
   for (const [name, property] of shape.properties) {
+    const { key } = property;
+    // `@ApiProperty()` knows nothing of the name that `@Expose()` gives.
+    if (key !== name && Object.hasOwn(properties, key) && !shape.properties.has(key)) {
+      properties[name] = properties[key]!;
+      delete properties[key];
+      if (required.delete(key)) required.add(name);
+    }
     if (property.file) {
+      const description = properties[name]?.description;
+      if (typeof description === 'string') fileDescriptions.set(property, description);
       // Files are parts of their own, never a part of the JSON.
       delete properties[name];
       required.delete(name);
     } else if (!Object.hasOwn(properties, name)) {
       properties[name] = schemaOfProperty(property);
       const isChecked = property.validators.some(({ type }) => type !== 'whitelistValidation');
-      if (isChecked && !property.isOptional && defaults[property.key] === undefined)
-        required.add(name);
+      if (isChecked && !property.isOptional && !property.hasDefault) required.add(name);
     }
   }
   if (required.size > 0) schema.required = [...required];
@@ -67,4 +78,9 @@ function keywordsOf(validators: readonly ValidationRule[], table: typeof KEYWORD
     }),
     {},
   );
+}
+
+/** nestjs-zod describes its classes to `@nestjs/swagger` by itself. */
+export function isComponent({ schema, type }: DtoShape): boolean {
+  return !schema || '_OPENAPI_METADATA_FACTORY' in type;
 }

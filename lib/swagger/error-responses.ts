@@ -1,5 +1,5 @@
 import { STATUS_BY_CODE } from '../exceptions/multipart.exception.js';
-import type { RoutePlan } from '../options/route-plan.js';
+import type { RoutePlan } from '../routes/route-plan.js';
 import { refTo, type Schemas } from './schema.js';
 
 const ERROR_NAME = 'MultipartError';

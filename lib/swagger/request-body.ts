@@ -1,42 +1,48 @@
-import { getSchemaPath } from '@nestjs/swagger';
+import mime from 'mime-types';
 import { holdsFiles, type DtoShape } from '../dto/dto-shape.js';
 import { formatFieldPath, type PathStep } from '../form/field-path.js';
-import type { Declaration } from '../options/declaration.js';
-import type { RequestPartOptions } from '../options/part-options.interface.js';
+import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
 import type { PartRule } from '../options/part-rule.js';
-import { isDtoClass, targetOf } from '../options/part-target.js';
-import type { RoutePlan } from '../options/route-plan.js';
-import { refToDto } from './dto-schema.js';
-import { resolveRef, schemaOfBuiltIn, schemaOfFiles, type Schema, type Schemas } from './schema.js';
+import { targetOf } from '../options/part-target.js';
+import type { Declaration } from '../routes/declaration.js';
+import type { RoutePlan } from '../routes/route-plan.js';
+import { BodyFields } from './body-fields.js';
+import type { DocumentContext } from './document-context.js';
+import { isComponent, refToDto } from './dto-schema.js';
+import { schemaOfJsonFiles } from './json-files.js';
+import {
+  resolveRef,
+  schemaOfBuiltIn,
+  schemaOfFiles,
+  withNote,
+  withoutNull,
+  type Schema,
+  type Schemas,
+} from './schema.js';
 import { toJsonSchema } from './standard-json-schema.js';
 
-type PartDeclaration = Extract<Declaration, { kind: 'part' }>;
-
-export function dtoTypeOf({
-  options,
-  emittedType,
-}: PartDeclaration): (new () => object) | undefined {
-  const { type } = targetOf(options ?? {}, emittedType);
-  return isDtoClass(type) && !(options as RequestPartOptions)?.schema ? type : undefined;
-}
+type PartDeclaration = Declaration & { kind: 'part' };
 
 /** Builds one route's `multipart/form-data` Media Type Object. It is flat, as Swagger UI needs. */
 export class RequestBody {
   private readonly properties: Schemas = {};
   private readonly required = new Set<string>();
   private readonly encoding: Record<string, object> = {};
+  private hasItemFiles = false;
 
   constructor(
     private readonly route: RoutePlan,
-    private readonly schemas: Schemas,
+    private readonly context: DocumentContext,
   ) {}
 
   /** `bodySchema` is what `@nestjs/swagger` made of a `@Body()` parameter. */
   describe(bodySchema: Schema | undefined): { schema: Schema; encoding?: object } {
     const { parts, declarations } = this.route;
-    if (bodySchema) this.addFields(bodySchema);
+    const body = new BodyFields(this.context);
+    for (const parameter of this.route.bodyParameters) body.add(parameter, bodySchema);
+    for (const [name, { schema, isRequired }] of body.fields) this.add(name, schema, isRequired);
     if (parts.dto) {
-      this.addFields(refToDto(parts.dto));
+      this.addFields(this.schemaOfShape(parts.dto, 'body'));
       this.addDtoFiles(parts.dto, [], true, []);
     }
     for (const rule of parts.rules) {
@@ -50,12 +56,33 @@ export class RequestBody {
     }
     const schema: Schema = { type: 'object', properties: this.properties };
     if (this.required.size > 0) schema.required = [...this.required];
-    if (parts.takesAnyFile || parts.everyFile) schema.additionalProperties = true;
+    if (parts.takesAnyFile || parts.everyFile || this.hasItemFiles)
+      schema.additionalProperties = true;
+    if (body.leftOut.length > 0)
+      schema.description = `A form cannot supply ${body.leftOut.join(', ')}, since the route takes its fields as text.`;
     return { schema, ...(Object.keys(this.encoding).length > 0 && { encoding: this.encoding }) };
   }
 
+  /** For `@MultipartBody({ json: true })`; nothing if a required file rules JSON out. */
+  describeJson(): { schema: Schema } | undefined {
+    const dto = this.route.parts.dto!;
+    const files = schemaOfJsonFiles(dto);
+    if (!files) return undefined;
+    const fields = this.schemaOfShape(dto, 'body');
+    return {
+      schema: Object.keys(files.properties!).length > 0 ? { allOf: [fields, files] } : fields,
+    };
+  }
+
+  private schemaOfShape(shape: DtoShape, name: string): Schema {
+    if (isComponent(shape)) return refToDto(shape);
+    return (
+      toJsonSchema(shape.schema!, `${this.route.label}.${name}`, this.context) ?? { type: 'object' }
+    );
+  }
+
   private addFields(source: Schema): void {
-    const { properties = {}, required = [] } = resolveRef(source, this.schemas);
+    const { properties = {}, required = [] } = resolveRef(source, this.context.schemas);
     for (const [name, schema] of Object.entries(properties)) {
       this.add(name, schema, required.includes(name));
     }
@@ -68,29 +95,68 @@ export class RequestBody {
     isRequired: boolean,
     above: DtoShape[],
   ): void {
-    for (const [name, { file, shape: inner, isList, isOptional }] of shape.properties) {
+    for (const [name, property] of shape.properties) {
+      const { file, shape: inner, isList, isMap, isOptional } = property;
       if (file) {
-        this.addFiles(formatFieldPath([...path, name]), file, isRequired && file.required);
+        this.addFiles(
+          formatFieldPath([...path, name]),
+          file,
+          isRequired && file.required && !isOptional,
+          this.context.fileDescriptions.get(property),
+        );
+        if (path.length > 0 && !isRequired)
+          this.noteNestedFile([...path, name], file.required && !isOptional);
       } else if (inner && holdsFiles(inner) && !above.includes(inner)) {
-        const innerPath = isList ? [...path, name, 0] : [...path, name];
-        this.addDtoFiles(inner, innerPath, isRequired && !isList && !isOptional, [...above, inner]);
+        const innerPath = isList || isMap ? [...path, name, 0] : [...path, name];
+        this.addDtoFiles(inner, innerPath, isRequired && !isList && !isMap && !isOptional, [
+          ...above,
+          inner,
+        ]);
       }
     }
   }
 
-  private addFiles(name: string, rule: PartRule, isRequired: boolean): void {
-    this.properties[name] = schemaOfFiles(rule, this.route.settings.limits.maxFileSize);
+  /** OpenAPI can neither name a part for each item, nor require one part because of another. */
+  private noteNestedFile(path: PathStep[], isRequired: boolean): void {
+    const [name, holder] = [formatFieldPath(path), String(path[0])];
+    const next = formatFieldPath(path.map((step) => (step === 0 ? 1 : step)));
+    const isInItem = next !== name;
+    this.hasItemFiles ||= isInItem;
+    if (!isInItem && !isRequired) return;
+    const note = isInItem
+      ? `Each item ${isRequired ? 'needs' : 'may have'} a file in a part of its own: ${name}, ${next} and so on.`
+      : `The part ${name} is required if its object is sent.`;
+    for (const each of [name, holder]) {
+      const schema = this.properties[each];
+      if (schema)
+        this.properties[each] = withNote(schema.$ref ? { allOf: [schema] } : schema, note);
+    }
+  }
+
+  private addFiles(name: string, rule: PartRule, isRequired: boolean, description?: string): void {
+    this.properties[name] = schemaOfFiles(
+      rule,
+      this.route.settings.limits.maxFileSize,
+      description,
+    );
     if (isRequired) this.required.add(name);
-    const { entries = [], types = [] } = rule.accept ?? {};
+    const { entries = [], namedTypes = [], extensions = [] } = rule.accept ?? {};
+    const types = [
+      ...namedTypes,
+      ...extensions.flatMap((extension) => mime.lookup(extension) || []),
+    ];
     const contentType = [...new Set([...entries.filter((each) => each.endsWith('/*')), ...types])];
     if (contentType.length > 0) this.encoding[name] = { contentType: contentType.join(', ') };
   }
 
-  private add(name: string, schema: Schema, isRequired: boolean): void {
-    this.properties[name] = schema;
+  private add(name: string, described: Schema, isRequired: boolean): void {
+    const schema = (this.properties[name] = withoutNull(described));
+    // An empty list sends no part, so it counts as missing.
+    if (isRequired && schema.type === 'array')
+      schema.minItems = Math.max(Number(schema.minItems ?? 0), 1);
     if (isRequired) this.required.add(name);
-    const resolved = resolveRef(schema, this.schemas);
-    const item = resolveRef(resolved.items ?? resolved, this.schemas);
+    const resolved = resolveRef(schema, this.context.schemas);
+    const item = resolveRef(resolved.items ?? resolved, this.context.schemas);
     if (item.type === 'object' || item.allOf) {
       this.encoding[name] = { contentType: 'application/json' };
     } else if (resolved.type === 'array') {
@@ -103,10 +169,10 @@ export class RequestBody {
     if (!part) return { type: 'string' };
     const options = (part.options ?? {}) as RequestPartOptions;
     const name = `${this.route.label}.${rule.name}`;
-    const fromSchema = options.schema && toJsonSchema(options.schema, name, this.schemas);
-    const dto = dtoTypeOf(part);
+    const fromSchema = options.schema && toJsonSchema(options.schema, name, this.context);
+    const dto = this.route.parameters.get(part)?.shape;
     const builtIn = schemaOfBuiltIn(targetOf(options, part.emittedType).type);
-    const item = dto ? { $ref: getSchemaPath(dto) } : (builtIn ?? { type: 'object' });
+    const item = dto ? this.schemaOfShape(dto, rule.name!) : (builtIn ?? { type: 'object' });
     const schema = fromSchema ?? (rule.isList ? { type: 'array', items: item } : item);
     const hasDefault = ['string', 'number', 'boolean'].includes(typeof options.defaultValue);
     return hasDefault && !schema.$ref ? { ...schema, default: options.defaultValue } : schema;

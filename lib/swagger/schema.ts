@@ -1,3 +1,4 @@
+import type { ImageOptions } from '../interfaces/part-options.interface.js';
 import type { PartRule } from '../options/part-rule.js';
 
 /** An OpenAPI Schema Object. */
@@ -15,14 +16,17 @@ export type Schemas = Record<string, Schema>;
 
 const REF_PREFIX = '#/components/schemas/';
 
+export const BINARY = { type: 'string', format: 'binary' };
+const TOKEN = { type: 'string', description: 'The token of a staged upload.' };
+
 const SCHEMA_BY_TYPE = new Map<unknown, Schema>([
   [String, { type: 'string' }],
   [Number, { type: 'number' }],
   [BigInt, { type: 'integer' }],
   [Boolean, { type: 'boolean' }],
   [Date, { type: 'string', format: 'date-time' }],
-  [Buffer, { type: 'string', format: 'binary' }],
-  [Uint8Array, { type: 'string', format: 'binary' }],
+  [Buffer, BINARY],
+  [Uint8Array, BINARY],
 ]);
 
 export function refTo(name: string): Schema {
@@ -42,22 +46,97 @@ export function schemaOfBuiltIn(type: unknown): Schema | undefined {
   return schema && { ...schema };
 }
 
-export function schemaOfFiles(rule: PartRule, defaultMaxSize: number): Schema {
-  const { accept, maxSize = defaultMaxSize, isList, required, minCount, maxCount } = rule;
+/** A form has no way to say `null`: a client leaves the field out. */
+export function withoutNull(schema: Schema): Schema {
+  const kept: Schema = { ...schema };
+  delete kept.nullable;
+  const types: unknown = kept.type;
+  if (Array.isArray(types)) {
+    const others = types.filter((each) => each !== 'null') as string[];
+    Object.assign(kept, { type: others.length === 1 ? others[0] : others });
+  }
+  if (Array.isArray(kept.enum)) kept.enum = kept.enum.filter((each) => each !== null);
+  for (const keyword of ['anyOf', 'oneOf']) {
+    const choices = (kept[keyword] as Schema[] | undefined)?.filter(({ type }) => type !== 'null');
+    if (choices) kept[keyword] = choices;
+    if (choices?.length !== 1) continue;
+    delete kept[keyword];
+    Object.assign(kept, choices[0]);
+  }
+  return kept;
+}
+
+export function withNote(schema: Schema, note: string): Schema {
+  const description = [schema.description as string | undefined, note].filter(Boolean).join(' ');
+  return { ...schema, description };
+}
+
+export function schemaOfFiles(
+  rule: PartRule,
+  defaultMaxSize: number,
+  ownDescription?: string,
+): Schema {
+  const { accept, maxSize = defaultMaxSize, isList } = rule;
   const description = [
-    rule.kind === 'either' && 'A file, or JSON.',
+    ownDescription,
+    rule.kind === 'either' &&
+      (isList ? 'Files, text or JSON: the route does not say which.' : 'A file, or JSON.'),
+    rule.staged && 'Send the file, or the token of a staged upload.',
     accept && `Accepts ${accept.entries.join(', ')}.`,
+    rule.image && describeImage(rule.image),
     maxSize < Infinity && `At most ${maxSize} bytes${isList ? ' each' : ''}.`,
   ]
     .filter(Boolean)
     .join(' ');
-  const file = { type: 'string', format: 'binary' };
-  if (!isList) return { ...file, description };
+  const file = { ...BINARY };
+  // The compiler tells `number[]` from `MultipartFile[]` no more than we can.
+  if (rule.kind === 'either' && isList && !accept && !rule.image && !rule.staged)
+    return {
+      ...oneOrList(rule, {
+        anyOf: [
+          file,
+          { type: 'string' },
+          { type: 'number' },
+          { type: 'boolean' },
+          { type: 'object' },
+        ],
+      }),
+      description,
+    };
+  // Swagger UI offers a file input only if `format` also stands beside `anyOf`.
+  const item = rule.staged ? { ...file, anyOf: [file, { ...TOKEN }] } : file;
+  // Without an example, it would start a list with one input for each alternative.
+  const example = rule.staged && isList && { example: [''] };
+  return { ...oneOrList(rule, item), description, ...example };
+}
+
+export function schemaOfTokens(rule: PartRule): Schema {
+  return oneOrList(rule, { ...TOKEN });
+}
+
+function oneOrList({ isList, required, minCount, maxCount }: PartRule, item: Schema): Schema {
+  if (!isList) return item;
   return {
     type: 'array',
-    items: file,
-    description,
+    items: item,
     ...((required || minCount > 0) && { minItems: Math.max(minCount, 1) }),
     ...(maxCount < Infinity && { maxItems: maxCount }),
   };
+}
+
+function describeImage({
+  minWidth,
+  maxWidth,
+  minHeight,
+  maxHeight,
+  maxPixels,
+}: ImageOptions): string {
+  const bounds = [
+    minWidth && `at least ${minWidth} pixels wide`,
+    maxWidth && `at most ${maxWidth} pixels wide`,
+    minHeight && `at least ${minHeight} pixels high`,
+    maxHeight && `at most ${maxHeight} pixels high`,
+    maxPixels && `at most ${maxPixels} pixels in all`,
+  ].filter((text) => text && !text.includes('Infinity'));
+  return `${['A JPEG, PNG, GIF, WebP, AVIF or HEIC picture', ...bounds].join(', ')}.`;
 }

@@ -1,4 +1,5 @@
-import type { StandardSchema } from '../pipes/standard-schema.interface.js';
+import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
+import type { DocumentContext } from './document-context.js';
 import { refTo, type Schema, type Schemas } from './schema.js';
 
 interface WithJsonSchema {
@@ -9,12 +10,12 @@ interface WithJsonSchema {
 export function toJsonSchema(
   source: StandardSchema,
   name: string,
-  schemas: Schemas,
+  { schemas, dialect }: DocumentContext,
 ): Schema | undefined {
   let json: string | undefined;
   try {
     const converter = (source['~standard'] as WithJsonSchema).jsonSchema;
-    json = JSON.stringify(converter?.input({ target: 'openapi-3.0' }));
+    json = JSON.stringify(converter?.input({ target: dialect }));
   } catch {
     // Some types, such as dates, have no JSON Schema.
   }
@@ -31,6 +32,7 @@ export function toJsonSchema(
       ? refTo(component(value.split('/')[2])).$ref
       : value,
   ) as Schema;
+  delete schema.$schema;
   for (const [key, definition] of Object.entries((definitions ?? $defs ?? {}) as Schemas)) {
     schemas[component(key)] = definition;
   }

@@ -1,14 +1,14 @@
 import mime from 'mime-types';
-import { MemoryContent } from '../form/content.js';
 import { UploadedFile } from '../form/file.js';
-import type { MultipartFile } from '../form/part.interface.js';
-import { Reads } from '../form/reads.js';
+import { ReadTracker } from '../form/read-tracker.js';
+import type { MultipartFile } from '../interfaces/part.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { PartHead } from '../parser/part-head.js';
+import { MemoryContent } from '../storage/content.js';
 
 /** Options of `createMultipartFile`. */
 export interface TestFileOptions extends Partial<
-  Pick<MultipartFile, 'detectedType' | 'digest' | 'location' | 'storageDetails'>
+  Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > {
   /** Default: empty. */
   content?: string | Uint8Array;
@@ -39,7 +39,7 @@ export function createMultipartFile(options: TestFileOptions = {}): MultipartFil
   });
   const bytes = Buffer.from(content);
   const facts = { ...options, size: bytes.length };
-  const file = new UploadedFile(head, facts, new MemoryContent([bytes]), new Reads(), true);
+  const file = new UploadedFile(head, facts, new MemoryContent([bytes]), new ReadTracker(), true);
   optionsOfFile.set(file, options);
   return file;
 }

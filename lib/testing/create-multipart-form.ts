@@ -1,8 +1,12 @@
 import { Readable } from 'node:stream';
-import { Arrivals } from '../form/arrivals.js';
 import { Form, type FormPart } from '../form/form.js';
-import type { MultipartFile, MultipartForm, MultipartStream } from '../form/part.interface.js';
 import { Field } from '../form/part.js';
+import { ReceivedNames } from '../form/received-names.js';
+import type {
+  MultipartFile,
+  MultipartForm,
+  MultipartStream,
+} from '../interfaces/part.interface.js';
 import { defaultSettings } from '../options/settings.js';
 import { PartHead } from '../parser/part-head.js';
 import { createMultipartFile, optionsOfFile } from './create-multipart-file.js';
@@ -22,12 +26,12 @@ export function createMultipartForm(
   const parts = Object.entries(values).flatMap(([name, value]) =>
     [value].flat().map((item) => toPart(name, item)),
   );
-  const arrivals = new Arrivals();
+  const received = new ReceivedNames();
   for (const { fieldName } of parts) {
-    arrivals.names.push(fieldName);
-    arrivals.undeclared.push(fieldName);
+    received.names.push(fieldName);
+    received.undeclared.push(fieldName);
   }
-  const form = new Form(parts, { ...defaultSettings(), converters: [], arrivals });
+  const form = new Form(parts, { ...defaultSettings(), converters: [], received });
   const iterate = (): AsyncIterator<FormPart> => Readable.from(parts)[Symbol.asyncIterator]();
   return Object.assign(form, { [Symbol.asyncIterator]: iterate });
 }

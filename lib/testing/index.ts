@@ -1,2 +1,4 @@
 export { createMultipartFile, type TestFileOptions } from './create-multipart-file.js';
 export { createMultipartForm, type TestFormValue } from './create-multipart-form.js';
+export { memoryStorage, type MemoryStorageOptions } from './memory.storage.js';
+export { createUploadToken } from './create-upload-token.js';

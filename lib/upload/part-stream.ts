@@ -1,10 +1,10 @@
-import type { Content } from '../form/content.js';
 import { StreamedFile } from '../form/file.js';
-import type { IncomingPart } from '../form/incoming-part.js';
-import type { MultipartPart } from '../form/part.interface.js';
 import { ContentPart, Field } from '../form/part.js';
-import { Reads } from '../form/reads.js';
-import type { Intake } from './intake.js';
+import { ReadTracker } from '../form/read-tracker.js';
+import type { MultipartPart } from '../interfaces/part.interface.js';
+import type { IncomingPart } from '../reading/incoming-part.js';
+import type { Content } from '../storage/content.js';
+import type { UploadContext } from './upload-context.js';
 
 const PASSED = 'The stream has moved past this part. Read each part before asking for the next.';
 
@@ -24,12 +24,12 @@ class OneTimeContent implements Content {
 
 /** Hands parts to the handler as they arrive. */
 export class PartStream {
-  private reads: Reads | undefined;
+  private reads: ReadTracker | undefined;
   private isIterated = false;
   private hasLeftLoop = false;
 
   constructor(
-    private readonly intake: Intake,
+    private readonly upload: UploadContext,
     /** Gets a failure that the handler has no way to notice. */
     private readonly interrupt: (error: Error) => void,
   ) {}
@@ -50,9 +50,9 @@ export class PartStream {
   }
 
   private async *parts(): AsyncGenerator<MultipartPart> {
-    const { reader, reporter } = this.intake;
+    const { reader, reporter } = this.upload;
     for (let part; (part = await reader.next());) {
-      const reads = (this.reads = new Reads(this.interrupt));
+      const reads = (this.reads = new ReadTracker(this.interrupt));
       const next = part.isFile ? await this.file(part, reads) : await this.field(part, reads);
       try {
         yield next;
@@ -62,23 +62,23 @@ export class PartStream {
       this.hasLeftLoop = false;
       await reads.streamsFinished();
       await reads.close(PASSED);
-      reader.skip(part);
+      part.skip();
     }
     reporter.flushProgress();
-    reader.gate.requireDeclared();
-    const unexpected = reader.gate.findUnexpected();
+    reader.checker.names.requireDeclared();
+    const unexpected = reader.checker.names.findUnexpected();
     if (unexpected) throw unexpected;
   }
 
-  private async field(part: IncomingPart, reads: Reads): Promise<MultipartPart> {
-    const chunks = await this.intake.reader.readAll(part);
-    if (this.intake.asksPolicy) this.intake.rememberField(new Field(part.head, chunks));
+  private async field(part: IncomingPart, reads: ReadTracker): Promise<MultipartPart> {
+    const chunks = await this.upload.reader.readAll(part);
+    if (this.upload.asksPolicy) this.upload.rememberField(new Field(part.head, chunks));
     return new ContentPart(part.head, false, part.size, new OneTimeContent(() => chunks), reads);
   }
 
-  private async file(part: IncomingPart, reads: Reads): Promise<MultipartPart> {
-    const { reader, reporter, route } = this.intake;
-    const feed = await this.intake.openFeed(part);
+  private async file(part: IncomingPart, reads: ReadTracker): Promise<MultipartPart> {
+    const { reader, reporter, route } = this.upload;
+    const feed = await this.upload.openFeed(part);
     await reader.firstByte(part);
     const content = new OneTimeContent(async function* () {
       for await (const chunk of feed.chunks()) {
@@ -89,7 +89,7 @@ export class PartStream {
       file.digest = feed.digest;
       reporter.file(file, content.place);
     });
-    const facts = { size: part.size, detectedType: feed.detectedType };
+    const facts = { size: part.size, detectedType: feed.detectedType, image: feed.image };
     const file = new StreamedFile(
       part.head,
       facts,

@@ -1,55 +1,94 @@
-import { DtoBinding } from '../dto/dto-binding.js';
-import { MissingPartException } from '../exceptions/part.exceptions.js';
+import type { Converted } from '../dto/dto-input.js';
 import { NotMultipartException } from '../exceptions/request.exceptions.js';
-import { Arrivals } from '../form/arrivals.js';
-import { FieldTree } from '../form/field-tree.js';
-import { Form } from '../form/form.js';
-import type { Route } from '../options/route-registry.js';
-import { hasBody, type PlatformRequest } from '../platform/exchange.js';
+import { Form, type FormContext } from '../form/form.js';
+import { ReceivedNames } from '../form/received-names.js';
+import type { ParameterContext } from '../pipes/as-form.js';
+import { assertHarmlessBody } from '../pipes/request-input.js';
+import {
+  hasBody,
+  isMultipartRequest,
+  type Exchange,
+  type PlatformRequest,
+} from '../platform/exchange.js';
 import { stateOf } from '../platform/request-state.js';
+import type { ParameterPlan, Reveal } from '../routes/declaration.js';
+import { formContextOf, type Route } from '../routes/route.js';
+import { tokenFormOf } from '../staging/json-tokens.js';
+import { isRecord } from '../utils/type-guards.js';
+import { parsedBodyOf } from './parsed-body.js';
+import { assertNothingMissed, fillBody } from './request-body.js';
 import type { Upload } from './upload.js';
 
 /** Reads as much as the route needs before its handler, and leaves it for the parameters. */
 export async function prepareArgument(upload: Upload, request: PlatformRequest): Promise<void> {
-  stateOf(request).argument = await (upload.route.mode === 'stream'
-    ? upload.readStream()
-    : readCheckedForm(upload, request));
+  const { route } = upload;
+  if (route.mode === 'stream') {
+    const stream = await upload.readStream();
+    stateOf(request).argument = () => stream;
+  } else if (isMultipartRequest(request)) {
+    stateOf(request).argument = revealing(await readCheckedForm(upload, request), route);
+  } else {
+    assertHarmlessBody(request.body);
+    upload.tokenForm = tokenFormOf(request.body, route.parts.dto!);
+    request.body = upload.tokenForm.rest;
+    const form = await readCheckedForm(upload, request);
+    stateOf(request).argument = revealing(form, route, () => parsedBodyOf(request));
+  }
 }
 
 async function readCheckedForm(upload: Upload, request: PlatformRequest): Promise<Form> {
   const { route } = upload;
+  // Taken now, since reading looks at `request.body` too.
+  const { earlyBody } = stateOf(request);
   const form = await upload.readForm();
   upload.assertLive();
-  // Nest runs pipes side by side; here the first parameter's error wins, and MISSING_PART does.
-  upload.gate!.requireDeclared();
-  const unexpected = upload.gate!.findUnexpected();
-  if (unexpected) {
-    const { dto } = route.parts;
-    await (dto && new DtoBinding(dto, form.context).fromForm(form))?.catch((error) => {
-      if (error instanceof MissingPartException) throw error;
-    });
-    throw unexpected;
-  }
-  if (route.fillsBody) request.body = nestFields(form);
+  assertNothingMissed(earlyBody);
+  await upload.checkAndPublish(form);
+  upload.assertLive();
+  if (route.fillsBody && !upload.tokenForm) fillBody(form, upload.checker!.limits, request);
   return form;
 }
 
-/** For a request that is not multipart: refuses it, or gives the parameters nothing to find. */
-export function prepareEmptyArgument(route: Route, request: PlatformRequest): void {
-  const { needsMultipart, settings, converters } = route;
-  if (needsMultipart === 'always' || (needsMultipart === 'if-it-has-a-body' && hasBody(request))) {
-    throw new NotMultipartException(request.headers['content-type']);
-  }
-  const context = { ...settings, converters, arrivals: new Arrivals() };
-  stateOf(request).argument = route.mode === 'stream' ? noParts() : new Form([], context);
+/** For a request that is not multipart: refuses it, or gives the parameters no parts to find. */
+export function prepareWithoutParts(route: Route, exchange: Exchange): void {
+  const { request, state } = exchange;
+  const contentType = request.headers['content-type'];
+  if (isBodyLost(route, exchange)) throw new NotMultipartException(contentType);
+  const form = new Form([], formContextOf(route, new ReceivedNames(), route.settings.limits));
+  // Read late, as an interceptor may yet replace it.
+  const parsedBody = (): Converted => parsedBodyOf(request);
+  state.argument = route.mode === 'stream' ? noParts : revealing(form, route, parsedBody);
 }
 
-function nestFields({ parts, context }: Form): Record<string, unknown> {
-  const tree = new FieldTree(context.limits);
-  for (const part of parts) {
-    if (!part.isFile) tree.add(part.fieldName, part.value);
-  }
-  return tree.build();
+function isBodyLost({ needsMultipart, takesJson }: Route, exchange: Exchange): boolean {
+  const { request } = exchange;
+  if (needsMultipart === 'always' || needsMultipart === 'never') return needsMultipart === 'always';
+  if (!hasBody(request)) return false;
+  if (needsMultipart === 'if-it-has-a-body') return true;
+  if (!exchange.isBodyConsumed) return !exchange.isBodyKnownEmpty;
+  const { body } = request;
+  const isEmpty = !body || (isRecord(body) && Object.keys(body).length === 0);
+  if (needsMultipart === 'if-it-has-data') return !isEmpty;
+  return takesJson && !isEmpty && (typeof body === 'string' || Buffer.isBuffer(body));
+}
+
+function revealing(form: Form, route: Route, parsedBody?: () => Converted): Reveal {
+  return (declaration) => {
+    const plan = route.parameters.get(declaration);
+    // A guard and the handler get the very same form.
+    const isBare = declaration.kind === 'form' && declaration.pipes.length === 0;
+    if (!plan || isBare || declaration.kind === 'file' || declaration.kind === 'files') return form;
+    return form.within(contextFor(form.context, plan, parsedBody));
+  };
 }
 
 async function* noParts(): AsyncIterable<never> {}
+
+/** Spelt out, since spreading two objects into a third is slow. */
+function contextFor(
+  { received, limits, converters, strict, declaredNames }: FormContext,
+  { shape, validation }: ParameterPlan,
+  parsedBody: ParameterContext['parsedBody'],
+): ParameterContext {
+  return { received, limits, converters, strict, declaredNames, validation, shape, parsedBody };
+}

@@ -1,7 +1,12 @@
-import { MemoryContent, type Content } from '../form/content.js';
-import { Reads } from '../form/reads.js';
+import { setMaxListeners } from 'node:events';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
-import { logError } from '../logger.js';
+import { ReadTracker } from '../form/read-tracker.js';
+import type { ChunkList } from '../reading/chunk-list.js';
+import { MemoryContent, type Content } from '../storage/content.js';
+import { PooledContent } from '../storage/pooled-content.js';
+import { logError } from '../utils/logger.js';
+import { unlessAborted } from '../utils/waiting.js';
+import type { MemoryShare } from './budget.js';
 
 const GONE =
   'The request is over and its files are gone. Call transferTo() before the handler returns, ' +
@@ -9,14 +14,59 @@ const GONE =
 
 /** Owns what a request has put in memory, on a disk or in a storage, and lets go of it exactly once. */
 export class Resources {
-  readonly reads = new Reads();
+  readonly reads = new ReadTracker();
   private readonly cleanups: ((keep: boolean) => Promise<void>)[] = [];
-  private readonly inMemory: MemoryContent[] = [];
+  private readonly inMemory: (MemoryContent | PooledContent)[] = [];
+  private readonly publishers: (() => Promise<void>)[] = [];
+  private storing: AbortController | undefined;
+  private publishing: Promise<unknown> | undefined;
   private isReleased = false;
+  private discarded: Set<string> | undefined;
+  /** Why the files that wait for `publish` cannot be read. */
+  unpublishedBecause: Error | undefined;
+
+  constructor(readonly memory: MemoryShare) {}
+
+  /** Tells storages that the request is lost. It stays quiet once all files are in place. */
+  get signal(): AbortSignal {
+    if (!this.storing) setMaxListeners(0, (this.storing = new AbortController()).signal);
+    return this.storing.signal;
+  }
+
+  get needsPublishing(): boolean {
+    return this.publishers.length > 0;
+  }
+
+  whenChecked(publish: () => Promise<void>): void {
+    this.publishers.push(publish);
+  }
+
+  /** Puts the files under their keys, once. */
+  publish(): Promise<unknown> | undefined {
+    if (!this.storing) return this.publishing;
+    const { signal } = this;
+    return (this.publishing ??= unlessAborted(
+      Promise.all(this.publishers.map((publish) => publish())),
+      signal,
+    ).then(() => (this.storing = undefined)));
+  }
+
+  /** The stored file is to be rolled back, even if the request succeeds. */
+  discard(location: string): void {
+    (this.discarded ??= new Set()).add(location);
+  }
+
+  isDiscarded(location: string): boolean {
+    return this.discarded?.has(location) ?? false;
+  }
+
+  abort(error: Error): void {
+    this.storing?.abort(error);
+  }
 
   /** The bytes are freed on release, however long someone keeps the file object. */
-  holdInMemory(chunks: Buffer[]): Content {
-    const content = new MemoryContent(chunks);
+  holdInMemory(held: ChunkList | PooledContent): Content {
+    const content = held instanceof PooledContent ? held : new MemoryContent(held.take());
     this.inMemory.push(content);
     return content;
   }
@@ -52,6 +102,7 @@ export class Resources {
 
   private freeMemory(): void {
     for (const content of this.inMemory.splice(0)) content.release();
+    this.memory.close();
   }
 
   private async cleanUp(reading: Promise<unknown> | undefined, keep: boolean): Promise<void> {

@@ -1,52 +1,86 @@
 import { Readable } from 'node:stream';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
-import type { Content } from '../form/content.js';
 import type { FileFacts } from '../form/file.js';
-import type { MultipartStorage, StoredFile } from '../storage/storage.interface.js';
-import type { FileFeed } from './file-feed.js';
-import type { Intake } from './intake.js';
-import type { Resources } from './resources.js';
+import type {
+  MultipartStorage,
+  StoreContext,
+  StoredFile,
+} from '../interfaces/storage.interface.js';
+import { joinSmallChunks } from '../reading/chunk-list.js';
+import type { Feed } from '../reading/feed.js';
+import { offerCopy } from '../staging/copy-offer.js';
+import type { Content } from '../storage/content.js';
+import { unlessAborted } from '../utils/waiting.js';
+import type { UploadContext } from './upload-context.js';
 
 const STREAM_BUFFER = 256 * 1024;
 
 /** Streams a file into a storage, and has it kept or removed when the request ends. */
 export async function storeFile(
   storage: MultipartStorage,
-  feed: FileFeed,
-  intake: Intake,
-  resources: Resources,
+  feed: Feed,
+  upload: UploadContext,
 ): Promise<{ content: Content; facts: Partial<FileFacts> }> {
-  const stream = Readable.from(feed.chunks(), { objectMode: false, highWaterMark: STREAM_BUFFER });
+  const stream = Readable.from(
+    joinSmallChunks(() => feed.read()),
+    { objectMode: false, highWaterMark: STREAM_BUFFER },
+  );
+  offerCopy(stream, feed);
   // A broken limit is answered at once and as itself, whatever the storage makes of it.
   const failure = new Promise<never>((_, reject) => stream.on('error', reject));
   failure.catch(() => undefined);
+  const { resources } = upload;
+  const { signal } = resources;
+  const part = feed.part.head.name;
+  let isDeferred = false;
+  const storeContext: StoreContext = {
+    isTypeListed: feed.picked?.isListed ?? false,
+    get extension() {
+      return feed.picked?.extension;
+    },
+    fields: () => upload.nestedFields(),
+    whenChecked(publish) {
+      isDeferred = true;
+      resources.whenChecked(async () => {
+        try {
+          await publish();
+        } catch (error) {
+          throw signal.aborted ? signal.reason : fromStorageError(error, part);
+        }
+      });
+    },
+  };
   try {
     const storing = resources.acquire(
-      async () => storage.store(stream, intake.describe(feed), intake.context),
-      (stored, keep) => (keep ? stored.keep?.() : stored.remove()),
+      async () =>
+        storage.store(stream, upload.describe(feed), upload.context, signal, storeContext),
+      (stored, keep) =>
+        keep && !resources.isDiscarded(stored.location) ? stored.keep?.() : stored.remove(),
       () =>
         stream.destroy(
           feed.isEnded && stream.readableEnded ? undefined : new UploadAbortedException(),
         ),
     );
-    const stored = await Promise.race([failure, storing]);
+    const stored = await unlessAborted(Promise.race([failure, storing]), signal);
     if (!feed.isEnded || stream.readableLength > 0) {
       throw stream.errored ?? new Error('the storage returned before it had read the whole file');
     }
     return {
-      content: contentOf(stored),
-      facts: { location: stored.location, storageDetails: stored.details },
+      content: contentOf(stored, () => (isDeferred ? resources.unpublishedBecause : undefined)),
+      facts: { key: stored.key, location: stored.location, storageDetails: stored.details },
     };
   } catch (error) {
-    throw fromStorageError(error, feed.part.head.name);
+    throw fromStorageError(error, part);
   }
 }
 
-function contentOf(stored: StoredFile): Content {
+function contentOf(stored: StoredFile, obstacle: () => Error | undefined): Content {
   return {
     place: stored.location,
     async *chunks() {
+      const error = obstacle();
+      if (error) throw error;
       yield* await stored.open();
     },
   };

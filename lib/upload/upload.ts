@@ -1,122 +1,178 @@
 import type { ExecutionContext } from '@nestjs/common';
-import type { EventSink } from '../events/multipart.events.js';
-import { UploadReporter } from '../events/upload-reporter.js';
 import {
   ServerClosingException,
   UploadAbortedException,
 } from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
-import { Gate } from '../form/gate.js';
-import { PartReader } from '../form/part-reader.js';
-import { readLimits } from '../options/limits.js';
-import type { Route } from '../options/route-registry.js';
-import { BodySource } from '../platform/body-source.js';
 import { Exchange } from '../platform/exchange.js';
+import type { PartChecker } from '../reading/part-checker.js';
+import type { Route } from '../routes/route.js';
+import type { TokenForm } from '../staging/json-tokens.js';
+import { askPolicy, type RequestRules } from './ask-policy.js';
+import { BodyReading, type SharedByUploads } from './body-reading.js';
+import { MemoryShare } from './budget.js';
+import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
-import { Intake } from './intake.js';
+import { outcomeOf, type Outcome } from './outcome.js';
+import { parsedBodyOf } from './parsed-body.js';
 import { PartStream } from './part-stream.js';
 import { Resources } from './resources.js';
+import type { UploadContext } from './upload-context.js';
 
 /** One multipart request, from its first byte until all it holds has been let go. */
 export class Upload {
   /** Set while a handler runs: ends the request with an error the handler cannot see. */
   interrupt: ((error: Error) => void) | undefined;
+  readonly outcome: Outcome;
+  readonly resources: Resources;
+  /** Set for a JSON body with tokens: what is read in place of the request's body. */
+  tokenForm: TokenForm | undefined;
   private readonly exchange: Exchange;
-  private readonly resources = new Resources();
-  private body: BodySource | undefined;
-  private reader: PartReader | undefined;
-  private reporter: UploadReporter | undefined;
+  private isForGuard = false;
+  private reading: BodyReading | undefined;
   private form: Promise<Form> | undefined;
+  private earlyForm: Promise<Form> | undefined;
+  private checking: Promise<void> | undefined;
   private stream: Promise<PartStream> | undefined;
   private openStream: PartStream | undefined;
   private abortedWith: Error | undefined;
-  private outcome: { succeeded: boolean; error?: unknown } | undefined;
-  private runningHandlers = 0;
-  private isResponseOver = false;
-  private isReleased = false;
 
   constructor(
     readonly route: Route,
     private readonly context: ExecutionContext,
-    private readonly events: EventSink,
+    private readonly shared: SharedByUploads,
     private readonly onGone: (upload: Upload) => void,
   ) {
     this.exchange = new Exchange(context);
+    this.resources = new Resources(new MemoryShare(route.settings.maxInMemorySize, shared.memory));
+    this.outcome = outcomeOf(this.exchange.request);
+    this.outcome.onIdle = () => this.releaseWhenIdle();
   }
 
   /** Call once the upload is registered: it may be gone before this returns. */
   watchResponse(): void {
     this.exchange.onOver((wasSent) => {
-      this.isResponseOver = true;
+      this.outcome.responseEnded();
       if (!wasSent) this.abort(new UploadAbortedException());
       this.releaseWhenIdle();
     });
   }
 
-  get gate(): Gate | undefined {
-    return this.reader?.gate;
+  get checker(): PartChecker | undefined {
+    return this.reading?.reader?.checker;
   }
 
   /** Reads the body once; later calls get the same form or the same failure. */
-  readForm(): Promise<Form> {
-    return (this.form ??= this.read(async (intake) => {
-      const form = await new FormCollector(intake, this.resources).collect();
-      intake.reporter.flushProgress();
-      return form;
+  readForm(isForGuard = false): Promise<Form> {
+    this.isForGuard ||= isForGuard;
+    return (this.form ??= this.refusingOnError(async () => {
+      if (!this.route.policyFor)
+        return this.collect(this.open({ limits: this.route.settings.limits }));
+      const rules = await askPolicy(this.route, this.context);
+      if (!this.earlyForm) return this.collect(this.open(rules));
+      this.assertLive();
+      this.begin().settleLimits(rules.limits);
+      return this.earlyForm;
     }));
   }
 
+  /**
+   * Reads ahead of the guards, and so ahead of a policy, which may need their user. A rejection
+   * is final only if `readForm()` repeats it: the policy may lift the limit that was passed.
+   */
+  readFormEarly(): Promise<Form> {
+    const { limits } = this.route.settings;
+    if (!this.route.policyFor) return this.readForm();
+    return new Promise((resolve, reject) => {
+      this.begin().body.setLimits(limits);
+      this.earlyForm = this.refusingOnError(() => {
+        const upload = this.open({ limits });
+        upload.reader.useProvisionalLimits(reject);
+        return this.collect(upload);
+      });
+      this.earlyForm.then(resolve, reject);
+    });
+  }
+
   readStream(): Promise<PartStream> {
-    return (this.stream ??= this.read((intake) => {
-      this.openStream = new PartStream(intake, (error) => this.interrupt?.(error));
-      return this.openStream;
+    return (this.stream ??= this.refusingOnError(async () => {
+      const upload = this.open(await askPolicy(this.route, this.context));
+      return (this.openStream = new PartStream(upload, (error) => this.interrupt?.(error)));
     }));
+  }
+
+  /** Throws unless the form has the names that the route declares. Only then are keys touched. */
+  checkAndPublish(form: Form): Promise<void> {
+    return (this.checking ??= this.check(form));
   }
 
   /** Throws if the files may be gone already, which can happen while a guard is slow. */
   assertLive(): void {
-    if (this.abortedWith || this.isReleased) throw this.abortedWith ?? new UploadAbortedException();
+    if (this.abortedWith) throw this.abortedWith;
+    if (this.outcome.isReleased) throw new UploadAbortedException();
   }
 
-  handlerStarted(): void {
-    this.runningHandlers++;
-  }
-
-  handlerEnded(succeeded: boolean, error?: unknown): void {
-    this.runningHandlers--;
-    this.outcome = { succeeded, error };
+  handlerEnded(): void {
     // A client that sends all before it reads would never take a large response otherwise.
-    if (this.openStream && (!succeeded || this.openStream.isAbandoned)) {
+    if (this.openStream && (!this.outcome.keepsFiles || this.openStream.isAbandoned)) {
       this.stopReading(new UploadAbortedException());
     }
-    this.releaseWhenIdle();
   }
 
   /** The request was turned down before its handler ran. */
   refused(error: unknown): void {
-    this.outcome ??= { succeeded: false, error };
+    this.outcome.refused(error);
   }
 
   /** Stops reading, so that the server does not wait for a slow client. */
   shutDown(): void {
     this.abort(new ServerClosingException());
-    this.body?.drain?.cut();
+    this.reading?.body.drain?.cut();
   }
 
-  private async read<T>(consume: (intake: Intake) => T | Promise<T>): Promise<T> {
-    const { route, context, exchange } = this;
+  private async check(form: Form): Promise<void> {
+    const { resources, route } = this;
     this.assertLive();
-    const body = (this.body = new BodySource(exchange, route.settings.limits));
-    this.reporter = new UploadReporter(this.events, route.label, exchange.request, body.length);
     try {
-      const policy = route.policyFor && (await route.policyFor(context));
-      const own = policy?.limits && readLimits(await policy.limits(context), "the policy's limits");
-      const limits = own ? { ...route.settings.limits, ...own } : route.settings.limits;
-      this.assertLive();
-      body.check(limits);
-      const gate = new Gate(route, limits, own?.maxFileSize);
-      this.reader = new PartReader(body, gate, route.settings, this.reporter.progress);
-      return await consume(new Intake(route, context, this.reader, this.reporter, policy));
+      await checkNames(
+        form,
+        this.checker!,
+        route.parts.dto,
+        resources.needsPublishing,
+        this.tokenForm && parsedBodyOf(this.exchange.request),
+      );
+    } catch (error) {
+      throw (resources.unpublishedBecause = error as Error);
+    }
+    this.assertLive();
+    await resources.publish();
+  }
+
+  private begin(): BodyReading {
+    return (this.reading ??= new BodyReading(
+      this.route,
+      this.exchange,
+      this.shared,
+      this.tokenForm,
+    ));
+  }
+
+  private open(rules: RequestRules): UploadContext {
+    this.assertLive();
+    return this.begin().start(rules, this.context, this.resources, this.isForGuard);
+  }
+
+  private async collect(upload: UploadContext): Promise<Form> {
+    const form = await new FormCollector(upload).collect();
+    upload.reporter.flushProgress();
+    return form;
+  }
+
+  private async refusingOnError<T>(read: () => Promise<T>): Promise<T> {
+    this.assertLive();
+    this.begin();
+    try {
+      return await read();
     } catch (error) {
       this.refused(error);
       this.stopReading(error as Error);
@@ -131,21 +187,20 @@ export class Upload {
   }
 
   private stopReading(error: Error): void {
-    this.reader?.fail(error);
-    this.body?.discardRest();
+    this.reading?.stop(error);
+    this.resources.abort(error);
   }
 
   private releaseWhenIdle(): void {
-    if (this.isReleased || !this.isResponseOver || this.runningHandlers > 0) return;
-    this.isReleased = true;
-    const { succeeded = false, error } = this.outcome ?? {};
+    if (!this.outcome.tryRelease()) return;
+    const { keepsFiles: succeeded, error } = this.outcome;
     // Spares the usual request the cost of an exception that nobody would see.
-    if (!succeeded || !this.reader?.isOver) this.abort(new UploadAbortedException());
-    this.reporter?.finish(succeeded, error);
+    if (!succeeded || !this.reading?.reader?.isOver) this.abort(new UploadAbortedException());
+    this.reading?.finish(succeeded, error);
     const pending = [
       this.openStream?.close(),
       this.resources.release(succeeded),
-      this.body?.drain?.finished,
+      this.reading?.body.drain?.finished,
     ].filter((promise) => promise !== undefined);
     if (pending.length > 0) void Promise.allSettled(pending).then(() => this.onGone(this));
     else this.onGone(this);
@@ -154,7 +209,7 @@ export class Upload {
 
   /** A request object tends to outlive its response until a full garbage collection. */
   private detach(): void {
-    this.reader = this.form = this.stream = this.openStream = this.interrupt = undefined;
+    this.form = this.earlyForm = this.stream = this.openStream = this.interrupt = undefined;
     this.exchange.state.argument = undefined;
   }
 }

@@ -65,7 +65,7 @@ class TypedController {
 }
 
 @Module({
-  imports: [MultipartModule.forRoot({ tempDir: process.env.TEMP_DIR })],
+  imports: [MultipartModule.forRoot({ tempDir: process.env.TEMP_DIR, maxInMemorySize: '1mb' })],
   controllers: [TypedController],
 })
 class TypedModule {}

@@ -5,10 +5,11 @@ import { promisify } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Post } from '@nestjs/common';
 import axios from 'axios';
-import { MultipartFiles, RequestPart, type MultipartFile } from 'nestjs-multipart';
-import { scratchDir, useApp } from '../support/app.js';
+import { MultipartFile, MultipartFiles, RequestPart } from 'nestjs-multipart';
+import { scratchDir, startApp, useApp } from '../support/app.js';
 import { bytes, MB, sha256 } from '../support/body.js';
 import { ROOT } from '../support/child-app.js';
+import { controllerOf, type Parameter } from '../support/forms.js';
 
 @Controller()
 class ClientsController {
@@ -102,4 +103,30 @@ describe.each(Object.entries(CLIENTS))('%s', (_name, upload) => {
       code: 'FILE_TOO_LARGE',
     });
   });
+});
+
+it('reads the UTF-8 that Apache HttpClient 5 sends in an ISO-8859-1 request', async () => {
+  const parameters: Parameter[] = [
+    [RequestPart('title'), String],
+    [RequestPart('meta')],
+    [MultipartFile('rows', { transform: (file: MultipartFile) => file.text() })],
+  ];
+  const { port } = await startApp({ controllers: [controllerOf(parameters)] });
+  const paths = [META, 'é,你好'].map((content) => {
+    const path = join(scratchDir(), 'file');
+    writeFileSync(path, content);
+    return path;
+  });
+  const upload = java('Apache5Upload.java', [
+    'httpclient5',
+    'httpcore5',
+    'httpcore5-h2',
+    'slf4j-api',
+    'slf4j-nop',
+  ]);
+  expect(await upload(`http://127.0.0.1:${port}/`, paths)).toEqual([
+    'größe',
+    { title: 'é' },
+    'é,你好',
+  ]);
 });

@@ -2,7 +2,7 @@ import { afterEach, beforeEach, expect, it } from '@jest/globals';
 import { Controller, Post } from '@nestjs/common';
 import { MultipartEvents, MultipartFile } from 'nestjs-multipart';
 import { filter, map, Subscription } from 'rxjs';
-import { eventually, useApp } from '../support/app.js';
+import { eventually, startApp, useApp } from '../support/app.js';
 import { encode, field, file, MB } from '../support/body.js';
 
 @Controller()
@@ -12,7 +12,7 @@ class EventsController {
   }
 }
 
-const app = useApp({ controllers: [EventsController] });
+const app = useApp({ controllers: [EventsController], options: { logFiles: true } });
 let events: any[];
 let subscriptions: Subscription;
 
@@ -71,4 +71,10 @@ it("logs each file's name, size and place, on one line", async () => {
   expect(app.logs.at(-1)).toBe("debug 'f': 'a\\u000ab', 3 bytes, in memory");
   await app.post('/', [file('f', 2 * MB)]);
   expect(app.logs.at(-1)).toContain(`${2 * MB} bytes, in ${app.tempDir}`);
+});
+
+it('logs no filename unless asked to', async () => {
+  const quiet = await startApp({ controllers: [EventsController] });
+  expect((await quiet.post('/', [file('f')])).status).toBe(201);
+  expect(quiet.logs).toEqual([]);
 });

@@ -12,7 +12,7 @@ import {
   ValidateNested,
 } from 'class-validator';
 import { FileField, FilesField, Multipart, MultipartBody, MultipartFile } from 'nestjs-multipart';
-import { useApp } from '../support/app.js';
+import { startApp, useApp } from '../support/app.js';
 import { encode, field, file, json, MB, PNG, untouched, type Part } from '../support/body.js';
 import { show } from '../support/echo.js';
 import { RawClient } from '../support/http.js';
@@ -249,6 +249,24 @@ describe.each([
     expect((await client.answer()).body.code).toBe('FILE_TOO_LARGE');
     client.destroy();
   });
+});
+
+it('runs no transform or validator for a form with an unexpected file', async () => {
+  const seen: unknown[] = [];
+  class Watched {
+    @Transform(({ value }) => seen.push(value)) title!: string;
+    @FileField() cover!: MultipartFile;
+  }
+  @Controller()
+  class WatchedController {
+    @Post() route(@MultipartBody() _dto: Watched) {}
+  }
+  const app = await startApp({ controllers: [WatchedController] });
+  const post = async (...files: Part[]) =>
+    (await app.post('/', [field('title', 'a'), ...files])).body.code;
+  expect(await post(file('cover'), file('other'))).toBe('UNEXPECTED_PART');
+  expect(await post(file('covr'))).toBe('MISSING_PART');
+  expect(seen).toEqual([]);
 });
 
 describe('@Body()', () => {

@@ -11,18 +11,9 @@ import {
   MultipartStream,
 } from 'nestjs-multipart';
 import { useApp } from '../support/app.js';
-import { encode, field, file, fixture, latin1, PNG, type Part } from '../support/body.js';
+import { cut, encode, field, file, fixture, latin1, PNG, type Part } from '../support/body.js';
 import { EchoController } from '../support/echo.js';
-
-// `npm run fuzz` sets FUZZ_SECONDS, and then each property runs that long on a fresh seed.
-const seconds = Number(process.env.FUZZ_SECONDS ?? 0);
-const seed = Number(process.env.FUZZ_SEED ?? (seconds ? Date.now() % 2 ** 31 : 1));
-const runs = {
-  seed,
-  numRuns: seconds ? 1e7 : 300,
-  ...(seconds && { interruptAfterTimeLimit: seconds * 1000 }),
-};
-const timeout = (seconds + 60) * 1000;
+import { runs, timeout } from '../support/property-runs.js';
 
 class Node {
   @IsOptional() @IsInt() n?: number;
@@ -53,6 +44,7 @@ class FuzzController {
   @Post('dto') dto(@MultipartBody() node: Node) {
     return { files: countFiles(node) };
   }
+  @Post('png') png(@MultipartFile('f', { accept: 'image/png' }) _file: MultipartFile) {}
   @Post('accept') accept(
     @MultipartFile('f', { accept: 'image/*,.zip,.csv,.docx,audio/*' }) _file: MultipartFile,
   ) {}
@@ -64,14 +56,6 @@ const app = useApp({
 });
 
 const chunkSizes = fc.array(fc.integer({ min: 1, max: 120 }), { minLength: 1, maxLength: 8 });
-
-function cut(body: Buffer, sizes: number[]): Buffer[] {
-  const chunks = [];
-  for (let at = 0; at < body.length; at += chunks.at(-1)!.length) {
-    chunks.push(body.subarray(at, at + sizes[chunks.length % sizes.length]!));
-  }
-  return chunks;
-}
 
 function expectResultOrRefusal({ status, body }: { status: number; body: any }) {
   if (status === 201) return;
@@ -248,13 +232,22 @@ const values = fc.oneof(
   fc.object({ key: keys, maxDepth: 2 }).map((value) => JSON.stringify(value)),
 );
 
+/** Names that `Node` declares as files, so that a good share of the forms is taken. */
+const declaredFilePaths = fc
+  .tuple(
+    fc.array(fc.constantFrom('a', 'items.0', 'items.2'), { maxLength: 2 }),
+    fc.constantFrom('f', 'files', 'files[]', 'files[2]'),
+  )
+  .map(([owners, name]) => [...owners, name].join('.'));
+
 it(
   'binds any field names or refuses them, and never loses a file',
-  () =>
-    fc.assert(
+  async () => {
+    let takenWithFiles = 0;
+    await fc.assert(
       fc.asyncProperty(
         fc.array(fc.tuple(paths, values), { maxLength: 3 }),
-        fc.array(paths, { maxLength: 1 }),
+        fc.array(fc.oneof(paths, declaredFilePaths), { maxLength: 3 }),
         async (pairs, filePaths) => {
           const fields = pairs.map(([name, value]) => field(name, value));
           expectResultOrRefusal(await app.post('/body', fields));
@@ -263,11 +256,15 @@ it(
             ...filePaths.map((name) => file(name)),
           ]);
           expectResultOrRefusal(answer);
-          if (answer.status === 201) expect(answer.body.files).toBe(filePaths.length);
+          if (answer.status !== 201) return;
+          expect(answer.body.files).toBe(filePaths.length);
+          if (filePaths.length > 0) takenWithFiles++;
         },
       ),
       runs,
-    ),
+    );
+    expect(takenWithFiles).toBeGreaterThan(10);
+  },
   timeout,
 );
 
@@ -280,16 +277,25 @@ const starts = fc.constantFrom(
   '\xff\xfea\0',
 );
 
+const PNG_SIGNATURE = PNG.subarray(0, 8);
+
 it(
-  'accepts or refuses any mutated file',
-  () =>
-    fc.assert(
-      fc.asyncProperty(starts, edits, async (start, changes) =>
-        expectResultOrRefusal(
-          await app.post('/accept', [file('f', mutate(start, changes), 'a.csv')]),
-        ),
-      ),
+  'takes a mutated file as a PNG only while it starts like one',
+  async () => {
+    const verdicts = new Set<number>();
+    await fc.assert(
+      fc.asyncProperty(starts, edits, async (start, changes) => {
+        const content = mutate(start, changes);
+        fc.pre(!content.includes('--XbX'));
+        expectResultOrRefusal(await app.post('/accept', [file('f', content, 'a.csv')]));
+        const { status } = await app.post('/png', [file('f', content, 'a.png', 'image/png')]);
+        verdicts.add(status);
+        if (!content.subarray(0, 8).equals(PNG_SIGNATURE)) expect(status).toBe(415);
+        if (content.subarray(0, 41).equals(PNG.subarray(0, 41))) expect(status).toBe(201);
+      }),
       runs,
-    ),
+    );
+    expect([...verdicts].sort()).toEqual([201, 415]);
+  },
   timeout,
 );

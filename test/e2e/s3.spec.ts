@@ -47,7 +47,11 @@ function inBucket(create: (bucket: string) => MultipartStorage) {
       });
       return [...(await Promise.all(found)), ...(await unfinishedUploads(Bucket))].sort();
     }
-    return { storage: create(Bucket), contents, Bucket };
+    async function read(name: string) {
+      const { Body } = await s3.client.send(new GetObjectCommand({ Bucket, Key: `in/${name}` }));
+      return Buffer.from(await Body!.transformToByteArray());
+    }
+    return { storage: create(Bucket), contents, read, Bucket };
   };
 }
 

@@ -36,7 +36,8 @@ function inDirectory(create: (directory: string) => any) {
         .map((path) => sha256(readFileSync(path)))
         .concat(descriptorsIn(directory))
         .sort();
-    return { storage: create(directory), contents };
+    const read = async (name: string) => readFileSync(join(directory, 'a/b', name));
+    return { storage: create(directory), contents, read };
   };
 }
 

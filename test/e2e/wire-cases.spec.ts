@@ -6,7 +6,7 @@ import { EchoController } from '../support/echo.js';
 const cases: any[] = JSON.parse(fixture('wire-cases.json').toString());
 const app = useApp({ controllers: [EchoController], options: { maxInMemorySize: 200 } });
 
-describe.each(cases)('$title', ({ contentType, body, parts, status, code, mayRefuse }) => {
+describe.each(cases)('$title', ({ contentType, body, parts, status, code }) => {
   const whole = latin1(body);
 
   async function check(chunks: Buffer | Buffer[]) {
@@ -14,9 +14,9 @@ describe.each(cases)('$title', ({ contentType, body, parts, status, code, mayRef
       body: chunks,
       headers: { 'content-type': contentType },
     });
-    if (status || (mayRefuse && answer.status === 400)) {
+    if (status) {
       expect(answer.body).toMatchObject({
-        statusCode: status ?? 400,
+        statusCode: status,
         code: code ?? 'MALFORMED_MULTIPART',
       });
     } else {

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { scratchDir } from '../support/app.js';
@@ -27,7 +27,13 @@ function project(manifest: object): string {
 }
 
 /** A Nest app outside the checkout, compiled against the installed package's own types. */
-function consumer(library: string, nest: number, type: string, ...more: string[]): string {
+function consumer(
+  source: string,
+  library: string,
+  nest: number,
+  type: string,
+  ...more: string[]
+): string {
   const directory = project({ type });
   const packages = ['common', 'core', 'platform-express', 'platform-fastify'].map(
     (name) => `@nestjs/${name}@${nest}`,
@@ -42,12 +48,15 @@ function consumer(library: string, nest: number, type: string, ...more: string[]
     '@types/node@20',
     ...more,
   );
-  cpSync(join(ROOT, 'test/package/consumer'), directory, { recursive: true });
+  cpSync(join(ROOT, 'test/package', source), directory, { recursive: true });
+  const [, example] = /```ts\n([^]*?)```/.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))!;
+  writeFileSync(join(directory, 'app.module.ts'), example!);
   const compilerOptions = {
     target: 'es2022',
     module: 'nodenext',
     types: ['node'],
     strict: true,
+    declaration: true,
     skipLibCheck: true,
     experimentalDecorators: true,
     emitDecoratorMetadata: true,
@@ -81,12 +90,13 @@ it('passes publint and are-the-types-wrong', () => {
 });
 
 describe.each([
+  [10, 'commonjs'],
   [11, 'commonjs'],
   [12, 'module'],
 ])('the packed library in a Nest %i %s app with no optional peer', (nest, type) => {
   let app: string;
   beforeAll(() => {
-    app = consumer(tarball, nest, type, ...(type === 'commonjs' ? ['jest@30'] : []));
+    app = consumer('consumer', tarball, nest, type, ...(nest === 11 ? ['jest@30'] : []));
     const peers = ['class-validator', 'class-transformer', '@nestjs/swagger', '@aws-sdk'];
     expect(peers.filter((name) => existsSync(join(app, 'node_modules', name)))).toEqual([]);
   });
@@ -97,7 +107,13 @@ describe.each([
     );
   });
 
-  if (type !== 'commonjs') return;
+  it("runs the README's example", () => {
+    expect(run(app, 'node', 'avatars.js')).toMatch(
+      /^200 image\/jpeg\n.*MISSING_PART.*as 'avatars'/,
+    );
+  });
+
+  if (nest !== 11) return;
 
   it.each([20, 24])("takes uploads under the app's Jest, with no flags, on Node %i", (major) => {
     const test = "it('uploads', () => require('./check.js').check('express'), 60000);";
@@ -107,7 +123,44 @@ describe.each([
   });
 });
 
+describe.each([
+  [10, 'commonjs', 7],
+  [11, 'commonjs', 11],
+  [12, 'module', 12],
+])('a Nest %i %s app with a nested DTO', (nest, type, swagger) => {
+  let app: string;
+  beforeAll(() => {
+    const bundlers = nest > 10 ? ['esbuild@0.28', 'webpack@5'] : [];
+    app = consumer(
+      'nested',
+      tarball,
+      nest,
+      type,
+      'class-validator@0.14',
+      'class-transformer',
+      `@nestjs/swagger@${swagger}`,
+      ...bundlers,
+    );
+  });
+
+  it('takes uploads, and describes them', () => {
+    const output = run(app, 'node', 'document.js');
+    expect(output).toContain('nested works');
+    expect(output).toContain('"items[0][scan]":{"type":"string","format":"binary"');
+  });
+
+  if (nest === 10) return;
+
+  it('takes uploads as one file from esbuild, and from webpack', () => {
+    const out = scratchDir();
+    run(app, 'node', 'bundle.cjs', out);
+    const bundles = readdirSync(out);
+    expect(bundles.map((name) => name.split('.')[0])).toEqual(['esbuild', 'webpack']);
+    for (const bundle of bundles) expect(run(out, 'node', bundle)).toBe('nested works\n');
+  });
+});
+
 it('installs from its git repository', () => {
-  const app = consumer(`git+file://${ROOT}`, 12, 'module');
+  const app = consumer('consumer', `git+file://${ROOT}`, 12, 'module');
   expect(run(app, 'node', 'main.js')).toContain('express works');
 });

@@ -6,6 +6,7 @@ import { afterAll, afterEach, beforeAll, expect } from '@jest/globals';
 import { Module, type INestApplication, type ModuleMetadata } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { MultipartModule, type MultipartOptions } from 'nestjs-multipart';
+import { ActiveUploads } from '../../lib/upload/active-uploads.js';
 import { encode, type Part } from './body.js';
 import { send, type Answer, type SendOptions } from './http.js';
 
@@ -27,6 +28,8 @@ export interface TestApp {
   post(path: string, parts: Part[], options?: SendOptions): Promise<Answer>;
   send(path: string, options?: SendOptions): Promise<Answer>;
   tempFiles(): string[];
+  /** What all requests hold of the shared memory, and of `maxConcurrentUploads`. */
+  budgets(): { memory: number; places: number };
   /** Waits until no temp file and no descriptor of one is left. */
   expectClean(): Promise<void>;
   close(): Promise<void>;
@@ -79,7 +82,10 @@ async function createAdapter(options?: object) {
 export async function startApp(setup: AppSetup): Promise<TestApp> {
   const { options, modules, configure, adapterOptions, imports = [], ...metadata } = setup;
   const tempDir = scratchDir();
-  const ours = modules?.(tempDir) ?? [MultipartModule.forRoot({ tempDir, ...options })];
+  // A low threshold lets small bodies reach the temp files. memory.spec.ts tests the defaults.
+  const ours = modules?.(tempDir) ?? [
+    MultipartModule.forRoot({ tempDir, maxInMemorySize: '1mb', ...options }),
+  ];
   @Module({ ...metadata, imports: [...ours, ...imports] })
   class TestModule {}
 
@@ -104,6 +110,11 @@ export async function startApp(setup: AppSetup): Promise<TestApp> {
     tempFiles: () => filesIn(tempDir),
     expectClean: () =>
       eventually(() => expect([...filesIn(tempDir), ...descriptorsIn(tempDir)]).toEqual([])),
+    budgets() {
+      const shared =
+        ours.length > 0 ? nest.get(ActiveUploads, { strict: false }).shared : undefined;
+      return { memory: shared?.memory.used ?? 0, places: shared?.places.used ?? 0 };
+    },
     async close() {
       if (!runningApps.delete(app)) return;
       const closing = nest.close();
@@ -127,7 +138,10 @@ export function useApp(setup: AppSetup | (() => AppSetup)): TestApp {
 
 // Every test of every suite also proves that it left nothing behind.
 afterEach(async () => {
-  for (const app of runningApps) await app.expectClean();
+  for (const app of runningApps) {
+    await app.expectClean();
+    await eventually(() => expect(app.budgets()).toEqual({ memory: 0, places: 0 }));
+  }
 });
 
 afterAll(async () => {

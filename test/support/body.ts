@@ -61,3 +61,11 @@ export const PNG = Buffer.from(
   'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAAC0lEQVR4nGNgAAIAAAUAAXpeqz8AAAAASUVORK5CYII=',
   'base64',
 );
+
+export function cut(body: Buffer, sizes: number[]): Buffer[] {
+  const chunks = [];
+  for (let at = 0; at < body.length; at += chunks.at(-1)!.length) {
+    chunks.push(body.subarray(at, at + sizes[chunks.length % sizes.length]!));
+  }
+  return chunks;
+}

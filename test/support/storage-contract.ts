@@ -1,11 +1,13 @@
 import { expect, it } from '@jest/globals';
 import { Controller, Post, Query } from '@nestjs/common';
 import {
+  MultipartEvents,
   MultipartFiles,
   RequestPart,
   type MultipartFile,
   type MultipartStorage,
 } from 'nestjs-multipart';
+import { filter, firstValueFrom } from 'rxjs';
 import { eventually, startApp } from './app.js';
 import { bytes, encode, field, file, MB, sha256 } from './body.js';
 import { Latch } from './echo.js';
@@ -15,6 +17,8 @@ export interface StorageUnderTest {
   storage: MultipartStorage;
   /** The hash of everything in the store, finished or not, sorted. */
   contents(): Promise<string[]>;
+  /** What is under the key for a filename. */
+  read?(filename: string): Promise<Buffer>;
 }
 
 let latch: Latch | undefined;
@@ -123,6 +127,24 @@ export function itReplacesSafely(
     await eventually(async () => expect(await contents()).toEqual(hashes(1)));
     expect((await post('/', 3)).status).toBe(201);
     await eventually(async () => expect(await contents()).toEqual(hashes(3)));
+  });
+
+  it('touches the key only once the body has ended and its names are checked', async () => {
+    const { storage, contents, read } = await create();
+    const app = await startStoring(storage);
+    await app.post('/', [file('f', 1, 'held')]);
+    const body = encode([file('f', 2, 'held'), field('n', '1'), file('stray', 100)]);
+    const client = await RawClient.post(app.port, '/', body.length);
+    const stored = firstValueFrom(
+      app.nest.get(MultipartEvents).pipe(filter(({ type }) => type === 'file')),
+    );
+    await client.write(body.subarray(0, body.indexOf('stray')));
+    await stored;
+    expect(await read!('held')).toEqual(bytes(1));
+    await client.write(body.subarray(body.indexOf('stray')));
+    expect((await client.answer()).body.code).toBe('UNEXPECTED_PART');
+    client.destroy();
+    expect(await app.close().then(contents)).toEqual(hashes(1));
   });
 
   it('refuses two files with one key', async () => {

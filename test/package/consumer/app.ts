@@ -7,20 +7,21 @@ import {
   MultipartBody,
   MultipartFile,
   MultipartFiles,
+  MultipartForm,
   MultipartModule,
   RequestPart,
 } from 'nestjs-multipart';
 
-class Meta {
+export class Meta {
   title!: string;
 }
 
-class Claim {
+export class Claim {
   @FileField() scan!: MultipartFile;
 }
 
 @Controller()
-class AlbumsController {
+export class AlbumsController {
   @Post('albums')
   async create(
     @RequestPart('meta') meta: Meta,
@@ -34,6 +35,18 @@ class AlbumsController {
   @Post('claims')
   claim(@MultipartBody() claim: Claim) {
     return claim.scan.text('shift_jis');
+  }
+
+  // Its declaration must be able to name the types that it infers.
+  @Post('echo')
+  async echo(@MultipartFile('file') file: MultipartFile, @MultipartForm() form: MultipartForm) {
+    new FormData().append('forwarded', await file.toFile());
+    return {
+      file,
+      image: file.image,
+      first: form.file('file'),
+      within: form.parts.length > 9 && form,
+    };
   }
 
   @Get('download')

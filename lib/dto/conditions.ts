@@ -1,0 +1,34 @@
+import type { ValidationPipeOptions } from '@nestjs/common';
+import type { DtoProperty } from './dto-shape.js';
+import type { ValidationRule } from './dto-tools.js';
+
+/** Whether a rule is `@IsOptional()` or `@ValidateIf()`. */
+export function isCondition(rule: ValidationRule): boolean {
+  return rule.type === 'conditionalValidation';
+}
+
+/** The rules of a property that class-validator runs under these options. */
+export function activeRules(
+  { validators }: DtoProperty,
+  options: ValidationPipeOptions,
+): ValidationRule[] {
+  const { groups = [], always, strictGroups } = options;
+  return validators.filter((rule) => {
+    const hasGroups = Boolean(rule.groups?.length);
+    if (rule.always ?? (always && !hasGroups)) return true;
+    if (groups.length === 0) return !(strictGroups && hasGroups);
+    return rule.groups?.some((group) => groups.includes(group));
+  });
+}
+
+/** Whether `@IsOptional()` or `@ValidateIf()` turns the checks of a property off. */
+export function isExempt(rules: readonly ValidationRule[], owner: object, value: unknown): boolean {
+  return rules.filter(isCondition).some(({ constraints }) => {
+    try {
+      return !(constraints![0] as (owner: object, value: unknown) => boolean)(owner, value);
+    } catch {
+      // It expects a list that is not there. class-validator calls it again, with `[]`.
+      return false;
+    }
+  });
+}

@@ -1,0 +1,78 @@
+import { requireTransformerStorage } from '../utils/esm-only.js';
+
+// PartialType() and its kin copy only the metadata of class-validator and class-transformer. A
+// validator would whitelist the property on JSON routes, so a file field travels as a @Transform()
+// that never runs.
+
+export interface FileFieldDeclaration {
+  readonly isList: boolean;
+  readonly options: unknown;
+  /** Set when it came through `PartialType()`. */
+  readonly isPartial?: boolean;
+}
+
+interface Mark {
+  readonly target: { readonly name: string };
+  readonly propertyName: string;
+  readonly options: { groups: string[] };
+  readonly transformFn: (input: { value: unknown }) => unknown;
+  multipartFileField?: FileFieldDeclaration;
+}
+
+/** The helpers copy a property's transforms with `map()`. Nothing else tells that one was partial. */
+class TrackedTransforms extends Array<Mark> {
+  override map<T>(copy: (mark: Mark, index: number, all: Mark[]) => T): T[] {
+    const copies = super.map(copy);
+    for (const mark of copies as (Mark | undefined)[]) {
+      if (mark?.multipartFileField && isPartialType(mark.target)) {
+        mark.multipartFileField = { ...mark.multipartFileField, isPartial: true };
+      }
+    }
+    return copies;
+  }
+}
+
+let transforms: Map<unknown, Map<string, Mark[]>> | null | undefined;
+
+function transformsByClass(): Map<unknown, Map<string, Mark[]>> | null {
+  type Storage = { defaultMetadataStorage: { _transformMetadatas: typeof transforms } } | undefined;
+  if (transforms !== undefined) return transforms;
+  return (transforms =
+    (requireTransformerStorage() as Storage)?.defaultMetadataStorage._transformMetadatas ?? null);
+}
+
+/** Takes only classes that a helper has made. */
+function isPartialType({ name }: { name: string }): boolean {
+  return name.startsWith('Partial');
+}
+
+export function markForMappedTypes(
+  target: { name: string },
+  key: string,
+  field: FileFieldDeclaration,
+): void {
+  const byClass = transformsByClass();
+  if (!byClass) return;
+  const byKey = byClass.get(target) ?? new Map<string, Mark[]>();
+  const tracked = new TrackedTransforms();
+  tracked.push(...(byKey.get(key) ?? []), {
+    target,
+    propertyName: key,
+    options: { groups: ['nestjs-multipart:never'] },
+    transformFn: ({ value }) => value,
+    multipartFileField: field,
+  });
+  byClass.set(target, byKey.set(key, tracked));
+}
+
+/** The file fields that were copied to this very class. */
+export function mappedFileFieldsOf(type: object): [string, FileFieldDeclaration][] {
+  return [...(transformsByClass()?.get(type) ?? [])].flatMap(([key, marks]) => {
+    const field = marks.find((mark) => mark.multipartFileField)?.multipartFileField;
+    return field ? [[key, field]] : [];
+  });
+}
+
+export function isFileMark(transform: object): boolean {
+  return 'multipartFileField' in transform;
+}

@@ -1,0 +1,45 @@
+import { checkImage, ImageProbe } from '../accept/image-size.js';
+import { TypeCheck } from '../accept/type-check.js';
+import { FileTooLargeException } from '../exceptions/limit.exceptions.js';
+import { EmptyFileException } from '../exceptions/part.exceptions.js';
+import type { UploadedFile } from '../form/file.js';
+import type { Limits } from '../options/limits.js';
+import type { PartRule } from '../options/part-rule.js';
+import { PartHead } from '../parser/part-head.js';
+import { quote } from '../utils/client-text.js';
+
+/** Holds a file against the rule of a subtype that was not known while the file was read. */
+export async function recheckFile(
+  file: UploadedFile,
+  rule: PartRule,
+  readUnder: PartRule,
+  limits: Limits,
+): Promise<void> {
+  const { fieldName, originalFilename } = file;
+  if (
+    (['storage', 'digest'] as const).some((key) => rule[key] !== readUnder[key]) ||
+    (rule.transform ?? readUnder.transform)
+  ) {
+    throw new Error(
+      `The subtypes that take ${quote(fieldName)} must not differ in storage or digest, or at all under a transform`,
+    );
+  }
+  const maxSize = rule.maxSize ?? limits.maxFileSize;
+  if (file.size > maxSize) throw new FileTooLargeException(fieldName, maxSize, originalFilename);
+  if (file.isEmpty && !rule.allowEmpty) throw new EmptyFileException(fieldName, originalFilename);
+  if (!rule.accept && !rule.image) return;
+  const head = PartHead.of(fieldName, originalFilename, file.headers);
+  const bytes = await file.bytes();
+  if (rule.accept) {
+    const check = new TypeCheck(rule.accept, head);
+    await check.checkHead(bytes);
+    check.see(bytes);
+    check.checkEnd();
+    file.detectedType = check.picked?.detectedType;
+  }
+  if (rule.image) {
+    const probe = new ImageProbe();
+    while (probe.wanted > 0) probe.look(bytes);
+    file.image = checkImage(probe.size, rule.image, head);
+  }
+}

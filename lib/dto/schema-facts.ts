@@ -1,0 +1,58 @@
+import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
+import { isRecord } from '../utils/type-guards.js';
+
+/** The keywords of JSON Schema that tell how to read text. */
+export interface JsonSchema {
+  readonly type?: string | readonly string[];
+  readonly properties?: Readonly<Record<string, JsonSchema>>;
+  readonly additionalProperties?: JsonSchema | boolean;
+  readonly required?: readonly string[];
+  readonly items?: JsonSchema;
+  readonly anyOf?: readonly JsonSchema[];
+  readonly default?: unknown;
+}
+
+interface WithJsonSchema {
+  jsonSchema?: { input(options: object): JsonSchema };
+}
+
+const jsonSchemas = new WeakMap<StandardSchema, JsonSchema>();
+
+export function isStandardSchema(value: unknown): value is StandardSchema {
+  return isRecord((value as Record<string, unknown> | null | undefined)?.['~standard']);
+}
+
+/** A class's static schema, as nestjs-zod's `createZodDto` sets it. */
+export function schemaOfClass(type: object): StandardSchema | undefined {
+  return [type, (type as { schema?: unknown }).schema].find(isStandardSchema);
+}
+
+/** What a schema takes, by the Standard JSON Schema interface; `{}` if the library cannot say. */
+export function inputOf(schema: StandardSchema): JsonSchema {
+  let input = jsonSchemas.get(schema);
+  if (input) return input;
+  try {
+    const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
+    input = (schema['~standard'] as WithJsonSchema).jsonSchema?.input(options);
+  } catch {
+    // Not every type has a JSON Schema.
+  }
+  jsonSchemas.set(schema, (input ??= {}));
+  return input;
+}
+
+/** Asking the schema would not do: one that coerces makes a value out of `undefined` too. */
+export function hasDefault(schema: StandardSchema): boolean {
+  const own = schema as { kind?: unknown; default?: unknown; _def?: { defaultValue?: unknown } };
+  const ofValibot = own.kind === 'schema' ? own.default : undefined;
+  return (inputOf(schema).default ?? ofValibot ?? own._def?.defaultValue) !== undefined;
+}
+
+export function schemaFieldsOf(schema: StandardSchema | undefined): {
+  all: string[];
+  optional: string[];
+} {
+  const { properties = {}, required = [] } = schema ? inputOf(schema) : {};
+  const all = Object.keys(properties);
+  return { all, optional: all.filter((name) => !required.includes(name)) };
+}

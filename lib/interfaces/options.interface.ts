@@ -1,0 +1,50 @@
+import type { ExecutionContext, Type, ValidationPipeOptions } from '@nestjs/common';
+import type { MultipartException } from '../exceptions/multipart.exception.js';
+import type { MultipartParser } from '../parser/parser.interface.js';
+import type { PartConverter, PartReadHook } from './converter.interface.js';
+import type { MultipartLimits, Size } from './limits.interface.js';
+import type { MultipartPolicy } from './policy.interface.js';
+import type { StagingOptions } from './staging.interface.js';
+import type { MultipartStorage } from './storage.interface.js';
+
+/** Options for the module, a controller or a route. The nearest wins, key by key. */
+export interface MultipartOptions {
+  /** Turns on the safer behaviours that could break a program written without them. */
+  strict?: boolean;
+  limits?: MultipartLimits;
+  /** File bytes held in memory per request; the rest spills to `tempDir`. Default `'16mb'`. */
+  maxInMemorySize?: Size;
+  /** The same for all requests together. On the module only. Default `'64mb'`. */
+  sharedMemorySize?: Size;
+  /** Past it, an upload gets 503 `SERVER_BUSY`. On the module only. Default: no limit. */
+  maxConcurrentUploads?: number;
+  /** Logs each file's name, size and place, at the `debug` level. Default false. */
+  logFiles?: boolean;
+  /** Default: the operating system's. */
+  tempDir?: string;
+  /** For text when neither the part, a `_charset_` field nor the request names one. */
+  defaultCharset?: string;
+  /** Keeps the client's path in `originalFilename`, for folder uploads. */
+  preserveFilename?: boolean;
+  /** What to do about files the route does not declare. They are never stored. */
+  unexpectedFiles?: 'reject' | 'ignore';
+  /** `false` leaves bodies unread. */
+  enabled?: boolean;
+  parser?: MultipartParser;
+  /** Returns what to throw in place of one of our exceptions. */
+  exceptionFactory?: (exception: MultipartException, context: ExecutionContext) => unknown;
+  /** Tried before the built-in converters. Classes are built by Nest's injector. */
+  converters?: readonly (PartConverter | PartReadHook | Type<PartConverter | PartReadHook>)[];
+  /** How classes are validated. `false` still builds them, but runs no validator. */
+  validation?: ValidationPipeOptions | false;
+  /** Streams files to their final place. It may be a name in `storages`; `false` turns an inherited one off. */
+  storage?: MultipartStorage | string | false;
+  /** Storages by name, for any `storage` option and for `@InjectStorage()`. On the module only. */
+  storages?: Readonly<Record<string, MultipartStorage>>;
+  /** Lets files be sent ahead of their form; see `StagedUploads`. On the module only. */
+  staging?: StagingOptions;
+  /** Sets limits per request and accepts or refuses each file. */
+  policy?: MultipartPolicy | Type<MultipartPolicy> | false;
+  /** A hash name such as `'sha256'`; fills `file.digest`. */
+  digest?: string | false;
+}

@@ -1,0 +1,83 @@
+import type { Readable } from 'node:stream';
+import type { ExecutionContext } from '@nestjs/common';
+import type { ImageSize, MultipartFile } from './part.interface.js';
+
+/** What is known about a file before its content is stored. */
+export type IncomingFile = Pick<
+  MultipartFile,
+  'fieldName' | 'originalFilename' | 'safeFilename' | 'contentType' | 'detectedType' | 'headers'
+> & {
+  /** Set by the `image` option. */
+  readonly image?: ImageSize | undefined;
+};
+
+/** A file in its final place. Exactly one of `keep` and `remove` is called, once. */
+export interface StoredFile {
+  /** Becomes `file.location`. */
+  readonly location: string;
+  /** Becomes `file.key`. */
+  readonly key?: string;
+  /** Becomes `file.storageDetails`. */
+  readonly details?: Readonly<Record<string, unknown>>;
+  /** Serves `file.bytes()`, `stream()` and the like. */
+  open(): Readable | Promise<Readable>;
+  /** The request failed: undo the store. */
+  remove(): Promise<void>;
+  /** The handler succeeded. */
+  keep?(): Promise<void>;
+}
+
+/** What a storage can ask of the upload that a file belongs to. */
+export interface StoreContext {
+  /** Whether `accept` names the file's `detectedType`, and not just a wildcard that covers it. */
+  readonly isTypeListed: boolean;
+  /** An extension that `accept` allows for the file. For a zip, it is final once the content is read. */
+  readonly extension: string | undefined;
+  /** The text fields sent so far, nested as for `@Body()`. */
+  fields(): Record<string, unknown>;
+  /**
+   * Runs `publish` once the body has ended and its names are checked, before the handler.
+   * If the request is lost first, `remove` is called and `publish` is not.
+   */
+  whenChecked(publish: () => Promise<void>): void;
+}
+
+/**
+ * Streams files to their final place.
+ *
+ * @example
+ * const blobs = new Map<string, Buffer>();
+ * const storage: MultipartStorage = {
+ *   async store(content) {
+ *     const id = randomUUID();
+ *     blobs.set(id, await buffer(content));
+ *     return {
+ *       location: id,
+ *       open: () => Readable.from([blobs.get(id)]),
+ *       remove: async () => void blobs.delete(id),
+ *     };
+ *   },
+ * };
+ */
+export interface MultipartStorage {
+  /**
+   * Reads `content` to its end. If it fails, removes what was written so far and rejects.
+   * `signal` is aborted if the request is lost before its handler runs. A storage that wraps
+   * another should pass all five arguments on.
+   */
+  store(
+    content: Readable,
+    file: IncomingFile,
+    context: ExecutionContext,
+    signal?: AbortSignal,
+    upload?: StoreContext,
+  ): Promise<StoredFile>;
+  /** Removes what a killed process left behind. Called at start-up and then hourly. */
+  sweep?(): Promise<void>;
+}
+
+/** Names a stored file. */
+export type StorageKeyFactory = (
+  file: IncomingFile,
+  context: ExecutionContext,
+) => string | Promise<string>;

@@ -1,0 +1,25 @@
+import { Inject, Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { isMultipartRequest, requestOf } from './platform/exchange.js';
+import { RouteRegistry } from './routes/route-registry.js';
+import { ActiveUploads } from './upload/active-uploads.js';
+import { isParsedElsewhere } from './upload/parsed-elsewhere.js';
+import { fillBodyEarly } from './upload/request-body.js';
+
+/**
+ * Runs before all other guards, and refuses nothing. A route with only `@Body()` was written for
+ * JSON, so what its guards and interceptors check in `request.body` must be there for a form too.
+ */
+@Injectable()
+export class EarlyBodyGuard implements CanActivate {
+  constructor(
+    @Inject(RouteRegistry) private readonly registry: RouteRegistry,
+    @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
+  ) {}
+
+  canActivate(context: ExecutionContext): boolean | Promise<boolean> {
+    if (context.getType() !== 'http' || !isMultipartRequest(requestOf(context))) return true;
+    const route = this.registry.find(context);
+    if (!route?.readsBeforeGuards || isParsedElsewhere(route, context)) return true;
+    return fillBodyEarly(this.uploads.of(route, context), requestOf(context)).then(() => true);
+  }
+}

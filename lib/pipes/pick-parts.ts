@@ -1,0 +1,51 @@
+import { WrongPartCountException } from '../exceptions/part.exceptions.js';
+import type { Form, FormPart } from '../form/form.js';
+import { Field } from '../form/part.js';
+import type { PartTarget } from '../interfaces/converter.interface.js';
+import { isConverted, spellingOf, type PartCount } from '../options/part-rule.js';
+import { PartHead } from '../parser/part-head.js';
+import { isJsonObject } from '../utils/json.js';
+import { isTickedCheckbox } from '../utils/scalars.js';
+
+/** What was sent for a `@RequestPart`: whole `parts`, or else the `pieces` of an object. */
+export function pickParts(
+  form: Form,
+  count: PartCount,
+  target: PartTarget,
+): { parts: FormPart[]; pieces: Field[] } {
+  const { kind, isList } = count;
+  const name = count.name!;
+  const spelling = spellingOf(target);
+  const { declaredNames, strict } = form.context;
+  const named = form.named(name, isList);
+  const hasFile = named.some((part) => part.isFile && !isConverted(kind, part.contentType));
+  const parts = named.filter(
+    (part) => part.isFile || (kind !== 'file' && !(hasFile && isJsonObject(part.value))),
+  );
+  const texts = parts.filter((part) => !part.isFile);
+
+  if (
+    spelling === 'checkbox' &&
+    texts.length === parts.length &&
+    isTickedCheckbox(texts.map(({ value }) => value))
+  ) {
+    return { parts: [textField(name, 'true')], pieces: [] };
+  }
+  if (parts.length === 0 && kind !== 'file' && (isList || spelling === 'checkbox')) {
+    const isMarked = !declaredNames?.has(`_${name}`) && form.field(`_${name}`) !== undefined;
+    if (isMarked) return { parts: [textField(name, isList ? '[]' : 'false')], pieces: [] };
+  }
+  const whole = new Set(named);
+  const pieces = (spelling === 'object' ? form.inside(name) : []).filter(
+    (part) => !part.isFile && !whole.has(part) && !declaredNames?.has(part.fieldName),
+  );
+  // Without `strict`, fields beside a whole part are strays, as they have always been.
+  if (pieces.length === 0 || (parts.length > 0 && !isList && !strict)) return { parts, pieces: [] };
+  if (parts.length > texts.length) throw new WrongPartCountException(name, 'at most', 1);
+  const all = new Set([...texts, ...pieces]);
+  return { parts: [], pieces: form.parts.filter((part): part is Field => all.has(part)) };
+}
+
+function textField(name: string, text: string): Field {
+  return new Field(PartHead.of(name, undefined, {}), [Buffer.from(text)]);
+}

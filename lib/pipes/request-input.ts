@@ -1,0 +1,31 @@
+import type { Converted, DtoInput } from '../dto/dto-input.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+import { InvalidPartException } from '../exceptions/part.exceptions.js';
+import type { FieldNode } from '../form/field-node.js';
+import type { Form } from '../form/form.js';
+import { BadValueError } from '../utils/bad-value.error.js';
+import { assertHarmless } from '../utils/json.js';
+import { inputOfForm } from './form-input.js';
+
+/** What a DTO is made from: the form, or a parsed body and the files that its tokens stood for. */
+export async function inputOfRequest(
+  form: Form,
+  shape: DtoShape,
+  parsedBody: Converted | undefined,
+): Promise<DtoInput> {
+  if (!parsedBody) return inputOfForm(form, shape);
+  assertHarmlessBody(parsedBody.value);
+  if (form.parts.length === 0) return parsedBody;
+  const { value, files = new Map() } = await inputOfForm(form, shape);
+  return { ...parsedBody, files, fileTree: value as FieldNode };
+}
+
+/** A JSON body is held to the same limits as JSON in a part. */
+export function assertHarmlessBody(body: unknown): void {
+  try {
+    assertHarmless(body);
+  } catch (error) {
+    if (!(error instanceof BadValueError)) throw error;
+    throw new InvalidPartException(undefined, [{ path: '', message: error.message }]);
+  }
+}

@@ -1,0 +1,59 @@
+const RUN_LENGTH = 256;
+const SMALL_RUN_SIZE = 64 * 1024;
+
+/** Bytes kept as the chunks they came in, so that they are not copied until someone asks. */
+export class ChunkList {
+  size = 0;
+  private chunks: Buffer[] = [];
+  private runStart = 0;
+  private sizeBeforeRun = 0;
+
+  push(chunk: Buffer): void {
+    this.size += chunk.length;
+    if (this.chunks.push(chunk) - this.runStart < RUN_LENGTH) return;
+    // A Buffer costs about 100 bytes, which a client sending one byte at a time could multiply.
+    if (this.size - this.sizeBeforeRun < SMALL_RUN_SIZE) {
+      this.chunks.push(Buffer.concat(this.chunks.splice(this.runStart)));
+    }
+    this.runStart = this.chunks.length;
+    this.sizeBeforeRun = this.size;
+  }
+
+  pushAll(chunks: readonly Buffer[]): void {
+    for (const chunk of chunks) this.push(chunk);
+  }
+
+  /** At least the first `size` bytes, or all if there are fewer. */
+  start(size: number): Buffer {
+    const [first] = this.chunks;
+    return first && first.length >= size
+      ? first
+      : Buffer.concat(this.chunks, Math.min(size, this.size));
+  }
+
+  /** Hands over the chunks and leaves the list empty. */
+  take(): Buffer[] {
+    const { chunks } = this;
+    this.chunks = [];
+    this.size = this.runStart = this.sizeBeforeRun = 0;
+    return chunks;
+  }
+}
+
+const JOINED_SIZE = 16 * 1024;
+
+/** For a consumer that may keep every chunk, as a storage does. Large chunks are not copied. */
+export async function* joinSmallChunks(
+  read: () => Promise<Buffer[] | undefined>,
+): AsyncIterable<Buffer> {
+  const small = new ChunkList();
+  for (let chunks; (chunks = await read());) {
+    for (const chunk of chunks) {
+      const isLarge = chunk.length >= JOINED_SIZE;
+      if (!isLarge) small.push(chunk);
+      if (small.size >= (isLarge ? 1 : JOINED_SIZE)) yield Buffer.concat(small.take());
+      if (isLarge) yield chunk;
+    }
+  }
+  if (small.size > 0) yield Buffer.concat(small.take());
+}

@@ -1,0 +1,31 @@
+import type { RuleMatch } from '../options/part-rule.js';
+import type { PartHead } from '../parser/part-head.js';
+import { ChunkList } from './chunk-list.js';
+
+/** A part on its way in. */
+export class IncomingPart {
+  /** Bytes that have arrived and that no consumer has taken yet. */
+  readonly pending = new ChunkList();
+  size = 0;
+  /** At least this much of the body follows its headers, if the request has a length. */
+  bytesLeft: number | undefined;
+  maxSize = Infinity;
+  isComplete = false;
+  /** Nobody will read it, so its bytes are dropped. */
+  isSkipped = false;
+  /** Set once a field is complete, if it stands for a staged file. */
+  token: string | undefined;
+
+  constructor(
+    readonly head: PartHead,
+    readonly match: RuleMatch | undefined,
+    readonly isFile: boolean,
+    /** A field, or a file to be converted: held in memory, under the limits for fields. */
+    readonly isValue: boolean,
+  ) {}
+
+  skip(): void {
+    this.isSkipped = true;
+    this.pending.take();
+  }
+}

@@ -1,0 +1,195 @@
+import {
+  FieldTooLargeException,
+  FileTooLargeException,
+  RequestTooLargeException,
+  TooManyPartsException,
+} from '../exceptions/limit.exceptions.js';
+import { EmptyFileException } from '../exceptions/part.exceptions.js';
+import { parseFieldPath } from '../form/field-path.js';
+import { contentTypeOf } from '../form/part.js';
+import type { Limits } from '../options/limits.js';
+import { isConverted, type PartRule, type RuleMatch } from '../options/part-rule.js';
+import { isTextType, OCTET_STREAM } from '../parser/media-type.js';
+import type { PartHead } from '../parser/part-head.js';
+import type { DeclaredParts } from '../routes/declared-parts.js';
+import type { RoutePlan } from '../routes/route-plan.js';
+import { isJsonObject } from '../utils/json.js';
+import { looksLikeToken } from '../utils/token-shape.js';
+import { IncomingPart } from './incoming-part.js';
+import { NameChecker } from './name-checker.js';
+
+/** Small fields that no parameter reads are kept all the same, for a multer engine or a log. */
+const UNREAD_BYTES_KEPT = 64 * 1024;
+
+/** Holds each part against the route's limits, as it arrives. */
+export class PartChecker {
+  readonly names: NameChecker;
+  /** The first limit that was passed while limits are provisional. */
+  breach: Error | undefined;
+  /** While limits are provisional: the parts so far, to hold against the final ones. */
+  private provisionalParts: IncomingPart[] | undefined;
+  private files = 0;
+  private fields = 0;
+  private fieldBytes = 0;
+  private stagedBytes = 0;
+  private roomForUnread = Infinity;
+  private readonly declared: DeclaredParts;
+  private readonly nestsFields: boolean;
+
+  constructor(
+    route: RoutePlan,
+    public limits: Limits,
+    /** A policy's own limits, which not even a parameter's `maxSize` lifts. */
+    private readonly caps: Partial<Limits> = {},
+  ) {
+    this.declared = route.parts;
+    this.names = new NameChecker(route);
+    this.nestsFields = route.fillsBody;
+  }
+
+  /** For when nothing can ask for a field that no parameter reads. */
+  dropUnreadFields(): void {
+    this.roomForUnread = UNREAD_BYTES_KEPT;
+  }
+
+  /** Until `settleLimits`, a limit that is passed is only noted. For routes that take no files. */
+  useProvisionalLimits(): void {
+    this.provisionalParts = [];
+  }
+
+  /** Throws if what has arrived so far is over the final limits. */
+  settleLimits(limits: Limits): void {
+    const parts = this.provisionalParts ?? [];
+    this.provisionalParts = this.breach = undefined;
+    this.limits = limits;
+    this.files = this.fields = this.fieldBytes = 0;
+    for (const part of parts) {
+      const { size } = part;
+      this.register(part);
+      part.size = 0;
+      if (!part.isFile) part.maxSize = limits.maxFieldSize;
+      this.addBytes(part, size);
+    }
+  }
+
+  /** Decides what a part is, and counts it whatever becomes of it. */
+  classify(head: PartHead): IncomingPart {
+    const named = this.declared.match(head, this.limits);
+    if (!isFilePart(head, named?.rule))
+      return this.register(new IncomingPart(head, named, false, true));
+    const match = named ?? this.declared.everyFile;
+    const isValue = !!match && isConverted(match.rule.kind, contentTypeOf(head, true));
+    return this.register(new IncomingPart(head, match, true, isValue));
+  }
+
+  /** A nested body without parts counts as a field. */
+  countEmptyGroup(head: PartHead): void {
+    this.register(new IncomingPart(head, undefined, false, true));
+  }
+
+  overLimit(error: Error): void {
+    if (!this.provisionalParts) throw error;
+    this.breach ??= error;
+  }
+
+  /** Notes a part that is really there, and sets its size limit or marks it as skipped. */
+  admit(part: IncomingPart): void {
+    const { limits } = this;
+    const rule = part.match?.rule;
+    part.isSkipped = !this.names.admit(part);
+    if (part.isSkipped) return;
+    if (rule?.kind === 'file' && !part.isFile) {
+      part.maxSize = limits.maxFieldSize;
+      return;
+    }
+    const maxSize = rule?.maxSize ?? (part.isValue ? limits.maxFieldSize : limits.maxFileSize);
+    part.maxSize = part.isFile ? Math.min(maxSize, this.caps.maxFileSize ?? Infinity) : maxSize;
+  }
+
+  addBytes(part: IncomingPart, bytes: number): void {
+    const { maxTotalFieldSize } = this.limits;
+    if ((part.size += bytes) > part.maxSize) {
+      const { name, filename } = part.head;
+      this.overLimit(
+        part.isValue
+          ? new FieldTooLargeException(
+              name,
+              part.maxSize,
+              part.match?.rule.kind === 'file' ? 'meant as a file' : 'one',
+            )
+          : new FileTooLargeException(name, part.maxSize, filename),
+      );
+    }
+    if (part.isValue && (this.fieldBytes += bytes) > maxTotalFieldSize) {
+      this.overLimit(new FieldTooLargeException(part.head.name, maxTotalFieldSize, 'total'));
+    }
+    if (!part.isFile && !part.match && (this.roomForUnread -= bytes) < 0) part.skip();
+  }
+
+  finish(part: IncomingPart): void {
+    assertNotEmpty(part);
+    if (this.declared.takesTokens) part.token = tokenIn(part);
+    this.names.finish(part);
+  }
+
+  /** Holds a staged file against the limits that its bytes would have met. */
+  admitStaged(head: PartHead, match: RuleMatch, size: number, bodyBytes: number): IncomingPart {
+    const { maxFileSize = Infinity, maxRequestSize = Infinity } = this.caps;
+    const part = this.register(new IncomingPart(head, match, true, false));
+    part.maxSize = Math.min(match.rule.maxSize ?? this.limits.maxFileSize, maxFileSize);
+    this.addBytes(part, size);
+    assertNotEmpty(part);
+    // A route's limit is about the wire. A policy's may be what is left of a quota.
+    if ((this.stagedBytes += size) + bodyBytes > maxRequestSize)
+      throw new RequestTooLargeException(maxRequestSize);
+    part.bytesLeft = size;
+    return part;
+  }
+
+  private register(part: IncomingPart): IncomingPart {
+    const { isFile, head } = part;
+    const limit = isFile ? this.limits.maxFiles : this.limits.maxFields;
+    this.provisionalParts?.push(part);
+    if ((isFile ? ++this.files : ++this.fields) > limit) {
+      this.overLimit(new TooManyPartsException(head.name, isFile ? 'files' : 'fields', limit));
+    }
+    // The tree is built at the end, but a bad name need not wait for it.
+    if (!isFile && this.nestsFields) this.checkName(head.name);
+    return part;
+  }
+
+  private checkName(name: string): void {
+    try {
+      parseFieldPath(name, this.limits, false);
+    } catch (error) {
+      this.overLimit(error as Error);
+    }
+  }
+}
+
+function assertNotEmpty({ head, match, isFile, size }: IncomingPart): void {
+  if (isFile && size === 0 && match?.rule.allowEmpty === false)
+    throw new EmptyFileException(head.name, head.filename);
+}
+
+/** Where only a file can be meant, any text is taken for a token, so that a bad one is named. */
+function tokenIn({ isFile, match, pending, size }: IncomingPart): string | undefined {
+  if (isFile || pending.size === 0 || (match && (!match.rule.staged || match.isPiece)))
+    return undefined;
+  const text = pending.start(size).toString().trim();
+  return looksLikeToken(text) || (match?.rule.kind === 'file' && text && !isJsonObject(text))
+    ? text
+    : undefined;
+}
+
+function isFilePart({ filename, contentType }: PartHead, rule: PartRule | undefined): boolean {
+  if (filename !== undefined) return true;
+  if (contentType === undefined || contentType === 'text/plain') return false;
+  return rule?.kind === 'file' || !isTextType(contentType);
+}
+
+/** Whether a file is absent if it has no bytes. Node's fetch leaves an empty filename out. */
+export function mayBeUntouched({ head, isFile }: IncomingPart): boolean {
+  if (!isFile || head.filename) return false;
+  return head.filename === '' || head.contentType === OCTET_STREAM;
+}

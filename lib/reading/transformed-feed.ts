@@ -1,0 +1,114 @@
+import type { Duplex } from 'node:stream';
+import { HttpException } from '@nestjs/common';
+import type { Formats } from '../accept/formats.js';
+import { ImageProbe } from '../accept/image-size.js';
+import type { Picked } from '../accept/pick-format.js';
+import { UnreadablePartException } from '../exceptions/part.exceptions.js';
+import { fromStorageError } from '../exceptions/translate.js';
+import type { Transformation } from '../interfaces/part-options.interface.js';
+import { PartHead } from '../parser/part-head.js';
+import { describeError } from '../utils/client-text.js';
+import { hasMethod, isRecord } from '../utils/type-guards.js';
+import { ChunkList } from './chunk-list.js';
+import { Feed } from './feed.js';
+
+/** What comes out of a `transform`. Reading it is what pulls the input through. */
+export class TransformedFeed extends Feed {
+  private readonly stream: Duplex;
+  private readonly output: AsyncIterator<Uint8Array | string>;
+  private readonly newType: Picked | undefined;
+  private readonly probe: ImageProbe | undefined;
+  private readonly probed = new ChunkList();
+  private pumping: Promise<void> | undefined;
+  /** A failure of the upload itself, which must not be blamed on the content. */
+  private inputError: Error | undefined;
+
+  constructor(
+    private readonly input: Feed,
+    { stream, contentType }: Transformation,
+    digest: string | false,
+    formats: Formats,
+    private readonly signal: AbortSignal,
+  ) {
+    const { head, part } = input;
+    const headers = {
+      ...head.decodeHeaders(),
+      ...(contentType && { 'content-type': contentType }),
+    };
+    super(part, PartHead.of(head.name, head.filename, headers), digest);
+    if (!hasMethod(stream, 'write') || !hasMethod(stream, 'read'))
+      throw new TypeError('transform must return { stream } with a duplex stream, or nothing');
+    const type = contentType && this.head.contentType;
+    this.newType = type
+      ? { detectedType: type, extension: formats.ofType(type).extensions[0], isListed: true }
+      : undefined;
+    this.probe = part.match?.rule.image && new ImageProbe();
+    this.stream = stream.on('error', () => undefined);
+    this.output = stream[Symbol.asyncIterator]();
+    signal.addEventListener('abort', () => stream.destroy(), { once: true });
+  }
+
+  get picked(): Picked | undefined {
+    return this.newType ?? this.input.picked;
+  }
+
+  protected async next(): Promise<Buffer[] | undefined> {
+    this.pumping ??= this.pump();
+    try {
+      const next = await this.output.next();
+      if (!next.done) return [Buffer.isBuffer(next.value) ? next.value : Buffer.from(next.value)];
+    } catch (error) {
+      throw this.inputError ?? (this.signal.aborted ? this.signal.reason : this.refusal(error));
+    }
+    await this.pumping;
+    if (this.inputError) throw this.inputError;
+    return undefined;
+  }
+
+  protected see(chunk: Buffer): void {
+    const { probe, probed } = this;
+    if (!probe?.wanted) return;
+    probed.push(chunk);
+    while (probe.wanted > 0 && probed.size >= probe.wanted) probe.look(probed.start(probe.wanted));
+    if (probe.wanted === 0) probed.take();
+  }
+
+  protected end(): void {
+    if (this.probe?.wanted) this.probe.look(Buffer.concat(this.probed.take()));
+    this.image = this.probe?.size;
+  }
+
+  /** All of the input is read, and so checked, even if the transform wants no more of it. */
+  private async pump(): Promise<void> {
+    const { stream } = this;
+    try {
+      for await (const chunk of this.input.chunks()) {
+        if (stream.writable && !stream.write(chunk)) await drained(stream);
+      }
+      stream.end();
+    } catch (error) {
+      stream.destroy((this.inputError = error as Error));
+    }
+  }
+
+  private refusal(error: unknown): unknown {
+    if (error instanceof HttpException) return error;
+    // A system error is the server's own, and may name its paths.
+    if (isRecord(error) && 'syscall' in error) return fromStorageError(error, this.head.name);
+    return new UnreadablePartException(
+      this.head.name,
+      `it could not be processed (${describeError(error)})`,
+      error,
+    );
+  }
+}
+
+function drained(stream: Duplex): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      stream.off('drain', done).off('close', done);
+      resolve();
+    };
+    stream.on('drain', done).on('close', done);
+  });
+}

@@ -1,0 +1,112 @@
+import type { DtoShape } from '../dto/dto-shape.js';
+import type { DtoTools } from '../dto/dto-tools.js';
+import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
+import type { Limits } from '../options/limits.js';
+import {
+  optionCheck,
+  readOptions,
+  readText,
+  within,
+  type Reader,
+} from '../options/option-readers.js';
+import {
+  fileRule,
+  requestPartRule,
+  streamedFieldRule,
+  streamedFileRule,
+  type PartRule,
+} from '../options/part-rule.js';
+import { storageNamed, type Settings } from '../options/settings.js';
+import { isRecord } from '../utils/type-guards.js';
+import { describeDeclaration, type Declaration } from './declaration.js';
+import { DeclaredParts } from './declared-parts.js';
+import { isOptionalPart, shapeOfBody } from './parameter-shapes.js';
+import type { RouteMetadata } from './route-metadata.js';
+
+/** Turns a route's declarations into rules, and throws for any that cannot hold. */
+export function compileDeclarations(
+  { declarations, hasBodyParameter }: RouteMetadata,
+  { limits, converters, storages, staging }: Settings,
+  tools: DtoTools,
+): DeclaredParts {
+  const count = (kind: Declaration['kind']): number =>
+    declarations.filter((declaration) => declaration.kind === kind).length;
+  if (count('stream') > 0 && (declarations.length > 1 || hasBodyParameter)) {
+    throw new Error('@MultipartStream() cannot stand beside a parameter that needs the whole body');
+  }
+  if (count('body') > 1) throw new Error('a route takes one @MultipartBody()');
+
+  const rules: PartRule[] = [];
+  let dto: DtoShape | undefined;
+  for (const declaration of declarations) {
+    within(describeDeclaration(declaration), () => {
+      if (declaration.kind === 'body') dto = shapeOfBody(declaration, tools);
+      else rules.push(...rulesOf(declaration));
+    });
+  }
+
+  const isOpen = count('form') > 0 || (declarations.length === 0 && !hasBodyParameter);
+  const isStream = count('stream') > 0;
+  const parts = new DeclaredParts(
+    rules,
+    dto,
+    isOpen || (isStream && !rules.some((rule) => rule.kind === 'file')),
+    isOpen || isStream || hasBodyParameter || dto !== undefined,
+    converters.length > 0,
+  );
+  for (const rule of parts.allRules) {
+    if (rule.staged && !staging)
+      throw new Error(`'${rule.name}' is staged, but the module has no staging option`);
+    assertFitsLimits(rule, limits);
+    storageNamed(rule.storage ?? false, storages);
+  }
+  return parts;
+}
+
+function rulesOf(declaration: Declaration): PartRule[] {
+  switch (declaration.kind) {
+    case 'file':
+      return [fileRule(readText(declaration.name, 'the name'), false, declaration.options)];
+    case 'files': {
+      const { name, options } = declaration;
+      return [fileRule(name === undefined ? name : readText(name, 'the name'), true, options)];
+    }
+    case 'part': {
+      const { name, options, emittedType } = declaration;
+      const rule = requestPartRule(readText(name, 'the name'), options, emittedType);
+      return [isOptionalPart(options as RequestPartOptions) ? { ...rule, required: false } : rule];
+    }
+    case 'stream': {
+      const readers = { fields: readNames(streamedFieldRule), files: readNames(streamedFileRule) };
+      return Object.values(readOptions(declaration.options, readers)).flat();
+    }
+    default:
+      return [];
+  }
+}
+
+function readNames(toRule: (name: string, options: unknown) => PartRule): Reader<PartRule[]> {
+  const readRecord = optionCheck<object>('a list of names, or options by name', isRecord);
+  return (value, key) =>
+    Array.isArray(value)
+      ? value.map((name) => toRule(readText(name, `each of ${key}`), undefined))
+      : Object.entries(readRecord(value, key)).map(([name, options]) =>
+          within(`${key}.${name}`, () => toRule(name, options)),
+        );
+}
+
+function assertFitsLimits(
+  { name = '*', maxSize = 0, minCount, staged }: PartRule,
+  limits: Limits,
+): void {
+  if (!staged && maxSize !== Infinity && maxSize > limits.maxRequestSize) {
+    throw new Error(
+      `the maxSize of '${name}' (${maxSize}) is above limits.maxRequestSize (${limits.maxRequestSize})`,
+    );
+  }
+  if (minCount > limits.maxFiles) {
+    throw new Error(
+      `the minCount of '${name}' (${minCount}) is above limits.maxFiles (${limits.maxFiles})`,
+    );
+  }
+}

@@ -1,0 +1,83 @@
+import { Scope, type ExecutionContext, type Type } from '@nestjs/common';
+import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants.js';
+import { ContextIdFactory, type ModuleRef } from '@nestjs/core';
+import type { PartConverter, PartReadHook } from '../interfaces/converter.interface.js';
+import type { MultipartPolicy } from '../interfaces/policy.interface.js';
+import { isConverterOrHook, isPolicy, type Settings } from '../options/settings.js';
+
+/** A route's converters and policy, as instances. */
+export interface RouteExtensions {
+  readonly converters: readonly (PartConverter | PartReadHook)[];
+  readonly policyFor: ((context: ExecutionContext) => Promise<MultipartPolicy>) | undefined;
+}
+
+/** Gets the classes named in options from Nest's injector, each once. */
+export class Extensions {
+  private readonly instances = new Map<Type, Promise<unknown>>();
+
+  constructor(private readonly moduleRef: ModuleRef) {}
+
+  /** `host` is the module of the route's controller. */
+  async forRoute({ converters, policy }: Settings, host: ModuleRef): Promise<RouteExtensions> {
+    return {
+      converters: await Promise.all(
+        converters.map((converter) => this.instanceOf(converter, host, isConverterOrHook)),
+      ),
+      policyFor: policy ? await this.policyFor(policy, host) : undefined,
+    };
+  }
+
+  private async policyFor(
+    policy: MultipartPolicy | Type<MultipartPolicy>,
+    host: ModuleRef,
+  ): Promise<RouteExtensions['policyFor']> {
+    if (typeof policy !== 'function' || !this.isScoped(policy)) {
+      const instance = await this.instanceOf(policy, host, isPolicy);
+      return () => Promise.resolve(instance);
+    }
+    const isRegistered = this.scopeOf(policy) !== undefined;
+    return (context) => {
+      const request = context.switchToHttp().getRequest<object>();
+      const contextId = ContextIdFactory.getByRequest(request);
+      host.registerRequestByContextId(request, contextId);
+      return isRegistered
+        ? host.resolve(policy, contextId, { strict: false })
+        : host.create(policy, contextId);
+    };
+  }
+
+  private async instanceOf<T extends object>(
+    value: T | Type<T>,
+    host: ModuleRef,
+    isValid: (instance: unknown) => boolean,
+  ): Promise<T> {
+    if (typeof value !== 'function') return value;
+    const type = value;
+    if (this.isScoped(type)) throw new Error(`${type.name} must have the default scope`);
+    if (!this.instances.has(type)) this.instances.set(type, this.build(type, host));
+    const instance = await this.instances.get(type);
+    if (!isValid(instance)) throw new Error(`${type.name} lacks the methods its option calls for`);
+    return instance as T;
+  }
+
+  private async build(type: Type, host: ModuleRef): Promise<unknown> {
+    if (this.scopeOf(type) !== undefined) return this.moduleRef.get(type, { strict: false });
+    // Its dependencies are global, among forRootAsync's imports, or in the controller's module.
+    return this.moduleRef.create<unknown>(type).catch(() => host.create<unknown>(type));
+  }
+
+  private isScoped(type: Type): boolean {
+    const declared = Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as
+      { scope?: Scope } | undefined;
+    return (this.scopeOf(type) ?? declared?.scope ?? Scope.DEFAULT) !== Scope.DEFAULT;
+  }
+
+  /** `undefined` for a class that no module provides. */
+  private scopeOf(type: Type): Scope | undefined {
+    try {
+      return this.moduleRef.introspect(type).scope;
+    } catch {
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,120 @@
+import type { DtoTools } from '../dto/dto-tools.js';
+import { within } from '../options/option-readers.js';
+import { mergeRouteSettings, type Settings } from '../options/settings.js';
+import { isRecord } from '../utils/type-guards.js';
+import { compileDeclarations } from './compile-declarations.js';
+import type { Declaration, ParameterPlan } from './declaration.js';
+import type { DeclaredParts } from './declared-parts.js';
+import { planParameters } from './parameter-shapes.js';
+import type { BodyParameter, RouteMetadata } from './route-metadata.js';
+
+/**
+ * `buffered`: read before the handler runs. `stream`: read while it runs.
+ * `on-demand`: read only if a guard asks. `off`: never read.
+ */
+export type ReadMode = 'buffered' | 'stream' | 'on-demand' | 'off';
+
+/** All a request needs to know about its route. Compiled once, at start-up. */
+export interface RoutePlan {
+  readonly label: string;
+  readonly controller: object;
+  readonly handler: object;
+  readonly hasBodyParameter: boolean;
+  readonly bodyParameters: readonly BodyParameter[];
+  /** False for GET and HEAD. */
+  readonly mayHaveBody: boolean;
+  readonly hasGuards: boolean;
+  readonly mode: ReadMode;
+  readonly settings: Settings;
+  readonly declarations: readonly Declaration[];
+  readonly parameters: ReadonlyMap<Declaration, ParameterPlan>;
+  readonly parts: DeclaredParts;
+  /** Whether its `@MultipartBody()` also takes JSON. */
+  readonly takesJson: boolean;
+  /** Whether that JSON may have tokens for staged files. */
+  readonly takesTokensInJson: boolean;
+  /** A route with only `@Body()` shows its guards a form, as it shows them JSON. */
+  readonly readsBeforeGuards: boolean;
+  /** As if the module were not there: Fastify must go on refusing forms. */
+  readonly refusesForms: boolean;
+  /** Whether `request.body` gets the text fields. */
+  readonly fillsBody: boolean;
+  /** When a request that is not multipart is refused. */
+  readonly needsMultipart:
+    'always' | 'if-it-has-a-body' | 'if-it-has-data' | 'if-unparsed' | 'never';
+}
+
+export function compileRoutePlan(
+  route: RouteMetadata,
+  moduleSettings: Settings,
+  tools: DtoTools,
+): RoutePlan {
+  const settings = [route.controller, route.route].reduce((base, { options, isSkipped }) => {
+    const merged = within('@Multipart()', () => mergeRouteSettings(base, options));
+    return isSkipped ? { ...merged, enabled: false } : merged;
+  }, moduleSettings);
+  const mode = modeOf(route, settings);
+  assertConsistent(route, mode);
+  const parts = compileDeclarations(route, settings, tools);
+  return {
+    label: route.label,
+    controller: route.controllerClass,
+    handler: route.handler,
+    hasBodyParameter: route.hasBodyParameter,
+    bodyParameters: route.bodyParameters,
+    mayHaveBody: route.mayHaveBody,
+    hasGuards: route.hasGuards,
+    mode,
+    settings,
+    declarations: route.declarations,
+    parameters: planParameters(route.declarations, parts.dto, settings.validation, tools),
+    parts,
+    takesJson: takesJson(route),
+    takesTokensInJson:
+      mode === 'buffered' &&
+      parts.takesTokens &&
+      takesJson(route) &&
+      needsMultipart(route, parts) !== 'always',
+    readsBeforeGuards: mode === 'buffered' && route.declarations.length === 0,
+    refusesForms: mode === 'on-demand' && route.hasBodyParameter,
+    fillsBody: mode === 'buffered' && (route.hasBodyParameter || route.hasRequestParameter),
+    needsMultipart: needsMultipart(route, parts),
+  };
+}
+
+function modeOf(route: RouteMetadata, settings: Settings): ReadMode {
+  if (!settings.enabled || route.isReadByNest) return 'off';
+  if (route.declarations[0]?.kind === 'stream') return 'stream';
+  if (route.declarations.length > 0) return 'buffered';
+  const isMarked = [route.controller, route.route].some(({ options }) => options !== undefined);
+  return route.hasBodyParameter && (isMarked || !settings.strict) ? 'buffered' : 'on-demand';
+}
+
+function assertConsistent(route: RouteMetadata, mode: ReadMode): void {
+  if (route.declarations.length === 0) return;
+  if (route.isReadByNest) {
+    throw new Error("it declares parts, but Nest's file interceptor would read the body instead");
+  }
+  if (mode === 'off' && (route.route.isSkipped || route.controller.isSkipped)) {
+    throw new Error('it declares parts, but @SkipMultipart() leaves the body unread');
+  }
+  if (mode === 'stream' && isRecord(route.route.options) && route.route.options.storage) {
+    throw new Error('@MultipartStream() stores nothing, so the route cannot have a storage');
+  }
+}
+
+function takesJson({ declarations }: RouteMetadata): boolean {
+  return declarations.some(
+    (each) => each.kind === 'body' && isRecord(each.options) && each.options.json,
+  );
+}
+
+/** Empty parameters in place of a body that nothing reads would hide the client's mistake. */
+function needsMultipart(route: RouteMetadata, parts: DeclaredParts): RoutePlan['needsMultipart'] {
+  if (parts.rules.some((rule) => rule.required)) return 'always';
+  if (parts.dto) return takesJson(route) ? 'if-unparsed' : 'always';
+  if (route.hasBodyParameter) return route.mayReadRawBody ? 'never' : 'if-unparsed';
+  if (route.declarations.some(({ kind }) => kind === 'form' || kind === 'stream'))
+    return 'if-it-has-a-body';
+  return route.mayReadRawBody ? 'never' : 'if-it-has-data';
+}

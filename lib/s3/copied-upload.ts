@@ -1,0 +1,71 @@
+import type { Readable } from 'node:stream';
+import {
+  CopyObjectCommand,
+  type CopyObjectCommandOutput,
+  type PutObjectCommandInput,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
+import { copyOfferedBy } from '../staging/copy-offer.js';
+import type { PinnedFile } from '../staging/pinned-file.js';
+import type { Committed } from './held-upload.js';
+import { copySourceOf, SLOWEST_COPY, type S3Objects } from './s3-objects.js';
+import { UPLOAD_TAG } from './s3-rollback.js';
+import type { S3StagingArea } from './s3-staging.js';
+
+/** The staged file behind `content`, checked to its end, if `client` can copy it within S3. */
+export async function takeCopyOffer(
+  content: Readable,
+  client: S3Client,
+): Promise<PinnedFile | undefined> {
+  const feed = copyOfferedBy(content);
+  const source = (feed?.file.area as Partial<S3StagingArea> | undefined)?.objects?.calls?.client;
+  if (!feed || !source || feed.file.version.size > LARGEST_SINGLE_WRITE) return undefined;
+  if (source !== client && (await accountOf(source)) !== (await accountOf(client)))
+    return undefined;
+  await feed.skipToEnd();
+  return feed.file;
+}
+
+async function accountOf({ config }: S3Client): Promise<string> {
+  return JSON.stringify([await config.endpoint?.(), (await config.credentials()).accessKeyId]);
+}
+
+/** Stands in for a `HeldUpload`: S3 copies the staged object, in the state that was checked. */
+export class CopiedUpload {
+  constructor(
+    private readonly objects: S3Objects,
+    private readonly input: PutObjectCommandInput,
+    private readonly file: PinnedFile,
+  ) {}
+
+  async commit(signal: AbortSignal | undefined): Promise<Committed> {
+    const { objects, input, file } = this;
+    const area = file.area as S3StagingArea;
+    const command = new CopyObjectCommand({
+      ...input,
+      MetadataDirective: 'REPLACE',
+      ...(input.Tagging && { TaggingDirective: 'REPLACE' }),
+      CopySource: copySourceOf(area.objects.bucket, area.keyOf(file.name)),
+      CopySourceIfMatch: file.version.etag,
+    });
+    const reply = await objects.calls
+      .send<CopyObjectCommandOutput>(command, {
+        signal,
+        extraTime: file.version.size / SLOWEST_COPY,
+      })
+      // Not every server honours the condition.
+      .finally(() => file.assertUnchanged());
+    const committed = { ...reply, ETag: reply.CopyObjectResult?.ETag };
+    if (reply.VersionId) return committed;
+    // Ceph leaves the copy's version out of its reply.
+    const head = await objects.head(input.Key!);
+    const isOurs = head?.Metadata?.[UPLOAD_TAG] === input.Metadata?.[UPLOAD_TAG];
+    return { ...committed, VersionId: isOurs ? head?.VersionId : undefined };
+  }
+
+  /** Nothing is held before the commit. */
+  abort(): Promise<void> {
+    return Promise.resolve();
+  }
+}

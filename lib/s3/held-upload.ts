@@ -1,0 +1,140 @@
+import type { Readable } from 'node:stream';
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  PutObjectCommand,
+  UploadPartCommand,
+  type PutObjectCommandInput,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import { Upload } from '@aws-sdk/lib-storage';
+import { logError } from '../utils/logger.js';
+import { tryThrice } from '../utils/waiting.js';
+import { accessOf } from './object-parameters.js';
+import { afterGrace, hasStatus } from './s3-calls.js';
+import type { S3Objects, Written } from './s3-objects.js';
+
+/** Small files wait in memory for their one call. Past this, for all requests together, they wait in S3. */
+const MAX_HELD_BYTES = 32 * 1024 * 1024;
+/** The slowest rate, in bytes a millisecond, at which S3 is expected to join parts. */
+const SLOWEST_JOIN = 20_000;
+
+let heldBytes = 0;
+
+export interface PartOptions {
+  readonly partSize: number;
+  readonly queueSize: number;
+}
+
+export type Committed = Written & { readonly ETag?: string | undefined };
+
+type LastCall = PutObjectCommand | CompleteMultipartUploadCommand;
+
+/** Sends an object through lib-storage, but holds back the last call, which makes it visible. */
+export class HeldUpload {
+  private lastCall: LastCall | undefined;
+  private uploadId: string | undefined;
+  private held = 0;
+  private size = 0;
+
+  constructor(
+    private readonly objects: S3Objects,
+    private readonly input: PutObjectCommandInput,
+  ) {}
+
+  async send(
+    content: Readable,
+    parts: PartOptions,
+    mayWait: boolean,
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    const send = async (
+      command: LastCall | CreateMultipartUploadCommand | UploadPartCommand,
+    ): Promise<unknown> => {
+      if (
+        command instanceof PutObjectCommand ||
+        command instanceof CompleteMultipartUploadCommand
+      ) {
+        this.lastCall = command;
+        return {};
+      }
+      return this.sendPart(command, signal);
+    };
+    const client = Object.create(this.objects.calls.client, { send: { value: send } }) as S3Client;
+    try {
+      const params = { ...this.input, Body: content };
+      await new Upload({ client, params, ...parts, leavePartsOnError: true }).done();
+      if (mayWait && this.lastCall instanceof PutObjectCommand)
+        await this.hold(this.lastCall.input.Body as Uint8Array, signal);
+    } catch (error) {
+      await tryThrice(() => this.abort()).catch((cause) =>
+        logError('Could not abort a multipart upload', cause),
+      );
+      throw error;
+    }
+  }
+
+  async commit(signal: AbortSignal | undefined): Promise<Committed> {
+    const reply = await this.objects.calls.send<Committed>(this.lastCall!, {
+      signal,
+      extraTime: this.size / SLOWEST_JOIN,
+    });
+    this.uploadId = undefined;
+    this.letGo();
+    return reply;
+  }
+
+  /** Frees what has been sent, unless it was committed. */
+  async abort(): Promise<void> {
+    this.letGo();
+    if (this.uploadId === undefined) return;
+    const { Bucket, Key } = this.input;
+    const command = new AbortMultipartUploadCommand({
+      ...accessOf(this.input),
+      Bucket,
+      Key,
+      UploadId: this.uploadId,
+    });
+    // Some servers have no such call.
+    await this.objects.calls.send(command).catch((error: unknown) => {
+      if (!hasStatus(error, 404, 405, 501)) throw error;
+    });
+    this.uploadId = undefined;
+  }
+
+  private async sendPart(
+    command: CreateMultipartUploadCommand | UploadPartCommand,
+    signal: AbortSignal | undefined,
+  ): Promise<{ UploadId?: string; ETag?: string }> {
+    const isStart = command instanceof CreateMultipartUploadCommand;
+    if (!isStart) this.size += (command.input.Body as Uint8Array).length;
+    // Cut short, the start would leave an upload whose id we never learn.
+    const reply = await this.objects.calls.send<{ UploadId?: string }>(command, {
+      signal: isStart ? afterGrace(signal) : signal,
+    });
+    if (isStart) this.uploadId = reply.UploadId;
+    return reply;
+  }
+
+  private async hold(Body: Uint8Array, signal: AbortSignal | undefined): Promise<void> {
+    if (heldBytes + Body.length <= MAX_HELD_BYTES) {
+      heldBytes += this.held = Body.length;
+      return;
+    }
+    const { input } = this;
+    const { UploadId } = await this.sendPart(new CreateMultipartUploadCommand(input), signal);
+    const { ETag } = await this.sendPart(
+      new UploadPartCommand({ ...input, UploadId, PartNumber: 1, Body }),
+      signal,
+    );
+    const MultipartUpload = { Parts: [{ PartNumber: 1, ETag }] };
+    this.lastCall = new CompleteMultipartUploadCommand({ ...input, UploadId, MultipartUpload });
+  }
+
+  private letGo(): void {
+    heldBytes -= this.held;
+    this.held = 0;
+    this.lastCall = undefined;
+  }
+}

@@ -1,0 +1,153 @@
+import type { Readable } from 'node:stream';
+import {
+  CopyObjectCommand,
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  PutObjectCommand,
+  type CopyObjectCommandOutput,
+  type GetObjectCommandOutput,
+  type HeadObjectCommandOutput,
+  type PutObjectCommandOutput,
+} from '@aws-sdk/client-s3';
+import {
+  accessOf,
+  customerKeyOf,
+  protectionOf,
+  type S3ObjectParameters,
+} from './object-parameters.js';
+import { hasStatus, ignoreNotFound, type CallOptions, type S3Calls } from './s3-calls.js';
+
+/** The slowest rate, in bytes a millisecond, at which S3 is expected to copy. */
+export const SLOWEST_COPY = 5000;
+/** The SDK's retries can leave several versions of one write. */
+export const MAX_OWN_VERSIONS = 20;
+
+export type ObjectHead = HeadObjectCommandOutput & { readonly needsCustomerKey: boolean };
+
+/** The reply to a write. */
+export interface Written {
+  readonly VersionId?: string | undefined;
+  readonly $metadata?: { readonly attempts?: number | undefined };
+}
+
+export function isVersion(versionId: string | undefined): versionId is string {
+  return versionId !== undefined && versionId !== 'null';
+}
+
+/** The calls on one bucket, each with the `params` that it needs. */
+export class S3Objects {
+  private readonly base: { Bucket: string };
+
+  constructor(
+    readonly calls: S3Calls,
+    readonly bucket: string,
+    readonly params: S3ObjectParameters,
+  ) {
+    this.base = { ...accessOf(params), Bucket: bucket };
+  }
+
+  withoutCustomerKey(): S3Objects {
+    return new S3Objects(this.calls, this.bucket, accessOf(this.params));
+  }
+
+  async head(Key: string, options?: CallOptions): Promise<ObjectHead | undefined> {
+    const send = async (customerKey: object): Promise<ObjectHead | undefined> => {
+      const command = new HeadObjectCommand({ ...this.base, ...customerKey, Key });
+      const head = await this.calls
+        .send<HeadObjectCommandOutput>(command, options)
+        .catch(ignoreNotFound);
+      return head && { ...head, needsCustomerKey: Object.keys(customerKey).length > 0 };
+    };
+    return send(customerKeyOf(this.params)).catch((error: unknown) => {
+      // The object is from before the app began to encrypt.
+      if (!this.params.SSECustomerKey || !hasStatus(error, 400)) throw error;
+      return send({});
+    });
+  }
+
+  async open(
+    Key: string,
+    more: { Range?: string | undefined; IfMatch?: string; VersionId?: string } = {},
+  ): Promise<Readable> {
+    const command = new GetObjectCommand({
+      ...this.base,
+      ...customerKeyOf(this.params),
+      ...more,
+      Key,
+    });
+    return this.calls.watchBody(
+      (await this.calls.send<GetObjectCommandOutput>(command)).Body as Readable,
+    );
+  }
+
+  /** For a small object of our own. It must be readable without the customer's key. */
+  putText(Key: string, Body: string, options?: CallOptions): Promise<PutObjectCommandOutput> {
+    const protection = this.params.SSECustomerKey ? {} : protectionOf(this.params);
+    const ACL = this.params.ACL?.startsWith('bucket-owner') ? this.params.ACL : undefined;
+    return this.calls.send(
+      new PutObjectCommand({ ...this.base, ...protection, ACL, Key, Body }),
+      options,
+    );
+  }
+
+  /** `source` is the head of `from`, or of the object that it is a copy of. */
+  copy(
+    from: string,
+    Key: string,
+    source: ObjectHead,
+    options?: CallOptions,
+  ): Promise<CopyObjectCommandOutput> {
+    const { params } = this;
+    const hasOwnEncryption = params.ServerSideEncryption ?? params.SSECustomerKey;
+    const { ServerSideEncryption, SSEKMSKeyId, StorageClass, ContentLength = 0 } = source;
+    const command = new CopyObjectCommand({
+      ...this.base,
+      ...(!hasOwnEncryption && SSEKMSKeyId && { ServerSideEncryption, SSEKMSKeyId }),
+      ...protectionOf(params),
+      ...(source.needsCustomerKey && {
+        CopySourceSSECustomerAlgorithm: params.SSECustomerAlgorithm,
+        CopySourceSSECustomerKey: params.SSECustomerKey,
+        CopySourceSSECustomerKeyMD5: params.SSECustomerKeyMD5,
+      }),
+      StorageClass,
+      CopySource: copySourceOf(this.bucket, from),
+      Key,
+    });
+    return this.calls.send(command, { ...options, extraTime: ContentLength / SLOWEST_COPY });
+  }
+
+  /** In a bucket with versions, this hides the object behind a delete marker. */
+  async delete(Key: string, VersionId?: string): Promise<void> {
+    await this.calls
+      .send(new DeleteObjectCommand({ ...this.base, Key, VersionId }))
+      .catch(ignoreNotFound);
+  }
+
+  /** Leaves no delete marker, where the server and the client's permissions allow that. */
+  async erase(key: string, versionId = 'null'): Promise<void> {
+    await this.delete(key, versionId).catch((error: unknown) => {
+      if (isVersion(versionId) || !hasStatus(error, 400, 403, 501)) throw error;
+      return this.delete(key);
+    });
+  }
+
+  /** Erases a key that only we have written. `written` is the reply to that, if one came. */
+  async eraseOwn(key: string, written: Written | undefined): Promise<void> {
+    if (written) await this.erase(key, written.VersionId);
+    if (written && (written.$metadata?.attempts === 1 || !isVersion(written.VersionId))) return;
+    for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
+      // Without s3:ListBucket, S3 answers 403 for a key that is not there.
+      const head = await this.head(key).catch((error: unknown) => {
+        if (!hasStatus(error, 403)) throw error;
+      });
+      if (!head) return;
+      await this.erase(key, head.VersionId);
+      if (!isVersion(head.VersionId)) return;
+    }
+  }
+}
+
+export function copySourceOf(bucket: string, key: string): string {
+  return `${bucket}/${key.split('/').map(encodeURIComponent).join('/')}`;
+}

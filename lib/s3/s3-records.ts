@@ -1,0 +1,66 @@
+import { text } from 'node:stream/consumers';
+import { ListObjectsV2Command, type ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
+import { RESERVED_MARK } from '../storage/temp-names.js';
+import { InterruptedUploads } from '../storage/upload-records.js';
+import { logger } from '../utils/logger.js';
+import { accessOf } from './object-parameters.js';
+import { hasStatus, ignoreNotFound, type S3Calls } from './s3-calls.js';
+import type { S3Objects } from './s3-objects.js';
+
+/** Apart from the keys, so that a start can find them without listing the whole bucket. */
+export const RECORD_PREFIX = `${RESERVED_MARK}records/`;
+
+export async function* listObjects(
+  { calls, bucket, params }: S3Objects,
+  Prefix: string,
+): AsyncIterable<{ name: string; modified: number }> {
+  let ContinuationToken: string | undefined;
+  do {
+    const command = new ListObjectsV2Command({
+      ...accessOf(params),
+      Bucket: bucket,
+      Prefix,
+      ContinuationToken,
+    });
+    const page = await calls.send<ListObjectsV2CommandOutput>(command);
+    for (const { Key, LastModified } of page.Contents ?? [])
+      yield { name: Key!, modified: Number(LastModified) };
+    ContinuationToken = page.NextContinuationToken;
+  } while (ContinuationToken);
+}
+
+/** Makes the function that logs a bucket's interrupted uploads. */
+export function s3Sweep(objects: S3Objects): () => Promise<void> {
+  const plain = objects.withoutCustomerKey();
+  const interrupted = new InterruptedUploads({
+    read: (name) => plain.open(name).then(text, ignoreNotFound),
+    remove: (name) => plain.eraseOwn(name, undefined),
+    // A listing needs no customer's key, as a HEAD would.
+    async exists(key) {
+      for await (const { name } of listObjects(plain, key)) if (name === key) return true;
+      return false;
+    },
+    locationOf: (key) => `s3://${objects.bucket}/${key}`,
+  });
+  return async () => {
+    const records = [];
+    try {
+      for await (const record of listObjects(plain, RECORD_PREFIX)) records.push(record);
+    } catch (error) {
+      if (!hasStatus(error, 403)) throw error;
+      warnOfNoRecords(objects);
+    }
+    await interrupted.report(records);
+  };
+}
+
+const warned = new WeakSet<S3Calls>();
+
+/** A client that may only use a prefix of its own goes on working without records. */
+export function warnOfNoRecords({ calls, bucket }: S3Objects): void {
+  if (warned.has(calls)) return;
+  warned.add(calls);
+  logger.warn(
+    `The S3 client may not use s3://${bucket}/${RECORD_PREFIX}, so an interrupted upload will not be logged.`,
+  );
+}

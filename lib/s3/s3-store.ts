@@ -1,0 +1,86 @@
+import type { PutObjectCommandInput } from '@aws-sdk/client-s3';
+import type { ExecutionContext } from '@nestjs/common';
+import { StorageConflictException } from '../exceptions/storage.exceptions.js';
+import type {
+  IncomingFile,
+  MultipartStorage,
+  StorageKeyFactory,
+} from '../interfaces/storage.interface.js';
+import { assertSafeKey, generateKey, safeContentType } from '../storage/storage-key.js';
+import { storeExclusively } from '../storage/store-exclusively.js';
+import { claimRecordId, releaseRecordId } from '../storage/upload-records.js';
+import { CopiedUpload, takeCopyOffer } from './copied-upload.js';
+import { HeldUpload, type PartOptions } from './held-upload.js';
+import { encodeMetadata, type S3ObjectParameters } from './object-parameters.js';
+import type { S3Calls } from './s3-calls.js';
+import { S3Objects } from './s3-objects.js';
+import { S3Rollback, UPLOAD_TAG } from './s3-rollback.js';
+
+export interface S3Target {
+  bucket: string;
+  key?: StorageKeyFactory;
+  params?:
+    S3ObjectParameters | ((file: IncomingFile, context: ExecutionContext) => S3ObjectParameters);
+}
+
+/** Makes the `store` method of an S3 storage. */
+export function s3Store(
+  { bucket, key: keyOf, params }: S3Target,
+  calls: S3Calls,
+  parts: PartOptions,
+): MultipartStorage['store'] {
+  // Nobody knows a random key, and nothing is under it. So only a chosen one waits, and has a record.
+  const isChosen = keyOf !== undefined;
+  return async (content, file, context, signal, upload) => {
+    const staged = await takeCopyOffer(content, calls.client);
+    const key = readKey(keyOf ? await keyOf(file, context) : generateKey(file, upload));
+    const own = (typeof params === 'function' ? params(file, context) : params) ?? {};
+    const objects = new S3Objects(calls, bucket, own);
+    const location = `s3://${bucket}/${key}`;
+    const { fieldName, detectedType } = file;
+    const whenChecked = isChosen ? upload?.whenChecked.bind(upload) : undefined;
+    const isListed = upload?.isTypeListed ?? detectedType !== undefined;
+
+    async function prepareWrite(input: PutObjectCommandInput): Promise<HeldUpload | CopiedUpload> {
+      if (staged) return new CopiedUpload(objects, input, staged);
+      const held = new HeldUpload(objects, input);
+      await held.send(content, parts, whenChecked !== undefined, signal);
+      return held;
+    }
+
+    return storeExclusively({ location, identity: location, fieldName, whenChecked }, async () => {
+      const id = isChosen ? claimRecordId() : undefined;
+      const write = await prepareWrite({
+        ContentType: safeContentType(detectedType ?? file.contentType, isListed),
+        ...own,
+        Metadata: { ...encodeMetadata(own.Metadata), ...(id && { [UPLOAD_TAG]: id }) },
+        Bucket: bucket,
+        Key: key,
+      }).catch((error: unknown) => {
+        releaseRecordId(id ?? '');
+        throw error;
+      });
+      const rollback = new S3Rollback(objects, key, write, id);
+      const details: Record<string, unknown> = { bucket, key };
+      return {
+        key,
+        details,
+        open: () => objects.open(key),
+        async publish() {
+          const committed = await rollback.publish(signal);
+          if (!committed) throw new StorageConflictException(fieldName, 'is already stored');
+          Object.assign(details, { etag: committed.ETag, versionId: committed.VersionId });
+        },
+        keep: () => rollback.keep(),
+        remove: () => rollback.undo(),
+      };
+    });
+  };
+}
+
+/** Proxies and some servers resolve `.` and `..` in a URL, which would lead to another key. */
+function readKey(key: unknown): string {
+  assertSafeKey(key, /\//);
+  if (key.split('/').includes('.')) throw new Error("the key has a '.' segment");
+  return key;
+}

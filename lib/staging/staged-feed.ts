@@ -1,0 +1,69 @@
+import { FileFeed } from '../reading/file-feed.js';
+import type { IncomingPart } from '../reading/incoming-part.js';
+import type { PinnedFile } from './pinned-file.js';
+
+const FIRST_RANGE = 64 * 1024;
+
+/** Reads in growing ranges while the checks look at the start, and then all the rest at once. */
+class RangeReader {
+  isChecking = true;
+  private position = 0;
+  private rest: AsyncGenerator<Buffer> | undefined;
+
+  constructor(private readonly file: PinnedFile) {}
+
+  async next(): Promise<Buffer[] | undefined> {
+    const { file, position } = this;
+    if (this.isChecking && position < file.version.size) {
+      const range = await file.read(position, Math.max(2 * position, FIRST_RANGE));
+      this.position += range.length;
+      return [range];
+    }
+    const next = await (this.rest ??= file.chunks(position)).next();
+    if (!next.done) return [next.value];
+    await file.assertUnchanged();
+    return undefined;
+  }
+
+  close(): void {
+    this.rest?.return(undefined).catch(() => undefined);
+  }
+}
+
+/** A staged file, under the same checks as one that arrives with its form. */
+export class StagedFeed extends FileFeed {
+  private readonly ranges: RangeReader;
+
+  constructor(
+    readonly file: PinnedFile,
+    part: IncomingPart,
+    private readonly hashName: string | false,
+  ) {
+    const ranges = new RangeReader(file);
+    super(() => ranges.next(), part, hashName);
+    this.ranges = ranges;
+  }
+
+  /** Whether the checks can do without the bytes in the middle. */
+  get canSkip(): boolean {
+    return !this.hashName && this.typeCheck?.endBytesNeeded !== Infinity;
+  }
+
+  override async check(): Promise<void> {
+    await super.check();
+    this.ranges.isChecking = false;
+  }
+
+  /** Finishes the checks, for a storage that copies the file by itself. */
+  async skipToEnd(): Promise<void> {
+    const { size } = this.file.version;
+    this.see(await this.file.read(Math.max(size - (this.typeCheck?.endBytesNeeded ?? 0), 0), size));
+    this.end();
+    this.size = size;
+    this.isEnded = true;
+  }
+
+  close(): void {
+    this.ranges.close();
+  }
+}

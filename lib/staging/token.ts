@@ -1,0 +1,63 @@
+import { createHmac, randomUUID, timingSafeEqual } from 'node:crypto';
+import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
+import type { StagingSettings } from '../options/staging-options.js';
+import { looksLikeToken } from '../utils/token-shape.js';
+
+const VERSION = 'mpt1';
+
+/** What a token says. Its holder can read it, but not change it. */
+export interface Ticket {
+  /** The file's folder in the staging area. It starts with the time at which it expires. */
+  readonly id: string;
+  readonly filename: string;
+  readonly contentType: string;
+  readonly size: number;
+  /** The client has a URL by which it can write the file again. */
+  readonly isDirect: boolean;
+}
+
+export function newTicketId(expiresAt: number): string {
+  return `${expiresAt}-${randomUUID()}`;
+}
+
+/** Takes an id, or the name of an entry in its folder. */
+export function expiryOf(id: string): number {
+  return Number(/^(\d+)-/.exec(id)?.[1]);
+}
+
+export function fileNameOf({ id }: Pick<Ticket, 'id'>): string {
+  return `${id}/file`;
+}
+
+export function signTicket(ticket: Ticket, owner: string, { secrets }: StagingSettings): string {
+  const payload = Buffer.from(JSON.stringify(ticket)).toString('base64url');
+  return `${VERSION}.${payload}.${signatureOf(payload, owner, secrets[0]!)}`;
+}
+
+/** Throws unless we signed the token for this owner, and it has not expired. */
+export function readToken(
+  token: string,
+  part: string,
+  owner: string,
+  { secrets }: StagingSettings,
+): Ticket {
+  const [version, payload = '', signature = ''] = token.split('.');
+  const isOurs =
+    looksLikeToken(token) &&
+    version === VERSION &&
+    secrets.some((secret) =>
+      timingSafeEqual(Buffer.from(signature), Buffer.from(signatureOf(payload, owner, secret))),
+    );
+  if (!isOurs)
+    throw new InvalidUploadTokenException(part, 'is not one that was given to this user');
+  const ticket = JSON.parse(Buffer.from(payload, 'base64url').toString()) as Ticket;
+  if (expiryOf(ticket.id) <= Date.now()) throw new InvalidUploadTokenException(part, 'has expired');
+  return ticket;
+}
+
+/** The owner is signed, but is not in the token, so a token gives no user's id away. */
+function signatureOf(payload: string, owner: string, secret: string): string {
+  return createHmac('sha256', secret)
+    .update(JSON.stringify([VERSION, payload, owner]))
+    .digest('base64url');
+}

@@ -1,0 +1,60 @@
+import { lstat, readFile, unlink } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { ignoreMissing } from '../utils/errno.js';
+import { isInside } from '../utils/is-inside.js';
+import { logger } from '../utils/logger.js';
+import { isFormat1, noteStorageDirectory, sweepOrphans } from './orphans.js';
+import { RESERVED_MARK, TEMP_PREFIX } from './temp-names.js';
+import { InterruptedUploads } from './upload-records.js';
+
+const RECORD_PREFIX = `${RESERVED_MARK}record-`;
+
+/** The files that belong to one upload to `path`. Two stand beside it, to be on its volume. */
+export function companionsOf(
+  root: string,
+  path: string,
+  id: string,
+): Record<'record' | 'backup' | 'copy', string> {
+  return {
+    record: join(root, RECORD_PREFIX + id),
+    backup: join(dirname(path), `${RESERVED_MARK}backup-${id}`),
+    copy: join(dirname(path), TEMP_PREFIX + id),
+  };
+}
+
+/** Makes the function that clears a storage's folder of orphans, and logs what it must not clear. */
+export function diskSweep(root: string): () => Promise<void> {
+  noteStorageDirectory(root);
+  const interrupted = new InterruptedUploads({
+    read: async (name) =>
+      (await readFile(join(root, name), 'utf8').catch(ignoreMissing)) ?? undefined,
+    exists: async (key) => Boolean(await lstat(resolve(root, key)).catch(ignoreMissing)),
+    locationOf: (key) => resolve(root, key),
+    async remove(name, { key }) {
+      const { copy, record } = companionsOf(
+        root,
+        resolve(root, key),
+        name.slice(RECORD_PREFIX.length),
+      );
+      if (isInside(root, copy)) await unlink(copy).catch(ignoreMissing);
+      await unlink(record).catch(ignoreMissing);
+    },
+  });
+  const reported = new Set<string>();
+  return async () => {
+    const names = await sweepOrphans(root);
+    for (const name of names.filter((each) => isFormat1(each) && !reported.has(each))) {
+      reported.add(name);
+      logger.warn(
+        `${join(root, name)} was left by version 0.1.0. It is an unfinished upload, or the only ` +
+          'copy of a file that one replaced. Look at it, then restore or delete it.',
+      );
+    }
+    const records = names.filter((name) => name.startsWith(RECORD_PREFIX));
+    const modifiedOf = async (name: string): Promise<number> =>
+      (await lstat(join(root, name)).catch(ignoreMissing))?.mtimeMs ?? Date.now();
+    await interrupted.report(
+      await Promise.all(records.map(async (name) => ({ name, modified: await modifiedOf(name) }))),
+    );
+  };
+}

@@ -1,0 +1,151 @@
+import { copyFile, link, lstat, mkdir, rename, rmdir, unlink, writeFile } from 'node:fs/promises';
+import { dirname, relative } from 'node:path';
+import { hasCode, ignoreMissing } from '../utils/errno.js';
+import { isInside } from '../utils/is-inside.js';
+import { tryThrice } from '../utils/waiting.js';
+import { flushPath } from './disk-paths.js';
+import { companionsOf } from './disk-records.js';
+import { forgetTempPath, removeTempPath } from './temp-names.js';
+import { claimRecordId, formatRecord, releaseRecordId } from './upload-records.js';
+
+/** Another upload's rollback can remove a new folder just before we move into it. */
+const MAX_MOVES = 20;
+
+/**
+ * Moves a written file under its key, so that it can be taken back. A call that fails may have
+ * had its effect all the same, so `undo` goes by what is on the disk.
+ */
+export class DiskRollback {
+  private readonly id = claimRecordId();
+  private readonly companions: ReturnType<typeof companionsOf>;
+  private firstNewFolder: string | undefined;
+  private hasBackup = false;
+  private hasCopied = false;
+  /** The file that was last renamed to the key, or was about to be. */
+  private moved: string | undefined;
+
+  constructor(
+    private readonly root: string,
+    private readonly path: string,
+    private readonly written: string,
+    private readonly options: { flush: boolean; isRecorded: boolean },
+  ) {
+    this.companions = companionsOf(root, path, this.id);
+  }
+
+  async publish(): Promise<void> {
+    if (this.options.isRecorded) await this.recordAndBackUp();
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await this.move();
+        break;
+      } catch (error) {
+        if (!hasCode(error, 'ENOENT') || attempt === MAX_MOVES) throw error;
+      }
+    }
+    // Another upload may have made a folder on the way, and not flushed it yet.
+    for (let at = this.path; this.options.flush && at !== dirname(this.root);) {
+      await flushPath((at = dirname(at)));
+    }
+  }
+
+  keep(): Promise<void> {
+    return this.finish(() => this.removeCompanions());
+  }
+
+  /** After a failed `publish` with no backup: whatever is under the key is whole, and stays. */
+  abandon(): Promise<void> {
+    this.moved = undefined;
+    return this.undo();
+  }
+
+  undo(): Promise<void> {
+    return this.finish(async () => {
+      if (this.moved && !(await exists(this.moved))) {
+        const { backup } = this.companions;
+        await (this.hasBackup ? rename(backup, this.path) : unlink(this.path)).catch(ignoreMissing);
+        if (this.options.flush) await flushPath(dirname(this.path));
+      }
+      this.moved = undefined;
+      await removeTempPath(this.written);
+      await this.removeCompanions();
+      await this.removeNewFolders();
+    });
+  }
+
+  private async finish(cleanUp: () => Promise<void>): Promise<void> {
+    await tryThrice(cleanUp).finally(() => releaseRecordId(this.id));
+  }
+
+  private async recordAndBackUp(): Promise<void> {
+    const { root, path, companions } = this;
+    const { record, backup, copy } = companions;
+    const text = formatRecord({ key: relative(root, path), backup: relative(root, backup) });
+    await writeFile(record, text, { flag: 'wx', flush: this.options.flush });
+    if (!(await exists(path))) return;
+    await link(path, backup).catch(async () => {
+      // The file system has no hard links. A backup must never be half a file.
+      await this.copy(path);
+      await rename(copy, backup);
+    });
+    this.hasBackup = true;
+    if (this.options.flush) await Promise.all([flushPath(root), flushPath(dirname(path))]);
+  }
+
+  private async move(): Promise<void> {
+    const { path, written } = this;
+    if (dirname(path) !== this.root) await this.makeFolders();
+    try {
+      await rename((this.moved = written), path);
+    } catch (error) {
+      // A volume is mounted inside the directory.
+      if (!hasCode(error, 'EXDEV')) throw error;
+      await this.copy(written);
+      await rename((this.moved = this.companions.copy), path);
+      await removeTempPath(written);
+    }
+    forgetTempPath(written);
+  }
+
+  private async makeFolders(): Promise<void> {
+    for (let folder = dirname(this.path); !(await exists(folder)); folder = dirname(folder)) {
+      if (folder.length < (this.firstNewFolder?.length ?? Infinity)) this.firstNewFolder = folder;
+    }
+    await mkdir(dirname(this.path), { recursive: true });
+  }
+
+  private async copy(source: string): Promise<void> {
+    this.hasCopied = true;
+    await copyFile(source, this.companions.copy);
+    if (this.options.flush) await flushPath(this.companions.copy);
+  }
+
+  /** The record goes last, since it is what leads to the others. */
+  private async removeCompanions(): Promise<void> {
+    const { copy, backup, record } = this.companions;
+    const paths = [
+      ...(this.hasCopied ? [copy] : []),
+      ...(this.options.isRecorded ? [backup, record] : []),
+    ];
+    for (const path of paths) {
+      await unlink(path).catch((error: unknown) => {
+        if (!hasCode(error, 'ENOENT', 'ENOTDIR')) throw error;
+      });
+    }
+  }
+
+  private async removeNewFolders(): Promise<void> {
+    const { firstNewFolder } = this;
+    let folder = dirname(this.path);
+    for (; firstNewFolder && isInside(firstNewFolder, folder); folder = dirname(folder)) {
+      await rmdir(folder).catch((error: unknown) => {
+        // Other files have moved in meanwhile.
+        if (!hasCode(error, 'ENOTEMPTY', 'EEXIST', 'ENOENT')) throw error;
+      });
+    }
+  }
+}
+
+async function exists(path: string): Promise<boolean> {
+  return Boolean(await lstat(path).catch(ignoreMissing));
+}

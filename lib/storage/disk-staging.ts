@@ -1,0 +1,48 @@
+import { createReadStream } from 'node:fs';
+import { mkdir, readdir, rename, rm, rmdir, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import type { StagingArea } from '../interfaces/file-storage.interface.js';
+import { hasCode, ignoreMissing } from '../utils/errno.js';
+import { tryThrice } from '../utils/waiting.js';
+import { etagOf, type DiskFiles } from './disk-files.js';
+import { discardTempFile } from './temp-file.js';
+import { STAGED_FOLDER } from './temp-names.js';
+
+export function diskStagingArea(directory: string, files: DiskFiles): StagingArea {
+  const root = join(directory, STAGED_FOLDER);
+  const namesIn = async (folder: string): Promise<string[]> =>
+    (await readdir(join(root, folder)).catch(ignoreMissing)) ?? [];
+  const list = async (folder: string): Promise<string[]> =>
+    (await namesIn(folder)).map((name) => `${folder}/${name}`);
+  return {
+    async write(name, content) {
+      const written = await files.write(content);
+      const path = join(root, name);
+      try {
+        // Another request may remove the empty folder in between.
+        await tryThrice(async () => {
+          await mkdir(dirname(path), { recursive: true });
+          await rename(written, path);
+        });
+      } finally {
+        await discardTempFile(written);
+      }
+    },
+    async stat(name) {
+      const stats = await stat(join(root, name)).catch(ignoreMissing);
+      return stats ? { size: stats.size, etag: etagOf(stats) } : undefined;
+    },
+    open: (name, range) => Promise.resolve(createReadStream(join(root, name), range)),
+    async list(folder) {
+      if (folder !== undefined) return list(folder);
+      const folders = (await namesIn('')).filter((name) => /^\d+-/.test(name));
+      return (await Promise.all(folders.map(list))).flat();
+    },
+    async remove(name) {
+      await rm(join(root, name), { force: true });
+      await rmdir(dirname(join(root, name))).catch((error: unknown) => {
+        if (!hasCode(error, 'ENOTEMPTY', 'EEXIST', 'ENOENT')) throw error;
+      });
+    },
+  };
+}

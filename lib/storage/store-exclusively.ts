@@ -1,0 +1,67 @@
+import { StorageConflictException } from '../exceptions/storage.exceptions.js';
+import type { StoreContext, StoredFile } from '../interfaces/storage.interface.js';
+import { logError } from '../utils/logger.js';
+
+/** A file that has been written in full, but is not under its key yet. */
+export interface PreparedFile extends Required<Omit<StoredFile, 'location'>> {
+  /** Puts it under its key. Whether that fails or is never called, `remove` cleans up. */
+  publish(): Promise<void>;
+}
+
+export interface Destination {
+  readonly location: string;
+  /** The same for every spelling of one place. */
+  readonly identity: string;
+  readonly fieldName: string;
+  /** Without it, the file is published at once. */
+  readonly whenChecked: StoreContext['whenChecked'] | undefined;
+}
+
+/** By identity; the value is set once the file is being kept or removed. */
+const claims = new Map<string, Promise<unknown> | undefined>();
+
+/**
+ * Holds a place from `store` until the file is kept or removed. Two undecided files in one place
+ * would overwrite each other, and the rollback of one would delete the other.
+ */
+export async function storeExclusively(
+  { location, identity, fieldName, whenChecked }: Destination,
+  prepare: () => Promise<PreparedFile>,
+): Promise<StoredFile> {
+  await claims.get(identity);
+  if (claims.has(identity)) throw new StorageConflictException(fieldName);
+  claims.set(identity, undefined);
+  const prepared = await prepare().catch((error: unknown) => {
+    claims.delete(identity);
+    throw error;
+  });
+  let publishing: Promise<void> | undefined;
+  let isPublished = false;
+  const publish = (): Promise<void> =>
+    (publishing ??= prepared.publish().then(() => void (isPublished = true)));
+  const settle = (decide: () => Promise<void>): Promise<void> => {
+    const settled = Promise.allSettled([publishing])
+      .then(decide)
+      .finally(() => claims.delete(identity));
+    claims.set(identity, Promise.allSettled([settled]));
+    return settled;
+  };
+  const remove = (): Promise<void> => settle(() => prepared.remove());
+  if (whenChecked) {
+    whenChecked(publish);
+  } else {
+    await publish().catch(async (error: unknown) => {
+      await remove().catch((cause) => logError('Could not roll a file back', cause));
+      throw error;
+    });
+  }
+  const { key, details } = prepared;
+  return {
+    location,
+    key,
+    details,
+    open: () => prepared.open(),
+    keep: () => settle(() => (isPublished ? prepared.keep() : prepared.remove())),
+    remove,
+  };
+}

@@ -1,0 +1,96 @@
+import { printable } from '../utils/client-text.js';
+import { tryParseJson } from '../utils/json.js';
+import { logger } from '../utils/logger.js';
+import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from './owner.js';
+
+const FORMAT_VERSION = 2;
+const HOUR = 60 * 60 * 1000;
+
+/** Written before a chosen key is touched, and removed once its file is kept or rolled back. */
+export interface UploadRecord {
+  readonly version: typeof FORMAT_VERSION;
+  readonly key: string;
+  /** The key of a copy of the earlier file. */
+  readonly backup?: string | undefined;
+  /** In place of a backup: the earlier object's version. */
+  readonly versionId?: string | undefined;
+}
+
+/** Where a storage keeps its records. */
+export interface RecordStore {
+  read(name: string): Promise<string | undefined>;
+  /** Removes the record, and any half-made copy that belongs to it. */
+  remove(name: string, record: UploadRecord): Promise<void>;
+  exists(key: string): Promise<boolean>;
+  locationOf(key: string): string;
+}
+
+const inUse = new Set<string>();
+
+/** An id for one upload's record and backup. Release it when the upload is decided. */
+export function claimRecordId(): string {
+  const id = newOwnedId();
+  inUse.add(id);
+  return id;
+}
+
+export function releaseRecordId(id: string): void {
+  inUse.delete(id);
+}
+
+export function formatRecord(record: Omit<UploadRecord, 'version'>): string {
+  return JSON.stringify({ version: FORMAT_VERSION, ...record });
+}
+
+/**
+ * Logs the uploads that were never decided. Only the app's database can tell which of the two
+ * files is right, so neither is touched.
+ */
+export class InterruptedUploads {
+  private readonly reported = new Set<string>();
+  private isStartUp = true;
+
+  constructor(private readonly store: RecordStore) {}
+
+  async report(records: readonly { name: string; modified: number }[]): Promise<void> {
+    const { isStartUp } = this;
+    this.isStartUp = false;
+    for (const { name, modified } of records) {
+      if (inUse.has(OWNED_ID.exec(name)?.[0] ?? '')) continue;
+      const owner = ownerOf(name);
+      const age = Date.now() - modified;
+      const isOver = owner === 'gone' || age > ORPHAN_AGE;
+      // A restarted container looks like another host, so a start does not wait to be sure.
+      if (isOver || age > HOUR || (owner === 'unknown' && isStartUp))
+        await this.reportOne(name, isOver);
+    }
+  }
+
+  private async reportOne(name: string, isOver: boolean): Promise<void> {
+    const { store } = this;
+    const text = await store.read(name);
+    const record = (text && tryParseJson(text)) as Partial<UploadRecord> | '' | undefined;
+    // It was cut short, so its key was never touched.
+    if (!record && text !== undefined && isOver)
+      return store.remove(name, { version: FORMAT_VERSION, key: '' });
+    if (!record || record.version !== FORMAT_VERSION || typeof record.key !== 'string') return;
+    const { key, backup, versionId } = record;
+    const hasBackup = backup !== undefined && (await store.exists(backup));
+    if (!this.reported.has(name)) {
+      const show = (each: string): string => printable(store.locationOf(each), 2000);
+      const earlier = hasBackup
+        ? ` The earlier file is at ${show(backup)}: move it back, or delete it.`
+        : versionId
+          ? ` The earlier file is its version ${printable(versionId)}.`
+          : '';
+      const cause = isOver
+        ? 'was interrupted'
+        : 'was interrupted, unless another process is still at it';
+      logger.warn(
+        `An upload to ${show(key)} ${cause}. That key may hold a file that no handler accepted.${earlier}`,
+      );
+    }
+    this.reported.add(name);
+    if (isOver && !hasBackup) await store.remove(name, record as UploadRecord);
+  }
+}

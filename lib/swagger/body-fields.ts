@@ -1,0 +1,75 @@
+import { isCondition } from '../dto/conditions.js';
+import { propertyNamed, type DtoProperty, type DtoShape } from '../dto/dto-shape.js';
+import { shapeOf } from '../dto/read-shape.js';
+import { formatFieldPath } from '../form/field-path.js';
+import { isDtoClass } from '../options/part-target.js';
+import type { BodyParameter } from '../routes/route-metadata.js';
+import type { DocumentContext } from './document-context.js';
+import { resolveRef, schemaOfBuiltIn, type Schema } from './schema.js';
+
+/** A class may hold its own kind. */
+const MAX_DEPTH = 3;
+
+/** What a form can give a route's `@Body()` parameters, and the names that it cannot. */
+export class BodyFields {
+  readonly fields = new Map<string, { schema: Schema; isRequired: boolean }>();
+  readonly leftOut: string[] = [];
+
+  constructor(private readonly context: DocumentContext) {}
+
+  /** `described` is what `@nestjs/swagger` made of the parameters. */
+  add({ name, type }: BodyParameter, described: Schema | undefined): void {
+    if (name === undefined) return this.addObject(described ?? {}, this.shapeOf(type), [], true);
+    const isList = type === Array;
+    const schema = isList
+      ? { type: 'array', items: { type: 'string' } }
+      : (schemaOfBuiltIn(type) ?? { type: 'string' });
+    this.fields.set(isList ? `${name}[]` : name, { schema, isRequired: false });
+  }
+
+  private addObject(
+    source: Schema,
+    shape: DtoShape | undefined,
+    path: string[],
+    isRequired: boolean,
+  ): void {
+    const { properties = {}, required = [] } = this.resolve(source);
+    for (const [key, schema] of Object.entries(properties)) {
+      const property = shape && propertyNamed(shape, key);
+      const name = formatFieldPath([...path, key]);
+      const field = { schema, isRequired: isRequired && required.includes(key) };
+      const { type, items, properties: inner } = this.resolve(schema);
+      if (property?.isTransformed) this.fields.set(name, field);
+      else if (inner && path.length < MAX_DEPTH)
+        this.addObject(schema, property?.shape, [...path, key], field.isRequired);
+      else if (
+        inner ||
+        (items && this.resolve(items).properties) ||
+        (property && this.refusesText(shape, property))
+      )
+        this.leftOut.push(name);
+      // Without the brackets, a list of one would arrive as a string.
+      else this.fields.set(type === 'array' ? `${name}[]` : name, field);
+    }
+  }
+
+  /** `@Body()` gets text, and `Boolean('false')` is true. */
+  private refusesText({ type: owner }: DtoShape, { key, type, validators }: DtoProperty): boolean {
+    const { tools, convertsImplicitly } = this.context;
+    if (type !== Number && type !== Date && type !== Boolean) return false;
+    if (validators.every((rule) => isCondition(rule) || rule.type === 'whitelistValidation'))
+      return false;
+    return (
+      type === Boolean ||
+      !(convertsImplicitly || tools.transformerStore?.findTypeMetadata(owner, key))
+    );
+  }
+
+  private resolve(schema: Schema): Schema {
+    return resolveRef((schema.allOf as Schema[] | undefined)?.[0] ?? schema, this.context.schemas);
+  }
+
+  private shapeOf(type: unknown): DtoShape | undefined {
+    return isDtoClass(type) ? shapeOf(type, this.context.tools) : undefined;
+  }
+}

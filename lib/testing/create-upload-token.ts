@@ -1,0 +1,17 @@
+import { readOwner } from '../staging/ticket-owner.js';
+import type { StagedUploads } from '../upload/staged-uploads.js';
+import { createMultipartFile, type TestFileOptions } from './create-multipart-file.js';
+
+/**
+ * Stages a file without HTTP, and returns its token.
+ *
+ * @example
+ * const token = await createUploadToken(app.get(StagedUploads), 'ada', { content: png });
+ */
+export async function createUploadToken(
+  staged: StagedUploads,
+  owner: string | number,
+  file?: TestFileOptions,
+): Promise<string> {
+  return (await staged.stageFor(createMultipartFile(file), readOwner(owner))).token;
+}

@@ -1,0 +1,69 @@
+import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
+import { EventSink } from '../events/multipart.events.js';
+import { requestOf } from '../platform/exchange.js';
+import { stateOf } from '../platform/request-state.js';
+import { RouteRegistry } from '../routes/route-registry.js';
+import type { Route } from '../routes/route.js';
+import { logger } from '../utils/logger.js';
+import type { SharedByUploads } from './body-reading.js';
+import { Budget } from './budget.js';
+import { keepFreedHeap } from './keep-heap.js';
+import { Upload } from './upload.js';
+
+const SHUTDOWN_WAIT = 10_000;
+
+/** The uploads under way: one for each request, and all of them at shutdown. */
+@Injectable()
+export class ActiveUploads {
+  readonly shared: SharedByUploads;
+  private readonly active = new Set<Upload>();
+  private isClosing = false;
+  private onEmpty: (() => void) | undefined;
+
+  constructor(
+    @Inject(EventSink) events: EventSink,
+    @Inject(RouteRegistry) { settings }: RouteRegistry,
+  ) {
+    this.shared = {
+      events,
+      memory: new Budget(settings.sharedMemorySize),
+      places: new Budget(settings.maxConcurrentUploads),
+    };
+  }
+
+  of(route: Route, context: ExecutionContext): Upload {
+    const state = stateOf(requestOf(context));
+    if (state.upload) return state.upload as Upload;
+    const upload = (state.upload = new Upload(route, context, this.shared, this.remove));
+    keepFreedHeap();
+    this.active.add(upload);
+    if (this.isClosing) upload.shutDown();
+    upload.watchResponse();
+    return upload;
+  }
+
+  stopReading(): void {
+    this.isClosing = true;
+    for (const upload of this.active) upload.shutDown();
+  }
+
+  /** Waits for cleanups, since the process may exit right after. */
+  async finished(): Promise<void> {
+    if (this.active.size === 0) return;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(() => {
+        logger.warn(`Shutting down with ${this.active.size} upload(s) still in use`);
+        resolve();
+      }, SHUTDOWN_WAIT);
+      this.onEmpty = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  private readonly remove = (upload: Upload): void => {
+    this.active.delete(upload);
+    if (this.active.size === 0) this.onEmpty?.();
+  };
+}

@@ -1,0 +1,101 @@
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
+import { throwError, type Observable } from 'rxjs';
+import { isMultipartRequest, requestOf } from '../platform/exchange.js';
+import { findState } from '../platform/request-state.js';
+import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
+import type { Route } from '../routes/route.js';
+import { runToEnd, watchLevel } from './levels.js';
+import { outcomeOf } from './outcome.js';
+import type { Upload } from './upload.js';
+
+// Whether files are kept must not depend on where an interceptor stands. So results are watched
+// between any two interceptors, and right around the handler.
+
+/** Their JSON requests are uploads too. */
+const handlersOfTokens = new WeakSet<object>();
+
+const betweenInterceptors: NestInterceptor = {
+  intercept: (context, next) =>
+    isUpload(context) ? watched(context, () => next.handle()) : next.handle(),
+};
+
+const aroundHandler: NestInterceptor = {
+  intercept(context, next) {
+    const upload =
+      isUpload(context) && (findState(requestOf(context))?.upload as Upload | undefined);
+    return upload ? runToEnd(upload, next.handle(), true) : next.handle();
+  },
+};
+
+/** Wraps a global interceptor. One more in the chain would cost every route of the app. */
+export function watching(interceptor: NestInterceptor): NestInterceptor {
+  const intercept: NestInterceptor['intercept'] = (context, next) => {
+    if (!isUpload(context)) return interceptor.intercept(context, next);
+    const watchedNext: CallHandler = { handle: () => watched(context, () => next.handle()) };
+    return watched(context, () => interceptor.intercept(context, watchedNext));
+  };
+  return withIntercept(interceptor, intercept);
+}
+
+/** Adds watchers to a route's own interceptors, unless ours is the last one it has. */
+export function watchRoute(
+  { controller, handler: own, wrapper: handler = own, takesTokensInJson }: Route,
+  globals: { hasInner: boolean; hasScoped: boolean },
+): void {
+  if (takesTokensInJson) handlersOfTokens.add(handler);
+  const ofController = ownInterceptorsOf(controller);
+  const ofRoute = ownInterceptorsOf(handler);
+  if (!globals.hasInner && !globals.hasScoped && ofController.length + ofRoute.length === 0) return;
+  const withWatchers = (list: unknown[]): unknown[] =>
+    list.flatMap((each) => [betweenInterceptors, each]);
+  if (ofController.length > 0) {
+    // What comes before the first is watched already, unless it is request-scoped.
+    Reflect.defineMetadata(
+      INTERCEPTORS_METADATA,
+      withWatchers(ofController).slice(globals.hasScoped ? 0 : 1),
+      controller,
+    );
+  }
+  Reflect.defineMetadata(INTERCEPTORS_METADATA, [...withWatchers(ofRoute), aroundHandler], handler);
+}
+
+/** Whether a watcher stands around the handler. Another app in this process may have put it there. */
+export function isHandlerWatched({ handler, wrapper }: Route): boolean {
+  return interceptorsOf(wrapper ?? handler).includes(aroundHandler);
+}
+
+function interceptorsOf(target: object): unknown[] {
+  return (Reflect.getMetadata(INTERCEPTORS_METADATA, target) ?? []) as unknown[];
+}
+
+function ownInterceptorsOf(target: object): unknown[] {
+  return interceptorsOf(target).filter(
+    (each) => each !== betweenInterceptors && each !== aroundHandler,
+  );
+}
+
+function isUpload(context: ExecutionContext): boolean {
+  return (
+    context.getType() === 'http' &&
+    (isMultipartRequest(requestOf(context)) || handlersOfTokens.has(context.getHandler()))
+  );
+}
+
+function watched(
+  context: ExecutionContext,
+  run: () => ReturnType<NestInterceptor['intercept']>,
+): Observable<unknown> {
+  const outcome = outcomeOf(requestOf(context));
+  const level = outcome.newLevel();
+  try {
+    const results = run();
+    return watchLevel(outcome, level, unwrapResults(results));
+  } catch (error) {
+    return watchLevel(
+      outcome,
+      level,
+      throwError(() => error),
+    );
+  }
+}

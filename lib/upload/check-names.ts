@@ -1,0 +1,39 @@
+import { DtoBinding } from '../dto/dto-binding.js';
+import type { Converted } from '../dto/dto-input.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+import { MultipartException } from '../exceptions/multipart.exception.js';
+import { MissingPartException } from '../exceptions/part.exceptions.js';
+import type { Form } from '../form/form.js';
+import { inputOfRequest } from '../pipes/request-input.js';
+import type { PartChecker } from '../reading/part-checker.js';
+
+/** Nest runs pipes side by side; here the first parameter's error wins, and `MISSING_PART` does. */
+export async function checkNames(
+  form: Form,
+  checker: PartChecker,
+  dto: DtoShape | undefined,
+  isThorough: boolean,
+  parsedBody: Converted | undefined,
+): Promise<void> {
+  checker.names.requireDeclared();
+  const unexpected = checker.names.findUnexpected();
+  // Otherwise a DTO's files are counted when it is bound.
+  if (dto && (unexpected || isThorough))
+    await requireDtoFiles(form, dto, parsedBody, unexpected !== undefined);
+  if (unexpected) throw unexpected;
+}
+
+async function requireDtoFiles(
+  form: Form,
+  shape: DtoShape,
+  parsedBody: Converted | undefined,
+  onlyIfMissing: boolean,
+): Promise<void> {
+  try {
+    new DtoBinding(shape, form.context).requireFiles(await inputOfRequest(form, shape, parsedBody));
+  } catch (error) {
+    const isLesser =
+      error instanceof MultipartException && !(error instanceof MissingPartException);
+    if (!(onlyIfMissing && isLesser)) throw error;
+  }
+}

@@ -1,0 +1,53 @@
+import { fromStorageError } from '../exceptions/translate.js';
+import { ChunkList } from '../reading/chunk-list.js';
+import type { Feed } from '../reading/feed.js';
+import type { Content } from '../storage/content.js';
+import { PooledContent } from '../storage/pooled-content.js';
+import { SpooledContent } from '../storage/spool.js';
+import type { UploadContext } from './upload-context.js';
+
+/** Room for the fields and delimiters that may follow a file. */
+const OTHER_BYTES = 64 * 1024;
+/** A small file may come before the large one that cannot fit. */
+const SMALL_FILE = 256 * 1024;
+const LARGE_REQUEST = 1024 * 1024;
+
+/** Holds a file in memory while that has room, and otherwise in a temp file. */
+export async function spool(feed: Feed, upload: UploadContext): Promise<Content> {
+  const { part } = feed;
+  const { route, resources } = upload;
+  const { memory } = resources;
+  const cannotFit =
+    !part.isValue &&
+    !part.match?.rule.transform &&
+    (part.bytesLeft ?? 0) - OTHER_BYTES > memory.free;
+  const worthHolding = !cannotFit ? Infinity : route.parts.takesOneFile ? 0 : SMALL_FILE;
+  const isWorthPooling =
+    !cannotFit && !part.isComplete && (upload.reader.length ?? 0) > LARGE_REQUEST;
+  const held = isWorthPooling ? new PooledContent() : new ChunkList();
+  let taken = 0;
+  for (;;) {
+    const chunks = await feed.read();
+    if (!chunks) return resources.holdInMemory(held);
+    held.pushAll(chunks);
+    // Values are bounded by the limits for fields instead.
+    if (part.isValue) continue;
+    if (held.size > worthHolding || !memory.take(held.size - taken)) break;
+    taken = held.size;
+  }
+
+  const next = (): Promise<Buffer[] | undefined> => {
+    // What was held has been written by now.
+    memory.giveBack(taken);
+    taken = 0;
+    return feed.read();
+  };
+  try {
+    return await resources.acquire(
+      () => SpooledContent.write(route.settings.tempDir, held.take(), next),
+      (content) => content.remove(),
+    );
+  } catch (error) {
+    throw fromStorageError(error, part.head.name);
+  }
+}

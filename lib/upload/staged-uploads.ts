@@ -1,0 +1,100 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { fromStorageError } from '../exceptions/translate.js';
+import type { DirectRequest } from '../interfaces/file-storage.interface.js';
+import type { MultipartFile } from '../interfaces/part.interface.js';
+import type {
+  AnnouncedFile,
+  PresignOptions,
+  StagedUpload,
+} from '../interfaces/staging.interface.js';
+import { readOptions, readSize, within } from '../options/option-readers.js';
+import type { StagingSettings } from '../options/staging-options.js';
+import { findState } from '../platform/request-state.js';
+import { RouteRegistry } from '../routes/route-registry.js';
+import { readAnnouncedFile } from '../staging/announced-file.js';
+import { ownerOf } from '../staging/ticket-owner.js';
+import { expiryOf, fileNameOf, newTicketId, signTicket, type Ticket } from '../staging/token.js';
+import type { Resources } from './resources.js';
+import type { Upload } from './upload.js';
+
+const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
+
+/**
+ * Takes files ahead of their form. A name with `staged: true` then takes the token for the file.
+ *
+ * @example
+ * \@Post('uploads')
+ * stage(@MultipartFile('file') file: MultipartFile, @Req() request: Request) {
+ *   return this.staged.stage(file, request);
+ * }
+ */
+@Injectable()
+export class StagedUploads {
+  /** @internal */
+  constructor(@Inject(RouteRegistry) private readonly registry: RouteRegistry) {}
+
+  /** Whether the staging storage lets clients send files straight to it. */
+  get canPresign(): boolean {
+    return this.staging.area.presign !== undefined;
+  }
+
+  /** Moves a file to the staging area. If the request then fails, it is removed again. */
+  async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
+    const upload = findState(request)?.upload as Upload | undefined;
+    return this.stageFor(file, await ownerOf(request, this.staging), upload?.resources);
+  }
+
+  /** Lets a client send one file of a known size straight to the bucket. `file` may be raw input. */
+  async presign(
+    file: AnnouncedFile,
+    request: object,
+    options: PresignOptions = {},
+  ): Promise<StagedUpload & DirectRequest> {
+    const { staging } = this;
+    const { area, expiresIn } = staging;
+    if (!area.presign) throw new Error('presign() needs a staging storage on S3; use stage()');
+    const { maxSize = this.registry.settings.limits.maxFileSize } = within('presign()', () =>
+      readOptions(options, { maxSize: readSize }),
+    );
+    const owner = await ownerOf(request, staging);
+    const ticket = { id: this.newId(), ...readAnnouncedFile(file, maxSize), isDirect: true };
+    const lifetime = Math.min(expiresIn, LONGEST_URL_LIFETIME);
+    return {
+      ...this.issue(ticket, owner),
+      ...(await area.presign(fileNameOf(ticket), ticket.size, lifetime)),
+    };
+  }
+
+  /** @internal */
+  async stageFor(file: MultipartFile, owner: string, resources?: Resources): Promise<StagedUpload> {
+    const { area } = this.staging;
+    const id = this.newId();
+    const name = fileNameOf({ id });
+    const write = async (): Promise<void> => {
+      const content = file.stream();
+      await area.write(name, content).catch((error: unknown) => {
+        content.destroy();
+        throw fromStorageError(error, file.fieldName);
+      });
+    };
+    await (resources?.acquire(write, (_, keep) => (keep ? undefined : area.remove(name))) ??
+      write());
+    if (file.location !== undefined) resources?.discard(file.location);
+    const { originalFilename: filename, contentType, size } = file;
+    return this.issue({ id, filename, contentType, size, isDirect: false }, owner);
+  }
+
+  private get staging(): StagingSettings {
+    const { staging } = this.registry.settings;
+    if (!staging) throw new Error('StagedUploads needs the staging option of MultipartModule');
+    return staging;
+  }
+
+  private newId(): string {
+    return newTicketId(Date.now() + this.staging.expiresIn);
+  }
+
+  private issue(ticket: Ticket, owner: string): StagedUpload {
+    return { token: signTicket(ticket, owner, this.staging), expiresAt: expiryOf(ticket.id) };
+  }
+}

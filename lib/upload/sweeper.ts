@@ -1,0 +1,43 @@
+import { storageNamed, type Settings } from '../options/settings.js';
+import type { RoutePlan } from '../routes/route-plan.js';
+import { sweepStaged } from '../staging/sweep-staged.js';
+import { sweepOrphans } from '../storage/orphans.js';
+import { touchTempFiles } from '../storage/temp-names.js';
+import { logError } from '../utils/logger.js';
+import { atMost } from '../utils/waiting.js';
+
+const START_UP_WAIT = 5000;
+const SWEEP_INTERVAL = 60 * 60 * 1000;
+
+/** Clears away what killed processes left in the routes' temp folders and storages. */
+export class Sweeper {
+  private timer: NodeJS.Timeout | undefined;
+
+  async start(routes: readonly RoutePlan[], { storages: named, staging }: Settings): Promise<void> {
+    const directories = new Set(routes.map(({ settings }) => settings.tempDir));
+    const inUse = routes.flatMap(({ settings, parts }) =>
+      [settings, ...parts.allRules].flatMap(
+        ({ storage = false }) => storageNamed(storage, named) || [],
+      ),
+    );
+    const storages = new Set([...inUse, ...Object.values(named)]);
+    const sweep = async (): Promise<void> => {
+      await touchTempFiles();
+      const results = await Promise.allSettled([
+        ...[...directories].map(sweepOrphans),
+        ...[...storages].map(async (storage) => storage.sweep?.()),
+        ...(staging ? [sweepStaged(staging.area)] : []),
+      ]);
+      for (const result of results) {
+        if (result.status === 'rejected') logError('Could not sweep orphaned files', result.reason);
+      }
+    };
+    this.timer = setInterval(() => void sweep(), SWEEP_INTERVAL).unref();
+    // A storage that does not answer must not keep the app from starting.
+    await atMost(START_UP_WAIT, sweep());
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+  }
+}

@@ -1,0 +1,33 @@
+import { withoutTokens } from './token-shape.js';
+
+const MAX_NAME_LENGTH = 100;
+const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+
+/** Cuts client text to a length fit for an error or a log line, and leaves upload tokens out. */
+export function clip(sent: string, maxLength = MAX_NAME_LENGTH): string {
+  const text = withoutTokens(sent);
+  return text.length > maxLength ? `${text.slice(0, maxLength).replace(/\p{Cs}$/u, '')}…` : text;
+}
+
+/** Also escapes what could start a new log line or drive a terminal. */
+export function printable(text: string, maxLength?: number): string {
+  return clip(text, maxLength).replace(
+    UNPRINTABLE,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export function quote(text: string): string {
+  return `'${printable(text)}'`;
+}
+
+/** Names the file too, since a list may hold many under one part name. */
+export function theFile(part: string, filename: string | undefined): string {
+  return `The file ${filename ? `${quote(filename)} ` : ''}in part ${quote(part)}`;
+}
+
+/** The message of something thrown, which may repeat client text. */
+export function describeError(error: unknown): string {
+  const message = (error as { message?: unknown } | null | undefined)?.message;
+  return printable(typeof message === 'string' ? message : String(error), 300);
+}

@@ -1,0 +1,44 @@
+import { BadValueError } from './bad-value.error.js';
+import { describeError } from './client-text.js';
+
+/** Validators and serializers recurse, and far deeper JSON would overflow the stack. */
+const MAX_JSON_DEPTH = 100;
+
+export function parseJson(text: string): unknown {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new BadValueError(`it is not valid JSON (${describeError(error)})`, { cause: error });
+  }
+  assertHarmless(value);
+  return value;
+}
+
+/** `undefined` for text that is not JSON after all, such as `[draft] title`. */
+export function tryParseJson(text: string): unknown {
+  try {
+    return parseJson(text);
+  } catch (error) {
+    if (error instanceof BadValueError) return undefined;
+    throw error;
+  }
+}
+
+export function looksLikeJson(text: string): boolean {
+  return /^\s*[[{]/.test(text);
+}
+
+export function assertHarmless(value: unknown, depth = 1): void {
+  if (typeof value !== 'object' || value === null) return;
+  if (depth > MAX_JSON_DEPTH)
+    throw new BadValueError(`its JSON is over ${MAX_JSON_DEPTH} levels deep`);
+  // JSON.parse is safe from this key, but a later Object.assign() or merge is not.
+  if (Object.hasOwn(value, '__proto__'))
+    throw new BadValueError("its JSON has the key '__proto__'");
+  for (const item of Object.values(value)) assertHarmless(item, depth + 1);
+}
+
+export function isJsonObject(text: string): boolean {
+  return /^\s*\{/.test(text) && tryParseJson(text) !== undefined;
+}

@@ -1,0 +1,11 @@
+import { Logger } from '@nestjs/common';
+import { describeError } from './client-text.js';
+
+export const logger = new Logger('Multipart');
+
+export function logError(what: string, error: unknown): void {
+  // The frames alone: a stack starts with the message, which may hold client text unescaped.
+  const lines = (error as Partial<Error> | null | undefined)?.stack?.split('\n');
+  const frames = lines?.filter((line) => line.startsWith('    at ')).join('\n');
+  logger.error(`${what}: ${describeError(error)}`, frames);
+}

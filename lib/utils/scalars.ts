@@ -1,0 +1,73 @@
+import { BadValueError } from './bad-value.error.js';
+import { quote } from './client-text.js';
+
+const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const INTEGER = /^[+-]?\d{1,1000}$/;
+const ISO_DATE =
+  /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-]\d\d:?\d\d)?)?$/i;
+const TRUE = ['true', 'on', 'yes', '1'];
+const FALSE = ['false', 'off', 'no', '0'];
+
+function parseNumber(text: string): number | undefined {
+  const number = DECIMAL.test(text) ? Number(text) : NaN;
+  // A long id would come out as a neighbouring number.
+  const isRounded = INTEGER.test(text) && !Number.isSafeInteger(number);
+  return Number.isFinite(number) && !isRounded ? number : undefined;
+}
+
+function parseBoolean(text: string): boolean | undefined {
+  const word = text.toLowerCase();
+  return TRUE.includes(word) || (FALSE.includes(word) ? false : undefined);
+}
+
+/** Without a zone it is UTC, so that the result does not depend on where the server stands. */
+function parseDate(text: string): Date | undefined {
+  const [, day, time = '00:00', zone = 'Z'] = ISO_DATE.exec(text) ?? [];
+  const date = new Date(`${day}T${time}${zone.toUpperCase()}`);
+  if (!day || Number.isNaN(date.getTime())) return undefined;
+  // Date would roll 30 February over into March.
+  return new Date(day).toISOString().startsWith(day) ? date : undefined;
+}
+
+const PARSERS = new Map<unknown, [parse: (text: string) => unknown, expected: string]>([
+  [Number, [parseNumber, 'a number such as 1.5, with at most 15 digits']],
+  [Boolean, [parseBoolean, 'true or false']],
+  [Date, [parseDate, 'a date such as 2026-04-03 or 2026-04-03T10:00:00Z']],
+  [BigInt, [(text) => (INTEGER.test(text) ? BigInt(text) : undefined), 'a whole number']],
+]);
+
+export function isScalarType(type: unknown): boolean {
+  return type === String || PARSERS.has(type);
+}
+
+/** `undefined` for blank text, unless a string is wanted. Throws rather than guess. */
+export function parseScalar(text: string, type: unknown): unknown {
+  const parser = PARSERS.get(type);
+  if (!parser) return text;
+  const [parse, expected] = parser;
+  const trimmed = text.trim();
+  if (trimmed === '') return undefined;
+  const value = parse(trimmed);
+  if (value === undefined) throw new BadValueError(`${quote(text)} is not ${expected}`);
+  return value;
+}
+
+/** Rails and ASP.NET send a hidden `0` beside each checkbox, so a ticked one arrives twice. */
+export function isTickedCheckbox(values: readonly unknown[]): boolean {
+  const ticks = values.map((value) =>
+    typeof value !== 'string' ? undefined : value === '' ? false : parseBoolean(value.trim()),
+  );
+  return ticks.length === 2 && ticks.includes(true) && ticks.includes(false);
+}
+
+/** As `parseScalar`, for an item of a list. */
+export function parseItem(text: string, type: unknown): unknown {
+  try {
+    return parseScalar(text, type);
+  } catch (error) {
+    if (error instanceof BadValueError && text.includes(',')) {
+      error.message += '; for a list, send one part for each item, or JSON such as [1,2]';
+    }
+    throw error;
+  }
+}

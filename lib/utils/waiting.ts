@@ -1,0 +1,30 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Rejects with the signal's reason, if that comes first. `work` itself goes on. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Waits for `work`, but no longer than `milliseconds`. */
+export function atMost(milliseconds: number, work: Promise<unknown>): Promise<unknown> {
+  let timer: NodeJS.Timeout;
+  const deadline = new Promise((resolve) => (timer = setTimeout(resolve, milliseconds)));
+  return Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+}
+
+/** For clean-ups that are safe to repeat, and that nobody will ask for again. */
+export async function tryThrice(cleanUp: () => Promise<void>): Promise<void> {
+  for (const pause of [20, 200]) {
+    try {
+      return await cleanUp();
+    } catch {
+      await sleep(pause);
+    }
+  }
+  return cleanUp();
+}

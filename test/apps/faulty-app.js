@@ -1,0 +1,108 @@
+// An app whose storage can be told to go wrong at its n-th underlying call.
+import fs from 'node:fs/promises';
+import { syncBuiltinESMExports } from 'node:module';
+import { setTimeout } from 'node:timers/promises';
+import { Get, Post, Query } from '@nestjs/common';
+import { diskStorage, MultipartFile, MultipartModule } from 'nestjs-multipart';
+import { ActiveUploads } from '../../dist/esm/upload/active-uploads.js';
+import { createApp, decorate, listen } from './plain-app.js';
+
+const { DIRECTORY, BUCKET, S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process.env;
+const key = (file) => `in/${file.originalFilename}/file`;
+const logs = [];
+let plan;
+
+/** `id` is the same for the retries of one call. */
+async function underlyingCall(name, id, call, stall) {
+  if (!plan) return call();
+  const isRetry = id !== undefined && plan.ids.includes(id);
+  if (!isRetry) {
+    plan.ids.push(id);
+    plan.calls.push(name);
+  }
+  const isChosen = isRetry ? plan.ids[plan.at] === id : plan.calls.length - 1 === plan.at;
+  if (!isChosen || (isRetry && plan.fault === 'drop one reply')) return call();
+  if (plan.fault === 'kill') process.kill(process.pid, 'SIGKILL');
+  if (plan.fault === 'stall') return stall();
+  if (plan.fault !== 'fail') {
+    const result = await call().catch(() => undefined);
+    await (result?.close?.() ?? result?.response?.body.resume());
+  }
+  throw Object.assign(new Error('injected'), { code: id === undefined ? 'EIO' : 'ECONNRESET' });
+}
+
+async function onDisk() {
+  const handle = await fs.open(process.execPath);
+  const methods = [
+    ...'open link copyFile rename unlink mkdir rmdir writeFile lstat realpath'
+      .split(' ')
+      .map((name) => [fs, name]),
+    ...['writev', 'sync'].map((name) => [Object.getPrototypeOf(handle), name]),
+  ];
+  await handle.close();
+  for (const [owner, name] of methods) {
+    const real = owner[name];
+    owner[name] = function (...args) {
+      const call = () => real.apply(this, args);
+      // A system call cannot be cut off, so the client gives up, and the call ends later.
+      const stall = () => setTimeout(30, app.getHttpServer().closeAllConnections()).then(call);
+      return underlyingCall(name, undefined, call, stall);
+    };
+  }
+  syncBuiltinESMExports();
+  return diskStorage({ directory: DIRECTORY, key, flush: true });
+}
+
+async function inS3() {
+  const { S3Client } = await import('@aws-sdk/client-s3');
+  const { s3Storage } = await import('nestjs-multipart/s3');
+  const client = new S3Client({
+    endpoint: S3_ENDPOINT,
+    region: 'us-east-1',
+    credentials: { accessKeyId: S3_ACCESS_KEY, secretAccessKey: S3_SECRET_KEY },
+    forcePathStyle: true,
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    maxAttempts: 2,
+  });
+  const { requestHandler } = client.config;
+  const real = requestHandler.handle.bind(requestHandler);
+  requestHandler.handle = (request, options) =>
+    underlyingCall(
+      `${request.method} ${request.path}`,
+      request.headers['amz-sdk-invocation-id'],
+      () => real(request, options),
+      () => new Promise(() => {}),
+    );
+  return s3Storage({ client, bucket: BUCKET, key, timeout: 700, queueSize: 1 });
+}
+
+class Faulty {
+  arm({ at, fault }) {
+    plan = { at: Number(at), fault, calls: [], ids: [], isAccepted: false };
+  }
+  upload(_file, then) {
+    if (then === 'throw') throw new Error('refused');
+    plan.isAccepted = true;
+  }
+  async settled() {
+    while (app.get(ActiveUploads).active.size > 0) await setTimeout(5);
+    const { calls, isAccepted } = plan ?? {};
+    plan = undefined;
+    return { calls, isAccepted, logs };
+  }
+}
+
+const app = await createApp(
+  {
+    imports: [MultipartModule.forRoot({ storage: await (BUCKET ? inS3() : onDisk()) })],
+    controllers: [
+      decorate(Faulty, {
+        arm: [Get('arm'), Query()],
+        upload: [Post(), MultipartFile('f'), Query('then')],
+        settled: [Get('settled')],
+      }),
+    ],
+  },
+  { log() {}, error() {}, warn: (line) => logs.push(line) },
+);
+await listen(app);

@@ -1,0 +1,89 @@
+import { execFile } from 'node:child_process';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { StagedUploads } from 'nestjs-multipart';
+import { createUploadToken } from 'nestjs-multipart/testing';
+import { scratchDir, useApp } from '../support/app.js';
+import { ROOT } from '../support/child-app.js';
+import { documentedApp, documentOf } from '../support/documented-app.js';
+
+jest.setTimeout(180_000);
+
+const app = useApp(documentedApp);
+const env = { ...process.env, REDOCLY_TELEMETRY: 'off', REDOCLY_SUPPRESS_UPDATE_NOTICE: 'true' };
+
+const ANSWERS = {
+  files: { cover: 'c', photos: ['1', '2'] },
+  parts: {
+    meta: { title: 'a' },
+    metas: [{ title: 'b' }, { title: 'c' }],
+    counts: [1],
+    untyped: ['1', '2'],
+    sizes: { width: 1, note: null },
+  },
+  claim: {
+    urgent: false,
+    tags: ['a'],
+    meta: { title: 'a' },
+    signature: 's',
+    items: [
+      { quantity: 1, scan: '0' },
+      { quantity: 2, scan: '1' },
+    ],
+  },
+  schema: { width: 1.5, scan: 's' },
+  note: { title: 'a', photos: ['staged'] },
+  staged: ['1', 'staged'],
+  body: { tags: ['a'], count: 2, place: { city: 'Oslo' }, scan: 's' },
+  title: { title: 'a', scan: 's' },
+  form: ['any'],
+  stream: ['a', 'v'],
+  download: 'content',
+};
+
+describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
+  let cwd: string;
+  const run = (command: string, ...args: string[]) =>
+    promisify(execFile)(command, args, { cwd, env }).catch(({ message, stdout }) => {
+      throw new Error(`${message}\n${stdout}`);
+    });
+  const tool = (line: string) => {
+    const [name, ...args] = line.split(' ');
+    return run(join(ROOT, 'node_modules/.bin', name!), ...args);
+  };
+
+  beforeAll(async () => {
+    // Inside the checkout, where the clients find axios.
+    mkdirSync(join(ROOT, '.tmp'), { recursive: true });
+    cwd = scratchDir(join(ROOT, '.tmp'));
+    writeFileSync(join(cwd, 'package.json'), '{}');
+    writeFileSync(join(cwd, 'openapi.json'), JSON.stringify(await documentOf(app.nest, version)));
+  });
+
+  it('passes Redocly', async () => {
+    const { stdout } = await tool('redocly lint --extends spec --format json openapi.json');
+    expect(JSON.parse(stdout).problems).toEqual([]);
+  });
+
+  it('gives hey-api and swagger-typescript-api clients whose calls succeed', async () => {
+    await tool('openapi-ts --input ./openapi.json --output hey');
+    await tool('swagger-typescript-api generate --path openapi.json --axios');
+    copyFileSync(join(ROOT, 'test/clients/generated-calls.ts'), join(cwd, 'calls.ts'));
+    await tool(
+      'tsc calls.ts --ignoreConfig --strict --skipLibCheck --module nodenext --target es2022 --types node',
+    );
+    const staged = app.nest.get(StagedUploads);
+    const tokens = await Promise.all(
+      [1, 2, 3, 4].map(() => createUploadToken(staged, 'ada', { originalFilename: 'staged' })),
+    );
+    const { stdout } = await run(
+      process.execPath,
+      'calls.js',
+      `http://127.0.0.1:${app.port}`,
+      ...tokens,
+    );
+    expect(JSON.parse(stdout)).toEqual([ANSWERS, ANSWERS]);
+  });
+});

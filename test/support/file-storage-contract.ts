@@ -1,0 +1,121 @@
+import { Readable } from 'node:stream';
+import { buffer, text } from 'node:stream/consumers';
+import { expect, it } from '@jest/globals';
+import { Controller, Get, Post, Query } from '@nestjs/common';
+import { FileDownload, InjectStorage, MultipartFile, type FileStorage } from 'nestjs-multipart';
+import { startApp } from './app.js';
+import { bytes, file, MB, PNG, sha256 } from './body.js';
+
+@Controller()
+class FilesController {
+  constructor(@InjectStorage('files') private readonly files: FileStorage) {}
+
+  @Post() upload(
+    @MultipartFile('f', { storage: 'files', accept: 'image/png' }) { key, location }: MultipartFile,
+  ) {
+    return { key, location };
+  }
+  @Get() download(@Query() { key, redirect, disposition }: any) {
+    return FileDownload.fromStorage(this.files, key, { redirect: Boolean(redirect), disposition });
+  }
+}
+
+export const serve = (files: FileStorage) =>
+  startApp({ controllers: [FilesController], options: { storages: { files } } });
+
+const NOT_FOUND = { code: 'FILE_NOT_FOUND', status: 404 };
+
+/** What every FileStorage must do. `create` may name more keys that lead somewhere they must not. */
+export function itIsAFileStorage(
+  create: () => Promise<{ storage: FileStorage; forbidden?: string[] }>,
+) {
+  it('opens, describes and deletes an upload by its key or its location', async () => {
+    const { storage } = await create();
+    const app = await serve(storage);
+    for (const name of ['key', 'location']) {
+      const { body } = await app.post('/', [file('f', PNG)]);
+      expect(body.key).toMatch(/^[0-9a-f-]{36}\.png$/);
+      expect(await buffer(await storage.open(body[name]))).toEqual(PNG);
+      const stat = await storage.stat(body[name]);
+      expect(stat).toMatchObject({
+        size: PNG.length,
+        contentType: 'image/png',
+        etag: expect.stringMatching(/^".+"$/),
+      });
+      expect(stat!.lastModified.getTime()).toBeGreaterThan(0);
+      await storage.delete(body[name]);
+      await storage.delete(body[name]);
+      expect(await storage.stat(body.key)).toBeUndefined();
+      await expect(storage.open(body.key)).rejects.toMatchObject(NOT_FOUND);
+    }
+  });
+
+  it('puts a buffer or a stream, whole or not at all', async () => {
+    const { storage } = await create();
+    await storage.put('a/é b.txt', Buffer.from('0123456789'));
+    const { etag } = (await storage.stat('a/é b.txt'))!;
+    async function* breaking() {
+      yield bytes(6 * MB);
+      throw new Error('broken');
+    }
+    await expect(storage.put('a/é b.txt', Readable.from(breaking()))).rejects.toThrow('broken');
+    expect(await text(await storage.open('a/é b.txt', { start: 2, end: 4 }))).toBe('234');
+    await storage.put('a/é b.txt', Readable.from([bytes(6 * MB)]));
+    expect(sha256(await buffer(await storage.open('a/é b.txt')))).toBe(sha256(bytes(6 * MB)));
+    expect((await storage.stat('a/é b.txt'))!.etag).not.toBe(etag);
+    await storage.put('bare', PNG, { contentType: 'image/png' });
+    expect((await storage.stat('bare'))!.contentType).toBe('image/png');
+  });
+
+  it('serves a file with ranges, conditions and safe headers', async () => {
+    const { storage } = await create();
+    await storage.put('a/b.txt', Buffer.from('0123456789'));
+    const app = await serve(storage);
+    const { headers, body } = await app.send('/?key=a/b.txt');
+    expect([body, headers]).toMatchObject([
+      '0123456789',
+      {
+        'content-type': 'text/plain',
+        'content-disposition': 'attachment; filename="b.txt"',
+        'x-content-type-options': 'nosniff',
+      },
+    ]);
+    expect(await app.send('/?key=a/b.txt', { headers: { range: 'bytes=-2' } })).toMatchObject({
+      status: 206,
+      body: '89',
+    });
+    expect(
+      (await app.send('/?key=a/b.txt', { headers: { 'if-none-match': headers.etag! } })).status,
+    ).toBe(304);
+    expect((await app.send('/?key=a/b.txt&redirect=1')).status).toBe(storage.signedUrl ? 302 : 200);
+    expect((await app.send('/?key=a')).body.code).toBe('FILE_NOT_FOUND');
+  });
+
+  it('takes a key that leads anywhere else for a file that does not exist', async () => {
+    const { storage, forbidden = [] } = await create();
+    await storage.put('a/b', Buffer.from('x'));
+    const app = await serve(storage);
+    const own = ['.nestjs-multipart-records/a', '.nestjs-multipart-staged/a/file'];
+    for (const key of [
+      '',
+      '..',
+      '../a/b',
+      'a/../a/b',
+      'a\0',
+      'x'.repeat(2000),
+      's3://other/a/b',
+      ...own,
+      ...forbidden,
+    ]) {
+      expect([key, (await app.send(`/?redirect=1&key=${encodeURIComponent(key)}`)).status]).toEqual(
+        [key, 404],
+      );
+      expect(await storage.stat(key)).toBeUndefined();
+      await expect(storage.open(key)).rejects.toMatchObject(NOT_FOUND);
+      if (key.startsWith('s3:') && !storage.signedUrl) continue;
+      await expect(storage.delete(key)).rejects.toMatchObject(NOT_FOUND);
+      await expect(storage.put(key, Buffer.from('x'))).rejects.toMatchObject(NOT_FOUND);
+    }
+    expect((await app.send('/?key=a/b&key=a/b')).status).toBe(404);
+  });
+}

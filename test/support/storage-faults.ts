@@ -1,0 +1,103 @@
+import { once } from 'node:events';
+import { afterAll, expect, it } from '@jest/globals';
+import { bytes, encode, file, sha256 } from './body.js';
+import { startChild } from './child-app.js';
+import { send } from './http.js';
+
+export interface FaultyStore {
+  /** For test/apps/faulty-app.js. */
+  env: Record<string, string>;
+  write(key: string, content: Buffer): Promise<unknown>;
+  /** Everything in the store, by key: the hashes of its versions, the current one first. */
+  contents(): Promise<Map<string, (string | undefined)[]>>;
+  clear(): Promise<unknown>;
+}
+
+const OLD = bytes(7);
+const TIMEOUT = 15 * 60 * 1000;
+
+/**
+ * Makes each underlying call of an upload go wrong in turn, in each way, for a new key and a
+ * replaced one, and for a handler that accepts and one that refuses.
+ */
+export function itSurvivesFaults(
+  title: string,
+  create: () => Promise<FaultyStore>,
+  faults: string[],
+  size = 9,
+) {
+  const content = bytes(size);
+  const [oldHash, newHash] = [sha256(OLD), sha256(content)];
+  let points = 0;
+  afterAll(() => void process.stdout.write(`${title}: ${points} fault points\n`));
+
+  it.each([
+    ['a new key', 'accept'],
+    ['a new key', 'throw'],
+    ['a replaced key', 'accept'],
+    ['a replaced key', 'throw'],
+  ])(
+    `${title} survives every fault: %s, and the handler's verdict is to %s`,
+    async (kind, then) => {
+      const store = await create();
+      const start = () =>
+        startChild([process.execPath, '--no-warnings', 'test/apps/faulty-app.js'], store.env);
+      let server = await start();
+      let runs = 0;
+      // A connection of its own, since a fault may close them all.
+      const ask = (path: string, body?: Buffer) =>
+        send(server.port, path, { body, headers: { connection: 'close' } });
+
+      async function run(fault: string, at: number) {
+        const key = `in/${++runs}/file`;
+        const earlier = kind === 'a replaced key' ? oldHash : undefined;
+        await store.clear();
+        if (earlier) await store.write(key, OLD);
+        await ask(`/arm?at=${at}&fault=${encodeURIComponent(fault)}`);
+        const exited = fault === 'kill' && once(server.child, 'exit');
+        const answer = await ask(`/?then=${then}`, encode([file('f', content, `${runs}`)])).catch(
+          () => undefined,
+        );
+        if (exited) server = await exited.then(start);
+        const { calls, isAccepted, logs } = (await ask('/settled').catch(() => ask('/settled')))
+          .body;
+        const contents = await store.contents();
+        const [current] = contents.get(key) ?? [];
+        const all = [...contents.values()].flat().filter(Boolean);
+
+        if (answer?.status === 201) expect(current).toBe(newHash);
+        if (!exited) {
+          expect(current).toBe(isAccepted ? newHash : earlier);
+          expect(
+            [...contents].filter(([name, hashes]) => name !== key && hashes.some(Boolean)),
+          ).toEqual([]);
+          if (!isAccepted) expect(all).not.toContain(newHash);
+          return calls as string[];
+        }
+        expect([earlier, newHash]).toContain(current);
+        if (answer?.status === 201 || current === earlier) return [];
+        const line = logs.find((each: string) => each.includes(key));
+        expect(line).toMatch(/interrupted/);
+        if (!earlier) return [];
+        const [holder] = [...contents].find(([, hashes]) => hashes.includes(earlier))!;
+        expect(line).toContain(holder === key ? 'its version' : holder);
+        return [];
+      }
+
+      const calls = await run('none', -1);
+      expect(calls.length).toBeGreaterThan(3);
+      for (const fault of faults) {
+        for (const [at, call] of calls.entries()) {
+          await run(fault, at).catch((error) => {
+            throw Object.assign(error, {
+              message: `${fault} at ${at} (${call}): ${error.message}`,
+            });
+          });
+          points++;
+        }
+      }
+      server.child.kill();
+    },
+    TIMEOUT,
+  );
+}
