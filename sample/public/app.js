@@ -1,8 +1,10 @@
 import { setUpDropZone } from './drop-zone.js';
 import { showAlbums } from './gallery.js';
+import { send } from './send.js';
+import { forgetUpload, uploadOf } from './staging.js';
 
 const form = document.getElementById('new-album');
-const progress = form.querySelector('progress');
+const progress = form.querySelector(':scope > progress');
 const button = form.querySelector('button');
 
 function showError(name, message) {
@@ -19,7 +21,7 @@ function showRefusal({ part, errors, message }) {
   for (const error of errors) showError(error.path, error.message);
 }
 
-function readForm() {
+async function readForm() {
   const { title, year, cover, photos } = form.elements;
   const meta = {
     title: title.value,
@@ -27,21 +29,15 @@ function readForm() {
   };
   const body = new FormData();
   body.append('meta', JSON.stringify(meta));
-  for (const input of [cover, photos]) {
-    for (const file of input.files) body.append(input.name, file);
-  }
+  for (const file of cover.files) body.append('cover', file);
+  for (const file of photos.files) body.append('photos', await uploadOf(file).token);
   return body;
 }
 
-/** fetch() cannot report the progress of an upload. */
-function upload(body) {
-  return new Promise((resolve) => {
-    const request = Object.assign(new XMLHttpRequest(), { responseType: 'json' });
-    request.upload.onprogress = ({ loaded, total }) => (progress.value = loaded / total);
-    request.onloadend = () => resolve(request);
-    request.open('POST', '/albums');
-    request.send(body);
-  });
+function startUpload(file) {
+  const { progress, token } = uploadOf(file);
+  token.catch(showRefusal);
+  return progress;
 }
 
 form.addEventListener('submit', async (event) => {
@@ -49,15 +45,21 @@ form.addEventListener('submit', async (event) => {
   for (const name of ['title', 'year', 'cover', 'photos', 'form']) showError(name, '');
   Object.assign(progress, { value: 0, hidden: false });
   button.disabled = true;
-  const { status, response } = await upload(readForm());
+  try {
+    await send({ url: '/albums' }, await readForm(), progress);
+    form.reset();
+    await showAlbums();
+  } catch (refusal) {
+    if (refusal.code === 'INVALID_UPLOAD_TOKEN')
+      [...form.elements.photos.files].forEach(forgetUpload);
+    showRefusal(refusal);
+  }
   button.disabled = false;
   progress.hidden = true;
-  if (status !== 201)
-    return showRefusal(response ?? { message: 'The server could not be reached.' });
-  form.reset();
-  await showAlbums();
 });
-form.addEventListener('change', ({ target }) => showError(target.name, ''));
+// On `change`, an error would go as the button is pressed, and move it from under the pointer.
+form.addEventListener('input', ({ target }) => showError(target.name, ''));
 
-form.querySelectorAll('.drop').forEach(setUpDropZone);
+setUpDropZone(form.elements.cover.closest('.drop'));
+setUpDropZone(form.elements.photos.closest('.drop'), startUpload);
 await showAlbums();

@@ -1,11 +1,11 @@
-/** Lets files be dropped on a label, and previews those its input holds. */
-export function setUpDropZone(zone) {
+/** Lets files be dropped on a label, and previews those its input holds, each with what `onFile` gives. */
+export function setUpDropZone(zone, onFile = () => '') {
   const input = zone.querySelector('input');
   const chosen = zone.querySelector('.chosen');
 
   function preview(files) {
     for (const image of chosen.querySelectorAll('img')) URL.revokeObjectURL(image.src);
-    chosen.replaceChildren(...[...files].map(renderChosen));
+    chosen.replaceChildren(...[...files].map((file) => renderChosen(file, onFile(file))));
   }
 
   zone.addEventListener('dragover', (event) => {
@@ -20,16 +20,16 @@ export function setUpDropZone(zone) {
     for (const file of [...(input.multiple ? input.files : []), ...event.dataTransfer.files])
       files.items.add(file);
     input.files = files.files;
-    input.dispatchEvent(new Event('change', { bubbles: true }));
+    for (const type of ['input', 'change']) input.dispatchEvent(new Event(type, { bubbles: true }));
   });
   input.addEventListener('change', () => preview(input.files));
   input.form.addEventListener('reset', () => preview([]));
 }
 
-function renderChosen(file) {
+function renderChosen(file, extra) {
   const image = Object.assign(new Image(), { src: URL.createObjectURL(file), alt: '' });
   image.addEventListener('error', () => (image.hidden = true));
   const item = document.createElement('li');
-  item.append(image, file.name);
+  item.append(image, extra, file.name);
   return item;
 }

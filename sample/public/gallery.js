@@ -4,21 +4,25 @@ const fromTemplate = (id) => document.getElementById(id).content.cloneNode(true)
 
 function renderPhoto({ name, url, caption }) {
   const item = fromTemplate('photo');
-  Object.assign(item.querySelector('img'), { src: url, alt: caption ?? name });
+  Object.assign(item.querySelector('img'), { src: `${url}/thumbnail`, alt: caption ?? name });
   Object.assign(item.querySelector('.name'), { textContent: caption ?? name, title: name });
   item.querySelector('.view').href = url;
   item.querySelector('.download').href = `${url}/download`;
   return item;
 }
 
-function renderAlbum({ title, year, favourite, cover, photos }) {
+function renderAlbum({ id, title, year, favourite, cover, photos }) {
   const album = fromTemplate('album');
   const count = `${photos.length} photo${photos.length === 1 ? '' : 's'}`;
   album.querySelector('h2').textContent = title;
   album.querySelector('.facts').textContent = [year, count, favourite && 'a favourite']
     .filter(Boolean)
     .join(' · ');
-  album.querySelector('.cover').src = cover.url;
+  album.querySelector('.cover').src = `${cover.url}/thumbnail`;
+  album.querySelector('.delete').addEventListener('click', async () => {
+    await fetch(`/albums/${id}`, { method: 'DELETE' });
+    await showAlbums();
+  });
   album.querySelector('.photos').append(...photos.map(renderPhoto));
   return album;
 }

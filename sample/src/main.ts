@@ -4,8 +4,10 @@ import type { NestExpressApplication } from '@nestjs/platform-express';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { createMultipartDocument } from 'nestjs-multipart/swagger';
 import { AppModule } from './app.module.js';
+import { giveVisitorCookie } from './uploads/visitor.js';
 
 const app = await NestFactory.create<NestExpressApplication>(AppModule);
+app.use(giveVisitorCookie);
 app.useStaticAssets(fileURLToPath(new URL('../public', import.meta.url)));
 
 const config = new DocumentBuilder().setTitle('Albums').setVersion('1').build();

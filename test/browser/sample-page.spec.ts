@@ -1,26 +1,22 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from '@jest/globals';
-import { chromium, type Browser, type Page } from 'playwright-core';
+import { PutBucketCorsCommand } from '@aws-sdk/client-s3';
+import { afterEach, beforeEach, expect, it } from '@jest/globals';
+import type { Page } from 'playwright-core';
 import { eventually } from '../support/app.js';
 import { MB } from '../support/body.js';
+import { createBucket } from '../support/buckets.js';
+import { useChromium } from '../support/chromium.js';
+import { isRealS3, startS3 } from '../support/s3-server.js';
 import { photo, startSample } from '../support/sample.js';
 
-let browser: Browser;
+const browser = useChromium();
 let page: Page;
 let url: string;
 let pageErrors: unknown[];
 
-beforeAll(async () => {
-  const executablePath =
-    process.env.CHROMIUM ?? execFileSync('which', ['chromium']).toString().trim();
-  browser = await chromium.launch({ executablePath, args: ['--disable-quic'] });
-});
-afterAll(() => browser.close());
-
 beforeEach(async () => {
   ({ url } = await startSample());
-  page = await browser.newPage({ viewport: { width: 1200, height: 760 } });
+  page = await browser().newPage({ viewport: { width: 1200, height: 760 } });
   pageErrors = [];
   page.on('pageerror', (error) => pageErrors.push(error));
   await page.goto(url);
@@ -65,7 +61,7 @@ it('uploads dropped photos, shows thumbnails and downloads one', async () => {
     jpeg('dusk'),
     jpeg('lake', 'Königssee.jpg'),
   ]);
-  await eventually(async () => expect(await thumbnailWidths()).toEqual(Array(5).fill(600)));
+  await eventually(async () => expect(await thumbnailWidths()).toEqual(Array(5).fill(320)));
 
   const [download] = await Promise.all([
     page.waitForEvent('download'),
@@ -86,6 +82,12 @@ it('uploads dropped photos, shows thumbnails and downloads one', async () => {
   );
   if (process.env.SCREENSHOT)
     await page.screenshot({ path: process.env.SCREENSHOT, animations: 'disabled' });
+});
+
+it('deletes an album', async () => {
+  await createAlbum('Gone', [jpeg('lake')]);
+  await page.click('.delete');
+  await eventually(async () => expect(await page.locator('.album').count()).toBe(0));
 });
 
 it('shows names as text', async () => {
@@ -175,4 +177,43 @@ it('takes an upload from Swagger UI', async () => {
     cover: { name: 'dawn.jpg' },
     photos: [{ name: 'lake.jpg' }, { name: 'lake.jpg' }],
   });
+});
+
+async function refuseTitleThenCreate() {
+  const uploads: string[] = [];
+  page.on('request', (request) => {
+    if (
+      request.method() === 'PUT' ||
+      (request.method() === 'POST' && request.url().endsWith('/uploads'))
+    )
+      uploads.push(new URL(request.url()).origin);
+  });
+  await drop('cover', [jpeg('lake')]);
+  await drop('photos', [jpeg('dawn')]);
+  await drop('photos', [jpeg('dusk')]);
+  const bars = () => page.$$eval('.chosen progress', (all) => all.map((bar: any) => bar.value));
+  await eventually(async () => expect(await bars()).toEqual([1, 1]));
+  await page.click('button');
+  await page.locator('#title-error:visible').waitFor();
+  await page.fill('[name=title]', 'Second try');
+  await page.click('button');
+  await eventually(async () => expect(await thumbnailWidths()).toEqual([320, 320]));
+  return uploads;
+}
+
+it('uploads each photo as it is dropped, and once only, though the title is refused', async () => {
+  expect(await refuseTitleThenCreate()).toEqual([url, url]);
+});
+
+(isRealS3 ? it : it.skip)('sends photos straight to a bucket on another origin', async () => {
+  const s3 = await startS3();
+  const { Bucket } = await createBucket(s3.client, 'off');
+  ({ url } = await startSample({ ...s3.env, S3_BUCKET: Bucket }));
+  const CORSRules = [
+    { AllowedOrigins: [url], AllowedMethods: ['PUT'], AllowedHeaders: ['content-type'] },
+  ];
+  await s3.client.send(new PutBucketCorsCommand({ Bucket, CORSConfiguration: { CORSRules } }));
+  s3.stop();
+  await page.goto(url);
+  expect(await refuseTitleThenCreate()).toEqual(Array(2).fill(s3.env.S3_ENDPOINT));
 });

@@ -69,6 +69,19 @@ it.each<[string, Part]>([
   expect(body).toMatchObject({ photos: [{ caption: 'Köln, 1' }] });
 });
 
+it('keeps its catalogue across a restart, and deletes an album with its files', async () => {
+  const first = await startSample();
+  const { id, photos } = (await send(first.port, '/albums', album())).body;
+  first.child.kill();
+  const { port } = await startSample({ UPLOAD_DIR: first.directory });
+  expect((await send(port, '/albums')).body).toMatchObject([{ id, title: 'Alps' }]);
+  const { headers, raw } = await send(port, `${photos[0].url}/thumbnail`);
+  expect([headers['content-type'], raw.length < jpeg.length / 2]).toEqual(['image/webp', true]);
+  expect((await send(port, '/albums/photos/catalogue.json')).status).toBe(404);
+  expect((await send(port, `/albums/${id}`, { method: 'DELETE' })).status).toBe(204);
+  expect(filesIn(first.directory)).toEqual(['catalogue.json']);
+});
+
 it('serves a valid OpenAPI document', async () => {
   expect(await validate((await send(sample.port, '/docs-json')).body)).toMatchObject({
     valid: true,

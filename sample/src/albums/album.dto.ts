@@ -1,6 +1,8 @@
 import { IsBoolean, IsInt, IsOptional, Length, Max, MaxLength, Min } from 'class-validator';
 import { FileField, FilesField, type MultipartFile } from 'nestjs-multipart';
 
+export const PICTURE = { accept: 'image/*', image: { maxPixels: 100e6 } };
+
 export class AlbumDto {
   @Length(1, 80)
   title!: string;
@@ -18,10 +20,10 @@ export class AlbumDto {
 
 /** The same album as a plain HTML form sends it. */
 export class AlbumFormDto extends AlbumDto {
-  @FileField({ required: false, maxSize: '2mb', accept: ['image/*'] })
+  @FileField({ ...PICTURE, required: false, maxSize: '2mb' })
   cover?: MultipartFile;
 
-  @FilesField({ maxCount: 20, accept: ['image/*'] })
+  @FilesField({ ...PICTURE, maxCount: 20 })
   photos!: MultipartFile[];
 }
 

@@ -1,4 +1,4 @@
-import { Controller, Get, Param, Post, Put, Redirect } from '@nestjs/common';
+import { Controller, Delete, Get, HttpCode, Param, Post, Put, Redirect } from '@nestjs/common';
 import {
   Multipart,
   MultipartBody,
@@ -7,8 +7,9 @@ import {
   RequestPart,
   type FileDownload,
 } from 'nestjs-multipart';
-import { AlbumDto, AlbumFormDto, CaptionDto } from './album.dto.js';
-import { AlbumsService, type Album } from './albums.service.js';
+import { AlbumDto, AlbumFormDto, CaptionDto, PICTURE } from './album.dto.js';
+import { AlbumsService } from './albums.service.js';
+import type { Album } from './catalogue.js';
 
 @Controller('albums')
 @Multipart({ limits: { maxRequestSize: '200mb' } })
@@ -18,16 +19,16 @@ export class AlbumsController {
   @Post()
   create(
     @RequestPart('meta') meta: AlbumDto,
-    @MultipartFile('cover', { maxSize: '2mb', accept: ['image/*'] }) cover: MultipartFile,
-    @MultipartFiles('photos', { maxCount: 20, accept: ['image/*'] }) photos: MultipartFile[],
-  ): Album {
+    @MultipartFile('cover', { ...PICTURE, maxSize: '2mb' }) cover: MultipartFile,
+    @MultipartFiles('photos', { ...PICTURE, maxCount: 20, staged: true }) photos: MultipartFile[],
+  ): Promise<Album> {
     return this.albums.create(meta, cover, photos);
   }
 
   @Post('form')
   @Redirect('/', 303)
-  createFromForm(@MultipartBody() form: AlbumFormDto): void {
-    this.albums.create(form, form.cover, form.photos);
+  async createFromForm(@MultipartBody() form: AlbumFormDto): Promise<void> {
+    await this.albums.create(form, form.cover, form.photos);
   }
 
   /** Takes JSON, XML or CSV. */
@@ -35,18 +36,29 @@ export class AlbumsController {
   caption(
     @Param('id') id: string,
     @RequestPart('captions', { type: [CaptionDto] }) captions: CaptionDto[],
-  ): Album {
+  ): Promise<Album> {
     return this.albums.caption(id, captions);
   }
 
+  @Delete(':id')
+  @HttpCode(204)
+  delete(@Param('id') id: string): Promise<void> {
+    return this.albums.delete(id);
+  }
+
   @Get()
-  list(): Album[] {
+  list(): readonly Album[] {
     return this.albums.list();
   }
 
   @Get('photos/:id')
   show(@Param('id') id: string): FileDownload {
     return this.albums.download(id, 'inline');
+  }
+
+  @Get('photos/:id/thumbnail')
+  thumbnail(@Param('id') id: string): FileDownload {
+    return this.albums.thumbnail(id);
   }
 
   @Get('photos/:id/download')

@@ -1,86 +1,121 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable, NotFoundException } from '@nestjs/common';
-import type { FileDownload, MultipartFile } from 'nestjs-multipart';
-import { PhotoStore } from '../photo-store.js';
+import {
+  FileDownload,
+  InjectStorage,
+  UnreadablePartException,
+  type FileStorage,
+  type MultipartFile,
+} from 'nestjs-multipart';
+import sharp from 'sharp';
 import type { AlbumDto, CaptionDto } from './album.dto.js';
+import { Catalogue, type Album, type Photo } from './catalogue.js';
 
-export interface Photo {
-  name: string;
-  size: number;
-  url: string;
-  caption?: string;
-}
+const THUMBNAIL_WIDTH = 320;
 
-export interface Album extends AlbumDto {
-  id: string;
-  cover: Photo;
-  photos: Photo[];
-}
+const thumbnailOf = (key: string): string => `thumbnail-${key}.webp`;
+const photosOf = ({ cover, photos }: Album): Photo[] => [cover, ...photos];
 
-type Download = (disposition: 'inline' | 'attachment') => FileDownload;
-
-/** The catalogue lives in memory; a real app would save each `location` in its database. */
 @Injectable()
 export class AlbumsService {
-  private readonly albums = new Map<string, Album>();
-  private readonly downloads = new Map<string, Download>();
+  constructor(
+    @InjectStorage() private readonly storage: FileStorage,
+    private readonly catalogue: Catalogue,
+  ) {}
 
-  constructor(private readonly store: PhotoStore) {}
-
-  list(): Album[] {
-    return [...this.albums.values()].reverse();
+  list(): readonly Album[] {
+    return this.catalogue.albums;
   }
 
-  create(
+  async create(
     { title, year, favourite }: AlbumDto,
     cover: MultipartFile | undefined,
     files: MultipartFile[],
-  ): Album {
-    const photos = files.map((file) => this.register(file));
+  ): Promise<Album> {
+    const photos = files.map(describe);
     const album = {
       id: randomUUID(),
       title,
       year,
       favourite,
-      cover: cover ? this.register(cover) : photos[0]!,
+      cover: cover ? describe(cover) : photos[0]!,
       photos,
     };
-    this.albums.set(album.id, album);
-    return album;
+    try {
+      for (const file of cover ? [cover, ...files] : files) await this.makeThumbnail(file);
+      await this.catalogue.change((albums) => albums.unshift(album));
+      return album;
+    } catch (error) {
+      // The uploads are rolled back for us, but not what we have put ourselves.
+      await Promise.allSettled(
+        photosOf(album).map(({ key }) => this.storage.delete(thumbnailOf(key))),
+      );
+      throw error;
+    }
   }
 
-  caption(id: string, captions: CaptionDto[]): Album {
-    const album = this.albums.get(id);
-    if (!album) throw new NotFoundException('There is no such album.');
-    const stray = captions.find(({ photo }) => photo > album.photos.length);
-    if (stray) throw new NotFoundException(`The album has no photo ${stray.photo}.`);
-    for (const { photo, text } of captions) album.photos[photo - 1]!.caption = text;
-    return album;
+  caption(id: string, captions: CaptionDto[]): Promise<Album> {
+    return this.catalogue.change((albums) => {
+      const album = albums[indexOf(id, albums)]!;
+      const stray = captions.find(({ photo }) => photo > album.photos.length);
+      if (stray) throw new NotFoundException(`The album has no photo ${stray.photo}.`);
+      for (const { photo, text } of captions) album.photos[photo - 1]!.caption = text;
+      return album;
+    });
   }
 
-  download(id: string, disposition: 'inline' | 'attachment'): FileDownload {
-    const download = this.downloads.get(id);
-    if (!download) throw new NotFoundException('There is no such photo.');
-    return download(disposition);
+  /** The entry goes first: a failure then leaves spare files, and not an album with holes. */
+  async delete(id: string): Promise<void> {
+    const [album] = await this.catalogue.change((albums) => albums.splice(indexOf(id, albums), 1));
+    const keys = photosOf(album!).flatMap(({ key }) => [key, thumbnailOf(key)]);
+    await Promise.all(keys.map((key) => this.storage.delete(key)));
   }
 
-  private register({
-    location,
-    originalFilename,
-    detectedType,
-    size,
-    digest,
-  }: MultipartFile): Photo {
-    const id = randomUUID();
-    const options = {
-      filename: originalFilename,
-      contentType: detectedType,
-      length: size,
-      etag: digest,
-    };
-    this.downloads.set(id, (disposition) =>
-      this.store.download(location!, { ...options, disposition }),
-    );
-    return { name: originalFilename, size, url: `/albums/photos/${id}` };
+  download(key: string, disposition: 'inline' | 'attachment'): FileDownload {
+    return FileDownload.fromStorage(this.storage, key, {
+      filename: this.find(key).name,
+      disposition,
+    });
   }
+
+  thumbnail(key: string): FileDownload {
+    return FileDownload.fromStorage(this.storage, thumbnailOf(this.find(key).key), {
+      disposition: 'inline',
+      redirect: true,
+    });
+  }
+
+  /** Only what the catalogue lists is served, so no client can fetch the catalogue's own file. */
+  private find(key: string): Photo {
+    const photo = this.catalogue.albums.flatMap(photosOf).find((each) => each.key === key);
+    if (!photo) throw new NotFoundException('There is no such photo.');
+    return photo;
+  }
+
+  private async makeThumbnail(file: MultipartFile): Promise<void> {
+    const resizing = sharp(await file.bytes())
+      .rotate()
+      .resize({ width: THUMBNAIL_WIDTH, withoutEnlargement: true });
+    const thumbnail = await resizing
+      .webp()
+      .toBuffer()
+      .catch((error: unknown) => {
+        throw new UnreadablePartException(
+          file.fieldName,
+          'one of its pictures cannot be decoded',
+          error,
+        );
+      });
+    await this.storage.put(thumbnailOf(file.key!), thumbnail);
+  }
+}
+
+function describe({ key, originalFilename, size }: MultipartFile): Photo {
+  return { key: key!, name: originalFilename, size, url: `/albums/photos/${key}` };
+}
+
+function indexOf(id: string, albums: Album[]): number {
+  const index = albums.findIndex((album) => album.id === id);
+  if (index === -1) throw new NotFoundException('There is no such album.');
+  return index;
 }

@@ -9,11 +9,19 @@ export class XmlConverter implements PartConverter {
   private readonly parser = new XMLParser({
     ignoreDeclaration: true,
     ignorePiTags: true,
-    ignoreAttributes: false,
+    // These speak about the document, and are no data.
+    ignoreAttributes: (name) => /^xmlns$|^(?:xmlns|xml|xsi):/.test(name),
+    transformTagName: (name) => name.replace(/^.*:/, ''),
     attributeNamePrefix: '',
     parseTagValue: false,
     // Without it, references such as &#233; stay as they are.
     htmlEntities: true,
+  });
+
+  private readonly withoutAttributes = new XMLParser({
+    ignorePiTags: true,
+    ignoreDeclaration: true,
+    removeNSPrefix: true,
   });
 
   canRead({ contentType }: MultipartPart): boolean {
@@ -28,6 +36,11 @@ export class XmlConverter implements PartConverter {
     const verdict = XMLValidator.validate(text);
     if (verdict !== true) throw new Error(`line ${verdict.err.line}: ${verdict.err.msg}`);
     const [root] = Object.values(this.parser.parse(text) as Record<string, object>);
-    return isList ? Object.values(root ?? {}).flat() : root;
+    if (!isList) return root;
+    // The items are elements. An attribute of the root, such as a count, is none.
+    const [bare] = Object.values(this.withoutAttributes.parse(text) as Record<string, object>);
+    return Object.entries(root || {}).flatMap(([name, items]: [string, unknown]) =>
+      Object.hasOwn(bare || {}, name) ? items : [],
+    );
   }
 }

@@ -1,0 +1,40 @@
+import { send } from './send.js';
+
+const uploads = new WeakMap();
+
+async function stage(file, progress) {
+  const { isDirect } = await send({ method: 'GET', url: '/uploads' });
+  if (!isDirect) {
+    const body = new FormData();
+    body.append('file', file);
+    return (await send({ url: '/uploads' }, body, progress)).token;
+  }
+  const target = await send(
+    { url: '/uploads/direct', headers: { 'content-type': 'application/json' } },
+    JSON.stringify({ filename: file.name, size: file.size, contentType: file.type }),
+  );
+  await send(target, file, progress);
+  return target.token;
+}
+
+/** Starts a file's upload, unless it is under way or done. One that failed starts again. */
+export function uploadOf(file) {
+  const upload = uploads.get(file) ?? {
+    progress: Object.assign(document.createElement('progress'), {
+      value: 0,
+      ariaLabel: `Upload of ${file.name}`,
+    }),
+  };
+  uploads.set(file, upload);
+  upload.token ??= stage(file, upload.progress).catch((refusal) => {
+    upload.token = undefined;
+    upload.progress.value = 0;
+    throw Object.assign(refusal, { part: 'photos' });
+  });
+  return upload;
+}
+
+/** For a token that has expired. */
+export function forgetUpload(file) {
+  uploads.delete(file);
+}
