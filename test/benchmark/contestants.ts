@@ -4,15 +4,19 @@ import { finished } from 'node:stream/promises';
 import {
   Body,
   Controller,
+  FileTypeValidator,
   Get,
+  ParseFilePipe,
   Post,
-  Req,
+  UploadedFile,
   UploadedFiles,
   UseInterceptors,
+  ValidationPipe,
   type CallHandler,
   type ModuleMetadata,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
+import { IsBoolean, IsInt, IsString } from 'class-validator';
 
 // Each contestant has the same routes, and answers with what it was given.
 const summary = (fields: object, files: { size: number }[] = []) => ({
@@ -21,6 +25,20 @@ const summary = (fields: object, files: { size: number }[] = []) => ({
   bytes: files.reduce((sum, file) => sum + file.size, 0),
 });
 const lengths = (buffers: Buffer[]) => buffers.map(({ length }) => ({ size: length }));
+
+class Profile {
+  @IsString() name!: string;
+  @IsInt() age!: number;
+  @IsBoolean() isPublic!: boolean;
+}
+const profileSummary = ({ name, age, isPublic }: Profile, { length }: Buffer) => ({
+  name,
+  age,
+  isPublic,
+  bytes: length,
+});
+const converting = () =>
+  new ValidationPipe({ transform: true, transformOptions: { enableImplicitConversion: true } });
 
 @Controller()
 class PlainController {
@@ -41,8 +59,15 @@ class PlainController {
 type Contestant = (adapter: string, tempDir: string) => Promise<ModuleMetadata>;
 
 const ours: Contestant = async (_adapter, tempDir) => {
-  const { Multipart, MultipartFiles, MultipartForm, MultipartModule, MultipartStream } =
-    await import('nestjs-multipart');
+  const {
+    FileField,
+    Multipart,
+    MultipartBody,
+    MultipartFiles,
+    MultipartForm,
+    MultipartModule,
+    MultipartStream,
+  } = await import('nestjs-multipart');
   const Files = () => MultipartFiles('files', { required: false });
   const unlimited = { maxFileSize: Infinity, maxRequestSize: Infinity };
   const tenfold = {
@@ -54,15 +79,16 @@ const ours: Contestant = async (_adapter, tempDir) => {
     maxRequestSize: '1000mb',
   };
 
+  class ProfileWithAvatar extends Profile {
+    @FileField({ accept: 'image/png' }) avatar: any;
+  }
+
   @Controller()
   class OursController {
-    @Post('memory')
-    @Multipart({ maxInMemorySize: '25mb' })
-    memory(@Body() body: object, @Files() files: any[]) {
-      return summary(body, files);
+    @Post('dto') async dto(@MultipartBody() profile: ProfileWithAvatar) {
+      return profileSummary(profile, await profile.avatar.bytes());
     }
     @Post('buffer')
-    @Multipart({ maxInMemorySize: '25mb' })
     async buffer(@Body() body: object, @Files() files: any[]) {
       return summary(body, lengths(await Promise.all(files.map((file) => file.bytes()))));
     }
@@ -121,14 +147,25 @@ const oursToS3: Contestant = async () => {
 };
 
 const nest: Contestant = async (adapter, tempDir) => {
-  const { FilesInterceptor }: any = await (adapter === 'express'
+  const { FileInterceptor, FilesInterceptor }: any = await (adapter === 'express'
     ? import('@nestjs/platform-express')
     : import('@nestjs/platform-fastify/multipart'));
   const limits = { fileSize: 2 ** 31 };
 
   @Controller()
   class NestController {
-    @Post(['memory', 'buffer', 'default', 'large'])
+    @Post('dto')
+    @UseInterceptors(FileInterceptor('avatar', { limits }))
+    dto(
+      @Body(converting()) profile: Profile,
+      @UploadedFile(
+        new ParseFilePipe({ validators: [new FileTypeValidator({ fileType: 'image/png' })] }),
+      )
+      avatar: any,
+    ) {
+      return profileSummary(profile, avatar.buffer);
+    }
+    @Post(['buffer', 'default', 'large'])
     @UseInterceptors(FilesInterceptor('files', 100, { limits }))
     memory(@Body() body: object, @UploadedFiles() files: any[]) {
       return summary(body, lengths(files.map((file) => file.buffer)));
@@ -144,13 +181,28 @@ const nest: Contestant = async (adapter, tempDir) => {
 };
 
 const formData: Contestant = async (_adapter, tempDir) => {
-  const { FileSystemStoredFile, FormDataRequest, MemoryStoredFile, NestjsFormDataModule } =
-    await import('nestjs-form-data');
+  const {
+    FileSystemStoredFile,
+    FormDataRequest,
+    HasMimeType,
+    IsFile,
+    MemoryStoredFile,
+    NestjsFormDataModule,
+  } = await import('nestjs-form-data');
   const answer = ({ files = [], ...fields }: any) => summary(fields, [files].flat());
+
+  class ProfileWithAvatar extends Profile {
+    @IsFile() @HasMimeType('image/png') avatar: any;
+  }
 
   @Controller()
   class FormDataController {
-    @Post(['memory', 'buffer', 'default'])
+    @Post('dto')
+    @FormDataRequest({ storage: MemoryStoredFile })
+    dto(@Body(converting()) profile: ProfileWithAvatar) {
+      return profileSummary(profile, profile.avatar.buffer);
+    }
+    @Post(['buffer', 'default'])
     @FormDataRequest({ storage: MemoryStoredFile })
     memory(@Body() body: object) {
       return answer(body);
@@ -162,21 +214,6 @@ const formData: Contestant = async (_adapter, tempDir) => {
     }
   }
   return { imports: [NestjsFormDataModule], controllers: [FormDataController] };
-};
-
-const drain: Contestant = async () => {
-  @Controller()
-  class DrainController {
-    @Post(['memory', 'buffer', 'default', 'disk']) drain(@Req() request: any) {
-      let drained = 0;
-      return new Promise((resolve) =>
-        (request.raw ?? request)
-          .on('data', (chunk: Buffer) => (drained += chunk.length))
-          .on('end', () => resolve({ drained })),
-      );
-    }
-  }
-  return { controllers: [DrainController] };
 };
 
 const emptyInterceptor: Contestant = async () => ({
@@ -193,7 +230,6 @@ const CONTESTANTS: Record<string, Contestant> = {
   oursToS3,
   nest,
   formData,
-  drain,
   emptyInterceptor,
   bare: async () => ({}),
 };

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { crc32, deflateSync } from 'node:zlib';
 
 export const KB = 1024;
 export const MB = 1024 * KB;
@@ -61,4 +62,27 @@ export function upload(path: string, fields: number, files: number, size: number
     ]).flat(),
   ];
   return form(path, parts, { fields, files, bytes: files * size });
+}
+
+/** Three fields, and a PNG of noise. */
+export function profile(size: number): Call {
+  const chunk = (type: string, data: Buffer) => {
+    const body = Buffer.concat([Buffer.from(type), data]);
+    const framed = Buffer.concat([Buffer.alloc(4), body, Buffer.alloc(4)]);
+    framed.writeUInt32BE(data.length);
+    framed.writeUInt32BE(crc32(body), framed.length - 4);
+    return framed;
+  };
+  const width = 1023;
+  const rows = Array.from({ length: size / KB }, () => randomBytes(width + 1).fill(0, 0, 1));
+  const png = Buffer.concat([
+    Buffer.from('89504e470d0a1a0a', 'hex'),
+    chunk('IHDR', Buffer.of(0, 0, width >> 8, width & 255, 0, 0, 0, rows.length, 8, 0, 0, 0, 0)),
+    chunk('IDAT', deflateSync(Buffer.concat(rows))),
+    chunk('IEND', Buffer.alloc(0)),
+  ]);
+  const fields = { name: 'Ann', age: 30, isPublic: true };
+  const parts = Object.entries(fields).map(([name, value]) => `${partHead(name)}${value}\r\n`);
+  const head = partHead('avatar', '; filename="a.png"\r\nContent-Type: image/png');
+  return form('/dto', [...parts, head, png, '\r\n'], { ...fields, bytes: png.length });
 }

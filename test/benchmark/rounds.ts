@@ -3,8 +3,10 @@ import type { Call } from './requests.js';
 import type { Server } from './servers.js';
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 7);
-export const SECONDS = Number(process.env.SECONDS_EACH ?? 1);
+export const SECONDS = Number(process.env.SECONDS_EACH ?? 0.5);
 const CONNECTIONS = 8;
+/** On two cores, the compiler takes this long to reach a steady rate. */
+const WARM_UP_SECONDS = 6;
 
 /** Requests a second by contestant, for each round. */
 export type Rounds = Record<string, number>[];
@@ -22,10 +24,13 @@ export const ratios = (rounds: Rounds, name: string, base: string) =>
 export async function race(servers: Server[], request: Call): Promise<Rounds> {
   const run = ({ name, port }: Server, seconds: number) => {
     const expected =
-      name === 'drain' ? JSON.stringify({ drained: request.bodyLength }) : request.expected;
+      name === 'ceiling' ? JSON.stringify({ drained: request.bodyLength }) : request.expected;
     return load(port, { ...request, expected }, CONNECTIONS, seconds);
   };
-  for (const server of servers) await run(server, 2 * SECONDS);
+  // They warm up in turns too. V8 shrinks the heap of a process that has been idle for some
+  // seconds, which then collects garbage far more often, so none may wait longer than the others.
+  for (let turn = 0; turn < WARM_UP_SECONDS; turn++)
+    for (const server of servers) await run(server, server.name === 'ceiling' ? 0.1 : 1);
   const rounds: Rounds = [];
   for (let round = 0; round < ROUNDS; round++) {
     const rates: Rounds[number] = {};

@@ -12,8 +12,8 @@ const platform =
   adapter === 'express'
     ? new (await import('@nestjs/platform-express')).ExpressAdapter()
     : new (await import('@nestjs/platform-fastify')).FastifyAdapter();
-const app = await NestFactory.create(BenchModule, platform, { logger: ['error'] });
-if (adapter === 'fastify' && (name === 'drain' || name === 'formData')) {
+const app = await NestFactory.create(BenchModule, platform);
+if (adapter === 'fastify' && name === 'formData') {
   platform
     .getInstance<any>()
     .addContentTypeParser(

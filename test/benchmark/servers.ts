@@ -23,9 +23,15 @@ export async function withServers<T>(
     : [];
   const started = names.map((name) => {
     const tempDir = mkdtempSync(join(tmpdir(), 'multipart-bench-'));
-    const child = fork(new URL('server.js', import.meta.url), [name, adapter, tempDir], {
-      execArgv,
-    });
+    const child = fork(
+      new URL(name === 'ceiling' ? 'ceiling.js' : 'server.js', import.meta.url),
+      [name, adapter, tempDir],
+      {
+        execArgv,
+        // Nest's default logger is on, and what it prints is dropped.
+        stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+      },
+    );
     return { name, tempDir, child, exited: once(child, 'exit') };
   });
   try {
