@@ -1,11 +1,25 @@
+import { AbortMultipartUploadCommand, CreateMultipartUploadCommand } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll } from '@jest/globals';
 import { createBucket, type Versioning } from './buckets.js';
 import { startS3 } from './s3-server.js';
 import { itSurvivesFaults } from './storage-faults.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
-beforeAll(async () => void (s3 = await startS3()));
+beforeAll(async () => {
+  s3 = await startS3();
+  await useEveryPool();
+});
 afterAll(() => s3.stop());
+
+/** A new Ceph makes each pool on its first use, which takes longer than the app lets a call take. */
+async function useEveryPool() {
+  const { Bucket, write, clear } = await createBucket(s3.client, 'off');
+  const place = { Bucket, Key: 'first' };
+  await write(place.Key, 'first');
+  const { UploadId } = await s3.client.send(new CreateMultipartUploadCommand(place));
+  await s3.client.send(new AbortMultipartUploadCommand({ ...place, UploadId }));
+  await clear();
+}
 
 const FAULTS = ['fail', 'stall', 'drop one reply', 'drop every reply', 'kill'];
 

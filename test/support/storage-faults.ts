@@ -65,6 +65,7 @@ export function itSurvivesFaults(
         const [current] = contents.get(key) ?? [];
         const all = [...contents.values()].flat().filter(Boolean);
 
+        if (fault === 'none') expect(isAccepted).toBe(then === 'accept');
         if (answer?.status === 201) expect(current).toBe(newHash);
         if (!exited) {
           expect(current).toBe(isAccepted ? newHash : earlier);
