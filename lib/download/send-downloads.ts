@@ -11,6 +11,8 @@ import { prepareDownload, type PreparedDownload } from './prepare-download.js';
 
 /** How deep a wrapper such as `{ data }` may hold a download. */
 const WRAPPER_DEPTH = 2;
+/** Every result of the app is searched, and an object with more keys than this is no wrapper. */
+const WRAPPER_KEYS = 32;
 
 /** Turns a `FileDownload` result into a response. It runs on every route, so it avoids operators. */
 export function sendDownloads(
@@ -90,7 +92,9 @@ function isDownload(value: unknown): boolean {
 function findIn(value: unknown, isWanted: (value: unknown) => boolean, depth: number): unknown {
   if (isWanted(value)) return value;
   if (depth === 0 || !isRecord(value) || ArrayBuffer.isView(value)) return undefined;
+  let keys = 0;
   for (const key in value) {
+    if (++keys > WRAPPER_KEYS) break;
     // A getter, as of a lazy relation, must not be set off.
     const found = findIn(Object.getOwnPropertyDescriptor(value, key)?.value, isWanted, depth - 1);
     if (found) return found;
