@@ -6,7 +6,7 @@ export interface Signature {
 }
 
 /** What `file-type` needs to see. */
-const HEAD_SIZE = 4100;
+export const HEAD_SIZE = 4100;
 /** ID3 tags hold cover art. What lies behind a longer one is not waited for. */
 const MAX_TAG_SIZE = 2 * 1024 * 1024;
 const ID3_HEADER_SIZE = 10;

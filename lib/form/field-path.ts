@@ -40,7 +40,7 @@ export function markedNameOf(name: string): string | undefined {
 
 /** Sorts by index if every part has one, as in `photos[1]`; otherwise keeps the order sent. */
 export function inListOrder<T extends { fieldName: string }>(parts: T[]): T[] {
-  return parts.every(({ fieldName }) => listIndexOf(fieldName) !== undefined)
+  return parts.length > 1 && parts.every(({ fieldName }) => listIndexOf(fieldName) !== undefined)
     ? parts.sort((a, b) => listIndexOf(a.fieldName)! - listIndexOf(b.fieldName)!)
     : parts;
 }

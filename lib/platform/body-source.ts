@@ -11,6 +11,7 @@ import { fromParseError } from '../exceptions/translate.js';
 import type { Limits } from '../options/limits.js';
 import { assertNotCompressed } from '../parser/part-decoder.js';
 import { logError } from '../utils/logger.js';
+import { LONGEST_TIMER } from '../utils/waiting.js';
 import { CLOSE_AT_ONCE, Drain, DRAIN_BYTES, drainAll, drainSome, type DrainPlan } from './drain.js';
 import { contentLengthOf, type Exchange } from './exchange.js';
 
@@ -21,7 +22,6 @@ export interface BodyListener {
 }
 
 const SLICE_SIZE = 64 * 1024;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** A request's bytes, from the wire or from a Buffer the platform has already filled. */
 export class BodySource {

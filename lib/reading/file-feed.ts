@@ -1,6 +1,6 @@
 import { checkImage, ImageProbe } from '../accept/image-size.js';
 import type { Picked } from '../accept/pick-format.js';
-import { headSizeOf } from '../accept/signature.js';
+import { HEAD_SIZE, headSizeOf } from '../accept/signature.js';
 import { TypeCheck } from '../accept/type-check.js';
 import { ChunkList } from './chunk-list.js';
 import { Feed, type ReadChunks } from './feed.js';
@@ -28,16 +28,7 @@ export class FileFeed extends Feed {
 
   /** Throws if the file's first bytes are refused. */
   async check(): Promise<void> {
-    if (this.typeCheck) {
-      let head = await this.start(headSizeOf(Buffer.alloc(0)));
-      while (
-        head.length < headSizeOf(head) &&
-        head.length < this.held.size + Number(!this.isSourceEnded)
-      ) {
-        head = await this.start(headSizeOf(head));
-      }
-      await this.typeCheck.checkHead(head);
-    }
+    await this.typeCheck?.checkHead(await this.readHead());
     const bounds = this.part.match?.rule.image;
     if (!bounds) return;
     const probe = new ImageProbe();
@@ -55,6 +46,13 @@ export class FileFeed extends Feed {
 
   protected end(): void {
     this.typeCheck?.checkEnd();
+  }
+
+  /** What has arrived may show that more is needed, as a sound file's tags do. */
+  private async readHead(size = HEAD_SIZE): Promise<Buffer> {
+    const head = await this.start(size);
+    const needed = headSizeOf(head);
+    return needed > size ? this.readHead(needed) : head;
   }
 
   /** At least the first `size` bytes, or all of a shorter file. They stay held for `read`. */

@@ -1,12 +1,11 @@
 import { Readable } from 'node:stream';
 import type { S3Client } from '@aws-sdk/client-s3';
 import { clip, describeError } from '../utils/client-text.js';
-import { unlessAborted } from '../utils/waiting.js';
+import { LONGEST_TIMER, unlessAborted } from '../utils/waiting.js';
 
 /** The slowest rate, in bytes a millisecond, that a call's time allows for. */
 const SLOWEST_UPLOAD = 50;
 const GRACE = 2000;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 interface Command {
   readonly input: { Bucket?: string | undefined; Key?: string | undefined; Body?: unknown };

@@ -43,12 +43,8 @@ export function tokenFormOf(body: unknown, root: DtoShape): TokenForm {
       if (Array.isArray(sent)) return [[name, sent.map(inItem)]];
       if (!properties[0]!.isMap || !isPlainObject(sent))
         return [[name, withoutFiles(sent, inner, here)]];
-      return [
-        [
-          name,
-          Object.fromEntries(Object.entries(sent).map(([key, item]) => [key, inItem(item, key)])),
-        ],
-      ];
+      const entries = Object.entries(sent).map(([key, item]) => [key, inItem(item, key)]);
+      return [[name, Object.fromEntries(entries)]];
     });
     return Object.fromEntries(kept);
   }

@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { loadFormats } from '../accept/formats.js';
 import { possibleFormatsOf } from '../accept/possible-formats.js';
-import { headSizeOf } from '../accept/signature.js';
+import { HEAD_SIZE } from '../accept/signature.js';
 import type { ByteRange, FileStat } from '../interfaces/file-storage.interface.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../parser/media-type.js';
 import { hasCode } from '../utils/errno.js';
@@ -106,9 +106,7 @@ export class DiskFiles {
 
   /** A disk keeps no type, so a key with no extension gets that of its first bytes. */
   private async detectType(key: string): Promise<string> {
-    const head = await buffer(
-      await this.open(key, { start: 0, end: headSizeOf(Buffer.alloc(0)) - 1 }),
-    );
+    const head = await buffer(await this.open(key, { start: 0, end: HEAD_SIZE - 1 }));
     const { detected } = await possibleFormatsOf(head, 'utf-8', await loadFormats());
     return detected && !isTextType(detected) && !isActiveType(detected) ? detected : OCTET_STREAM;
   }

@@ -15,7 +15,7 @@ import {
   type CallHandler,
   type ModuleMetadata,
 } from '@nestjs/common';
-import { APP_INTERCEPTOR } from '@nestjs/core';
+import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
 import { IsBoolean, IsInt, IsString } from 'class-validator';
 
 // Each contestant has the same routes, and answers with what it was given.
@@ -60,6 +60,7 @@ type Contestant = (adapter: string, tempDir: string) => Promise<ModuleMetadata>;
 
 const ours: Contestant = async (_adapter, tempDir) => {
   const {
+    FileDownload,
     FileField,
     Multipart,
     MultipartBody,
@@ -68,6 +69,8 @@ const ours: Contestant = async (_adapter, tempDir) => {
     MultipartModule,
     MultipartStream,
   } = await import('nestjs-multipart');
+  // Once an app has made a download, every result is searched for one.
+  FileDownload.fromBuffer(Buffer.alloc(0));
   const Files = () => MultipartFiles('files', { required: false });
   const unlimited = { maxFileSize: Infinity, maxRequestSize: Infinity };
   const tenfold = {
@@ -216,14 +219,22 @@ const formData: Contestant = async (_adapter, tempDir) => {
   return { imports: [NestjsFormDataModule], controllers: [FormDataController] };
 };
 
-const emptyInterceptor: Contestant = async () => ({
-  providers: [
-    {
-      provide: APP_INTERCEPTOR,
-      useValue: { intercept: (_: unknown, next: CallHandler) => next.handle() },
-    },
-  ],
+const passThrough = () => ({
+  provide: APP_INTERCEPTOR,
+  useValue: { intercept: (_: unknown, next: CallHandler) => next.handle() },
 });
+
+const emptyInterceptor: Contestant = async () => ({ providers: [passThrough()] });
+
+/** Adds what most apps have, and what our module must then find its place among. */
+const withEnhancers =
+  (contestant: Contestant): Contestant =>
+  async (...args) => ({
+    ...(await contestant(...args)),
+    providers: [{ provide: APP_GUARD, useValue: { canActivate: () => true } }, passThrough()],
+  });
+
+const bare: Contestant = async () => ({});
 
 const CONTESTANTS: Record<string, Contestant> = {
   ours,
@@ -231,7 +242,9 @@ const CONTESTANTS: Record<string, Contestant> = {
   nest,
   formData,
   emptyInterceptor,
-  bare: async () => ({}),
+  bare,
+  bareWithEnhancers: withEnhancers(bare),
+  oursWithEnhancers: withEnhancers(ours),
 };
 
 export async function moduleOf(
@@ -240,5 +253,6 @@ export async function moduleOf(
   tempDir: string,
 ): Promise<ModuleMetadata> {
   const { controllers = [], ...rest } = await CONTESTANTS[name]!(adapter, tempDir);
-  return { ...rest, controllers: [...controllers, PlainController] };
+  // Express tries routes in order, so the plain ones come first in every contestant.
+  return { ...rest, controllers: [PlainController, ...controllers] };
 }
