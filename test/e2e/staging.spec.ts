@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { ConflictException, type NestInterceptor } from '@nestjs/common';
@@ -33,7 +34,15 @@ async function start(
   const storage = diskStorage({ directory });
   const app = await startStagingApp({ storage, ...options }, staging, setup);
   const entries = () => filesIn(directory).filter((name) => name !== STAGED);
-  return { ...app, storage, entries };
+  const swapStagedFile = (content: string) => {
+    const staged = join(
+      directory,
+      entries().find((name) => name.endsWith('/file'))!,
+    );
+    writeFileSync(`${staged}.new`, content);
+    renameSync(`${staged}.new`, staged);
+  };
+  return { ...app, storage, entries, swapStagedFile };
 }
 
 describe('a token', () => {
@@ -100,10 +109,36 @@ describe('a token', () => {
     jest.spyOn(Date, 'now').mockReturnValue(Date.now() + DAY);
     answers.push(await app.redeem('/one', token));
     for (const { body } of answers) expect(body).toMatchObject(INVALID);
+    expect(answers.at(-2)!.body.message).toMatch(/sent twice/);
     expect(answers.at(-1)!.body.message).toMatch(/expired/);
     expect(
       JSON.stringify([[...answers, misplaced].map(({ body }) => body), app.logs]),
     ).not.toContain(payload.slice(0, 30));
+  });
+
+  it('is refused if its file has another size', async () => {
+    const app = await start();
+    const token = await app.stage('short');
+    app.swapStagedFile('much longer');
+    expect((await app.redeem('/one', token)).body).toMatchObject({
+      ...INVALID,
+      message: expect.stringContaining('another size'),
+    });
+  });
+
+  it('is refused if its file is swapped after the checks', async () => {
+    const acceptFile = ({ fieldName }: { fieldName: string }) => {
+      if (fieldName === 'doc') app.swapStagedFile('other');
+      return true;
+    };
+    const app = await start({ policy: { acceptFile } });
+    expect((await app.redeem('/one', await app.stage('first'))).body).toMatchObject({
+      ...INVALID,
+      message: expect.stringContaining('changed while it was checked'),
+    });
+    await eventually(() =>
+      expect(app.entries().filter((name) => !name.startsWith(STAGED))).toEqual([]),
+    );
   });
 
   it('needs an owner', async () => {
