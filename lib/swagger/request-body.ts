@@ -21,6 +21,9 @@ import {
 } from './schema.js';
 import { toJsonSchema } from './standard-json-schema.js';
 
+/** Swagger UI would otherwise join a list's items with commas, and send a token as a file. */
+const TEXT_PARTS = { style: 'form', explode: true } as const;
+
 type PartDeclaration = Declaration & { kind: 'part' };
 
 /** Builds one route's `multipart/form-data` Media Type Object. It is flat, as Swagger UI needs. */
@@ -147,6 +150,7 @@ export class RequestBody {
     ];
     const contentType = [...new Set([...entries.filter((each) => each.endsWith('/*')), ...types])];
     if (contentType.length > 0) this.encoding[name] = { contentType: contentType.join(', ') };
+    if (rule.staged) this.encoding[name] = { ...this.encoding[name], ...TEXT_PARTS };
   }
 
   private add(name: string, described: Schema, isRequired: boolean): void {
@@ -160,8 +164,7 @@ export class RequestBody {
     if (item.type === 'object' || item.allOf) {
       this.encoding[name] = { contentType: 'application/json' };
     } else if (resolved.type === 'array') {
-      // Swagger UI would otherwise join the items with commas.
-      this.encoding[name] = { style: 'form', explode: true };
+      this.encoding[name] = { ...TEXT_PARTS };
     }
   }
 

@@ -18,6 +18,11 @@ describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
     expect(untyped.items.anyOf).toContainEqual({ type: 'number' });
   });
 
+  it('asks for a part of its own for each token', () => {
+    const { encoding } = document.paths['/staged'].post.requestBody.content['multipart/form-data'];
+    expect(encoding).toEqual({ photos: { style: 'form', explode: true } });
+  });
+
   it('offers no null in a form', () => {
     expect(formOf('claim').properties.year).toEqual({ type: 'number' });
     expect(formOf('schema').properties.note).toEqual({ type: 'string' });
