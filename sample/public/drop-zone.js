@@ -30,6 +30,8 @@ function renderChosen(file, extra) {
   const image = Object.assign(new Image(), { src: URL.createObjectURL(file), alt: '' });
   image.addEventListener('error', () => (image.hidden = true));
   const item = document.createElement('li');
-  item.append(image, extra, file.name);
+  const details = document.createElement('div');
+  details.append(file.name, extra);
+  item.append(image, details);
   return item;
 }

@@ -33,11 +33,11 @@ async function drop(input: string, files: ReturnType<typeof jpeg>[]) {
   const dataTransfer = await page.evaluateHandle(
     (dropped) => {
       const transfer = new (globalThis as any).DataTransfer();
-      for (const { name, bytes } of dropped)
-        transfer.items.add(new File([Uint8Array.from(bytes)], name));
+      for (const { name, type, bytes } of dropped)
+        transfer.items.add(new File([Uint8Array.from(bytes)], name, { type }));
       return transfer;
     },
-    files.map(({ name, buffer }) => ({ name, bytes: [...buffer] })),
+    files.map(({ name, mimeType, buffer }) => ({ name, type: mimeType, bytes: [...buffer] })),
   );
   await page.dispatchEvent(`.drop:has([name=${input}])`, 'drop', { dataTransfer });
 }
@@ -74,7 +74,7 @@ it('uploads dropped photos, shows thumbnails and downloads one', async () => {
   await drop('cover', [jpeg('lake')]);
   await drop('photos', [
     jpeg('dawn'),
-    { ...jpeg('dawn', 'holiday.png'), buffer: Buffer.from('<html>') },
+    { ...jpeg('dawn', 'holiday.png'), mimeType: 'image/png', buffer: Buffer.from('<html>') },
   ]);
   await page.click('button');
   expect(await page.locator('#photos-error:visible').textContent()).toMatch(
