@@ -1,5 +1,5 @@
 import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
-import { isRecord } from '../utils/type-guards.js';
+import { isStandardSchema } from '../options/option-readers.js';
 
 /** The keywords of JSON Schema that tell how to read text. */
 export interface JsonSchema {
@@ -17,10 +17,6 @@ interface WithJsonSchema {
 }
 
 const jsonSchemas = new WeakMap<StandardSchema, JsonSchema>();
-
-export function isStandardSchema(value: unknown): value is StandardSchema {
-  return isRecord((value as Record<string, unknown> | null | undefined)?.['~standard']);
-}
 
 /** A class's static schema, as nestjs-zod's `createZodDto` sets it. */
 export function schemaOfClass(type: object): StandardSchema | undefined {

@@ -1,5 +1,6 @@
 import { getHashes } from 'node:crypto';
 import { inspect } from 'node:util';
+import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
 
@@ -98,3 +99,9 @@ export const readDigest = optionCheck<string | false>(
   "a hash name such as 'sha256'",
   (value) => value === false || getHashes().includes(value as string),
 );
+
+export function isStandardSchema(value: unknown): value is StandardSchema {
+  return isRecord((value as Record<string, unknown> | null | undefined)?.['~standard']);
+}
+
+export const readSchema = optionCheck<StandardSchema>('a Standard Schema', isStandardSchema);

@@ -6,7 +6,6 @@ import type {
 } from '../interfaces/part-options.interface.js';
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { isJsonType } from '../parser/media-type.js';
-import { isRecord } from '../utils/type-guards.js';
 import { AcceptList } from './accept-list.js';
 import { DEFAULT_MAX_PIXELS, readImage } from './image-options.js';
 import {
@@ -16,6 +15,7 @@ import {
   readDigest,
   readFunction,
   readOptions,
+  readSchema,
   readSize,
   readStorage,
 } from './option-readers.js';
@@ -79,9 +79,7 @@ const PART = {
     (value) =>
       typeof (Array.isArray(value) && value.length === 1 ? value[0] : value) === 'function',
   ),
-  schema: optionCheck<RequestPartOptions['schema']>('a Standard Schema', (value) =>
-    isRecord((value as Record<string, unknown> | null)?.['~standard']),
-  ),
+  schema: readSchema,
 };
 
 export function partCount(

@@ -2,17 +2,22 @@ import type { DtoShape } from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
 import type { FileFieldDeclaration } from '../dto/mapped-types.js';
 import { shapeOf, shapeOfSchema } from '../dto/read-shape.js';
-import { hasDefault, isStandardSchema } from '../dto/schema-facts.js';
+import { hasDefault } from '../dto/schema-facts.js';
 import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
-import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
-import { optionCheck, readBoolean, readOptions, readText } from '../options/option-readers.js';
+import {
+  optionCheck,
+  readBoolean,
+  readOptions,
+  readSchema,
+  readText,
+} from '../options/option-readers.js';
 import { isDtoClass, targetOf } from '../options/part-target.js';
 import { isRecord } from '../utils/type-guards.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
 
 const BODY_OPTIONS = {
   type: (value: unknown) => value,
-  schema: optionCheck<StandardSchema>('a Standard Schema', isStandardSchema),
+  schema: readSchema,
   files: optionCheck<object>(
     'a list of names, or options by name',
     (value) => Array.isArray(value) || isRecord(value),

@@ -8,13 +8,7 @@ import type {
 } from '../interfaces/file-storage.interface.js';
 import { readLifetime } from '../options/option-readers.js';
 import { essenceOf, isActiveType, OCTET_STREAM } from '../parser/media-type.js';
-import {
-  isReserved,
-  mayBeStoredKey,
-  refuseKey,
-  safeContentType,
-  typeOfKey,
-} from '../storage/storage-key.js';
+import { isReserved, mayBeStoredKey, refuseKey, safeTypeOfKey } from '../storage/storage-key.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
@@ -58,13 +52,7 @@ export class S3Files {
   ): Promise<void> {
     const key = this.keyOf(keyOrLocation);
     if (key === undefined || isReserved(key)) throw refuseKey(content);
-    await putObject(
-      this.objects,
-      key,
-      content,
-      contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM, false),
-      this.parts,
-    );
+    await putObject(this.objects, key, content, contentType ?? safeTypeOfKey(key), this.parts);
   }
 
   async delete(key: string): Promise<void> {

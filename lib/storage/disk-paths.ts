@@ -1,4 +1,4 @@
-import { open, realpath } from 'node:fs/promises';
+import { open, realpath, rmdir } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { quote } from '../utils/client-text.js';
 import { hasCode, ignoreMissing } from '../utils/errno.js';
@@ -46,4 +46,11 @@ export async function flushPath(path: string): Promise<void> {
   } finally {
     await handle?.close();
   }
+}
+
+/** Other files may have moved in meanwhile, or another request may have removed it. */
+export async function removeFolderIfEmpty(path: string): Promise<void> {
+  await rmdir(path).catch((error: unknown) => {
+    if (!hasCode(error, 'ENOTEMPTY', 'EEXIST', 'ENOENT')) throw error;
+  });
 }

@@ -1,9 +1,9 @@
-import { copyFile, link, lstat, mkdir, rename, rmdir, unlink, writeFile } from 'node:fs/promises';
+import { copyFile, link, lstat, mkdir, rename, unlink, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { hasCode, ignoreMissing } from '../utils/errno.js';
 import { isInside } from '../utils/is-inside.js';
 import { tryThrice } from '../utils/waiting.js';
-import { flushPath } from './disk-paths.js';
+import { flushPath, removeFolderIfEmpty } from './disk-paths.js';
 import { companionsOf } from './disk-records.js';
 import { forgetTempPath, removeTempPath } from './temp-names.js';
 import { claimRecordId, formatRecord, releaseRecordId } from './upload-records.js';
@@ -138,10 +138,7 @@ export class DiskRollback {
     const { firstNewFolder } = this;
     let folder = dirname(this.path);
     for (; firstNewFolder && isInside(firstNewFolder, folder); folder = dirname(folder)) {
-      await rmdir(folder).catch((error: unknown) => {
-        // Other files have moved in meanwhile.
-        if (!hasCode(error, 'ENOTEMPTY', 'EEXIST', 'ENOENT')) throw error;
-      });
+      await removeFolderIfEmpty(folder);
     }
   }
 }

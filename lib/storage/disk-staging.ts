@@ -1,10 +1,11 @@
 import { createReadStream } from 'node:fs';
-import { mkdir, readdir, rename, rm, rmdir, stat } from 'node:fs/promises';
+import { mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { StagingArea } from '../interfaces/file-storage.interface.js';
-import { hasCode, ignoreMissing } from '../utils/errno.js';
+import { ignoreMissing } from '../utils/errno.js';
 import { tryThrice } from '../utils/waiting.js';
 import { etagOf, type DiskFiles } from './disk-files.js';
+import { removeFolderIfEmpty } from './disk-paths.js';
 import { discardTempFile } from './temp-file.js';
 import { STAGED_FOLDER } from './temp-names.js';
 
@@ -40,9 +41,7 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
     },
     async remove(name) {
       await rm(join(root, name), { force: true });
-      await rmdir(dirname(join(root, name))).catch((error: unknown) => {
-        if (!hasCode(error, 'ENOTEMPTY', 'EEXIST', 'ENOENT')) throw error;
-      });
+      await removeFolderIfEmpty(dirname(join(root, name)));
     },
   };
 }

@@ -52,3 +52,8 @@ export function typeOfKey(key: string): string | undefined {
 export function safeContentType(type: string, isListed: boolean): string {
   return !isListed && isActiveType(type) ? OCTET_STREAM : type;
 }
+
+/** For a `put` that names no type. */
+export function safeTypeOfKey(key: string): string {
+  return safeContentType(typeOfKey(key) ?? OCTET_STREAM, false);
+}

@@ -17,7 +17,7 @@ import {
   mayBeStoredKey,
   refuseKey,
   safeContentType,
-  typeOfKey,
+  safeTypeOfKey,
 } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 
@@ -72,13 +72,7 @@ export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
     async put(text, content, { contentType } = {}) {
       const key = keyOf(text);
       if (key === undefined || isReserved(key)) throw refuseKey(content);
-      entries.set(
-        key,
-        await entryOf(
-          content,
-          contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM, false),
-        ),
-      );
+      entries.set(key, await entryOf(content, contentType ?? safeTypeOfKey(key)));
     },
     delete(text) {
       const key = keyOf(text);
