@@ -1,19 +1,19 @@
-import type { CanActivate } from '@nestjs/common';
+import type { CanActivate, NestInterceptor } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { finishingDownloads } from './download/send-downloads.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { Route } from './routes/route.js';
 import { isHandlerWatched, watching, watchRoute } from './upload/chain-watchers.js';
-import { hasMethod } from './utils/type-guards.js';
 
 /** Takes our places among the app's guards and interceptors, where its routes need them. */
 export function joinChain(
   config: ApplicationConfig,
   routes: readonly Route[],
   guard: CanActivate,
+  importId: symbol,
 ): void {
   const globals = config.getGlobalInterceptors();
-  const ours = globals.findIndex((each) => each instanceof MultipartInterceptor);
+  const ours = keepOneOfOurs(globals, importId);
   // With nothing ahead of our interceptor, that reads early enough, and no route pays for a guard.
   const isAnyAhead =
     ours > 0 || config.getGlobalGuards().length + config.getGlobalRequestGuards().length > 0;
@@ -21,13 +21,13 @@ export function joinChain(
     config.getGlobalGuards().unshift(guard);
   }
   for (const [index, interceptor] of globals.entries()) {
-    // If the module is imported twice, the second interceptor is like any other.
-    if (index !== ours && hasMethod(interceptor, 'intercept'))
-      globals[index] = watching(interceptor);
+    // Nest leaves out whatever has no such method.
+    const isRun = typeof interceptor?.intercept === 'function';
+    if (index !== ours && isRun) globals[index] = watching(interceptor);
   }
   if (ours > 0) {
     globals[0] = finishingDownloads(globals[0]!);
-    (globals[ours] as MultipartInterceptor).isOutermost = false;
+    (globals[ours] as MultipartInterceptor).standInside();
   }
   const inner = {
     hasInner: ours < globals.length - 1,
@@ -40,4 +40,19 @@ export function joinChain(
     if (route.mode !== 'off' && mayStore) watchRoute(route, inner);
   }
   for (const route of routes) route.hasInnerInterceptors = isHandlerWatched(route);
+}
+
+/** Removes the interceptors of later imports, and gives the position of the one that stays. */
+function keepOneOfOurs(globals: NestInterceptor[], importId: symbol): number {
+  const kept = globals.filter(
+    (each) => !(each instanceof MultipartInterceptor) || each.importId === importId,
+  );
+  globals.splice(0, globals.length, ...kept);
+  const position = globals.findIndex((each) => each instanceof MultipartInterceptor);
+  if (position === -1) {
+    throw new Error(
+      "MultipartModule cannot find its interceptor among the app's global ones. Whatever wraps it, such as an instrument, must keep its prototype and properties.",
+    );
+  }
+  return position;
 }

@@ -11,6 +11,7 @@ import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js'
 import { shareHiddenClassesOnExpress } from './platform/express.js';
 import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
+import { ModuleImport } from './routes/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
@@ -22,13 +23,21 @@ import { isPlainObject } from './utils/type-guards.js';
 /** The one global interceptor. It reads the bodies that routes ask for, and sends downloads. */
 @Injectable()
 export class MultipartInterceptor implements NestInterceptor {
-  /** Set at start-up. */
-  isOutermost = true;
+  readonly importId: symbol;
+  private isOutermost = true;
 
   constructor(
     @Inject(RouteRegistry) private readonly registry: RouteRegistry,
     @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
-  ) {}
+    @Inject(ModuleImport) imported: ModuleImport,
+  ) {
+    this.importId = imported.id;
+  }
+
+  /** Called at start-up if another interceptor runs around this one. */
+  standInside(): void {
+    this.isOutermost = false;
+  }
 
   intercept(
     context: ExecutionContext,

@@ -5,11 +5,12 @@ import {
   type OnApplicationShutdown,
   type OnModuleInit,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { EventSink } from './events/multipart.events.js';
 import { joinChain } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
 import { letMultipartThrough } from './platform/fastify.js';
+import { ModuleImport } from './routes/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { Sweeper } from './upload/sweeper.js';
@@ -27,25 +28,27 @@ export class MultipartLifecycle
     @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
     @Inject(EventSink) private readonly events: EventSink,
     @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
-    @Inject(ModulesContainer) private readonly modules: ModulesContainer,
+    @Inject(ModuleImport) private readonly imported: ModuleImport,
     @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
     @Inject(EarlyBodyGuard) private readonly guard: EarlyBodyGuard,
   ) {}
 
   /** Runs once the app's global enhancers are known, and before Nest builds its routes. */
   async beforeRouting(): Promise<void> {
+    if (!this.imported.isFirst) return;
     await this.registry.compile();
     this.registry.findWrappers();
-    if (this.imports()[0] === this) joinChain(this.config, this.registry.routes, this.guard);
+    joinChain(this.config, this.registry.routes, this.guard, this.imported.id);
   }
 
   async onModuleInit(): Promise<void> {
-    if (this.imports().length > 1) {
+    if (this.imported.isFirst) {
+      await this.registry.compile();
+      await this.registry.finish(this.config);
+      letMultipartThrough(this.adapterHost.httpAdapter);
+    } else {
       logger.warn('MultipartModule is imported more than once; only the first options apply');
     }
-    await this.registry.compile();
-    if (this.imports()[0] === this) await this.registry.finish(this.config);
-    letMultipartThrough(this.adapterHost.httpAdapter);
     await this.sweeper.start(this.registry.routes, this.registry.settings);
   }
 
@@ -58,12 +61,5 @@ export class MultipartLifecycle
   async onApplicationShutdown(): Promise<void> {
     await this.uploads.finished();
     this.events.complete();
-  }
-
-  /** One for each time the module is imported. */
-  private imports(): unknown[] {
-    return [...this.modules.values()]
-      .filter((module) => module.hasProvider(MultipartLifecycle))
-      .map((module) => module.getProviderByKey(MultipartLifecycle).instance);
   }
 }

@@ -16,6 +16,7 @@ import { MultipartInterceptor } from './multipart.interceptor.js';
 import { MultipartLifecycle } from './multipart.lifecycle.js';
 import { MultipartResolver } from './multipart.resolver.js';
 import { ConfigurableModuleClass } from './routes/module-definition.js';
+import { ModuleImport } from './routes/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { storageProviders } from './storage.providers.js';
 import { ActiveUploads } from './upload/active-uploads.js';
@@ -65,6 +66,7 @@ export class MultipartModule {
 }
 
 const PROVIDERS: Provider[] = [
+  ModuleImport,
   RouteRegistry,
   ActiveUploads,
   EarlyBodyGuard,

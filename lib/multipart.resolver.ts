@@ -4,6 +4,7 @@ import { NotMultipartException } from './exceptions/request.exceptions.js';
 import type { MultipartForm } from './interfaces/part.interface.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import { mapException } from './routes/map-exception.js';
+import { ModuleImport } from './routes/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 
@@ -18,11 +19,10 @@ import { ActiveUploads } from './upload/active-uploads.js';
  */
 @Injectable()
 export class MultipartResolver {
+  private firstImport: { registry: RouteRegistry; uploads: ActiveUploads } | undefined;
+
   /** @internal */
-  constructor(
-    @Inject(RouteRegistry) private readonly registry: RouteRegistry,
-    @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
-  ) {}
+  constructor(@Inject(ModuleImport) private readonly imported: ModuleImport) {}
 
   isMultipart(request: { headers: IncomingHttpHeaders }): boolean {
     return isMultipartRequest(request);
@@ -30,7 +30,11 @@ export class MultipartResolver {
 
   /** A request is parsed once: later calls, and the handler, get the same form or failure. */
   async resolve(context: ExecutionContext): Promise<MultipartForm> {
-    const route = this.registry.find(context);
+    const { registry, uploads } = (this.firstImport ??= {
+      registry: this.imported.first(RouteRegistry),
+      uploads: this.imported.first(ActiveUploads),
+    });
+    const route = registry.find(context);
     if (!route) throw new Error('MultipartResolver can only resolve the request of an HTTP route');
     if (route.mode === 'stream' || route.mode === 'off') {
       throw new Error(`${route.label} reads its own body, so it cannot be resolved as a form`);
@@ -40,7 +44,7 @@ export class MultipartResolver {
       if (!isMultipartRequest(request)) {
         throw new NotMultipartException(request.headers['content-type']);
       }
-      const upload = this.uploads.of(route, context);
+      const upload = uploads.of(route, context);
       const form = await upload.readForm(true);
       // So that a guard can read stored files. Wrong names are reported after the guards.
       await upload.checkAndPublish(form).catch((error: unknown) => {

@@ -9,12 +9,11 @@ import { doubtsAbout } from './doubtful-declarations.js';
 import { Doubts } from './doubts.js';
 import { Extensions } from './extensions.js';
 import { MODULE_OPTIONS_TOKEN } from './module-definition.js';
+import type { NestModule } from './module-import.js';
 import { handlerOf, readRouteMetadata } from './route-metadata.js';
 import { compileRoutePlan } from './route-plan.js';
 import type { Route, RouteSource } from './route.js';
 import { applyValidationPipes, optionsOfPipes, warnOfGlobalPipe } from './validation-pipes.js';
-
-type Module = NonNullable<ReturnType<ModulesContainer['get']>>;
 
 /** A controller's routes by handler, and by method name for handlers wrapped after start-up. */
 type ControllerRoutes = Map<unknown, Route>;
@@ -91,7 +90,7 @@ export class RouteRegistry {
     }
   }
 
-  private async compileController(controller: Type, module: Module): Promise<void> {
+  private async compileController(controller: Type, module: NestModule): Promise<void> {
     const host = module.getProviderByKey<ModuleRef>(ModuleRef).instance;
     const instanceOf = (pipe: unknown): unknown =>
       typeof pipe === 'function' ? module.injectables.get(pipe)?.instance : pipe;

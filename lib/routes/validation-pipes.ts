@@ -3,6 +3,7 @@ import { mayHoldFiles } from '../dto/dto-shape.js';
 import { logger } from '../utils/logger.js';
 import type { ParameterPlan } from './declaration.js';
 import { listOf } from './doubts.js';
+import { ownExceptionFactoryOf } from './pipe-exception-factory.js';
 import type { Route, RouteSource } from './route.js';
 
 /** The protected members in which a `ValidationPipe` keeps its options. */
@@ -11,7 +12,6 @@ interface PipeState {
   transformOptions?: ValidationPipeOptions['transformOptions'];
   isDetailedOutputDisabled?: boolean;
   errorHttpStatusCode?: ValidationPipeOptions['errorHttpStatusCode'];
-  exceptionFactory?: ValidationPipeOptions['exceptionFactory'];
   expectedType?: unknown;
   validateCustomDecorators?: boolean;
 }
@@ -25,15 +25,13 @@ function isAdoptedPipe(pipe: unknown): pipe is ValidationPipe {
 export function optionsOfPipes(pipes: readonly unknown[]): ValidationPipeOptions | undefined {
   const entries = pipes.filter(isAdoptedPipe).flatMap((pipe) => {
     const state = pipe as unknown as PipeState;
-    const { errorHttpStatusCode, exceptionFactory } = state;
-    // A pipe always has a factory. Nest's own is known by its source.
-    const usual = ValidationPipe.prototype.createExceptionFactory.call(pipe);
+    const { errorHttpStatusCode } = state;
     return Object.entries({
       ...state.validatorOptions,
       transformOptions: state.transformOptions,
       disableErrorMessages: state.isDetailedOutputDisabled,
       errorHttpStatusCode: errorHttpStatusCode !== HttpStatus.BAD_REQUEST && errorHttpStatusCode,
-      exceptionFactory: String(exceptionFactory) !== String(usual) && exceptionFactory?.bind(pipe),
+      exceptionFactory: ownExceptionFactoryOf(pipe),
     }).filter(([, value]) => value);
   });
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;

@@ -3,6 +3,7 @@ import { ApplicationConfig } from '@nestjs/core';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
 import { shapesWithin, type DtoShape } from '../dto/dto-shape.js';
 import { loadDtoTools } from '../dto/dto-tools.js';
+import { ModuleImport } from '../routes/module-import.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { optionsOfPipes } from '../routes/validation-pipes.js';
@@ -35,7 +36,7 @@ export async function createMultipartDocument(
   config: Omit<OpenAPIObject, 'paths'>,
   options: SwaggerDocumentOptions = {},
 ): Promise<OpenAPIObject> {
-  const registry = app.get(RouteRegistry, { strict: false });
+  const registry = app.get(ModuleImport, { strict: false }).first(RouteRegistry);
   await registry.compile();
   const routes = registry.routes;
   const shapes = routes.map(shapesOf);

@@ -18,6 +18,8 @@ export interface AppSetup extends ModuleMetadata {
   modules?: (tempDir: string) => ModuleMetadata['imports'];
   configure?: (app: any) => unknown;
   adapterOptions?: object;
+  /** For `NestFactory.create`. */
+  appOptions?: object;
 }
 
 export interface TestApp {
@@ -80,7 +82,8 @@ async function createAdapter(options?: object) {
 }
 
 export async function startApp(setup: AppSetup): Promise<TestApp> {
-  const { options, modules, configure, adapterOptions, imports = [], ...metadata } = setup;
+  const { options, modules, configure, adapterOptions, appOptions, ...rest } = setup;
+  const { imports = [], ...metadata } = rest;
   const tempDir = scratchDir();
   // A low threshold lets small bodies reach the temp files. memory.spec.ts tests the defaults.
   const ours = modules?.(tempDir) ?? [
@@ -95,6 +98,7 @@ export async function startApp(setup: AppSetup): Promise<TestApp> {
   const nest = await NestFactory.create(TestModule, await createAdapter(adapterOptions), {
     logger,
     abortOnError: false,
+    ...appOptions,
   });
   await configure?.(nest);
   await nest.listen(0, '127.0.0.1');

@@ -1,0 +1,26 @@
+import { Inject, Injectable, type Type } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+
+export type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
+
+/** One for each time that an app imports the module. The first import serves all routes. */
+@Injectable()
+export class ModuleImport {
+  /** Nest's `instrument` option wraps every provider, so a provider is not equal to itself. */
+  readonly id = Symbol('MultipartModule');
+
+  constructor(@Inject(ModulesContainer) private readonly modules: ModulesContainer) {}
+
+  get isFirst(): boolean {
+    return this.first(ModuleImport).id === this.id;
+  }
+
+  /** The first import's instance of one of our providers. */
+  first<T extends object>(provider: Type<T>): T {
+    return this.allImports()[0]!.getProviderByKey<T>(provider).instance;
+  }
+
+  private allImports(): NestModule[] {
+    return [...this.modules.values()].filter((module) => module.hasProvider(ModuleImport));
+  }
+}
