@@ -8,7 +8,6 @@ import {
 import { defer, type Observable } from 'rxjs';
 import { sendDownloads } from './download/send-downloads.js';
 import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js';
-import { shareHiddenClassesOnExpress } from './platform/express.js';
 import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
 import { ModuleImport } from './routes/module-import.js';
@@ -44,7 +43,6 @@ export class MultipartInterceptor implements NestInterceptor {
     next: CallHandler,
   ): Observable<unknown> | Promise<Observable<unknown>> {
     if (context.getType() !== 'http') return next.handle();
-    shareHiddenClassesOnExpress(context);
     const route = this.registry.find(context);
     if (route && route.mode !== 'off' && isMultipartRequest(requestOf(context))) {
       if (route.refusesForms) refuseOnFastify(context);

@@ -21,7 +21,6 @@ import { RouteRegistry } from './routes/route-registry.js';
 import { storageProviders } from './storage.providers.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { StagedUploads } from './upload/staged-uploads.js';
-import { keepTickObject } from './utils/keep-tick.js';
 
 /** `useFactory`, or `useClass` or `useExisting` with a `createMultipartOptions()` method. */
 export type MultipartAsyncOptions = ConfigurableModuleAsyncOptions<
@@ -83,7 +82,6 @@ const PROVIDERS: Provider[] = [
 ];
 
 function withProviders({ imports, providers = [] }: DynamicModule): DynamicModule {
-  keepTickObject();
   return {
     module: MultipartModule,
     imports: imports ?? [],

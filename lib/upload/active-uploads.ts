@@ -7,7 +7,6 @@ import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
 import type { SharedByUploads } from './body-reading.js';
 import { Budget } from './budget.js';
-import { keepFreedHeap } from './keep-heap.js';
 import { Upload } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;
@@ -35,7 +34,6 @@ export class ActiveUploads {
     const state = stateOf(requestOf(context));
     if (state.upload) return state.upload as Upload;
     const upload = (state.upload = new Upload(route, context, this.shared, this.remove));
-    keepFreedHeap();
     this.active.add(upload);
     if (this.isClosing) upload.shutDown();
     upload.watchResponse();
