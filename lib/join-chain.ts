@@ -3,7 +3,7 @@ import type { ApplicationConfig } from '@nestjs/core';
 import { finishingDownloads } from './download/send-downloads.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { Route } from './routes/route.js';
-import { isHandlerWatched, watching, watchRoute } from './upload/chain-watchers.js';
+import { isWatched, watching, watchRoute } from './upload/chain-watchers.js';
 
 /** Takes our places among the app's guards and interceptors, where its routes need them. */
 export function joinChain(
@@ -29,17 +29,20 @@ export function joinChain(
     globals[0] = finishingDownloads(globals[0]!);
     (globals[ours] as MultipartInterceptor).standInside();
   }
-  const inner = {
-    hasInner: ours < globals.length - 1,
-    hasScoped: config.getGlobalRequestInterceptors().length > 0,
-  };
+  const hasInnerGlobals =
+    ours < globals.length - 1 || config.getGlobalRequestInterceptors().length > 0;
   for (const route of routes) {
     // On a route that declares nothing, a guard may still have files stored.
     const isResolvable = route.mode === 'on-demand' && !route.hasBodyParameter && route.mayHaveBody;
     const mayStore = route.declarations.length > 0 || (isResolvable && route.settings.storage);
-    if (route.mode !== 'off' && mayStore) watchRoute(route, inner);
+    if (route.mode !== 'off' && mayStore) watchRoute(route, hasInnerGlobals);
   }
-  for (const route of routes) route.hasInnerInterceptors = isHandlerWatched(route);
+  for (const route of routes)
+    route.hasInnerInterceptors = isWatched(route.wrapper ?? route.handler);
+}
+
+export function lengthOfChain(config: ApplicationConfig): number {
+  return config.getGlobalGuards().length + config.getGlobalInterceptors().length;
 }
 
 /** Removes the interceptors of later imports, and gives the position of the one that stays. */

@@ -1,4 +1,5 @@
 import { Inject, Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { findRoute } from './find-route.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
@@ -18,7 +19,7 @@ export class EarlyBodyGuard implements CanActivate {
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
     if (context.getType() !== 'http' || !isMultipartRequest(requestOf(context))) return true;
-    const route = this.registry.find(context);
+    const route = findRoute(this.registry, context);
     if (!route?.readsBeforeGuards || isParsedElsewhere(route, context)) return true;
     return fillBodyEarly(this.uploads.of(route, context), requestOf(context)).then(() => true);
   }

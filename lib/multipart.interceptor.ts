@@ -7,6 +7,7 @@ import {
 } from '@nestjs/common';
 import { defer, type Observable } from 'rxjs';
 import { sendDownloads } from './download/send-downloads.js';
+import { findRoute } from './find-route.js';
 import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js';
 import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
@@ -43,7 +44,7 @@ export class MultipartInterceptor implements NestInterceptor {
     next: CallHandler,
   ): Observable<unknown> | Promise<Observable<unknown>> {
     if (context.getType() !== 'http') return next.handle();
-    const route = this.registry.find(context);
+    const route = findRoute(this.registry, context);
     if (route && route.mode !== 'off' && isMultipartRequest(requestOf(context))) {
       if (route.refusesForms) refuseOnFastify(context);
       if (!isParsedElsewhere(route, context)) return this.handleUpload(route, context, next);

@@ -7,7 +7,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { EventSink } from './events/multipart.events.js';
-import { joinChain } from './join-chain.js';
+import { joinChain, lengthOfChain } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
 import { letMultipartThrough } from './platform/fastify.js';
 import { ModuleImport } from './routes/module-import.js';
@@ -22,6 +22,7 @@ export class MultipartLifecycle
   implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown
 {
   private readonly sweeper = new Sweeper();
+  private chainLength = Infinity;
 
   constructor(
     @Inject(RouteRegistry) private readonly registry: RouteRegistry,
@@ -39,13 +40,13 @@ export class MultipartLifecycle
     await this.registry.compile();
     this.registry.findWrappers();
     joinChain(this.config, this.registry.routes, this.guard, this.imported.id);
+    this.chainLength = lengthOfChain(this.config);
+    this.registry.awaitedHooks.delete('configure');
   }
 
   async onModuleInit(): Promise<void> {
     if (this.imported.isFirst) {
-      await this.registry.compile();
-      await this.registry.finish(this.config);
-      letMultipartThrough(this.adapterHost.httpAdapter);
+      await this.finishRoutes();
     } else {
       logger.warn('MultipartModule is imported more than once; only the first options apply');
     }
@@ -61,5 +62,17 @@ export class MultipartLifecycle
   async onApplicationShutdown(): Promise<void> {
     await this.uploads.finished();
     this.events.complete();
+  }
+
+  private async finishRoutes(): Promise<void> {
+    await this.registry.compile();
+    await this.registry.finish(this.config);
+    if (lengthOfChain(this.config) > this.chainLength) {
+      logger.warn(
+        'A global guard or interceptor was added while the app started. It may not see a form in request.body, and its failure may not roll files back. Register it before app.init(), or as APP_GUARD or APP_INTERCEPTOR.',
+      );
+    }
+    letMultipartThrough(this.adapterHost.httpAdapter);
+    this.registry.awaitedHooks.delete('onModuleInit');
   }
 }

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
 import { NotMultipartException } from './exceptions/request.exceptions.js';
+import { findRoute } from './find-route.js';
 import type { MultipartForm } from './interfaces/part.interface.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import { mapException } from './routes/map-exception.js';
@@ -34,7 +35,7 @@ export class MultipartResolver {
       registry: this.imported.first(RouteRegistry),
       uploads: this.imported.first(ActiveUploads),
     });
-    const route = registry.find(context);
+    const route = findRoute(registry, context);
     if (!route) throw new Error('MultipartResolver can only resolve the request of an HTTP route');
     if (route.mode === 'stream' || route.mode === 'off') {
       throw new Error(`${route.label} reads its own body, so it cannot be resolved as a form`);

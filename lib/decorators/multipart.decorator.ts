@@ -1,6 +1,5 @@
-import { SetMetadata } from '@nestjs/common';
 import type { MultipartOptions } from '../interfaces/options.interface.js';
-import { OPTIONS_METADATA } from '../routes/route-metadata.js';
+import { mark, OPTIONS_METADATA } from '../routes/route-marks.js';
 
 /**
  * Sets options for a controller or a route. Route over controller over module, key by key.
@@ -13,5 +12,5 @@ import { OPTIONS_METADATA } from '../routes/route-metadata.js';
  * }
  */
 export function Multipart(options: MultipartOptions = {}): ClassDecorator & MethodDecorator {
-  return SetMetadata(OPTIONS_METADATA, options);
+  return mark(OPTIONS_METADATA, options);
 }

@@ -1,17 +1,16 @@
 import {
   createParamDecorator,
-  InternalServerErrorException,
   type ArgumentMetadata,
   type ExecutionContext,
   type PipeTransform,
   type Type,
 } from '@nestjs/common';
 import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
+import { COPY_METADATA, setUpError } from '../exceptions/set-up.error.js';
 import { normalizeEmittedType } from '../options/part-target.js';
 import { requestOf } from '../platform/exchange.js';
 import { findState } from '../platform/request-state.js';
 import { DeclarationPipe, type DeclaredPart } from '../routes/declaration.js';
-import { logger } from '../utils/logger.js';
 import { hasMethod } from '../utils/type-guards.js';
 
 /** A pipe, as an instance or a class. */
@@ -20,14 +19,11 @@ export type Pipe = PipeTransform | Type<PipeTransform>;
 const Argument = createParamDecorator((_name: unknown, context: ExecutionContext) => {
   const argument = findState(requestOf(context))?.argument;
   if (argument) return argument;
-  const message =
-    `${context.getClass().name}.${context.getHandler().name} declares multipart parts, but ` +
-    'nothing read them. Add MultipartModule.forRoot() to the imports of your root module.' +
-    (context.getHandler().name
-      ? ''
-      : " If it is there, give the function that wraps this handler the handler's name.");
-  logger.error(message);
-  throw new InternalServerErrorException(message);
+  throw setUpError(
+    context,
+    'declares multipart parts, but nothing read them. Add MultipartModule.forRoot() to the ' +
+      `imports of your root module, if it is not there. ${COPY_METADATA}`,
+  );
 });
 
 /** Options may be left out before the pipes. */

@@ -1,5 +1,4 @@
-import { SetMetadata } from '@nestjs/common';
-import { SKIP_METADATA } from '../routes/route-metadata.js';
+import { mark, SKIP_METADATA } from '../routes/route-marks.js';
 
 /**
  * Leaves the body of a route, or of all a controller's routes, unread.
@@ -12,5 +11,5 @@ import { SKIP_METADATA } from '../routes/route-metadata.js';
  * }
  */
 export function SkipMultipart(): ClassDecorator & MethodDecorator {
-  return SetMetadata(SKIP_METADATA, true);
+  return mark(SKIP_METADATA, true);
 }

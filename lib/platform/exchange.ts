@@ -107,8 +107,9 @@ export function requestOf(context: ExecutionContext): PlatformRequest {
   return context.getArgByIndex<PlatformRequest>(0);
 }
 
-export function isMultipartRequest(request: Pick<PlatformRequest, 'headers'>): boolean {
-  return isMultipartType(request.headers['content-type']);
+/** Message queues and bots may call their contexts 'http' too, and have no request. */
+export function isMultipartRequest(request: Partial<PlatformRequest> | undefined): boolean {
+  return isMultipartType(request?.headers?.['content-type']);
 }
 
 export function contentLengthOf({ headers }: PlatformRequest): number | undefined {

@@ -16,6 +16,8 @@ function isSpelt(name: string): boolean {
 export class DeclaredParts {
   readonly takesOneFile: boolean;
   readonly takesTokens: boolean;
+  /** Whether some name has a `storage` option. */
+  readonly hasOwnStorage: boolean;
   readonly names: ReadonlySet<string | undefined>;
   private readonly byName = new Map<string | undefined, RuleMatch>();
 
@@ -33,6 +35,7 @@ export class DeclaredParts {
     const files = rules.filter(({ kind }) => kind !== 'value');
     this.takesOneFile = !takesAnyFile && !dto && files.length === 1 && files[0]!.maxCount === 1;
     this.takesTokens = this.allRules.some((rule) => rule.staged);
+    this.hasOwnStorage = this.allRules.some((rule) => rule.storage);
     this.names = new Set(rules.map(({ name }) => name));
     for (const rule of rules) {
       const earlier = this.byName.get(rule.name)?.rule;

@@ -24,6 +24,7 @@ export async function* doubtsAbout(
       message: `${describeDeclaration(declaration)}: ${message}`,
     }));
     if (declaration.kind === 'body') yield* aboutUntypedProperties(parameter.shape!);
+    if (parameter.shape) yield* aboutUncheckedNesting(parameter.shape);
   }
   const messages = [...aboutNestParameters(source, globalInterceptors), ...aboutLimits(route)];
   yield* messages.map((message) => ({ message }));
@@ -102,6 +103,20 @@ function aboutUntypedProperties(shape: DtoShape): Doubt[] {
   const message =
     `${shape.type.name}: nothing tells the type of ${listOf(keys)}, so 'false' or '2' would stay text. ` +
     'Add a validator such as @IsBoolean(), @IsString() or @IsObject().';
+  return [{ message, isOnlyWarning: true }];
+}
+
+/** class-validator finds no rule on a plain object, and lets it pass. */
+function aboutUncheckedNesting(shape: DtoShape): Doubt[] {
+  const keys = propertiesWithin(shape)
+    .filter(({ validators }) => validators.some(({ type }) => type === 'nestedValidation'))
+    .filter((each) => !(each.shape ?? each.subtypes ?? each.typeFor ?? each.file))
+    .filter(({ isTransformed }) => !isTransformed)
+    .map(({ key }) => key);
+  if (keys.length === 0) return [];
+  const message =
+    `${shape.type.name}: nothing tells the class of ${listOf(keys)}, so @ValidateNested() checks nothing. ` +
+    'Add @Type(() => YourDto).';
   return [{ message, isOnlyWarning: true }];
 }
 

@@ -36,13 +36,15 @@ export class Extensions {
       return () => Promise.resolve(instance);
     }
     const isRegistered = this.scopeOf(policy) !== undefined;
-    return (context) => {
+    return async (context) => {
       const request = context.switchToHttp().getRequest<object>();
       const contextId = ContextIdFactory.getByRequest(request);
       host.registerRequestByContextId(request, contextId);
-      return isRegistered
-        ? host.resolve(policy, contextId, { strict: false })
-        : host.create(policy, contextId);
+      const instance = isRegistered
+        ? await host.resolve(policy, contextId, { strict: false })
+        : await host.create(policy, contextId);
+      if (!isPolicy(instance)) throw lacksMethods(policy);
+      return instance;
     };
   }
 
@@ -56,7 +58,7 @@ export class Extensions {
     if (this.isScoped(type)) throw new Error(`${type.name} must have the default scope`);
     if (!this.instances.has(type)) this.instances.set(type, this.build(type, host));
     const instance = await this.instances.get(type);
-    if (!isValid(instance)) throw new Error(`${type.name} lacks the methods its option calls for`);
+    if (!isValid(instance)) throw lacksMethods(type);
     return instance as T;
   }
 
@@ -80,4 +82,8 @@ export class Extensions {
       return undefined;
     }
   }
+}
+
+function lacksMethods(type: Type): Error {
+  return new Error(`${type.name} lacks the methods its option calls for`);
 }

@@ -10,15 +10,16 @@ import {
 } from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import type { Declaration, DeclarationPipe } from './declaration.js';
-
-export const OPTIONS_METADATA = 'nestjs-multipart:options';
-export const SKIP_METADATA = 'nestjs-multipart:skip';
+import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js';
 
 /** What the decorators on one route, and on its controller, say. */
 export interface RouteMetadata {
   /** Such as `AlbumsController.create`. */
   readonly label: string;
   readonly controllerClass: object;
+  /** The same, unless a class decorator has replaced the class. */
+  readonly declaringClass: object;
+  readonly method: string;
   readonly handler: object;
   /** In the order of the parameters. */
   readonly declarations: readonly Declaration[];
@@ -67,7 +68,8 @@ export function handlerOf(controller: Type, method: string): object {
 
 export function readRouteMetadata(controller: Type, method: string): RouteMetadata {
   const handler = handlerOf(controller, method);
-  const args = (Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, method) ??
+  const declaringClass = declaringClassOf(controller, method);
+  const args = (Reflect.getMetadata(ROUTE_ARGS_METADATA, declaringClass, method) ??
     {}) as RouteArguments;
   const has = (type: RouteParamtypes): boolean =>
     Object.keys(args).some((key) => key.startsWith(`${type}:`));
@@ -80,10 +82,15 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
   return {
     label: `${controller.name}.${method}`,
     controllerClass: controller,
+    declaringClass,
+    method,
     handler,
     declarations,
-    controller: readLevel(controller),
-    route: readLevel(handler),
+    controller: readLevel(
+      controller,
+      (key) => metadata(key, controller) ?? metadata(key, declaringClass),
+    ),
+    route: readLevel(handler, (key) => markOfMethod(key, controller, method)),
     mayHaveBody: ![RequestMethod.GET, RequestMethod.HEAD].includes(
       metadata(METHOD_METADATA, handler)!,
     ),
@@ -107,10 +114,16 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
   };
 }
 
-function readLevel(target: object): LevelMetadata {
+/** The class on which the method's parameter decorators left their metadata. */
+function declaringClassOf(controller: Type, method: string): Type {
+  const inner = (controller.prototype as object).constructor as Type;
+  return handlerOf(inner, method) === handlerOf(controller, method) ? inner : controller;
+}
+
+function readLevel(target: object, markOf: (key: string) => unknown): LevelMetadata {
   return {
-    options: metadata(OPTIONS_METADATA, target),
-    isSkipped: metadata(SKIP_METADATA, target) === true,
+    options: markOf(OPTIONS_METADATA),
+    isSkipped: markOf(SKIP_METADATA) === true,
     pipes: metadata(PIPES_METADATA, target) ?? [],
     interceptors: metadata(INTERCEPTORS_METADATA, target) ?? [],
   };

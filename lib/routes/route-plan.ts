@@ -18,6 +18,8 @@ export type ReadMode = 'buffered' | 'stream' | 'on-demand' | 'off';
 export interface RoutePlan {
   readonly label: string;
   readonly controller: object;
+  readonly declaringClass: object;
+  readonly method: string;
   readonly handler: object;
   readonly hasBodyParameter: boolean;
   readonly bodyParameters: readonly BodyParameter[];
@@ -59,6 +61,8 @@ export function compileRoutePlan(
   return {
     label: route.label,
     controller: route.controllerClass,
+    declaringClass: route.declaringClass,
+    method: route.method,
     handler: route.handler,
     hasBodyParameter: route.hasBodyParameter,
     bodyParameters: route.bodyParameters,

@@ -1,4 +1,4 @@
-import { Inject, Injectable, type ExecutionContext, type Type } from '@nestjs/common';
+import { Inject, Injectable, type Type } from '@nestjs/common';
 import { PATH_METADATA } from '@nestjs/common/constants.js';
 import { ApplicationConfig, MetadataScanner, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { loadDtoTools, NO_DTO_TOOLS } from '../dto/dto-tools.js';
@@ -10,18 +10,24 @@ import { Doubts } from './doubts.js';
 import { Extensions } from './extensions.js';
 import { MODULE_OPTIONS_TOKEN } from './module-definition.js';
 import type { NestModule } from './module-import.js';
+import { RouteIndex } from './route-index.js';
 import { handlerOf, readRouteMetadata } from './route-metadata.js';
 import { compileRoutePlan } from './route-plan.js';
 import type { Route, RouteSource } from './route.js';
-import { applyValidationPipes, optionsOfPipes, warnOfGlobalPipe } from './validation-pipes.js';
+import {
+  applyValidationPipes,
+  doubtsAboutScopedPipes,
+  globalPipesOf,
+  optionsOfPipes,
+  warnOfGlobalPipe,
+} from './validation-pipes.js';
 
-/** A controller's routes by handler, and by method name for handlers wrapped after start-up. */
-type ControllerRoutes = Map<unknown, Route>;
-
-/** Compiles every route of the app at start-up, and finds them again per request. */
+/** Compiles every route of the app at start-up. */
 @Injectable()
 export class RouteRegistry {
-  private readonly controllers = new Map<unknown, ControllerRoutes>();
+  readonly index = new RouteIndex();
+  /** The hooks of Nest's that set up the routes' checks, until each has run. */
+  readonly awaitedHooks = new Set(['configure', 'onModuleInit']);
   readonly settings: Settings;
   private readonly extensions: Extensions;
   private readonly hasOwnValidation: boolean;
@@ -49,34 +55,28 @@ export class RouteRegistry {
   /** Applies the app's pipes, and reports what is doubtful. Call it once, when all are known. */
   async finish(config: ApplicationConfig): Promise<void> {
     const doubts = new Doubts();
-    const globalOptions = this.hasOwnValidation
-      ? undefined
-      : optionsOfPipes(config.getGlobalPipes());
+    const globalPipes = this.hasOwnValidation ? [] : globalPipesOf(config);
+    const globalOptions = optionsOfPipes(globalPipes);
     for (const [route, source] of this.sources) {
       applyValidationPipes(route, source, route.settings.strict ? globalOptions : undefined);
       for await (const doubt of doubtsAbout(route, source, config.getGlobalInterceptors()))
+        doubts.add(route, doubt);
+      for (const doubt of doubtsAboutScopedPipes(route, source, globalPipes))
         doubts.add(route, doubt);
     }
     doubts.report();
     warnOfGlobalPipe(this.routes, globalOptions);
   }
 
-  find(context: ExecutionContext): Route | undefined {
-    const routes = this.controllers.get(context.getClass());
-    const handler = context.getHandler();
-    return routes?.get(handler) ?? routes?.get(handler.name);
-  }
-
   /** A library may have wrapped handlers on the controller's instance. Nest then calls the wrappers. */
   findWrappers(): void {
     for (const module of this.modules.values()) {
       for (const { metatype, instance } of module.controllers.values()) {
-        const routes = this.controllers.get(metatype);
-        for (const [method, route] of [...(routes ?? [])]) {
-          const called: unknown =
-            typeof method === 'string' && (instance as Record<string, unknown>)[method];
-          if (typeof called === 'function' && called !== route.handler)
-            routes!.set((route.wrapper = called), route);
+        for (const route of this.index.routesOf(metatype as Type)) {
+          const called = (instance as Record<string, unknown>)[route.method];
+          if (typeof called !== 'function' || called === route.handler) continue;
+          route.wrapper = called;
+          this.index.add(route, called);
         }
       }
     }
@@ -94,8 +94,6 @@ export class RouteRegistry {
     const host = module.getProviderByKey<ModuleRef>(ModuleRef).instance;
     const instanceOf = (pipe: unknown): unknown =>
       typeof pipe === 'function' ? module.injectables.get(pipe)?.instance : pipe;
-    const routes: ControllerRoutes = new Map();
-    this.controllers.set(controller, routes);
     for (const method of new MetadataScanner().getAllMethodNames(controller.prototype as object)) {
       const handler = handlerOf(controller, method);
       if (!Reflect.hasMetadata(PATH_METADATA, handler)) continue;
@@ -105,7 +103,7 @@ export class RouteRegistry {
         const tools = hasClasses ? await loadDtoTools() : NO_DTO_TOOLS;
         const plan = compileRoutePlan(metadata, this.settings, tools);
         const route = { ...plan, ...(await this.extensions.forRoute(plan.settings, host)) };
-        routes.set(handler, route).set(method, route);
+        this.index.add(route, handler);
         this.sources.set(route, { metadata, tools, instanceOf });
       } catch (error) {
         throw new Error(`${metadata.label}: ${(error as Error).message}`, { cause: error });

@@ -1,8 +1,9 @@
 import { HttpStatus, ValidationPipe, type ValidationPipeOptions } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
 import { mayHoldFiles } from '../dto/dto-shape.js';
 import { logger } from '../utils/logger.js';
 import type { ParameterPlan } from './declaration.js';
-import { listOf } from './doubts.js';
+import { listOf, type Doubt } from './doubts.js';
 import { ownExceptionFactoryOf } from './pipe-exception-factory.js';
 import type { Route, RouteSource } from './route.js';
 
@@ -67,6 +68,29 @@ export function applyValidationPipes(
       }
     }
   }
+}
+
+/** A request-scoped pipe is among them as a placeholder, which has its class but no options. */
+export function globalPipesOf(config: ApplicationConfig): unknown[] {
+  const scoped = config.getGlobalRequestPipes().map(({ instance }) => instance);
+  return [...config.getGlobalPipes(), ...scoped];
+}
+
+export function doubtsAboutScopedPipes(
+  { parameters, settings: { validation } }: Route,
+  { metadata, instanceOf }: RouteSource,
+  globalPipes: readonly unknown[],
+): Doubt[] {
+  const bound = [...parameters].filter(([, { shape }]) => shape && !shape.schema);
+  if (bound.length === 0 || !validation || Object.keys(validation).length > 0) return [];
+  const ownPipes = [metadata.controller, metadata.route, ...bound.map(([each]) => each)];
+  return [...globalPipes, ...ownPipes.flatMap(({ pipes }) => pipes).map(instanceOf)]
+    .filter(isAdoptedPipe)
+    .filter((pipe) => !(pipe as unknown as PipeState).validatorOptions)
+    .map((pipe) => ({
+      message: `${pipe.constructor.name} is request-scoped, so its options cannot be read at start-up, and do not apply. Repeat them in the option validation.`,
+      isOnlyWarning: true,
+    }));
 }
 
 export function warnOfGlobalPipe(

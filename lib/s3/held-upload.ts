@@ -49,9 +49,7 @@ export class HeldUpload {
     mayWait: boolean,
     signal: AbortSignal | undefined,
   ): Promise<void> {
-    const send = async (
-      command: LastCall | CreateMultipartUploadCommand | UploadPartCommand,
-    ): Promise<unknown> => {
+    const send = async (command: unknown): Promise<unknown> => {
       if (
         command instanceof PutObjectCommand ||
         command instanceof CompleteMultipartUploadCommand
@@ -59,7 +57,12 @@ export class HeldUpload {
         this.lastCall = command;
         return {};
       }
-      return this.sendPart(command, signal);
+      if (command instanceof CreateMultipartUploadCommand || command instanceof UploadPartCommand)
+        return this.sendPart(command, signal);
+      // It may be the last call, which must not go out before the file has been checked.
+      throw new Error(
+        '@aws-sdk/lib-storage made a call that is not known. Is @aws-sdk/client-s3 installed twice?',
+      );
     };
     const client = Object.create(this.objects.calls.client, { send: { value: send } }) as S3Client;
     try {

@@ -12,8 +12,8 @@ import type { Upload } from './upload.js';
 // Whether files are kept must not depend on where an interceptor stands. So results are watched
 // between any two interceptors, and right around the handler.
 
-/** Their JSON requests are uploads too. */
-const handlersOfTokens = new WeakSet<object>();
+/** Marks a handler whose JSON requests are uploads too. */
+const TAKES_TOKENS = 'nestjs-multipart:takes-tokens';
 
 const betweenInterceptors: NestInterceptor = {
   intercept: (context, next) =>
@@ -38,31 +38,29 @@ export function watching(interceptor: NestInterceptor): NestInterceptor {
   return withIntercept(interceptor, intercept);
 }
 
-/** Adds watchers to a route's own interceptors, unless ours is the last one it has. */
+/**
+ * Adds watchers to a route's own interceptors, unless ours is the last one it has. They hold no
+ * state and are the same for every app, since the apps of a process share their classes.
+ */
 export function watchRoute(
   { controller, handler: own, wrapper: handler = own, takesTokensInJson }: Route,
-  globals: { hasInner: boolean; hasScoped: boolean },
+  hasInnerGlobals: boolean,
 ): void {
-  if (takesTokensInJson) handlersOfTokens.add(handler);
+  if (takesTokensInJson) Reflect.defineMetadata(TAKES_TOKENS, true, handler);
   const ofController = ownInterceptorsOf(controller);
   const ofRoute = ownInterceptorsOf(handler);
-  if (!globals.hasInner && !globals.hasScoped && ofController.length + ofRoute.length === 0) return;
+  if (!hasInnerGlobals && ofController.length + ofRoute.length === 0) return;
   const withWatchers = (list: unknown[]): unknown[] =>
     list.flatMap((each) => [betweenInterceptors, each]);
   if (ofController.length > 0) {
-    // What comes before the first is watched already, unless it is request-scoped.
-    Reflect.defineMetadata(
-      INTERCEPTORS_METADATA,
-      withWatchers(ofController).slice(globals.hasScoped ? 0 : 1),
-      controller,
-    );
+    Reflect.defineMetadata(INTERCEPTORS_METADATA, withWatchers(ofController), controller);
   }
   Reflect.defineMetadata(INTERCEPTORS_METADATA, [...withWatchers(ofRoute), aroundHandler], handler);
 }
 
 /** Whether a watcher stands around the handler. Another app in this process may have put it there. */
-export function isHandlerWatched({ handler, wrapper }: Route): boolean {
-  return interceptorsOf(wrapper ?? handler).includes(aroundHandler);
+export function isWatched(handler: object): boolean {
+  return interceptorsOf(handler).includes(aroundHandler);
 }
 
 function interceptorsOf(target: object): unknown[] {
@@ -78,7 +76,8 @@ function ownInterceptorsOf(target: object): unknown[] {
 function isUpload(context: ExecutionContext): boolean {
   return (
     context.getType() === 'http' &&
-    (isMultipartRequest(requestOf(context)) || handlersOfTokens.has(context.getHandler()))
+    (isMultipartRequest(requestOf(context)) ||
+      Reflect.hasOwnMetadata(TAKES_TOKENS, context.getHandler()))
   );
 }
 

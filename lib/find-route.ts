@@ -1,0 +1,34 @@
+import type { ExecutionContext } from '@nestjs/common';
+import { COPY_METADATA, setUpError } from './exceptions/set-up.error.js';
+import { isMultipartRequest, requestOf } from './platform/exchange.js';
+import type { RouteRegistry } from './routes/route-registry.js';
+import type { Route } from './routes/route.js';
+import { isWatched } from './upload/chain-watchers.js';
+
+/** The route of an HTTP request. Throws if it has checks that could not be set up. */
+export function findRoute(registry: RouteRegistry, context: ExecutionContext): Route | undefined {
+  const route = registry.index.find(context);
+  if (!route?.declarations.length && !isMultipartRequest(requestOf(context))) return route;
+  const [missedHook] = registry.awaitedHooks;
+  if (missedHook) {
+    throw setUpError(
+      context,
+      `cannot check its request, since Nest has not run the ${missedHook}() of MultipartModule. Await app.init() or app.listen() before serving requests.`,
+    );
+  }
+  if (!route && registry.index.routesOf(context.getClass()).some(readsForms)) {
+    throw setUpError(context, `is no handler that MultipartModule knows. ${COPY_METADATA}`);
+  }
+  if (route?.hasInnerInterceptors && mayKeepFiles(route) && !isWatched(context.getHandler())) {
+    throw setUpError(context, `could not roll its files back. ${COPY_METADATA}`);
+  }
+  return route;
+}
+
+function readsForms({ mode }: Route): boolean {
+  return mode === 'buffered' || mode === 'stream';
+}
+
+function mayKeepFiles({ settings, parts }: Route): boolean {
+  return Boolean(settings.storage || settings.staging) || parts.hasOwnStorage;
+}
