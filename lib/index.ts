@@ -31,6 +31,7 @@ export type {
 } from './interfaces/part.interface.js';
 export { MultipartModule, type MultipartAsyncOptions } from './multipart.module.js';
 export { MultipartResolver } from './multipart.resolver.js';
+export { MultipartStorages } from './multipart.storages.js';
 export type * from './interfaces/options.interface.js';
 export type * from './interfaces/part-options.interface.js';
 export type * from './interfaces/limits.interface.js';

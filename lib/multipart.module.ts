@@ -15,8 +15,10 @@ import { EarlyBodyGuard } from './multipart.guard.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import { MultipartLifecycle } from './multipart.lifecycle.js';
 import { MultipartResolver } from './multipart.resolver.js';
+import { MultipartStorages } from './multipart.storages.js';
 import { ConfigurableModuleClass } from './routes/module-definition.js';
 import { ModuleImport } from './routes/module-import.js';
+import { DeclaredSettings } from './routes/module-settings.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { storageProviders } from './storage.providers.js';
 import { ActiveUploads } from './upload/active-uploads.js';
@@ -66,6 +68,8 @@ export class MultipartModule {
 
 const PROVIDERS: Provider[] = [
   ModuleImport,
+  DeclaredSettings,
+  MultipartStorages,
   RouteRegistry,
   ActiveUploads,
   EarlyBodyGuard,
@@ -90,7 +94,13 @@ function withProviders({ imports, providers = [] }: DynamicModule): DynamicModul
       return [...providers, ...PROVIDERS, ...storageProviders()];
     },
     get exports() {
-      return [MultipartResolver, MultipartEvents, StagedUploads, ...requestedStorages.keys()];
+      return [
+        MultipartResolver,
+        MultipartEvents,
+        MultipartStorages,
+        StagedUploads,
+        ...requestedStorages.keys(),
+      ];
     },
   };
 }

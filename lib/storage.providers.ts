@@ -1,30 +1,85 @@
 import type { FactoryProvider } from '@nestjs/common';
 import { PROPERTY_DEPS_METADATA, SELF_DECLARED_DEPS_METADATA } from '@nestjs/common/constants.js';
 import { ModulesContainer } from '@nestjs/core';
-import { requestedStorages } from './decorators/inject-storage.decorator.js';
-import type { MultipartStorage } from './interfaces/storage.interface.js';
+import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
 import { within } from './options/option-readers.js';
-import { storageNamed } from './options/settings.js';
-import { RouteRegistry } from './routes/route-registry.js';
+import { requireStorage } from './options/settings.js';
+import { nameAmong, withOverrides } from './options/storage-overrides.js';
+import { ModuleImport } from './routes/module-import.js';
+import { DeclaredSettings, ModuleSettings } from './routes/module-settings.js';
 
-/** A provider for each storage that anything in this process asks for. */
+/**
+ * Nest wants its providers before `forRootAsync` has given the names. So it gets one for each name
+ * that this process has asked for, and once the names are known, they become exactly the app's own.
+ */
 export function storageProviders(): FactoryProvider[] {
-  return [...requestedStorages].map(([token, name]) => ({
-    provide: token,
-    inject: [RouteRegistry, ModulesContainer],
-    useFactory({ settings }: RouteRegistry, modules: ModulesContainer): MultipartStorage | null {
-      const isThere =
-        name === undefined ? settings.storage : Object.hasOwn(settings.storages, name);
-      // Whatever asked for it may belong to another app, as in tests.
-      const user = isThere ? '' : findUser(token, modules);
-      if (user === undefined) return null;
-      return within(`${user}: @InjectStorage(${name === undefined ? '' : `'${name}'`})`, () => {
-        const storage = storageNamed(name ?? settings.storage, settings.storages);
-        if (!storage) throw new Error('the module has no storage');
-        return storage;
-      });
+  const names = [...requestedStorages.values()].filter((name) => name !== undefined);
+  const tokens = names.map((name) => getStorageToken(name));
+  return [
+    ...names.map((name) => ({
+      provide: getStorageToken(name),
+      inject: [DeclaredSettings, ModulesContainer],
+      useFactory: (declared: DeclaredSettings, modules: ModulesContainer) =>
+        provide(name, declared, modules),
+    })),
+    {
+      provide: getStorageToken(),
+      inject: [DeclaredSettings, ModulesContainer, ...tokens],
+      useFactory(declared: DeclaredSettings, modules: ModulesContainer, ...named: unknown[]) {
+        const alias = nameAmong(declared.settings.storages, declared.options.storage);
+        const storage = provide(undefined, declared, modules);
+        return overridesAmong(names, named, declared).get(alias) ?? storage;
+      },
     },
-  }));
+    {
+      provide: ModuleSettings,
+      inject: [DeclaredSettings, ModuleImport, getStorageToken(), ...tokens],
+      useFactory(declared: DeclaredSettings, imported: ModuleImport, ...injected: unknown[]) {
+        const { settings, options } = declared;
+        const overrides = overridesAmong([undefined, ...names], injected, declared);
+        provideOwnNames(imported, declared, names);
+        return new ModuleSettings(options, withOverrides(settings, options, overrides), overrides);
+      },
+    },
+  ];
+}
+
+function provide(
+  name: string | undefined,
+  { settings, provided }: DeclaredSettings,
+  modules: ModulesContainer,
+): unknown {
+  provided.add(name);
+  const isThere = name === undefined ? settings.storage : Object.hasOwn(settings.storages, name);
+  // Whatever asked for it may belong to another app, as in tests.
+  const user = isThere ? '' : findUser(getStorageToken(name), modules);
+  if (user === undefined) return null;
+  return within(`${user}: @InjectStorage(${name === undefined ? '' : `'${name}'`})`, () =>
+    requireStorage(name, settings),
+  );
+}
+
+function overridesAmong(
+  names: readonly (string | undefined)[],
+  injected: readonly unknown[],
+  { provided }: DeclaredSettings,
+): Map<string | undefined, unknown> {
+  const entries = names.map((name, index) => [name, injected[index]] as const);
+  return new Map(entries.filter(([name]) => !provided.has(name)));
+}
+
+function provideOwnNames(
+  imported: ModuleImport,
+  { settings: { storages }, provided }: DeclaredSettings,
+  requested: readonly string[],
+): void {
+  for (const name of requested) {
+    const isForeign = provided.has(name) && !Object.hasOwn(storages, name);
+    if (isForeign) imported.withdraw(getStorageToken(name));
+  }
+  for (const [name, storage] of Object.entries(storages)) {
+    if (!requested.includes(name)) imported.offer(getStorageToken(name), storage);
+  }
 }
 
 function findUser(token: string, modules: ModulesContainer): string | undefined {
@@ -34,6 +89,7 @@ function findUser(token: string, modules: ModulesContainer): string | undefined 
       unknown
     >[];
   const user = [...modules.values()]
+    .filter((module) => !module.hasProvider(ModuleImport))
     .flatMap(({ providers, controllers, injectables }) => [
       ...providers.values(),
       ...controllers.values(),

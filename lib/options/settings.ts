@@ -164,3 +164,10 @@ export function storageNamed(
     `there is no storage named '${storage}'; the option storages has ${Object.keys(storages).join(', ') || 'none'}`,
   );
 }
+
+/** One of `storages`; without a name, the default. */
+export function requireStorage(name: string | undefined, settings: Settings): MultipartStorage {
+  const storage = storageNamed(name ?? settings.storage, settings.storages);
+  if (!storage) throw new Error('the module has no storage');
+  return storage;
+}

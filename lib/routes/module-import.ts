@@ -20,6 +20,25 @@ export class ModuleImport {
     return this.allImports()[0]!.getProviderByKey<T>(provider).instance;
   }
 
+  /** Adds an exported provider to this import, after Nest has scanned the app. */
+  offer(token: string, value: unknown): void {
+    const module = this.ownModule();
+    module.addProvider({ provide: token, useValue: value });
+    module.exports.add(token);
+  }
+
+  withdraw(token: string): void {
+    const module = this.ownModule();
+    module.providers.delete(token);
+    module.exports.delete(token);
+  }
+
+  private ownModule(): NestModule {
+    return this.allImports().find(
+      (module) => module.getProviderByKey<ModuleImport>(ModuleImport).instance.id === this.id,
+    )!;
+  }
+
   private allImports(): NestModule[] {
     return [...this.modules.values()].filter((module) => module.hasProvider(ModuleImport));
   }

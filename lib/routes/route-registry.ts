@@ -2,14 +2,14 @@ import { Inject, Injectable, type Type } from '@nestjs/common';
 import { PATH_METADATA } from '@nestjs/common/constants.js';
 import { ApplicationConfig, MetadataScanner, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { loadDtoTools, NO_DTO_TOOLS } from '../dto/dto-tools.js';
-import type { MultipartOptions } from '../interfaces/options.interface.js';
+import { assertRulesCanRun } from '../dto/lost-rules.js';
 import { within } from '../options/option-readers.js';
-import { defaultSettings, mergeSettings, type Settings } from '../options/settings.js';
+import type { Settings } from '../options/settings.js';
 import { doubtsAbout } from './doubtful-declarations.js';
 import { Doubts } from './doubts.js';
 import { Extensions } from './extensions.js';
-import { MODULE_OPTIONS_TOKEN } from './module-definition.js';
 import type { NestModule } from './module-import.js';
+import { ModuleSettings } from './module-settings.js';
 import { RouteIndex } from './route-index.js';
 import { handlerOf, readRouteMetadata } from './route-metadata.js';
 import { compileRoutePlan } from './route-plan.js';
@@ -35,12 +35,12 @@ export class RouteRegistry {
   private compiling: Promise<void> | undefined;
 
   constructor(
-    @Inject(MODULE_OPTIONS_TOKEN) options: unknown,
+    @Inject(ModuleSettings) { settings, options }: ModuleSettings,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Inject(ModuleRef) moduleRef: ModuleRef,
   ) {
-    this.settings = within('MultipartModule', () => mergeSettings(defaultSettings(), options));
-    this.hasOwnValidation = (options as MultipartOptions | undefined)?.validation !== undefined;
+    this.settings = settings;
+    this.hasOwnValidation = options.validation !== undefined;
     this.extensions = new Extensions(moduleRef);
   }
 
@@ -59,6 +59,9 @@ export class RouteRegistry {
     const globalOptions = optionsOfPipes(globalPipes);
     for (const [route, source] of this.sources) {
       applyValidationPipes(route, source, route.settings.strict ? globalOptions : undefined);
+      for (const { shape, validation } of route.parameters.values()) {
+        if (shape) within(route.label, () => assertRulesCanRun(shape, validation));
+      }
       for await (const doubt of doubtsAbout(route, source, config.getGlobalInterceptors()))
         doubts.add(route, doubt);
       for (const doubt of doubtsAboutScopedPipes(route, source, globalPipes))

@@ -76,7 +76,7 @@ export async function eventually(assertion: () => unknown): Promise<void> {
   await assertion();
 }
 
-async function createAdapter(options?: object) {
+export async function createAdapter(options?: object) {
   if (adapter === 'express') return new (await import('@nestjs/platform-express')).ExpressAdapter();
   return new (await import('@nestjs/platform-fastify')).FastifyAdapter(options as any);
 }
