@@ -53,7 +53,7 @@ export class MultipartInterceptor implements NestInterceptor {
     } else if (route?.declarations.length) {
       return this.handleWithoutUpload(route, context, next);
     }
-    return sendDownloads(next.handle(), context, this.isOutermost);
+    return sendDownloads(next.handle(), context, route, this.isOutermost);
   }
 
   private async handleUpload(
@@ -70,7 +70,7 @@ export class MultipartInterceptor implements NestInterceptor {
       throw mapError(error);
     }
     const results = runToEnd(upload, next.handle(), !route.hasInnerInterceptors);
-    return sendDownloads(results, context, this.isOutermost, mapError);
+    return sendDownloads(results, context, route, this.isOutermost, mapError);
   }
 
   private handleWithoutUpload(
@@ -85,7 +85,7 @@ export class MultipartInterceptor implements NestInterceptor {
       prepareWithoutParts(route, new Exchange(context));
       return next.handle();
     });
-    return sendDownloads(handling, context, this.isOutermost, (error) =>
+    return sendDownloads(handling, context, route, this.isOutermost, (error) =>
       mapException(error, route.settings, context),
     );
   }

@@ -4,7 +4,9 @@ import { map, Observable } from 'rxjs';
 import { Exchange, requestOf } from '../platform/exchange.js';
 import { findState } from '../platform/request-state.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
+import type { Route } from '../routes/route.js';
 import type { Outcome } from '../upload/outcome.js';
+import { logger } from '../utils/logger.js';
 import { isRecord } from '../utils/type-guards.js';
 import { FileDownload } from './file-download.js';
 import { prepareDownload, type PreparedDownload } from './prepare-download.js';
@@ -18,6 +20,7 @@ const WRAPPER_KEYS = 32;
 export function sendDownloads(
   results: Observable<unknown>,
   context: ExecutionContext,
+  route: Route | undefined,
   isOutermost: boolean,
   mapError?: (error: unknown) => unknown,
 ): Observable<unknown> {
@@ -27,6 +30,7 @@ export function sendDownloads(
       next(result) {
         const download = FileDownload.isInUse && findIn(result, isDownload, 1);
         if (!download) return subscriber.next(result);
+        if (route?.hidesDownloads) warnOfDocument(route);
         sending = respond(download as FileDownload, new Exchange(context), isOutermost).then(
           (body) => subscriber.next(body),
           (error) => subscriber.error(error),
@@ -37,6 +41,14 @@ export function sendDownloads(
         sending ? void sending.then(() => subscriber.complete()) : subscriber.complete(),
     });
   });
+}
+
+/** Only a handler's declared types tell the document of a download, and they may not. */
+function warnOfDocument(route: Route): void {
+  route.hidesDownloads = false;
+  logger.warn(
+    `${route.label} sends a FileDownload, which the OpenAPI document does not show. Add @ApiOkResponse({ type: FileDownload }).`,
+  );
 }
 
 async function respond(

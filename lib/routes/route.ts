@@ -11,6 +11,8 @@ export interface Route extends RoutePlan, RouteExtensions {
   hasInnerInterceptors?: boolean;
   /** What Nest calls, and reads interceptors from, if that is not `handler`. */
   wrapper?: object;
+  /** Set by an OpenAPI document that shows no body for its success, until that has been logged. */
+  hidesDownloads?: boolean;
 }
 
 export function formContextOf(route: Route, received: ReceivedNames, limits: Limits): FormContext {

@@ -7,8 +7,9 @@ import { ModuleImport } from '../routes/module-import.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { optionsOfPipes } from '../routes/validation-pipes.js';
+import { logger } from '../utils/logger.js';
 import type { DocumentContext } from './document-context.js';
-import { describeDownload, returnsDownload } from './download-responses.js';
+import { describeDownload } from './download-responses.js';
 import { completeDtoSchema, isComponent } from './dto-schema.js';
 import { errorResponses } from './error-responses.js';
 import { RequestBody } from './request-body.js';
@@ -36,7 +37,7 @@ export async function createMultipartDocument(
   config: Omit<OpenAPIObject, 'paths'>,
   options: SwaggerDocumentOptions = {},
 ): Promise<OpenAPIObject> {
-  const registry = app.get(ModuleImport, { strict: false }).first(RouteRegistry);
+  const registry = registryOf(app);
   await registry.compile();
   const routes = registry.routes;
   const shapes = routes.map(shapesOf);
@@ -58,13 +59,33 @@ export async function createMultipartDocument(
       if (index === undefined) continue;
       delete operation[MARK];
       const route = routes[index]!;
-      describeDownload(operation.responses, returnsDownload(route));
+      describeDownload(operation.responses, route);
       if (route.mode === 'off' || route.declarations.length === 0) continue;
       for (const shape of shapes[index]!) completeDtoSchema(shape, context);
       describeOperation(operation, route, context);
     }
   }
+  if (shapes.flat().length > 0) warnIfMinified();
   return document;
+}
+
+function registryOf(app: INestApplication): RouteRegistry {
+  const imported = app.get(ModuleImport, { strict: false });
+  // Nest builds no provider then, so neither our options nor the app's pipes are known.
+  if (imported.id === undefined) {
+    throw new Error(
+      'createMultipartDocument() does not work in preview mode. Create the app without { preview: true }; it need not listen.',
+    );
+  }
+  return imported.first(RouteRegistry);
+}
+
+/** `@nestjs/swagger` names each component after its class. */
+function warnIfMinified(): void {
+  if (RequestBody.name.includes('RequestBody')) return;
+  logger.warn(
+    "The app is minified, so the OpenAPI document's components have the minified names of their classes. Bundle it with --keep-names.",
+  );
 }
 
 /** The classes that become components. */

@@ -1,35 +1,39 @@
 import { FileDownload } from '../download/file-download.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
-import type { RoutePlan } from '../routes/route-plan.js';
-import { BINARY, nameInRef, type Schema } from './schema.js';
+import type { Route } from '../routes/route.js';
+import { BINARY, type Schema } from './schema.js';
 
 type Responses = Record<
   string,
   { description?: string; content?: Record<string, { schema?: Schema }> }
 >;
 
-/** A promise hides the type that it holds, so the handler's source counts too. */
-export function returnsDownload({ controller, handler }: RoutePlan): boolean {
-  const { prototype } = controller as { prototype: object };
-  const type: unknown = Reflect.getMetadata(
-    'design:returntype',
-    prototype,
-    (handler as { name: string }).name,
-  );
-  return (
-    type === FileDownload ||
-    /\bFileDownload\.from[A-Z]/.test(Function.prototype.toString.call(handler))
-  );
-}
+type DeclaredResponses = Record<string, { type?: unknown } | undefined>;
 
 /** Gives a download's success a binary body, unless one was written by hand. */
-export function describeDownload(responses: Responses, isKnownDownload: boolean): void {
-  for (const [status, response] of Object.entries(responses)) {
-    const named = Object.values(response.content ?? {})[0]?.schema?.$ref;
-    const isDownload = named
-      ? nameInRef(named) === FileDownload.name
-      : isKnownDownload && !response.content;
-    if (isDownload && /^20[01]$/.test(status))
-      response.content = { [OCTET_STREAM]: { schema: { ...BINARY } } };
+export function describeDownload(responses: Responses, route: Route): void {
+  const successes = Object.entries(responses).filter(([status]) => /^20[01]$/.test(status));
+  for (const [status, response] of successes) {
+    const declared = declaredTypeOf(route, status);
+    const isDownload = declared
+      ? declared === FileDownload
+      : returnsDownload(route) && !response.content;
+    if (isDownload) response.content = { [OCTET_STREAM]: { schema: { ...BINARY } } };
   }
+  route.hidesDownloads ??= successes.some(([, { content }]) => !content);
+}
+
+function returnsDownload({ controller, method }: Route): boolean {
+  const { prototype } = controller as { prototype: object };
+  return Reflect.getMetadata('design:returntype', prototype, method) === FileDownload;
+}
+
+/** The `type` of an `@ApiResponse()`, or of the one that the CLI plugin adds. */
+function declaredTypeOf({ handler, controller }: Route, status: string): unknown {
+  const [own, shared] = [handler, controller].map(
+    (target) => Reflect.getMetadata('swagger/apiResponse', target) as DeclaredResponses | undefined,
+  );
+  const type = (own?.[status] ?? shared?.[status])?.type;
+  const isLazy = typeof type === 'function' && !type.prototype;
+  return isLazy ? (type as () => unknown)() : type;
 }

@@ -113,7 +113,7 @@ class KindsController {
     return texts;
   }
 
-  @Get('download') download() {
+  @Get('download') download(): FileDownload {
     return FileDownload.fromBuffer(Buffer.from('content'));
   }
 

@@ -5,7 +5,7 @@ import {
   MultipartFile,
   MultipartFiles,
   RequestPart,
-  type FileDownload,
+  FileDownload,
 } from 'nestjs-multipart';
 import { AlbumDto, AlbumFormDto, CaptionDto, PICTURE } from './album.dto.js';
 import { AlbumsService } from './albums.service.js';
