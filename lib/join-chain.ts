@@ -31,14 +31,17 @@ export function joinChain(
   }
   const hasInnerGlobals =
     ours < globals.length - 1 || config.getGlobalRequestInterceptors().length > 0;
-  for (const route of routes) {
-    // On a route that declares nothing, a guard may still have files stored.
-    const isResolvable = route.mode === 'on-demand' && !route.hasBodyParameter && route.mayHaveBody;
-    const mayStore = route.declarations.length > 0 || (isResolvable && route.settings.storage);
-    if (route.mode !== 'off' && mayStore) watchRoute(route, hasInnerGlobals);
-  }
+  for (const route of routes.filter(needsWatchers)) watchRoute(route, hasInnerGlobals);
   for (const route of routes)
     route.hasInnerInterceptors = isWatched(route.wrapper ?? route.handler);
+}
+
+function needsWatchers(route: Route): boolean {
+  if (route.mode === 'off') return false;
+  if (route.declarations.length > 0) return true;
+  // On a route that declares nothing, a guard or an interceptor may still ask for the form.
+  const isResolvable = route.mode === 'on-demand' && !route.hasBodyParameter && route.mayHaveBody;
+  return isResolvable && (route.refusesForms || route.settings.storage !== false);
 }
 
 export function lengthOfChain(config: ApplicationConfig): number {

@@ -46,7 +46,8 @@ export class MultipartInterceptor implements NestInterceptor {
     if (context.getType() !== 'http') return next.handle();
     const route = findRoute(this.registry, context);
     if (route && route.mode !== 'off' && isMultipartRequest(requestOf(context))) {
-      if (route.refusesForms) refuseOnFastify(context);
+      // An interceptor inside this one may yet read the form, so then the last watcher refuses.
+      if (route.refusesForms && !route.hasInnerInterceptors) refuseOnFastify(context);
       if (!isParsedElsewhere(route, context)) return this.handleUpload(route, context, next);
     } else if (route?.takesTokensInJson && isPlainObject(requestOf(context).body)) {
       return this.handleUpload(route, context, next);

@@ -1,6 +1,6 @@
 import { UnsupportedMediaTypeException, type ExecutionContext } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { requestOf } from './exchange.js';
+import { Exchange, requestOf } from './exchange.js';
 import { findState, stateOf } from './request-state.js';
 
 interface FastifyInstance {
@@ -27,8 +27,8 @@ export function letMultipartThrough(adapter: AbstractHttpAdapter | undefined): v
   });
 }
 
-/** Gives the answer that Fastify would have given without our parser. */
+/** Gives the answer that Fastify would have given without our parser, unless the form was read. */
 export function refuseOnFastify(context: ExecutionContext): void {
-  const state = findState(requestOf(context));
-  if (state?.isLetThrough && !state.upload) throw new UnsupportedMediaTypeException();
+  if (!findState(requestOf(context))?.isLetThrough) return;
+  if (!new Exchange(context).isBodyConsumed) throw new UnsupportedMediaTypeException();
 }

@@ -30,7 +30,7 @@ export interface RouteMetadata {
   readonly hasBodyParameter: boolean;
   readonly hasRequestParameter: boolean;
   readonly bodyParameters: readonly BodyParameter[];
-  /** Whether a parameter other than `@Body()` may read the body. */
+  /** Whether a parameter other than `@Body()` may read the body, as any custom decorator may. */
   readonly mayReadRawBody: boolean;
   readonly hasUploadedFileParameter: boolean;
   /** Whether one of Nest's own file interceptors reads the body. */
@@ -108,7 +108,9 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
     mayReadRawBody:
       has(RouteParamtypes.REQUEST) ||
       has(RouteParamtypes.RAW_BODY) ||
-      Object.values(args).some(({ factory }) => factory && /body/i.test(String(factory))),
+      Object.values(args).some(
+        ({ factory, pipes }) => factory && !pipes?.[0]?.multipartDeclaration,
+      ),
     hasUploadedFileParameter,
     isReadByNest: hasUploadedFileParameter || [controller, handler].some(hasNestFileInterceptor),
   };

@@ -80,7 +80,7 @@ export function compileRoutePlan(
       takesJson(route) &&
       needsMultipart(route, parts) !== 'always',
     readsBeforeGuards: mode === 'buffered' && route.declarations.length === 0,
-    refusesForms: mode === 'on-demand' && route.hasBodyParameter,
+    refusesForms: mode === 'on-demand' && refusesForms(route, settings),
     fillsBody: mode === 'buffered' && (route.hasBodyParameter || route.hasRequestParameter),
     needsMultipart: needsMultipart(route, parts),
   };
@@ -90,8 +90,16 @@ function modeOf(route: RouteMetadata, settings: Settings): ReadMode {
   if (!settings.enabled || route.isReadByNest) return 'off';
   if (route.declarations[0]?.kind === 'stream') return 'stream';
   if (route.declarations.length > 0) return 'buffered';
-  const isMarked = [route.controller, route.route].some(({ options }) => options !== undefined);
-  return route.hasBodyParameter && (isMarked || !settings.strict) ? 'buffered' : 'on-demand';
+  return route.hasBodyParameter && welcomesForms(route, settings) ? 'buffered' : 'on-demand';
+}
+
+/** Under `strict`, a route that declares no part needs `@Multipart()`. */
+function welcomesForms({ controller, route }: RouteMetadata, { strict }: Settings): boolean {
+  return !strict || controller.options !== undefined || route.options !== undefined;
+}
+
+function refusesForms(route: RouteMetadata, settings: Settings): boolean {
+  return !welcomesForms(route, settings) && (route.hasBodyParameter || !route.mayReadRawBody);
 }
 
 function assertConsistent(route: RouteMetadata, mode: ReadMode): void {

@@ -40,7 +40,7 @@ export class BodyReading {
     this.reporter = new UploadReporter(shared.events, route, exchange.request, this.body.length);
   }
 
-  /** Throws, before a byte is read, if the headers or the number of uploads rule it out. */
+  /** Throws, before a byte is read, if the headers rule it out. */
   start(
     { limits, policy, caps }: RequestRules,
     context: ExecutionContext,
@@ -49,7 +49,6 @@ export class BodyReading {
   ): UploadContext {
     const { route, body, reporter } = this;
     body.check(limits);
-    this.takePlace();
     const checker = new PartChecker(route, limits, caps);
     const mayBeAsked = isForGuard || route.hasInnerInterceptors || policy?.acceptFile !== undefined;
     if (!mayBeAsked && !route.parts.takesAnyField && !route.fillsBody) checker.dropUnreadFields();
@@ -74,9 +73,11 @@ export class BodyReading {
     this.reader = undefined;
   }
 
-  private takePlace(): void {
+  /** Throws if as many uploads as allowed are under way. */
+  takePlace(): void {
     const { places } = this.shared;
-    if ((this.hasPlace = places.take(1))) return;
+    this.hasPlace ||= places.take(1);
+    if (this.hasPlace) return;
     this.exchange.setHeader('retry-after', RETRY_AFTER_SECONDS);
     throw new ServerBusyException(places.size);
   }

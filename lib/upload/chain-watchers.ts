@@ -2,6 +2,7 @@ import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/com
 import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
 import { throwError, type Observable } from 'rxjs';
 import { isMultipartRequest, requestOf } from '../platform/exchange.js';
+import { refuseOnFastify } from '../platform/fastify.js';
 import { findState } from '../platform/request-state.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
@@ -24,7 +25,9 @@ const aroundHandler: NestInterceptor = {
   intercept(context, next) {
     const upload =
       isUpload(context) && (findState(requestOf(context))?.upload as Upload | undefined);
-    return upload ? runToEnd(upload, next.handle(), true) : next.handle();
+    if (!upload) return next.handle();
+    if (upload.route.refusesForms) refuseOnFastify(context);
+    return runToEnd(upload, next.handle(), true);
   },
 };
 

@@ -66,28 +66,31 @@ export class Upload {
   readForm(isForGuard = false): Promise<Form> {
     this.isForGuard ||= isForGuard;
     return (this.form ??= this.refusingOnError(async () => {
-      if (!this.route.policyFor)
-        return this.collect(this.open({ limits: this.route.settings.limits }));
-      const rules = await askPolicy(this.route, this.context);
-      if (!this.earlyForm) return this.collect(this.open(rules));
+      const { route, earlyForm } = this;
+      const rules = route.policyFor
+        ? await askPolicy(route, this.context)
+        : { limits: route.settings.limits };
+      if (!earlyForm) return this.collect(this.openWithPlace(rules));
       this.assertLive();
-      this.begin().settleLimits(rules.limits);
-      return this.earlyForm;
+      if (route.policyFor) this.begin().settleLimits(rules.limits);
+      this.begin().takePlace();
+      return earlyForm;
     }));
   }
 
   /**
    * Reads ahead of the guards, and so ahead of a policy, which may need their user. A rejection
    * is final only if `readForm()` repeats it: the policy may lift the limit that was passed.
+   * It takes no place among the uploads, since a guard may yet refuse the caller.
    */
   readFormEarly(): Promise<Form> {
     const { limits } = this.route.settings;
-    if (!this.route.policyFor) return this.readForm();
+    const mayBeLifted = this.route.policyFor !== undefined;
     return new Promise((resolve, reject) => {
-      this.begin().body.setLimits(limits);
+      if (mayBeLifted) this.begin().body.setLimits(limits);
       this.earlyForm = this.refusingOnError(() => {
         const upload = this.open({ limits });
-        upload.reader.useProvisionalLimits(reject);
+        if (mayBeLifted) upload.reader.useProvisionalLimits(reject);
         return this.collect(upload);
       });
       this.earlyForm.then(resolve, reject);
@@ -96,7 +99,7 @@ export class Upload {
 
   readStream(): Promise<PartStream> {
     return (this.stream ??= this.refusingOnError(async () => {
-      const upload = this.open(await askPolicy(this.route, this.context));
+      const upload = this.openWithPlace(await askPolicy(this.route, this.context));
       return (this.openStream = new PartStream(upload, (error) => this.interrupt?.(error)));
     }));
   }
@@ -160,6 +163,12 @@ export class Upload {
   private open(rules: RequestRules): UploadContext {
     this.assertLive();
     return this.begin().start(rules, this.context, this.resources, this.isForGuard);
+  }
+
+  private openWithPlace(rules: RequestRules): UploadContext {
+    const upload = this.open(rules);
+    this.begin().takePlace();
+    return upload;
   }
 
   private async collect(upload: UploadContext): Promise<Form> {
