@@ -1,28 +1,48 @@
 import { Duplex } from 'node:stream';
-import type { PipeTransform } from '@nestjs/common';
+import type { ArgumentMetadata, ExecutionContext, PipeTransform } from '@nestjs/common';
+import type {
+  MultipartFilesOptions,
+  RequestPartOptions,
+} from '../interfaces/part-options.interface.js';
+import type { DeclaredPart } from '../routes/declaration.js';
 import { hasMethod, isPlainObject } from '../utils/type-guards.js';
+import { buildsTransformation } from './lone-transform.js';
 import { splitArguments, type Pipe } from './parameter.js';
 
-const OTHER_OPTION =
-  /^(?:required|allowEmpty|maxSize|accept|image|storage|staged|digest|minCount|maxCount|type)$/;
-const RETURNS_STREAM = /[{,]\s*stream\s*[:,}]/;
+const OTHER_OPTIONS = [
+  ...['required', 'allowEmpty', 'maxSize', 'accept', 'image', 'storage', 'staged', 'digest'],
+  ...['minCount', 'maxCount', 'type'],
+];
 
-/**
- * As `splitArguments`. `{ transform }` alone has always been a pipe, and is also the option of that
- * name. It is taken for the option if its source builds a `{ stream }` of its own.
- */
+/** `{ transform }` with no other option, which may be a pipe. */
+export type LoneTransform<Value> = {
+  transform(value: Value, second: ArgumentMetadata & ExecutionContext): unknown;
+} & WithoutOtherOptions;
+
+/** Tells a lone `{ transform }` from options, so that the compiler can type its parameters. */
+export type WithoutOtherOptions = {
+  [Key in Exclude<keyof (MultipartFilesOptions & RequestPartOptions), 'transform'>]?: never;
+};
+
+interface FileArguments<Options> extends Pick<DeclaredPart, 'loneTransform'> {
+  readonly options: Options | undefined;
+  readonly pipes: Pipe[];
+}
+
+/** As `splitArguments`, for the decorators that have the option `transform`. */
 export function splitFileArguments<Options>(
   args: readonly (Options | Pipe | undefined)[],
-): [Options | undefined, Pipe[]] {
-  const [first, ...rest] = args;
-  if (!isPlainObject(first) || !hasMethod(first, 'transform')) return splitArguments(args);
-  const source = String(first.transform);
-  const isOptions =
-    Object.keys(first).some((key) => OTHER_OPTION.test(key)) ||
-    (RETURNS_STREAM.test(source) && !source.includes('.stream('));
-  return isOptions
-    ? [first, rest as Pipe[]]
-    : [undefined, [first as unknown as PipeTransform, notMeantAsOption, ...(rest as Pipe[])]];
+): FileArguments<Options> {
+  const [first, ...rest] = args as [Options, ...Pipe[]];
+  if (!isPlainObject(first) || !hasMethod(first, 'transform')) {
+    const [options, pipes] = splitArguments<Options>(args);
+    return { options, pipes };
+  }
+  if (OTHER_OPTIONS.some((key) => key in first)) return { options: first, pipes: rest };
+  if (buildsTransformation(first.transform))
+    return { options: first, pipes: rest, loneTransform: 'option' };
+  const pipes = [first as unknown as PipeTransform, notMeantAsOption, ...rest];
+  return { options: undefined, pipes, loneTransform: 'pipe' };
 }
 
 const notMeantAsOption: PipeTransform = {

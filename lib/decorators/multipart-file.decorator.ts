@@ -2,12 +2,18 @@ import type { MultipartFileOptions } from '../interfaces/part-options.interface.
 import type { MultipartFile as File } from '../interfaces/part.interface.js';
 import { FILE_TYPE } from '../options/part-target.js';
 import { MultipartFilePipe } from '../pipes/multipart-file.pipe.js';
-import { splitFileArguments } from './file-arguments.js';
+import { splitFileArguments, type LoneTransform } from './file-arguments.js';
 import { multipartParameter, type Pipe } from './parameter.js';
 
 /** An uploaded file. */
 export type MultipartFile = File;
 
+/** `{ transform }` alone may be a pipe or the option. Start-up says which it was taken for. */
+export function MultipartFile(
+  name: string,
+  lone: LoneTransform<File>,
+  ...pipes: Pipe[]
+): ParameterDecorator;
 /**
  * Exactly one file, required unless the options say otherwise.
  *
@@ -16,12 +22,26 @@ export type MultipartFile = File;
  */
 export function MultipartFile(
   name: string,
+  options?: MultipartFileOptions,
+  ...pipes: Pipe[]
+): ParameterDecorator;
+/** Exactly one file, for pipes of your own. */
+export function MultipartFile(
+  name: string,
+  optionsOrPipe?: MultipartFileOptions | Pipe,
+  ...morePipes: Pipe[]
+): ParameterDecorator;
+export function MultipartFile(
+  name: string,
   optionsOrPipe?: MultipartFileOptions | Pipe,
   ...morePipes: Pipe[]
 ): ParameterDecorator {
-  const [options, pipes] = splitFileArguments<MultipartFileOptions>([optionsOrPipe, ...morePipes]);
+  const { options, pipes, loneTransform } = splitFileArguments<MultipartFileOptions>([
+    optionsOrPipe,
+    ...morePipes,
+  ]);
   return multipartParameter(
-    { kind: 'file', name, options },
+    { kind: 'file', name, options, loneTransform },
     new MultipartFilePipe(name, options),
     pipes,
   );

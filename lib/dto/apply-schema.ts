@@ -13,6 +13,8 @@ type Holder = Record<string, unknown>;
 export interface SchemaOutcome {
   readonly value: unknown;
   readonly issues: readonly PartIssue[];
+  /** What the schema was given in the end. */
+  readonly input: unknown;
 }
 
 /** Each round reads one more level of nesting, and validates the whole value again. */
@@ -39,7 +41,16 @@ export async function applySchema(
     message: issue.message,
   }));
   if (issues?.length === 0) issues.push({ path: '', message: 'is not valid' });
-  return { value: result.value, issues: issues ?? [] };
+  return { value: result.value, issues: issues ?? [], input: root.value };
+}
+
+/** For a schema that someone else will run: gives fields the types it needs, if it refuses text. */
+export async function retypeFor(schema: StandardSchema, fields: object): Promise<void> {
+  if (!(await applySchema(schema, fields, false)).issues.length) return;
+  const { input } = await applySchema(schema, fields, true);
+  if (input === fields) return;
+  for (const key of Object.keys(fields)) Reflect.deleteProperty(fields, key);
+  Object.assign(fields, input);
 }
 
 /** Changes text in place to what a schema's issues ask for. */

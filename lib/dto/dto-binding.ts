@@ -5,7 +5,7 @@ import type { UploadedFile } from '../form/file.js';
 import type { FormContext } from '../form/form.js';
 import { areReadAlike } from '../options/part-rule.js';
 import { isPlainObject, isRecord } from '../utils/type-guards.js';
-import { applySchema } from './apply-schema.js';
+import { applySchema, retypeFor } from './apply-schema.js';
 import { Coercion } from './coercion.js';
 import { DtoFiles, requireUnconditional } from './dto-files.js';
 import type { Converted, DtoInput } from './dto-input.js';
@@ -89,7 +89,8 @@ export class DtoBinding {
   /** A schema decides which properties there are, so class-validator must not strip them. */
   private get validation(): Validation {
     const { validation } = this.context;
-    if (!validation || !this.shape.schema) return validation;
+    const { schema, schemaOfPipe } = this.shape;
+    if (!validation || !(schema ?? schemaOfPipe)) return validation;
     return { ...validation, whitelist: false, forbidUnknownValues: false };
   }
 
@@ -118,6 +119,7 @@ export class DtoBinding {
 
   private async build(plain: object, { value, isText }: Converted, path: string): Promise<unknown> {
     const { shape, context } = this;
+    if (shape.schemaOfPipe && isText) await retypeFor(shape.schemaOfPipe, plain);
     if (!shape.schema)
       return instantiate({ plain, isText }, this.coercion.shapes, context.validation || {});
     if (context.strict && value instanceof FieldNode) refuseNearMisses(value, shape, context);

@@ -32,6 +32,8 @@ export interface DtoShape {
   readonly aliases: Map<string, DtoProperty>;
   /** Checks the fields in place of their declared types. */
   readonly schema?: StandardSchema | undefined;
+  /** The class's schema, where a pipe of the parameter runs it. It only tells the types of text. */
+  readonly schemaOfPipe?: StandardSchema;
   readonly tools: DtoTools;
 }
 

@@ -32,7 +32,7 @@ function ownFieldsOf(prototype: object): ReadonlyMap<string, FileFieldDeclaratio
 }
 
 /** A class, then the classes it extends. */
-function lineageOf(type: object | null): { prototype: unknown }[] {
+export function lineageOf(type: object | null): { name: string; prototype: unknown }[] {
   if (typeof type !== 'function' || !type.prototype) return [];
   return [type, ...lineageOf(Object.getPrototypeOf(type) as object | null)];
 }

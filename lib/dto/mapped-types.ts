@@ -4,29 +4,31 @@ import { requireTransformerStorage } from '../utils/esm-only.js';
 // validator would whitelist the property on JSON routes, so a file field travels as a @Transform()
 // that never runs.
 
+export type HelperClass = new () => object;
+
 export interface FileFieldDeclaration {
   readonly isList: boolean;
   readonly options: unknown;
-  /** Set when it came through `PartialType()`. */
-  readonly isPartial?: boolean;
+  /** The classes that the helpers made on its way here. */
+  readonly copiedTo?: readonly HelperClass[];
 }
 
 interface Mark {
-  readonly target: { readonly name: string };
+  readonly target: object;
   readonly propertyName: string;
   readonly options: { groups: string[] };
   readonly transformFn: (input: { value: unknown }) => unknown;
   multipartFileField?: FileFieldDeclaration;
 }
 
-/** The helpers copy a property's transforms with `map()`. Nothing else tells that one was partial. */
+/** The helpers copy a property's transforms with `map()`. Nothing else tells where a copy went. */
 class TrackedTransforms extends Array<Mark> {
   override map<T>(copy: (mark: Mark, index: number, all: Mark[]) => T): T[] {
     const copies = super.map(copy);
     for (const mark of copies as (Mark | undefined)[]) {
-      if (mark?.multipartFileField && isPartialType(mark.target)) {
-        mark.multipartFileField = { ...mark.multipartFileField, isPartial: true };
-      }
+      if (!mark?.multipartFileField) continue;
+      const copiedTo = [...(mark.multipartFileField.copiedTo ?? []), mark.target as HelperClass];
+      mark.multipartFileField = { ...mark.multipartFileField, copiedTo };
     }
     return copies;
   }
@@ -41,16 +43,17 @@ function transformsByClass(): Map<unknown, Map<string, Mark[]>> | null {
     (requireTransformerStorage() as Storage)?.defaultMetadataStorage._transformMetadatas ?? null);
 }
 
-/** Takes only classes that a helper has made. */
-function isPartialType({ name }: { name: string }): boolean {
-  return name.startsWith('Partial');
+/** Whether the helpers can pass file fields on. */
+export function canMarkForMappedTypes(): boolean {
+  return transformsByClass() !== null;
 }
 
-export function markForMappedTypes(
-  target: { name: string },
-  key: string,
-  field: FileFieldDeclaration,
-): void {
+/** `PartialType` assigns this name once it has copied, which keeps it from a minifier. */
+export function isPartial({ copiedTo = [] }: FileFieldDeclaration): boolean {
+  return copiedTo.some(({ name }) => name.startsWith('Partial'));
+}
+
+export function markForMappedTypes(target: object, key: string, field: FileFieldDeclaration): void {
   const byClass = transformsByClass();
   if (!byClass) return;
   const byKey = byClass.get(target) ?? new Map<string, Mark[]>();

@@ -7,7 +7,7 @@ import { isCondition } from './conditions.js';
 import type { DtoProperty, DtoShape } from './dto-shape.js';
 import type { DtoTools, TypeMetadata, ValidationRule } from './dto-tools.js';
 import { fileFieldsOf } from './file-fields.js';
-import { isFileMark, type FileFieldDeclaration } from './mapped-types.js';
+import { isFileMark, isPartial, type FileFieldDeclaration } from './mapped-types.js';
 import { propertyTypeOf } from './property-type.js';
 import { schemaOfClass } from './schema-facts.js';
 
@@ -76,7 +76,7 @@ export function declaresFiles(type: unknown, tools: DtoTools, seen = new Set<unk
   });
 }
 
-function rulesOf(type: new () => object, { validator }: DtoTools): ValidationRule[] {
+export function rulesOf(type: new () => object, { validator }: DtoTools): ValidationRule[] {
   return validator?.getMetadataStorage().getTargetValidationMetadatas(type, '', true, false) ?? [];
 }
 
@@ -172,9 +172,9 @@ function callWithData(callback: () => unknown): unknown {
   }
 }
 
-function fileRuleOf(key: string, { isList, options, isPartial }: FileFieldDeclaration): PartRule {
-  const rule = fileRule(key, isList, options);
-  return isPartial ? { ...rule, required: false } : rule;
+function fileRuleOf(key: string, field: FileFieldDeclaration): PartRule {
+  const rule = fileRule(key, field.isList, field.options);
+  return isPartial(field) ? { ...rule, required: false } : rule;
 }
 
 function subtypesOf(metadata: TypeMetadata | undefined, tools: DtoTools): DtoProperty['subtypes'] {

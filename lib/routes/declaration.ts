@@ -11,12 +11,16 @@ export type Declaration = DeclaredPart & {
   readonly replacedPipes: Set<unknown>;
 };
 
-export type DeclaredPart =
+export type DeclaredPart = {
+  /** What a `{ transform }` with no other option was taken for. */
+  readonly loneTransform?: 'option' | 'pipe' | undefined;
+} & (
   | { kind: 'file' | 'files'; name: string | undefined; options: unknown }
   | { kind: 'part'; name: string; options: unknown }
   | { kind: 'body'; options: unknown }
   | { kind: 'stream'; options: unknown }
-  | { kind: 'form' };
+  | { kind: 'form' }
+);
 
 /** What one parameter needs beyond the request. */
 export interface ParameterPlan {

@@ -1,16 +1,24 @@
 import { unmeetableEntries } from '../accept/unmeetable-entries.js';
 import { isCondition } from '../dto/conditions.js';
-import { holdsFiles, propertiesWithin, type DtoProperty, type DtoShape } from '../dto/dto-shape.js';
+import {
+  holdsFiles,
+  propertiesWithin,
+  shapesWithin,
+  type DtoProperty,
+  type DtoShape,
+} from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
+import { mappedTypeWarnings } from '../dto/mapped-type-warnings.js';
 import { declaresFiles } from '../dto/read-shape.js';
 import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
 import { normalizeEmittedType } from '../options/part-target.js';
 import { describeError } from '../utils/client-text.js';
 import { describeDeclaration, type Declaration, type ParameterPlan } from './declaration.js';
 import { listOf, type Doubt } from './doubts.js';
-import { hasZodPipe, shapeOfPart } from './parameter-shapes.js';
+import { shapeOfPart } from './parameter-shapes.js';
 import { injectsUploadOptions } from './route-metadata.js';
 import type { Route, RouteSource } from './route.js';
+import { hasSchemaPipe } from './schema-pipes.js';
 
 /** What is doubtful about a route. */
 export async function* doubtsAbout(
@@ -23,6 +31,8 @@ export async function* doubtsAbout(
     yield* messages.map((message) => ({
       message: `${describeDeclaration(declaration)}: ${message}`,
     }));
+    if (declaration.loneTransform) yield aboutLoneTransform(declaration);
+    if (declaration.kind === 'body') yield* aboutMappedTypes(parameter.shape!);
     if (declaration.kind === 'body') yield* aboutUntypedProperties(parameter.shape!);
     if (parameter.shape) yield* aboutUncheckedNesting(parameter.shape);
   }
@@ -45,8 +55,11 @@ function* aboutParameter(
   if (!shape) return;
   const { name } = shape.type;
   const properties = propertiesWithin(shape);
-  const hasRule = shape.schema ?? properties.some(({ validators, file }) => file ?? validators[0]);
-  if (!hasRule && validation && !hasZodPipe(declaration)) {
+  const hasRule =
+    shape.schema ??
+    shape.schemaOfPipe ??
+    properties.some(({ validators, file }) => file ?? validators[0]);
+  if (!hasRule && validation && !hasSchemaPipe(declaration)) {
     yield `${name} has no rule at all, so any data passes. Give it class-validator decorators, or write @Multipart({ validation: false }).`;
   }
   if (kind === 'part' && holdsFiles(shape)) yield filesOutsideBody(name);
@@ -55,6 +68,20 @@ function* aboutParameter(
     for (const message of aboutListType(file.isList, emitted, '@FileField'))
       yield `${key}: ${message}`;
   }
+}
+
+function aboutLoneTransform(declaration: Declaration): Doubt {
+  const taken = declaration.loneTransform === 'pipe' ? 'a pipe' : 'the option transform';
+  const message =
+    `${describeDeclaration(declaration)}: { transform } alone was taken for ${taken}. ` +
+    'For the option, add another beside it, such as required: true. For a pipe, put {} before it.';
+  return { message, isOnlyWarning: true };
+}
+
+function aboutMappedTypes(shape: DtoShape): Doubt[] {
+  return shapesWithin(shape)
+    .flatMap(({ type, tools }) => mappedTypeWarnings(type, tools))
+    .map((message) => ({ message, isOnlyWarning: true }));
 }
 
 function* aboutListType(

@@ -14,6 +14,7 @@ import {
 import { isDtoClass, targetOf } from '../options/part-target.js';
 import { isRecord } from '../utils/type-guards.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
+import { forPipesOf } from './schema-pipes.js';
 
 const BODY_OPTIONS = {
   type: (value: unknown) => value,
@@ -78,15 +79,6 @@ export function planParameters(
     }
   };
   return new Map(declarations.map((each) => [each, { shape: shapeFor(each), validation }]));
-}
-
-export function hasZodPipe({ pipes }: Declaration): boolean {
-  return pipes.some((pipe) => (pipe as object).constructor.name === 'ZodValidationPipe');
-}
-
-/** nestjs-zod's pipe runs the class's schema itself, and a transform must not run twice. */
-function forPipesOf(declaration: Declaration, shape: DtoShape): DtoShape {
-  return hasZodPipe(declaration) ? { ...shape, schema: undefined } : shape;
 }
 
 /** A name that ends in `[]`, or that has a count, takes a list. */

@@ -60,7 +60,7 @@ class LifecycleController {
     throw new Error('handler');
   }
   @Post('pipe') pipe(
-    @MultipartFile('f', { transform: () => Promise.reject(new Error('pipe')) }) _file: never,
+    @MultipartFile('f', {}, { transform: () => Promise.reject(new Error('pipe')) }) _file: never,
   ) {}
   @Post('denied')
   @UseGuards({ canActivate: () => false })

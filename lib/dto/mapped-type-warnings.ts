@@ -1,0 +1,36 @@
+import { isCondition } from './conditions.js';
+import type { DtoTools } from './dto-tools.js';
+import { fileFieldsOf, lineageOf } from './file-fields.js';
+import { canMarkForMappedTypes, isPartial, type HelperClass } from './mapped-types.js';
+import { rulesOf } from './read-shape.js';
+
+const MADE_BY_HELPER = /^(?:Partial|Pick|Omit|Intersection)/;
+
+/** Where `PartialType()` and its kin may not have passed a class's file fields on as they should. */
+export function mappedTypeWarnings(type: new () => object, tools: DtoTools): string[] {
+  if (!canMarkForMappedTypes()) {
+    const isMapped = lineageOf(type)
+      .slice(1)
+      .some(({ name }) => MADE_BY_HELPER.test(name));
+    if (!isMapped) return [];
+    return [
+      `${type.name} has none of the file fields of the class that it was mapped from, since class-transformer cannot be loaded. Install it, and keep it out of a bundle.`,
+    ];
+  }
+  // Older versions of @nestjs/swagger leave the name of a partial class to the minifier.
+  return [...fileFieldsOf(type.prototype as object)]
+    .filter(([, field]) => !isPartial(field))
+    .filter(([, { copiedTo = [] }]) => copiedTo.some((copy) => mayBePartial(copy, tools)))
+    .map(
+      ([key]) =>
+        `${type.name}.${key}: a minifier has hidden whether this file came through PartialType(), so it has not been made optional. Bundle the app with --keep-names.`,
+    );
+}
+
+/** A partial class has a condition on each property that has a rule. */
+function mayBePartial(copy: HelperClass, tools: DtoTools): boolean {
+  if (MADE_BY_HELPER.test(copy.name)) return false;
+  const rules = rulesOf(copy, tools);
+  const optional = new Set(rules.filter(isCondition).map(({ propertyName }) => propertyName));
+  return rules.every(({ propertyName }) => optional.has(propertyName));
+}
