@@ -1,5 +1,5 @@
 // Compiles the TypeScript in the README and docs/, a page at a time, and checks their links.
-// Examples leave out imports, and may be a lone method: both are supplied here.
+// Examples leave out imports, and may be a lone method or an item of a list: the rest is supplied here.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -39,9 +39,16 @@ function exportedNames() {
   return new Map(pairs.reverse());
 }
 
+function asStatements(code, index) {
+  if (/^@(Get|Post|Put)\(/m.test(code)) return `class Example${index} {\n${code}}\n`;
+  if (code.endsWith(',\n')) return `void [${code}];\n`;
+  // The page's examples are one file here.
+  return code.replace(/^import .* from '\.\/.*\n/gm, '');
+}
+
 function sourceOf(page, names) {
   const blocks = [...page.matchAll(/^```ts\n([^]*?)^```/gm)].map(([, code], index) =>
-    /^@(Get|Post|Put)\(/m.test(code) ? `class Example${index} {\n${code}}\n` : code,
+    asStatements(code, index),
   );
   const code = blocks.join('\n');
   const ownImports = code.match(/^import [^;]*/gm)?.join() ?? '';

@@ -1,30 +1,18 @@
-import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { scratchDir } from '../support/app.js';
 import { ROOT } from '../support/child-app.js';
+import {
+  compile,
+  installNode,
+  pack,
+  pasteReadmeExample,
+  project,
+  run,
+} from '../support/projects.js';
 
 jest.setTimeout(15 * 60_000);
-
-// Settings of the `npm run` around us must not reach the installs inside.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(
-    ([name]) => !/^npm_(?!config_(registry|cache|userconfig)$)/.test(name),
-  ),
-);
-
-function run(cwd: string, command: string, ...args: string[]): string {
-  const { status, stdout, stderr } = spawnSync(command, args, { cwd, env, encoding: 'utf8' });
-  if (status !== 0) throw new Error(`${command} ${args.join(' ')}\n${stdout}\n${stderr}`);
-  return stdout;
-}
-
-function project(manifest: object): string {
-  const directory = scratchDir();
-  writeFileSync(join(directory, 'package.json'), JSON.stringify(manifest));
-  return directory;
-}
 
 /** A Nest app outside the checkout, compiled against the installed package's own types. */
 function consumer(
@@ -49,20 +37,8 @@ function consumer(
     ...more,
   );
   cpSync(join(ROOT, 'test/package', source), directory, { recursive: true });
-  const [, example] = /```ts\n([^]*?)```/.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))!;
-  writeFileSync(join(directory, 'app.module.ts'), example!);
-  const compilerOptions = {
-    target: 'es2022',
-    module: 'nodenext',
-    types: ['node'],
-    strict: true,
-    declaration: true,
-    skipLibCheck: true,
-    experimentalDecorators: true,
-    emitDecoratorMetadata: true,
-  };
-  writeFileSync(join(directory, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-  run(directory, 'node', 'node_modules/typescript/bin/tsc');
+  if (source === 'consumer') pasteReadmeExample(directory);
+  compile(directory);
   return directory;
 }
 
@@ -70,18 +46,9 @@ let tarball: string;
 const nodes: Record<number, string> = {};
 
 beforeAll(() => {
-  const directory = scratchDir();
-  const name = run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', directory);
-  tarball = join(directory, name.trim().split('\n').at(-1)!);
-  for (const [major, version] of [
-    [20, '20.19.0'],
-    [24, '24'],
-  ] as const) {
-    const home = project({});
-    const binary = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-' : ''}${process.platform}-${process.arch}`;
-    run(home, 'npm', 'install', `${binary}@${version}`);
-    nodes[major] = join(home, 'node_modules', binary, 'bin/node');
-  }
+  tarball = pack();
+  nodes[20] = installNode('20.19.0');
+  nodes[24] = installNode('24');
 });
 
 it('passes publint and are-the-types-wrong', () => {
@@ -158,6 +125,24 @@ describe.each([
     expect(bundles.map((name) => name.split('.')[0])).toEqual(['esbuild', 'webpack']);
     for (const bundle of bundles) expect(run(out, 'node', bundle)).toBe('nested works\n');
   });
+});
+
+it('does not start if a bundle hides class-validator from it', () => {
+  const app = consumer(
+    'nested',
+    tarball,
+    12,
+    'module',
+    'class-validator',
+    'class-transformer',
+    '@nestjs/swagger@12',
+    'esbuild@0.28',
+  );
+  const external = ['nestjs-multipart', '@nestjs/*'].map((name) => `--external:${name}`);
+  const flags = ['--bundle', '--platform=node', '--format=esm', '--outfile=bundle.js'];
+  run(app, 'npx', 'esbuild', 'main.js', ...flags, ...external);
+  rmSync(join(app, 'node_modules/class-validator'), { recursive: true });
+  expect(() => run(app, 'node', 'bundle.js')).toThrow(/Order has rules of class-validator/);
 });
 
 it('installs from its git repository', () => {

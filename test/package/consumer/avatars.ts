@@ -1,5 +1,4 @@
 import { NestFactory } from '@nestjs/core';
-// The test writes this file from the README.
 import { AppModule } from './app.module.js';
 
 async function main() {
