@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { scratchDir } from '../support/app.js';
@@ -127,22 +127,38 @@ describe.each([
   });
 });
 
-it('does not start if a bundle hides class-validator from it', () => {
-  const app = consumer(
-    'nested',
-    tarball,
-    12,
-    'module',
-    'class-validator',
-    'class-transformer',
-    '@nestjs/swagger@12',
-    'esbuild@0.28',
-  );
-  const external = ['nestjs-multipart', '@nestjs/*'].map((name) => `--external:${name}`);
-  const flags = ['--bundle', '--platform=node', '--format=esm', '--outfile=bundle.js'];
-  run(app, 'npx', 'esbuild', 'main.js', ...flags, ...external);
-  rmSync(join(app, 'node_modules/class-validator'), { recursive: true });
-  expect(() => run(app, 'node', 'bundle.js')).toThrow(/Order has rules of class-validator/);
+describe('an app in which the library cannot load a peer', () => {
+  let app: string;
+  beforeAll(() => {
+    const more = ['class-validator', 'class-transformer', '@nestjs/swagger@12', 'esbuild@0.28'];
+    app = consumer('nested', tarball, 12, 'module', ...more);
+  });
+
+  function runWithout(peer: string, script: string): string {
+    const [installed, hidden] = [join(app, 'node_modules', peer), join(app, peer)];
+    renameSync(installed, hidden);
+    try {
+      return run(app, 'node', script);
+    } finally {
+      renameSync(hidden, installed);
+    }
+  }
+
+  it('does not start if class-validator is only in its bundle', () => {
+    const external = ['nestjs-multipart', '@nestjs/*'].map((name) => `--external:${name}`);
+    const flags = ['--bundle', '--platform=node', '--format=esm', '--outfile=bundle.js'];
+    run(app, 'npx', 'esbuild', 'main.js', ...flags, ...external);
+    expect(() => runWithout('class-validator', 'bundle.js')).toThrow(
+      /Order has rules of class-validator/,
+    );
+  });
+
+  it('is warned that a mapped type has lost its files without class-transformer', () => {
+    expect(run(app, 'node', 'mapped.js')).toBe('');
+    expect(runWithout('class-transformer', 'mapped.js')).toMatch(
+      /Picked has none of the file fields/,
+    );
+  });
 });
 
 it('installs from its git repository', () => {

@@ -11,6 +11,7 @@ import {
   MultipartModule,
   RequestPart,
 } from 'nestjs-multipart';
+import { memoryStorage } from 'nestjs-multipart/testing';
 
 export class Meta {
   title!: string;
@@ -55,7 +56,12 @@ export class AlbumsController {
   }
 }
 
-@Module({ imports: [MultipartModule.forRoot()], controllers: [AlbumsController] })
+const options = { storages: { late: memoryStorage() } };
+
+@Module({
+  imports: [MultipartModule.forRootAsync({ useFactory: () => options })],
+  controllers: [AlbumsController],
+})
 class AppModule {}
 
 export async function startApp(platform: string): Promise<INestApplication> {

@@ -1,4 +1,5 @@
 import assert from 'node:assert';
+import { getStorageToken, MultipartStorages } from 'nestjs-multipart';
 import { createMultipartFile } from 'nestjs-multipart/testing';
 import { startApp } from './app.js';
 
@@ -26,6 +27,7 @@ export async function check(platform: string): Promise<string> {
     const download = await fetch(`${url}/download`, { headers: { range: 'bytes=1-2' } });
     assert.equal(`${download.status} ${await download.text()}`, '206 12');
     assert.equal(await createMultipartFile({ content: 'x' }).text(), 'x');
+    assert.equal(app.get(getStorageToken('late')), app.get(MultipartStorages).get('late'));
     return `${platform} works`;
   } finally {
     await app.close();
