@@ -1,20 +1,13 @@
 import { unmeetableEntries } from '../accept/unmeetable-entries.js';
-import { isCondition } from '../dto/conditions.js';
-import {
-  holdsFiles,
-  propertiesWithin,
-  shapesWithin,
-  type DtoProperty,
-  type DtoShape,
-} from '../dto/dto-shape.js';
+import { holdsFiles, propertiesWithin, type DtoShape } from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
-import { mappedTypeWarnings } from '../dto/mapped-type-warnings.js';
 import { declaresFiles } from '../dto/read-shape.js';
 import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
 import { normalizeEmittedType } from '../options/part-target.js';
 import { describeError } from '../utils/client-text.js';
 import { describeDeclaration, type Declaration, type ParameterPlan } from './declaration.js';
-import { listOf, type Doubt } from './doubts.js';
+import { doubtsAboutProperties } from './doubtful-properties.js';
+import type { Doubt } from './doubts.js';
 import { shapeOfPart } from './parameter-shapes.js';
 import { injectsUploadOptions } from './route-metadata.js';
 import type { Route, RouteSource } from './route.js';
@@ -32,9 +25,7 @@ export async function* doubtsAbout(
       message: `${describeDeclaration(declaration)}: ${message}`,
     }));
     if (declaration.loneTransform) yield aboutLoneTransform(declaration);
-    if (declaration.kind === 'body') yield* aboutMappedTypes(parameter.shape!);
-    if (declaration.kind === 'body') yield* aboutUntypedProperties(parameter.shape!);
-    if (parameter.shape) yield* aboutUncheckedNesting(parameter.shape);
+    if (parameter.shape) yield* doubtsAboutProperties(parameter.shape, declaration.kind === 'body');
   }
   const messages = [...aboutNestParameters(source, globalInterceptors), ...aboutLimits(route)];
   yield* messages.map((message) => ({ message }));
@@ -78,12 +69,6 @@ function aboutLoneTransform(declaration: Declaration): Doubt {
   return { message, isOnlyWarning: true };
 }
 
-function aboutMappedTypes(shape: DtoShape): Doubt[] {
-  return shapesWithin(shape)
-    .flatMap(({ type, tools }) => mappedTypeWarnings(type, tools))
-    .map((message) => ({ message, isOnlyWarning: true }));
-}
-
 function* aboutListType(
   isList: boolean,
   emitted: unknown,
@@ -112,39 +97,6 @@ function* aboutRequestPart(
   } catch (error) {
     yield describeError(error);
   }
-}
-
-function aboutUntypedProperties(shape: DtoShape): Doubt[] {
-  const isUntyped = (property: DtoProperty): boolean =>
-    property.emitted === Object &&
-    property.type === Object &&
-    !(property.file ?? property.subtypes ?? property.typeFor) &&
-    !(property.hasDefault || property.isTransformed) &&
-    property.validators.every(isCondition);
-  const keys = shape.schema
-    ? []
-    : propertiesWithin(shape)
-        .filter(isUntyped)
-        .map(({ key }) => key);
-  if (keys.length === 0) return [];
-  const message =
-    `${shape.type.name}: nothing tells the type of ${listOf(keys)}, so 'false' or '2' would stay text. ` +
-    'Add a validator such as @IsBoolean(), @IsString() or @IsObject().';
-  return [{ message, isOnlyWarning: true }];
-}
-
-/** class-validator finds no rule on a plain object, and lets it pass. */
-function aboutUncheckedNesting(shape: DtoShape): Doubt[] {
-  const keys = propertiesWithin(shape)
-    .filter(({ validators }) => validators.some(({ type }) => type === 'nestedValidation'))
-    .filter((each) => !(each.shape ?? each.subtypes ?? each.typeFor ?? each.file))
-    .filter(({ isTransformed }) => !isTransformed)
-    .map(({ key }) => key);
-  if (keys.length === 0) return [];
-  const message =
-    `${shape.type.name}: nothing tells the class of ${listOf(keys)}, so @ValidateNested() checks nothing. ` +
-    'Add @Type(() => YourDto).';
-  return [{ message, isOnlyWarning: true }];
 }
 
 function* aboutNestParameters(

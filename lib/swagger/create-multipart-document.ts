@@ -18,6 +18,8 @@ import type { Schema, Schemas } from './schema.js';
 /** Marks our operations while `@nestjs/swagger` works out paths, prefixes and versions. */
 const MARK = 'x-nestjs-multipart-route';
 const FORM_DATA = 'multipart/form-data';
+const LONGEST_MINIFIED_NAME = 3;
+const SHORT_WORD = /^[A-Z][a-z]{2}$/;
 
 interface Operation {
   [MARK]?: number;
@@ -65,7 +67,7 @@ export async function createMultipartDocument(
       describeOperation(operation, route, context);
     }
   }
-  if (shapes.flat().length > 0) warnIfMinified();
+  warnIfMinified(shapes.flat());
   return document;
 }
 
@@ -81,10 +83,12 @@ function registryOf(app: INestApplication): RouteRegistry {
 }
 
 /** `@nestjs/swagger` names each component after its class. */
-function warnIfMinified(): void {
-  if (RequestBody.name.includes('RequestBody')) return;
+function warnIfMinified(components: readonly DtoShape[]): void {
+  const names = components.map(({ type }) => type.name);
+  const areShort = names.every((name) => name.length <= LONGEST_MINIFIED_NAME);
+  if (!areShort || names.every((name) => SHORT_WORD.test(name))) return;
   logger.warn(
-    "The app is minified, so the OpenAPI document's components have the minified names of their classes. Bundle it with --keep-names.",
+    "The OpenAPI document's components are named after classes that look minified. Bundle the app with --keep-names.",
   );
 }
 
