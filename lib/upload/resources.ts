@@ -3,7 +3,6 @@ import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import type { ChunkList } from '../reading/chunk-list.js';
 import { MemoryContent, type Content } from '../storage/content.js';
-import { PooledContent } from '../storage/pooled-content.js';
 import { logError } from '../utils/logger.js';
 import { unlessAborted } from '../utils/waiting.js';
 import type { MemoryShare } from './budget.js';
@@ -16,7 +15,7 @@ const GONE =
 export class Resources {
   readonly reads = new ReadTracker();
   private readonly cleanups: ((keep: boolean) => Promise<void>)[] = [];
-  private readonly inMemory: (MemoryContent | PooledContent)[] = [];
+  private readonly inMemory: MemoryContent[] = [];
   private readonly publishers: (() => Promise<void>)[] = [];
   private storing: AbortController | undefined;
   private publishing: Promise<unknown> | undefined;
@@ -65,8 +64,8 @@ export class Resources {
   }
 
   /** The bytes are freed on release, however long someone keeps the file object. */
-  holdInMemory(held: ChunkList | PooledContent): Content {
-    const content = held instanceof PooledContent ? held : new MemoryContent(held.take());
+  holdInMemory(held: ChunkList): Content {
+    const content = new MemoryContent(held.take());
     this.inMemory.push(content);
     return content;
   }

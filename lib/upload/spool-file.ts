@@ -2,7 +2,6 @@ import { fromStorageError } from '../exceptions/translate.js';
 import { ChunkList } from '../reading/chunk-list.js';
 import type { Feed } from '../reading/feed.js';
 import type { Content } from '../storage/content.js';
-import { PooledContent } from '../storage/pooled-content.js';
 import { SpooledContent } from '../storage/spool.js';
 import type { UploadContext } from './upload-context.js';
 
@@ -10,7 +9,6 @@ import type { UploadContext } from './upload-context.js';
 const OTHER_BYTES = 64 * 1024;
 /** A small file may come before the large one that cannot fit. */
 const SMALL_FILE = 256 * 1024;
-const LARGE_REQUEST = 1024 * 1024;
 
 /** Holds a file in memory while that has room, and otherwise in a temp file. */
 export async function spool(feed: Feed, upload: UploadContext): Promise<Content> {
@@ -22,9 +20,7 @@ export async function spool(feed: Feed, upload: UploadContext): Promise<Content>
     !part.match?.rule.transform &&
     (part.bytesLeft ?? 0) - OTHER_BYTES > memory.free;
   const worthHolding = !cannotFit ? Infinity : route.parts.takesOneFile ? 0 : SMALL_FILE;
-  const isWorthPooling =
-    !cannotFit && !part.isComplete && (upload.reader.length ?? 0) > LARGE_REQUEST;
-  const held = isWorthPooling ? new PooledContent() : new ChunkList();
+  const held = new ChunkList();
   let taken = 0;
   for (;;) {
     const chunks = await feed.read();
