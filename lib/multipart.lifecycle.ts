@@ -37,7 +37,7 @@ export class MultipartLifecycle
   /** Runs once the app's global enhancers are known, and before Nest builds its routes. */
   async beforeRouting(): Promise<void> {
     if (!this.imported.isFirst) return;
-    await this.registry.compile();
+    await this.compileRoutes();
     this.registry.findWrappers();
     joinChain(this.config, this.registry.routes, this.guard, this.imported.id);
     this.chainLength = lengthOfChain(this.config);
@@ -64,15 +64,20 @@ export class MultipartLifecycle
     this.events.complete();
   }
 
-  private async finishRoutes(): Promise<void> {
+  /** Both hooks call it, so that a form reaches its route to learn which of them has not run. */
+  private async compileRoutes(): Promise<void> {
     await this.registry.compile();
+    letMultipartThrough(this.adapterHost.httpAdapter);
+  }
+
+  private async finishRoutes(): Promise<void> {
+    await this.compileRoutes();
     await this.registry.finish(this.config);
     if (lengthOfChain(this.config) > this.chainLength) {
       logger.warn(
         'A global guard or interceptor was added while the app started. It may not see a form in request.body, and its failure may not roll files back. Register it before app.init(), or as APP_GUARD or APP_INTERCEPTOR.',
       );
     }
-    letMultipartThrough(this.adapterHost.httpAdapter);
     this.registry.awaitedHooks.delete('onModuleInit');
   }
 }

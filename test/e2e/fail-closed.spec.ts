@@ -4,6 +4,7 @@ import { APP_PIPE, ApplicationConfig } from '@nestjs/core';
 import { IsString, ValidateNested } from 'class-validator';
 import { MultipartBody, MultipartFile } from 'nestjs-multipart';
 import { setTimeout } from 'node:timers/promises';
+import { adapter } from '../support/app.js';
 import { file } from '../support/body.js';
 import { routeOf, type RouteSetup } from '../support/forms.js';
 
@@ -22,7 +23,11 @@ describe.each([['configure'], ['onModuleInit'], ['configure', 'onModuleInit']])(
       for (const hook of hooks) if (instance?.[hook]) instance[hook] = () => undefined;
       return instance;
     });
-    const refusal = { statusCode: 500, message: expect.stringContaining(`${hooks[0]}()`) };
+    // If neither hook runs, Fastify gets no parser for forms, and refuses them itself.
+    const refusal =
+      adapter === 'fastify' && hooks.length === 2
+        ? { statusCode: 415 }
+        : { statusCode: 500, message: expect.stringContaining(`${hooks[0]}()`) };
 
     it('a route that declares parts answers 500 with the cause', async () => {
       const route = await routeOf([MultipartBody({ json: true }), Post], setup);
