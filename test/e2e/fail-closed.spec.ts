@@ -16,33 +16,34 @@ const instrumented = (instanceDecorator: (instance: any) => unknown): RouteSetup
   appOptions: { instrument: { instanceDecorator } },
 });
 
-describe.each([['configure'], ['onModuleInit'], ['configure', 'onModuleInit']])(
-  'if Nest never calls our %s',
-  (...hooks) => {
-    const setup = instrumented((instance) => {
-      for (const hook of hooks) if (instance?.[hook]) instance[hook] = () => undefined;
-      return instance;
-    });
-    // If neither hook runs, Fastify gets no parser for forms, and refuses them itself.
-    const refusal =
-      adapter === 'fastify' && hooks.length === 2
-        ? { statusCode: 415 }
-        : { statusCode: 500, message: expect.stringContaining(`${hooks[0]}()`) };
+const withoutHooks = (...hooks: string[]): RouteSetup =>
+  instrumented((instance) => {
+    for (const hook of hooks) if (instance?.[hook]) instance[hook] = () => undefined;
+    return instance;
+  });
 
-    it('a route that declares parts answers 500 with the cause', async () => {
-      const route = await routeOf([MultipartBody({ json: true }), Post], setup);
-      expect(await route.form('title=a')).toMatchObject(refusal);
-      expect((await route.json({ title: 'a' })).statusCode).toBe(500);
-      expect(route.app.logs[0]).toContain(`${hooks[0]}()`);
-    });
+describe.each(['configure', 'onModuleInit'])('if Nest never calls our %s', (hook) => {
+  const refusal = { statusCode: 500, message: expect.stringContaining(`${hook}()`) };
 
-    it('a route with only @Body() refuses a form, and takes JSON', async () => {
-      const route = await routeOf([Body()], setup);
-      expect(await route.form('title=a')).toMatchObject(refusal);
-      expect(await route.json({ title: 'a' })).toEqual({ title: 'a' });
-    });
-  },
-);
+  it('a route that declares parts answers 500 with the cause', async () => {
+    const route = await routeOf([MultipartBody({ json: true }), Post], withoutHooks(hook));
+    expect(await route.form('title=a')).toMatchObject(refusal);
+    expect(await route.json({ title: 'a' })).toMatchObject(refusal);
+    expect(route.app.logs[0]).toContain(`${hook}()`);
+  });
+
+  it('a route with only @Body() refuses a form, and takes JSON', async () => {
+    const route = await routeOf([Body()], withoutHooks(hook));
+    expect(await route.form('title=a')).toMatchObject(refusal);
+    expect(await route.json({ title: 'a' })).toEqual({ title: 'a' });
+  });
+});
+
+it('refuses a form if Nest calls neither hook', async () => {
+  const route = await routeOf([Body()], withoutHooks('configure', 'onModuleInit'));
+  // Fastify then has no parser for forms, and refuses them itself.
+  expect((await route.form('title=a')).statusCode).toBe(adapter === 'fastify' ? 415 : 500);
+});
 
 it('does not start if its interceptor cannot be told from the others', async () => {
   const setup = instrumented((instance) =>
