@@ -10,9 +10,8 @@ export function hasSchemaPipe({ pipes }: Declaration): boolean {
 
 /** A pipe may run the class's schema itself, and must not get that schema's output to run it on. */
 export function forPipesOf({ pipes }: Declaration, shape: DtoShape): DtoShape {
-  const { schema, type } = shape;
-  const runsIt = (pipe: unknown): boolean =>
-    isNestjsZodPipe(pipe) || heldBy(pipe).some((held) => held === schema || held === type);
+  const { schema } = shape;
+  const runsIt = (pipe: unknown): boolean => isNestjsZodPipe(pipe) || heldBy(pipe).includes(schema);
   if (!schema || !pipes.some(runsIt)) return shape;
   return { ...shape, schema: undefined, schemaOfPipe: schema };
 }

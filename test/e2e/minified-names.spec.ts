@@ -36,6 +36,15 @@ describe("a class's schema runs once", () => {
     expect(await route.form('price=a')).toMatchObject({ message: 'Validation failed' });
   });
 
+  it('beside a pipe that holds the class for another purpose', async () => {
+    const mapping = { from: Price, transform: (value: unknown) => value };
+    const route = await routeOf([RequestPart('a', {}, mapping), Price]);
+    expect((await route.form(json('a', { price: 'free' }))).code).toBe('INVALID_PART');
+    expect(await route.form(json('a', { price: 5, isAdmin: true }))).toEqual({
+      Price: { price: 500 },
+    });
+  });
+
   it('beside a pipe that holds another schema', async () => {
     const pipe = new OwnPipe(z.object({ price: z.number() }));
     const route = await routeOf([RequestPart('a', pipe), Price]);
