@@ -11,6 +11,7 @@ const { DIRECTORY, BUCKET, S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process
 const key = (file) => `in/${file.originalFilename}/file`;
 const logs = [];
 let plan;
+let uploadSocket;
 
 /** `id` is the same for the retries of one call. */
 async function underlyingCall(name, id, call, stall) {
@@ -45,7 +46,11 @@ async function onDisk() {
     owner[name] = function (...args) {
       const call = () => real.apply(this, args);
       // A system call cannot be cut off, so the client gives up, and the call ends later.
-      const stall = () => setTimeout(30, app.getHttpServer().closeAllConnections()).then(call);
+      const stall = async () => {
+        uploadSocket.destroy();
+        await setTimeout(30);
+        return call();
+      };
       return underlyingCall(name, undefined, call, stall);
     };
   }
@@ -105,4 +110,7 @@ const app = await createApp(
   },
   { log() {}, error() {}, warn: (line) => logs.push(line) },
 );
+app.getHttpServer().on('request', ({ method, socket }) => {
+  if (method === 'POST') uploadSocket = socket;
+});
 await listen(app);

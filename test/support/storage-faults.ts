@@ -44,7 +44,7 @@ export function itSurvivesFaults(
         startChild([process.execPath, '--no-warnings', 'test/apps/faulty-app.js'], store.env);
       let server = await start();
       let runs = 0;
-      // A connection of its own, since a fault may close them all.
+      // A connection of its own, since a fault may close the upload's.
       const ask = (path: string, body?: Buffer) =>
         send(server.port, path, { body, headers: { connection: 'close' } });
 
@@ -59,8 +59,7 @@ export function itSurvivesFaults(
           () => undefined,
         );
         if (exited) server = await exited.then(start);
-        const { calls, isAccepted, logs } = (await ask('/settled').catch(() => ask('/settled')))
-          .body;
+        const { calls, isAccepted, logs } = (await ask('/settled')).body;
         const contents = await store.contents();
         const [current] = contents.get(key) ?? [];
         const all = [...contents.values()].flat().filter(Boolean);
