@@ -45,8 +45,8 @@ export {
 } from './pipes/multipart-files.pipe.js';
 export { RequestPartPipe } from './pipes/request-part.pipe.js';
 export type * from './interfaces/standard-schema.interface.js';
-export { diskStorage, type DiskStorageOptions } from './storage/disk.storage.js';
-export { fromMulterStorage, type MulterStorageEngine } from './storage/multer.storage.js';
+export { diskStorage, type DiskStorageOptions } from './storage/disk/disk.storage.js';
+export { fromMulterStorage, type MulterStorageEngine } from './storage/multer/multer.storage.js';
 export type * from './interfaces/storage.interface.js';
 export type { MultipartPolicy } from './interfaces/policy.interface.js';
 export type * from './interfaces/file-storage.interface.js';

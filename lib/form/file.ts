@@ -1,8 +1,8 @@
 import { File } from 'node:buffer';
+import type { Content } from '../content/content.js';
+import { transfer } from '../content/transfer.js';
 import type { ImageSize, MultipartFile } from '../interfaces/part.interface.js';
 import type { PartHead } from '../parser/part-head.js';
-import type { Content } from '../storage/content.js';
-import { transfer } from '../storage/transfer.js';
 import { baseName, safeFilename } from './filename.js';
 import { warnOfMulterNames } from './multer-names.js';
 import { ContentPart } from './part.js';

@@ -1,12 +1,12 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { Readable } from 'node:stream';
+import { readAll, type Content } from '../content/content.js';
 import { fromParseError } from '../exceptions/translate.js';
 import type { MultipartField, MultipartPartBase } from '../interfaces/part.interface.js';
 import { charsetOfByteOrderMark, decodeText, looksLikeUtf16 } from '../parser/charset.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { ParseError } from '../parser/parse.error.js';
 import type { PartHead } from '../parser/part-head.js';
-import { readAll, type Content } from '../storage/content.js';
 import { quote } from '../utils/client-text.js';
 import type { ReadTracker } from './read-tracker.js';
 

@@ -1,8 +1,8 @@
 import type { PipeTransform } from '@nestjs/common';
+import { inputOfRequest } from '../convert/request-input.js';
 import { DtoBinding } from '../dto/dto-binding.js';
 import type { Form } from '../form/form.js';
 import type { ParameterContext } from './as-form.js';
-import { inputOfRequest } from './request-input.js';
 
 /** Binds the whole request to a DTO. It backs `@MultipartBody`. */
 export class MultipartBodyPipe implements PipeTransform<Form, Promise<unknown>> {

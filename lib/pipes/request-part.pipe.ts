@@ -1,4 +1,7 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
+import { convertPart, convertPieces, type ConvertedPart } from '../convert/convert-part.js';
+import { applyToParts, spread } from '../convert/part-values.js';
+import { pickParts } from '../convert/pick-parts.js';
 import { applySchema, type SchemaOutcome } from '../dto/apply-schema.js';
 import { DtoBinding } from '../dto/dto-binding.js';
 import { loadDtoTools } from '../dto/dto-tools.js';
@@ -13,9 +16,6 @@ import { isConverted, partCount } from '../options/part-rule.js';
 import { isDtoClass, targetOf, type PartKind } from '../options/part-target.js';
 import { isOptionalPart } from '../routes/parameter-shapes.js';
 import { asForm, type ParameterContext } from './as-form.js';
-import { convertPart, convertPieces, type ConvertedPart } from './convert-part.js';
-import { applyToParts, spread } from './part-values.js';
-import { pickParts } from './pick-parts.js';
 
 /**
  * Picks one part from the form, converts it and validates it. It backs `@RequestPart`.

@@ -2,7 +2,7 @@ import { checkImage, ImageProbe } from '../accept/image-size.js';
 import type { Picked } from '../accept/pick-format.js';
 import { HEAD_SIZE, headSizeOf } from '../accept/signature.js';
 import { TypeCheck } from '../accept/type-check.js';
-import { ChunkList } from './chunk-list.js';
+import { ChunkList } from '../content/chunk-list.js';
 import { Feed, type ReadChunks } from './feed.js';
 import type { IncomingPart } from './incoming-part.js';
 

@@ -1,6 +1,6 @@
+import { ChunkList } from '../content/chunk-list.js';
 import type { RuleMatch } from '../options/part-rule.js';
 import type { PartHead } from '../parser/part-head.js';
-import { ChunkList } from './chunk-list.js';
 
 /** A part on its way in. */
 export class IncomingPart {

@@ -3,13 +3,13 @@ import { HttpException } from '@nestjs/common';
 import type { Formats } from '../accept/formats.js';
 import { ImageProbe } from '../accept/image-size.js';
 import type { Picked } from '../accept/pick-format.js';
+import { ChunkList } from '../content/chunk-list.js';
 import { UnreadablePartException } from '../exceptions/part.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { Transformation } from '../interfaces/part-options.interface.js';
 import { PartHead } from '../parser/part-head.js';
 import { describeError } from '../utils/client-text.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
-import { ChunkList } from './chunk-list.js';
 import { Feed } from './feed.js';
 
 /** What comes out of a `transform`. Reading it is what pulls the input through. */

@@ -1,6 +1,6 @@
 import { Inject, Injectable, type Type } from '@nestjs/common';
 import { PATH_METADATA } from '@nestjs/common/constants.js';
-import { ApplicationConfig, MetadataScanner, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { MetadataScanner, ModuleRef, ModulesContainer, type ApplicationConfig } from '@nestjs/core';
 import { loadDtoTools, NO_DTO_TOOLS } from '../dto/dto-tools.js';
 import { assertRulesCanRun } from '../dto/lost-rules.js';
 import { within } from '../options/option-readers.js';
@@ -14,13 +14,7 @@ import { RouteIndex } from './route-index.js';
 import { handlerOf, readRouteMetadata } from './route-metadata.js';
 import { compileRoutePlan } from './route-plan.js';
 import type { Route, RouteSource } from './route.js';
-import {
-  applyValidationPipes,
-  doubtsAboutScopedPipes,
-  globalPipesOf,
-  optionsOfPipes,
-  warnOfGlobalPipe,
-} from './validation-pipes.js';
+import { applyValidationPipes, doubtsAboutScopedPipes, globalPipesOf, optionsOfPipes, warnOfGlobalPipe } from './validation-pipes.js';
 
 /** Compiles every route of the app at start-up. */
 @Injectable()

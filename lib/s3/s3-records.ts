@@ -1,6 +1,6 @@
 import { text } from 'node:stream/consumers';
 import { ListObjectsV2Command, type ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
-import { RESERVED_MARK } from '../storage/temp-names.js';
+import { RESERVED_MARK } from '../content/temp-names.js';
 import { InterruptedUploads } from '../storage/upload-records.js';
 import { logger } from '../utils/logger.js';
 import { accessOf } from './object-parameters.js';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RESERVED_MARK } from '../storage/temp-names.js';
+import { RESERVED_MARK } from '../content/temp-names.js';
 import { formatRecord, releaseRecordId } from '../storage/upload-records.js';
 import { printable } from '../utils/client-text.js';
 import { logger } from '../utils/logger.js';

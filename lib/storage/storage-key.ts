@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import mime from 'mime-types';
+import { RESERVED_MARK } from '../content/temp-names.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type { IncomingFile, StoreContext } from '../interfaces/storage.interface.js';
 import { readText } from '../options/option-readers.js';
 import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
-import { RESERVED_MARK } from './temp-names.js';
 
 /** The extension comes from `accept` alone: the client's could make a server run the file. */
 export function generateKey(

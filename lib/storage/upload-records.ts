@@ -1,7 +1,7 @@
+import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from '../content/owner.js';
 import { printable } from '../utils/client-text.js';
 import { tryParseJson } from '../utils/json.js';
 import { logger } from '../utils/logger.js';
-import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from './owner.js';
 
 const FORMAT_VERSION = 2;
 const HOUR = 60 * 60 * 1000;

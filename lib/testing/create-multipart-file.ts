@@ -1,10 +1,10 @@
 import mime from 'mime-types';
+import { MemoryContent } from '../content/content.js';
 import { UploadedFile } from '../form/file.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { PartHead } from '../parser/part-head.js';
-import { MemoryContent } from '../storage/content.js';
 
 /** Options of `createMultipartFile`. */
 export interface TestFileOptions extends Partial<

@@ -1,4 +1,5 @@
 import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
+import { Budget } from '../content/budget.js';
 import { EventSink } from '../events/multipart.events.js';
 import { requestOf } from '../platform/exchange.js';
 import { stateOf } from '../platform/request-state.js';
@@ -6,7 +7,6 @@ import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
 import type { SharedByUploads } from './body-reading.js';
-import { Budget } from './budget.js';
 import { Upload } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;

@@ -1,4 +1,5 @@
 import type { ExecutionContext } from '@nestjs/common';
+import type { Budget } from '../content/budget.js';
 import type { EventSink } from '../events/multipart.events.js';
 import { UploadReporter } from '../events/upload-reporter.js';
 import { ServerBusyException } from '../exceptions/request.exceptions.js';
@@ -10,7 +11,6 @@ import { PartReader } from '../reading/part-reader.js';
 import type { Route } from '../routes/route.js';
 import type { TokenForm } from '../staging/json-tokens.js';
 import type { RequestRules } from './ask-policy.js';
-import type { Budget } from './budget.js';
 import type { Resources } from './resources.js';
 import { UploadContext } from './upload-context.js';
 

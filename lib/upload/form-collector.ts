@@ -1,10 +1,10 @@
+import type { Content } from '../content/content.js';
 import { originalFilenameOf, UploadedFile, type FileFacts } from '../form/file.js';
 import { Form, type FormPart } from '../form/form.js';
 import { DroppedField, Field } from '../form/part.js';
 import type { PartHead } from '../parser/part-head.js';
 import type { Feed } from '../reading/feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
-import type { Content } from '../storage/content.js';
 import { redeemToken } from './redeem-token.js';
 import { spool } from './spool-file.js';
 import { storeFile } from './store-file.js';

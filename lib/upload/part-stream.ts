@@ -1,9 +1,9 @@
+import type { Content } from '../content/content.js';
 import { StreamedFile } from '../form/file.js';
 import { ContentPart, Field } from '../form/part.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import type { MultipartPart } from '../interfaces/part.interface.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
-import type { Content } from '../storage/content.js';
 import type { UploadContext } from './upload-context.js';
 
 const PASSED = 'The stream has moved past this part. Read each part before asking for the next.';

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
+import type { MemoryShare } from '../content/budget.js';
+import type { ChunkList } from '../content/chunk-list.js';
+import { MemoryContent, type Content } from '../content/content.js';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { ReadTracker } from '../form/read-tracker.js';
-import type { ChunkList } from '../reading/chunk-list.js';
-import { MemoryContent, type Content } from '../storage/content.js';
 import { logError } from '../utils/logger.js';
 import { unlessAborted } from '../utils/waiting.js';
-import type { MemoryShare } from './budget.js';
 
 const GONE =
   'The request is over and its files are gone. Call transferTo() before the handler returns, ' +

@@ -1,8 +1,8 @@
+import { ChunkList } from '../content/chunk-list.js';
+import type { Content } from '../content/content.js';
+import { SpooledContent } from '../content/spooled-content.js';
 import { fromStorageError } from '../exceptions/translate.js';
-import { ChunkList } from '../reading/chunk-list.js';
 import type { Feed } from '../reading/feed.js';
-import type { Content } from '../storage/content.js';
-import { SpooledContent } from '../storage/spool.js';
 import type { UploadContext } from './upload-context.js';
 
 /** Room for the fields and delimiters that may follow a file. */

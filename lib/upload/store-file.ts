@@ -1,16 +1,12 @@
 import { Readable } from 'node:stream';
+import { joinSmallChunks } from '../content/chunk-list.js';
+import type { Content } from '../content/content.js';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { FileFacts } from '../form/file.js';
-import type {
-  MultipartStorage,
-  StoreContext,
-  StoredFile,
-} from '../interfaces/storage.interface.js';
-import { joinSmallChunks } from '../reading/chunk-list.js';
+import type { MultipartStorage, StoreContext, StoredFile } from '../interfaces/storage.interface.js';
 import type { Feed } from '../reading/feed.js';
 import { offerCopy } from '../staging/copy-offer.js';
-import type { Content } from '../storage/content.js';
 import { unlessAborted } from '../utils/waiting.js';
 import type { UploadContext } from './upload-context.js';
 

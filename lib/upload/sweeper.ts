@@ -1,8 +1,8 @@
+import { sweepOrphans } from '../content/orphans.js';
+import { touchTempFiles } from '../content/temp-names.js';
 import { storageNamed, type Settings } from '../options/settings.js';
 import type { RoutePlan } from '../routes/route-plan.js';
 import { sweepStaged } from '../staging/sweep-staged.js';
-import { sweepOrphans } from '../storage/orphans.js';
-import { touchTempFiles } from '../storage/temp-names.js';
 import { logError } from '../utils/logger.js';
 import { atMost } from '../utils/waiting.js';
 

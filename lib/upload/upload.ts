@@ -1,8 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
-import {
-  ServerClosingException,
-  UploadAbortedException,
-} from '../exceptions/request.exceptions.js';
+import { MemoryShare } from '../content/budget.js';
+import { ServerClosingException, UploadAbortedException } from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
 import { Exchange } from '../platform/exchange.js';
 import type { PartChecker } from '../reading/part-checker.js';
@@ -10,7 +8,6 @@ import type { Route } from '../routes/route.js';
 import type { TokenForm } from '../staging/json-tokens.js';
 import { askPolicy, type RequestRules } from './ask-policy.js';
 import { BodyReading, type SharedByUploads } from './body-reading.js';
-import { MemoryShare } from './budget.js';
 import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
 import { outcomeOf, type Outcome } from './outcome.js';

@@ -1,13 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { StagingArea } from '../interfaces/file-storage.interface.js';
-import { ignoreMissing } from '../utils/errno.js';
-import { tryThrice } from '../utils/waiting.js';
+import { discardTempFile } from '../../content/temp-file.js';
+import { STAGED_FOLDER } from '../../content/temp-names.js';
+import type { StagingArea } from '../../interfaces/file-storage.interface.js';
+import { ignoreMissing } from '../../utils/errno.js';
+import { tryThrice } from '../../utils/waiting.js';
 import { etagOf, type DiskFiles } from './disk-files.js';
 import { removeFolderIfEmpty } from './disk-paths.js';
-import { discardTempFile } from './temp-file.js';
-import { STAGED_FOLDER } from './temp-names.js';
 
 export function diskStagingArea(directory: string, files: DiskFiles): StagingArea {
   const root = join(directory, STAGED_FOLDER);

@@ -3,17 +3,17 @@ import { constants, open, stat, unlink } from 'node:fs/promises';
 import { isAbsolute, relative, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { loadFormats } from '../accept/formats.js';
-import { possibleFormatsOf } from '../accept/possible-formats.js';
-import { HEAD_SIZE } from '../accept/signature.js';
-import type { ByteRange, FileStat } from '../interfaces/file-storage.interface.js';
-import { isActiveType, isTextType, OCTET_STREAM } from '../parser/media-type.js';
-import { hasCode } from '../utils/errno.js';
-import { logError } from '../utils/logger.js';
+import { loadFormats } from '../../accept/formats.js';
+import { possibleFormatsOf } from '../../accept/possible-formats.js';
+import { HEAD_SIZE } from '../../accept/signature.js';
+import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../content/temp-file.js';
+import type { ByteRange, FileStat } from '../../interfaces/file-storage.interface.js';
+import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
+import { hasCode } from '../../utils/errno.js';
+import { logError } from '../../utils/logger.js';
+import { isReserved, mayBeStoredKey, refuseKey, typeOfKey } from '../storage-key.js';
 import { realPathSoFar, SEPARATOR } from './disk-paths.js';
 import { DiskRollback } from './disk-rollback.js';
-import { isReserved, mayBeStoredKey, refuseKey, typeOfKey } from './storage-key.js';
-import { ORDINARY_MODE, writeChunks, writeTempFile } from './temp-file.js';
 
 const NOT_THERE = ['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP'];
 

@@ -1,12 +1,12 @@
 import { copyFile, link, lstat, mkdir, rename, unlink, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
-import { hasCode, ignoreMissing } from '../utils/errno.js';
-import { isInside } from '../utils/is-inside.js';
-import { tryThrice } from '../utils/waiting.js';
+import { forgetTempPath, removeTempPath } from '../../content/temp-names.js';
+import { hasCode, ignoreMissing } from '../../utils/errno.js';
+import { isInside } from '../../utils/is-inside.js';
+import { tryThrice } from '../../utils/waiting.js';
+import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.js';
 import { flushPath, removeFolderIfEmpty } from './disk-paths.js';
 import { companionsOf } from './disk-records.js';
-import { forgetTempPath, removeTempPath } from './temp-names.js';
-import { claimRecordId, formatRecord, releaseRecordId } from './upload-records.js';
 
 /** Another upload's rollback can remove a new folder just before we move into it. */
 const MAX_MOVES = 20;

@@ -1,21 +1,15 @@
 import { createReadStream } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
-import type { FileStorage } from '../interfaces/file-storage.interface.js';
-import type { StorageKeyFactory } from '../interfaces/storage.interface.js';
-import {
-  readBoolean,
-  readFunction,
-  readOptions,
-  readText,
-  within,
-} from '../options/option-readers.js';
+import type { FileStorage } from '../../interfaces/file-storage.interface.js';
+import type { StorageKeyFactory } from '../../interfaces/storage.interface.js';
+import { readBoolean, readFunction, readOptions, readText, within } from '../../options/option-readers.js';
+import { generateKey } from '../storage-key.js';
+import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
 import { DiskFiles } from './disk-files.js';
 import { placeOfKey } from './disk-paths.js';
 import { diskSweep } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 import { diskStagingArea } from './disk-staging.js';
-import { generateKey } from './storage-key.js';
-import { storeExclusively, type PreparedFile } from './store-exclusively.js';
 
 /** Options of `diskStorage`. */
 export interface DiskStorageOptions {

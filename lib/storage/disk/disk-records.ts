@@ -1,11 +1,11 @@
 import { lstat, readFile, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { ignoreMissing } from '../utils/errno.js';
-import { isInside } from '../utils/is-inside.js';
-import { logger } from '../utils/logger.js';
-import { isFormat1, noteStorageDirectory, sweepOrphans } from './orphans.js';
-import { RESERVED_MARK, TEMP_PREFIX } from './temp-names.js';
-import { InterruptedUploads } from './upload-records.js';
+import { isFormat1, noteStorageDirectory, sweepOrphans } from '../../content/orphans.js';
+import { RESERVED_MARK, TEMP_PREFIX } from '../../content/temp-names.js';
+import { ignoreMissing } from '../../utils/errno.js';
+import { isInside } from '../../utils/is-inside.js';
+import { logger } from '../../utils/logger.js';
+import { InterruptedUploads } from '../upload-records.js';
 
 const RECORD_PREFIX = `${RESERVED_MARK}record-`;
 

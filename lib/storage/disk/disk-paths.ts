@@ -1,9 +1,9 @@
 import { open, realpath, rmdir } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
-import { quote } from '../utils/client-text.js';
-import { hasCode, ignoreMissing } from '../utils/errno.js';
-import { isInside } from '../utils/is-inside.js';
-import { assertSafeKey } from './storage-key.js';
+import { quote } from '../../utils/client-text.js';
+import { hasCode, ignoreMissing } from '../../utils/errno.js';
+import { isInside } from '../../utils/is-inside.js';
+import { assertSafeKey } from '../storage-key.js';
 
 export const SEPARATOR = sep === '/' ? /\// : /[\\/]/;
 /** Their usual file systems take `A.txt` and `a.txt` for one name. */
