@@ -4,6 +4,7 @@ const ORDER = [
   ['parser'],
   ['exceptions'],
   ['interfaces'],
+  ['nest'],
   ['options'],
   ['accept'],
   ['content'],

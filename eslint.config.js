@@ -3,6 +3,8 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
+const PRIVATE_API = "Reach Nest's private API through lib/nest/.";
+
 export default defineConfig(
   { ignores: ['**/dist', '.tmp', 'coverage'] },
   js.configs.recommended,
@@ -18,6 +20,25 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+    },
+  },
+  {
+    files: ['lib/**'],
+    ignores: ['lib/nest/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            { regex: '^@nestjs/[^/]+/', message: PRIVATE_API },
+            {
+              regex: '^@nestjs/core$',
+              importNames: ['ApplicationConfig', 'MetadataScanner', 'ModulesContainer'],
+              message: PRIVATE_API,
+            },
+          ],
+        },
+      ],
     },
   },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },

@@ -11,7 +11,7 @@ import { findRoute } from './find-route.js';
 import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js';
 import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
-import { ModuleImport } from './routes/module-import.js';
+import { ModuleImport } from './nest/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';

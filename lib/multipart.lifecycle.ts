@@ -1,16 +1,11 @@
-import {
-  Inject,
-  Injectable,
-  type BeforeApplicationShutdown,
-  type OnApplicationShutdown,
-  type OnModuleInit,
-} from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import { Inject, Injectable, type BeforeApplicationShutdown, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { EventSink } from './events/multipart.events.js';
 import { joinChain, lengthOfChain } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
+import { GlobalEnhancers } from './nest/global-enhancers.js';
+import { ModuleImport } from './nest/module-import.js';
 import { letMultipartThrough } from './platform/fastify.js';
-import { ModuleImport } from './routes/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { Sweeper } from './upload/sweeper.js';
@@ -30,7 +25,7 @@ export class MultipartLifecycle
     @Inject(EventSink) private readonly events: EventSink,
     @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
     @Inject(ModuleImport) private readonly imported: ModuleImport,
-    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
+    @Inject(GlobalEnhancers) private readonly globals: GlobalEnhancers,
     @Inject(EarlyBodyGuard) private readonly guard: EarlyBodyGuard,
   ) {}
 
@@ -39,8 +34,8 @@ export class MultipartLifecycle
     if (!this.imported.isFirst) return;
     await this.compileRoutes();
     this.registry.findWrappers();
-    joinChain(this.config, this.registry.routes, this.guard, this.imported.id);
-    this.chainLength = lengthOfChain(this.config);
+    joinChain(this.globals, this.registry.routes, this.guard, this.imported.id);
+    this.chainLength = lengthOfChain(this.globals);
     this.registry.awaitedHooks.delete('configure');
   }
 
@@ -72,8 +67,8 @@ export class MultipartLifecycle
 
   private async finishRoutes(): Promise<void> {
     await this.compileRoutes();
-    await this.registry.finish(this.config);
-    if (lengthOfChain(this.config) > this.chainLength) {
+    await this.registry.finish();
+    if (lengthOfChain(this.globals) > this.chainLength) {
       logger.warn(
         'A global guard or interceptor was added while the app started. It may not see a form in request.body, and its failure may not roll files back. Register it before app.init(), or as APP_GUARD or APP_INTERCEPTOR.',
       );

@@ -1,12 +1,4 @@
-import {
-  Global,
-  Inject,
-  Module,
-  Optional,
-  type ConfigurableModuleAsyncOptions,
-  type DynamicModule,
-  type Provider,
-} from '@nestjs/common';
+import { Global, Inject, Module, Optional, type ConfigurableModuleAsyncOptions, type DynamicModule, type Provider } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
 import { EventSink, MultipartEvents } from './events/multipart.events.js';
@@ -16,8 +8,10 @@ import { MultipartInterceptor } from './multipart.interceptor.js';
 import { MultipartLifecycle } from './multipart.lifecycle.js';
 import { MultipartResolver } from './multipart.resolver.js';
 import { MultipartStorages } from './multipart.storages.js';
+import { AppModules } from './nest/app-modules.js';
+import { GlobalEnhancers } from './nest/global-enhancers.js';
+import { ModuleImport } from './nest/module-import.js';
 import { ConfigurableModuleClass } from './routes/module-definition.js';
-import { ModuleImport } from './routes/module-import.js';
 import { DeclaredSettings } from './routes/module-settings.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { storageProviders } from './storage.providers.js';
@@ -68,6 +62,8 @@ export class MultipartModule {
 
 const PROVIDERS: Provider[] = [
   ModuleImport,
+  AppModules,
+  GlobalEnhancers,
   DeclaredSettings,
   MultipartStorages,
   RouteRegistry,

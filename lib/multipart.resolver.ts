@@ -5,7 +5,7 @@ import { findRoute } from './find-route.js';
 import type { MultipartForm } from './interfaces/part.interface.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import { mapException } from './routes/map-exception.js';
-import { ModuleImport } from './routes/module-import.js';
+import { ModuleImport } from './nest/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 

@@ -1,11 +1,10 @@
 import type { FactoryProvider } from '@nestjs/common';
-import { PROPERTY_DEPS_METADATA, SELF_DECLARED_DEPS_METADATA } from '@nestjs/common/constants.js';
-import { ModulesContainer } from '@nestjs/core';
 import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
+import { AppModules } from './nest/app-modules.js';
+import { ModuleImport } from './nest/module-import.js';
 import { within } from './options/option-readers.js';
 import { requireStorage } from './options/settings.js';
 import { nameAmong, withOverrides } from './options/storage-overrides.js';
-import { ModuleImport } from './routes/module-import.js';
 import { DeclaredSettings, ModuleSettings } from './routes/module-settings.js';
 
 /**
@@ -18,14 +17,14 @@ export function storageProviders(): FactoryProvider[] {
   return [
     ...names.map((name) => ({
       provide: getStorageToken(name),
-      inject: [DeclaredSettings, ModulesContainer],
-      useFactory: (declared: DeclaredSettings, modules: ModulesContainer) =>
+      inject: [DeclaredSettings, AppModules],
+      useFactory: (declared: DeclaredSettings, modules: AppModules) =>
         provide(name, declared, modules),
     })),
     {
       provide: getStorageToken(),
-      inject: [DeclaredSettings, ModulesContainer, ...tokens],
-      useFactory(declared: DeclaredSettings, modules: ModulesContainer, ...named: unknown[]) {
+      inject: [DeclaredSettings, AppModules, ...tokens],
+      useFactory(declared: DeclaredSettings, modules: AppModules, ...named: unknown[]) {
         const alias = nameAmong(declared.settings.storages, declared.options.storage);
         const storage = provide(undefined, declared, modules);
         return overridesAmong(names, named, declared).get(alias) ?? storage;
@@ -47,12 +46,12 @@ export function storageProviders(): FactoryProvider[] {
 function provide(
   name: string | undefined,
   { settings, provided }: DeclaredSettings,
-  modules: ModulesContainer,
+  modules: AppModules,
 ): unknown {
   provided.add(name);
   const isThere = name === undefined ? settings.storage : Object.hasOwn(settings.storages, name);
   // Whatever asked for it may belong to another app, as in tests.
-  const user = isThere ? '' : findUser(getStorageToken(name), modules);
+  const user = isThere ? '' : modules.findUser(getStorageToken(name));
   if (user === undefined) return null;
   return within(`${user}: @InjectStorage(${name === undefined ? '' : `'${name}'`})`, () =>
     requireStorage(name, settings),
@@ -80,26 +79,4 @@ function provideOwnNames(
   for (const [name, storage] of Object.entries(storages)) {
     if (!requested.includes(name)) imported.offer(getStorageToken(name), storage);
   }
-}
-
-function findUser(token: string, modules: ModulesContainer): string | undefined {
-  const declared = (type: unknown, key: string): Record<string, unknown>[] =>
-    ((typeof type === 'function' && Reflect.getMetadata(key, type)) || []) as Record<
-      string,
-      unknown
-    >[];
-  const user = [...modules.values()]
-    .filter((module) => !module.hasProvider(ModuleImport))
-    .flatMap(({ providers, controllers, injectables }) => [
-      ...providers.values(),
-      ...controllers.values(),
-      ...injectables.values(),
-    ])
-    .find(
-      ({ metatype, inject }) =>
-        inject?.includes(token) ||
-        declared(metatype, SELF_DECLARED_DEPS_METADATA).some(({ param }) => param === token) ||
-        declared(metatype, PROPERTY_DEPS_METADATA).some(({ type }) => type === token),
-    );
-  return user && String(user.name);
 }

@@ -1,12 +1,6 @@
-import {
-  createParamDecorator,
-  type ArgumentMetadata,
-  type ExecutionContext,
-  type PipeTransform,
-  type Type,
-} from '@nestjs/common';
-import { PARAMTYPES_METADATA } from '@nestjs/common/constants.js';
+import { createParamDecorator, type ArgumentMetadata, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
 import { COPY_METADATA, setUpError } from '../exceptions/set-up.error.js';
+import { hideParameterType } from '../nest/handler-metadata.js';
 import { normalizeEmittedType } from '../options/part-target.js';
 import { requestOf } from '../platform/exchange.js';
 import { findState } from '../platform/request-state.js';
@@ -41,7 +35,9 @@ export function multipartParameter(
   pipes: readonly Pipe[],
 ): ParameterDecorator {
   return (target, key, index) => {
-    const emittedType = hideEmittedType(target, key!, index);
+    // Global pipes run before ours, and one that goes by the parameter's type, as ValidationPipe
+    // does, would try to make that type out of the unread form.
+    const emittedType = hideParameterType(target, key!, index);
     const declaration = { ...declared, emittedType, pipes, replacedPipes: new Set() };
     const metatype = normalizeEmittedType(emittedType) as Type;
     Argument(
@@ -51,17 +47,6 @@ export function multipartParameter(
       ...pipes.map((pipe) => withMetatype(pipe, metatype, declaration.replacedPipes)),
     )(target, key, index);
   };
-}
-
-/**
- * Global pipes run before ours, and one that goes by the parameter's type, as `ValidationPipe`
- * does, would try to make that type out of the unread form. They are shown `Object`.
- */
-function hideEmittedType(target: object, key: string | symbol, index: number): unknown {
-  const types = Reflect.getOwnMetadata(PARAMTYPES_METADATA, target, key) as unknown[] | undefined;
-  const shown = types?.map((type, at) => (at === index ? Object : type));
-  if (shown) Reflect.defineMetadata(PARAMTYPES_METADATA, shown, target, key);
-  return types?.[index];
 }
 
 /** The parameter's own pipes come after ours, so those given as instances get the real type. */

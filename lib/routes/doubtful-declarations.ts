@@ -3,13 +3,13 @@ import { holdsFiles, propertiesWithin, type DtoShape } from '../dto/dto-shape.js
 import type { DtoTools } from '../dto/dto-tools.js';
 import { declaresFiles } from '../dto/read-shape.js';
 import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
+import { isFileInterceptor } from '../nest/injection-metadata.js';
 import { normalizeEmittedType } from '../options/part-target.js';
 import { describeError } from '../utils/client-text.js';
 import { describeDeclaration, type Declaration, type ParameterPlan } from './declaration.js';
 import { doubtsAboutProperties } from './doubtful-properties.js';
 import type { Doubt } from './doubts.js';
 import { shapeOfPart } from './parameter-shapes.js';
-import { injectsUploadOptions } from './route-metadata.js';
 import type { Route, RouteSource } from './route.js';
 import { hasSchemaPipe } from './schema-pipes.js';
 
@@ -110,7 +110,7 @@ function* aboutNestParameters(
   const isServed =
     [metadata.controller, metadata.route].some(
       ({ interceptors, isSkipped }) => isSkipped || interceptors[0],
-    ) || globalInterceptors.some((interceptor) => injectsUploadOptions(interceptor.constructor));
+    ) || globalInterceptors.some((interceptor) => isFileInterceptor(interceptor.constructor));
   if (metadata.hasUploadedFileParameter && !isServed) {
     yield '@UploadedFile() has no interceptor, so it gets no file. Write @MultipartFile(), or @SkipMultipart() if a middleware reads the body.';
   }

@@ -1,8 +1,8 @@
 import { Scope, type ExecutionContext, type Type } from '@nestjs/common';
-import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants.js';
 import { ContextIdFactory, type ModuleRef } from '@nestjs/core';
 import type { PartConverter, PartReadHook } from '../interfaces/converter.interface.js';
 import type { MultipartPolicy } from '../interfaces/policy.interface.js';
+import { declaredScopeOf } from '../nest/injection-metadata.js';
 import { isConverterOrHook, isPolicy, type Settings } from '../options/settings.js';
 
 /** A route's converters and policy, as instances. */
@@ -69,9 +69,7 @@ export class Extensions {
   }
 
   private isScoped(type: Type): boolean {
-    const declared = Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as
-      { scope?: Scope } | undefined;
-    return (this.scopeOf(type) ?? declared?.scope ?? Scope.DEFAULT) !== Scope.DEFAULT;
+    return (this.scopeOf(type) ?? declaredScopeOf(type) ?? Scope.DEFAULT) !== Scope.DEFAULT;
   }
 
   /** `undefined` for a class that no module provides. */

@@ -1,14 +1,6 @@
-import { RequestMethod, type Type } from '@nestjs/common';
-import {
-  GUARDS_METADATA,
-  INTERCEPTORS_METADATA,
-  METHOD_METADATA,
-  PARAMTYPES_METADATA,
-  PIPES_METADATA,
-  ROUTE_ARGS_METADATA,
-  SELF_DECLARED_DEPS_METADATA,
-} from '@nestjs/common/constants.js';
-import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
+import type { Type } from '@nestjs/common';
+import { enhancersOf, handlerOf, isGetOrHead, parametersOf, parameterTypesOf, type HandlerParameter } from '../nest/handler-metadata.js';
+import { isFileInterceptor } from '../nest/injection-metadata.js';
 import type { Declaration, DeclarationPipe } from './declaration.js';
 import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js';
 
@@ -50,35 +42,19 @@ interface LevelMetadata {
   readonly interceptors: readonly unknown[];
 }
 
-type RouteArguments = Record<
-  string,
-  { index: number; data?: unknown; factory?: () => unknown; pipes?: Partial<DeclarationPipe>[] }
->;
-
-/** Nest's file interceptors are nameless mixins, known only by the options they inject. */
-const NEST_UPLOAD_TOKENS: unknown[] = ['MULTER_MODULE_OPTIONS', 'MULTIPART_MODULE_OPTIONS'];
-
-function metadata<T>(key: string, target: object): T | undefined {
-  return Reflect.getMetadata(key, target) as T | undefined;
-}
-
-export function handlerOf(controller: Type, method: string): object {
-  return (controller.prototype as Record<string, object>)[method]!;
-}
-
 export function readRouteMetadata(controller: Type, method: string): RouteMetadata {
   const handler = handlerOf(controller, method);
   const declaringClass = declaringClassOf(controller, method);
-  const args = (Reflect.getMetadata(ROUTE_ARGS_METADATA, declaringClass, method) ??
-    {}) as RouteArguments;
-  const has = (type: RouteParamtypes): boolean =>
-    Object.keys(args).some((key) => key.startsWith(`${type}:`));
-  const declarations = Object.values(args)
+  const parameters = parametersOf(declaringClass, method);
+  const from = (source: HandlerParameter['source']): HandlerParameter[] =>
+    parameters.filter((parameter) => parameter.source === source);
+  const has = (source: HandlerParameter['source']): boolean => from(source).length > 0;
+  const declarations = [...parameters]
     .sort((a, b) => a.index - b.index)
-    .flatMap(({ pipes }) => pipes?.[0]?.multipartDeclaration ?? []);
-  const types = (Reflect.getMetadata(PARAMTYPES_METADATA, controller.prototype as object, method) ??
-    []) as unknown[];
-  const hasUploadedFileParameter = has(RouteParamtypes.FILE) || has(RouteParamtypes.FILES);
+    .flatMap((parameter) => declarationOf(parameter) ?? []);
+  const types = parameterTypesOf(controller, method);
+  const allOf = (kind: 'guards' | 'interceptors'): object[] =>
+    [controller, handler].flatMap((target) => enhancersOf(target, kind));
   return {
     label: `${controller.name}.${method}`,
     controllerClass: controller,
@@ -88,32 +64,26 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
     declarations,
     controller: readLevel(
       controller,
-      (key) => metadata(key, controller) ?? metadata(key, declaringClass),
+      (key) => Reflect.getMetadata(key, controller) ?? Reflect.getMetadata(key, declaringClass),
     ),
     route: readLevel(handler, (key) => markOfMethod(key, controller, method)),
-    mayHaveBody: ![RequestMethod.GET, RequestMethod.HEAD].includes(
-      metadata(METHOD_METADATA, handler)!,
-    ),
-    hasGuards: [controller, handler].some(
-      (target) => metadata<unknown[]>(GUARDS_METADATA, target)?.length,
-    ),
-    hasBodyParameter: has(RouteParamtypes.BODY),
-    hasRequestParameter: has(RouteParamtypes.REQUEST),
-    bodyParameters: Object.entries(args)
-      .filter(([key]) => key.startsWith(`${RouteParamtypes.BODY}:`))
-      .map(([, { index, data }]) => ({
-        name: typeof data === 'string' ? data : undefined,
-        type: types[index],
-      })),
+    mayHaveBody: !isGetOrHead(handler),
+    hasGuards: allOf('guards').length > 0,
+    hasBodyParameter: has('body'),
+    hasRequestParameter: has('request'),
+    bodyParameters: from('body').map(({ index, data }) => ({
+      name: typeof data === 'string' ? data : undefined,
+      type: types[index],
+    })),
     mayReadRawBody:
-      has(RouteParamtypes.REQUEST) ||
-      has(RouteParamtypes.RAW_BODY) ||
-      Object.values(args).some(
-        ({ factory, pipes }) => factory && !pipes?.[0]?.multipartDeclaration,
-      ),
-    hasUploadedFileParameter,
-    isReadByNest: hasUploadedFileParameter || [controller, handler].some(hasNestFileInterceptor),
+      has('request') || has('raw-body') || from('custom').some((each) => !declarationOf(each)),
+    hasUploadedFileParameter: has('uploaded-file'),
+    isReadByNest: has('uploaded-file') || allOf('interceptors').some(isFileInterceptor),
   };
+}
+
+function declarationOf({ pipes }: HandlerParameter): Declaration | undefined {
+  return (pipes[0] as Partial<DeclarationPipe> | undefined)?.multipartDeclaration;
 }
 
 /** The class on which the method's parameter decorators left their metadata. */
@@ -126,16 +96,7 @@ function readLevel(target: object, markOf: (key: string) => unknown): LevelMetad
   return {
     options: markOf(OPTIONS_METADATA),
     isSkipped: markOf(SKIP_METADATA) === true,
-    pipes: metadata(PIPES_METADATA, target) ?? [],
-    interceptors: metadata(INTERCEPTORS_METADATA, target) ?? [],
+    pipes: enhancersOf(target, 'pipes'),
+    interceptors: enhancersOf(target, 'interceptors'),
   };
-}
-
-function hasNestFileInterceptor(target: object): boolean {
-  return (metadata<object[]>(INTERCEPTORS_METADATA, target) ?? []).some(injectsUploadOptions);
-}
-
-export function injectsUploadOptions(type: object): boolean {
-  const injected = metadata<{ param: unknown }[]>(SELF_DECLARED_DEPS_METADATA, type) ?? [];
-  return injected.some(({ param }) => NEST_UPLOAD_TOKENS.includes(param));
 }

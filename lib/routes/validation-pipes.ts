@@ -1,42 +1,10 @@
-import { HttpStatus, ValidationPipe, type ValidationPipeOptions } from '@nestjs/common';
-import type { ApplicationConfig } from '@nestjs/core';
+import type { ValidationPipeOptions } from '@nestjs/common';
 import { mayHoldFiles } from '../dto/dto-shape.js';
+import { isAdoptedPipe, isPlaceholder, optionsOfPipes, validatesCustomDecorators } from '../nest/validation-pipe.js';
 import { logger } from '../utils/logger.js';
 import type { ParameterPlan } from './declaration.js';
 import { listOf, type Doubt } from './doubts.js';
-import { ownExceptionFactoryOf } from './pipe-exception-factory.js';
 import type { Route, RouteSource } from './route.js';
-
-/** The protected members in which a `ValidationPipe` keeps its options. */
-interface PipeState {
-  validatorOptions?: ValidationPipeOptions;
-  transformOptions?: ValidationPipeOptions['transformOptions'];
-  isDetailedOutputDisabled?: boolean;
-  errorHttpStatusCode?: ValidationPipeOptions['errorHttpStatusCode'];
-  expectedType?: unknown;
-  validateCustomDecorators?: boolean;
-}
-
-/** Whether we validate with this pipe's options, in its place. One for another type runs itself. */
-function isAdoptedPipe(pipe: unknown): pipe is ValidationPipe {
-  return pipe instanceof ValidationPipe && !(pipe as unknown as PipeState).expectedType;
-}
-
-/** The options of the `ValidationPipe`s among `pipes` that differ from the defaults, if any do. */
-export function optionsOfPipes(pipes: readonly unknown[]): ValidationPipeOptions | undefined {
-  const entries = pipes.filter(isAdoptedPipe).flatMap((pipe) => {
-    const state = pipe as unknown as PipeState;
-    const { errorHttpStatusCode } = state;
-    return Object.entries({
-      ...state.validatorOptions,
-      transformOptions: state.transformOptions,
-      disableErrorMessages: state.isDetailedOutputDisabled,
-      errorHttpStatusCode: errorHttpStatusCode !== HttpStatus.BAD_REQUEST && errorHttpStatusCode,
-      exceptionFactory: ownExceptionFactoryOf(pipe),
-    }).filter(([, value]) => value);
-  });
-  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
-}
 
 /** Lays the options of a route's own pipes over its `validation`, and that over the global ones. */
 export function applyValidationPipes(
@@ -55,7 +23,7 @@ export function applyValidationPipes(
       if (!isAdoptedPipe(instanceOf(pipe))) continue;
       const options = optionsOfPipes([instanceOf(pipe)]);
       // Such a pipe checks the value itself, in its own error format, but it would copy a file.
-      if ((pipe as PipeState).validateCustomDecorators && !mayHoldFiles(shape!)) {
+      if (validatesCustomDecorators(pipe) && !mayHoldFiles(shape!)) {
         parameter.validation &&= {
           ...parameter.validation,
           ...options,
@@ -70,12 +38,6 @@ export function applyValidationPipes(
   }
 }
 
-/** A request-scoped pipe is among them as a placeholder, which has its class but no options. */
-export function globalPipesOf(config: ApplicationConfig): unknown[] {
-  const scoped = config.getGlobalRequestPipes().map(({ instance }) => instance);
-  return [...config.getGlobalPipes(), ...scoped];
-}
-
 export function doubtsAboutScopedPipes(
   { parameters, settings: { validation } }: Route,
   { metadata, instanceOf }: RouteSource,
@@ -86,7 +48,7 @@ export function doubtsAboutScopedPipes(
   const ownPipes = [metadata.controller, metadata.route, ...bound.map(([each]) => each)];
   return [...globalPipes, ...ownPipes.flatMap(({ pipes }) => pipes).map(instanceOf)]
     .filter(isAdoptedPipe)
-    .filter((pipe) => !(pipe as unknown as PipeState).validatorOptions)
+    .filter(isPlaceholder)
     .map((pipe) => ({
       message: `${pipe.constructor.name} is request-scoped, so its options cannot be read at start-up, and do not apply. Repeat them in the option validation.`,
       isOnlyWarning: true,

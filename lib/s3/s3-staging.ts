@@ -1,7 +1,12 @@
 import type { Readable } from 'node:stream';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { STAGED_FOLDER } from '../content/temp-names.js';
-import type { ByteRange, DirectRequest, StagedVersion, StagingArea } from '../interfaces/file-storage.interface.js';
+import type {
+  ByteRange,
+  DirectRequest,
+  StagedVersion,
+  StagingArea,
+} from '../interfaces/file-storage.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import type { PartOptions } from './held-upload.js';
 import { accessOf } from './object-parameters.js';

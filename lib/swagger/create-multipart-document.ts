@@ -1,12 +1,12 @@
 import type { INestApplication } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
 import { shapesWithin, type DtoShape } from '../dto/dto-shape.js';
 import { loadDtoTools } from '../dto/dto-tools.js';
-import { ModuleImport } from '../routes/module-import.js';
+import { ModuleImport } from '../nest/module-import.js';
+import { markOperation } from '../nest/swagger-metadata.js';
+import { optionsOfPipes } from '../nest/validation-pipe.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
-import { optionsOfPipes } from '../routes/validation-pipes.js';
 import { logger } from '../utils/logger.js';
 import type { DocumentContext } from './document-context.js';
 import { describeDownload } from './download-responses.js';
@@ -47,7 +47,7 @@ export async function createMultipartDocument(
   const document = withMarks(routes, shapes, () =>
     SwaggerModule.createDocument(app, config, options),
   );
-  const pipes = app.get(ApplicationConfig, { strict: false }).getGlobalPipes();
+  const { pipes } = registry.globals;
   const context: DocumentContext = {
     schemas: ((document.components ??= {}).schemas ??= {}) as Schemas,
     dialect: document.openapi.startsWith('3.0') ? 'openapi-3.0' : 'draft-2020-12',
@@ -105,24 +105,15 @@ function withMarks(
   shapes: DtoShape[][],
   create: () => OpenAPIObject,
 ): OpenAPIObject {
-  const restore = routes.flatMap(({ handler }, index) => [
-    override(handler, 'swagger/apiExtension', (own?: object) => ({ ...own, [MARK]: index })),
-    override(handler, 'swagger/apiExtraModels', (own: unknown[] = []) => [
-      ...own,
-      ...shapes[index]!.map(({ type }) => type),
-    ]),
-  ]);
+  const restore = routes.map(({ handler }, index) => {
+    const models = shapes[index]!.map(({ type }) => type);
+    return markOperation(handler, { [MARK]: index }, models);
+  });
   try {
     return create();
   } finally {
     for (const undo of restore.reverse()) undo();
   }
-}
-
-function override<T>(handler: object, key: string, change: (own: T | undefined) => T): () => void {
-  const own = Reflect.getMetadata(key, handler) as T | undefined;
-  Reflect.defineMetadata(key, change(own), handler);
-  return () => Reflect.defineMetadata(key, own, handler);
 }
 
 function describeOperation(operation: Operation, route: Route, context: DocumentContext): void {

@@ -1,4 +1,5 @@
 import { FileDownload } from '../download/file-download.js';
+import { responseTypeOf } from '../nest/swagger-metadata.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import type { Route } from '../routes/route.js';
 import { BINARY, type Schema } from './schema.js';
@@ -8,13 +9,11 @@ type Responses = Record<
   { description?: string; content?: Record<string, { schema?: Schema }> }
 >;
 
-type DeclaredResponses = Record<string, { type?: unknown } | undefined>;
-
 /** Gives a download's success a binary body, unless one was written by hand. */
 export function describeDownload(responses: Responses, route: Route): void {
   const successes = Object.entries(responses).filter(([status]) => /^20[01]$/.test(status));
   for (const [status, response] of successes) {
-    const declared = declaredTypeOf(route, status);
+    const declared = responseTypeOf(route.controller, route.handler, status);
     const isDownload = declared
       ? declared === FileDownload
       : returnsDownload(route) && !response.content;
@@ -26,14 +25,4 @@ export function describeDownload(responses: Responses, route: Route): void {
 function returnsDownload({ controller, method }: Route): boolean {
   const { prototype } = controller as { prototype: object };
   return Reflect.getMetadata('design:returntype', prototype, method) === FileDownload;
-}
-
-/** The `type` of an `@ApiResponse()`, or of the one that the CLI plugin adds. */
-function declaredTypeOf({ handler, controller }: Route, status: string): unknown {
-  const [own, shared] = [handler, controller].map(
-    (target) => Reflect.getMetadata('swagger/apiResponse', target) as DeclaredResponses | undefined,
-  );
-  const type = (own?.[status] ?? shared?.[status])?.type;
-  const isLazy = typeof type === 'function' && !type.prototype;
-  return isLazy ? (type as () => unknown)() : type;
 }

@@ -1,6 +1,6 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
 import { throwError, type Observable } from 'rxjs';
+import { enhancersOf, replaceInterceptors } from '../nest/handler-metadata.js';
 import { isMultipartRequest, requestOf } from '../platform/exchange.js';
 import { refuseOnFastify } from '../platform/fastify.js';
 import { findState } from '../platform/request-state.js';
@@ -53,25 +53,21 @@ export function watchRoute(
   const ofController = ownInterceptorsOf(controller);
   const ofRoute = ownInterceptorsOf(handler);
   if (!hasInnerGlobals && ofController.length + ofRoute.length === 0) return;
-  const withWatchers = (list: unknown[]): unknown[] =>
+  const withWatchers = (list: object[]): object[] =>
     list.flatMap((each) => [betweenInterceptors, each]);
   if (ofController.length > 0) {
-    Reflect.defineMetadata(INTERCEPTORS_METADATA, withWatchers(ofController), controller);
+    replaceInterceptors(controller, withWatchers(ofController));
   }
-  Reflect.defineMetadata(INTERCEPTORS_METADATA, [...withWatchers(ofRoute), aroundHandler], handler);
+  replaceInterceptors(handler, [...withWatchers(ofRoute), aroundHandler]);
 }
 
 /** Whether a watcher stands around the handler. Another app in this process may have put it there. */
 export function isWatched(handler: object): boolean {
-  return interceptorsOf(handler).includes(aroundHandler);
+  return enhancersOf(handler, 'interceptors').includes(aroundHandler);
 }
 
-function interceptorsOf(target: object): unknown[] {
-  return (Reflect.getMetadata(INTERCEPTORS_METADATA, target) ?? []) as unknown[];
-}
-
-function ownInterceptorsOf(target: object): unknown[] {
-  return interceptorsOf(target).filter(
+function ownInterceptorsOf(target: object): object[] {
+  return enhancersOf(target, 'interceptors').filter(
     (each) => each !== betweenInterceptors && each !== aroundHandler,
   );
 }

@@ -4,7 +4,12 @@ import { NotMultipartException } from '../exceptions/request.exceptions.js';
 import { Form, type FormContext } from '../form/form.js';
 import { ReceivedNames } from '../form/received-names.js';
 import type { ParameterContext } from '../pipes/as-form.js';
-import { hasBody, isMultipartRequest, type Exchange, type PlatformRequest } from '../platform/exchange.js';
+import {
+  hasBody,
+  isMultipartRequest,
+  type Exchange,
+  type PlatformRequest,
+} from '../platform/exchange.js';
 import { stateOf } from '../platform/request-state.js';
 import type { ParameterPlan, Reveal } from '../routes/declaration.js';
 import { formContextOf, type Route } from '../routes/route.js';

@@ -4,7 +4,11 @@ import type { Content } from '../content/content.js';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { FileFacts } from '../form/file.js';
-import type { MultipartStorage, StoreContext, StoredFile } from '../interfaces/storage.interface.js';
+import type {
+  MultipartStorage,
+  StoreContext,
+  StoredFile,
+} from '../interfaces/storage.interface.js';
 import type { Feed } from '../reading/feed.js';
 import { offerCopy } from '../staging/copy-offer.js';
 import { unlessAborted } from '../utils/waiting.js';

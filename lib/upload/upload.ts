@@ -1,6 +1,9 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { MemoryShare } from '../content/budget.js';
-import { ServerClosingException, UploadAbortedException } from '../exceptions/request.exceptions.js';
+import {
+  ServerClosingException,
+  UploadAbortedException,
+} from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
 import { Exchange } from '../platform/exchange.js';
 import type { PartChecker } from '../reading/part-checker.js';

@@ -2,7 +2,13 @@ import { createReadStream } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
 import type { FileStorage } from '../../interfaces/file-storage.interface.js';
 import type { StorageKeyFactory } from '../../interfaces/storage.interface.js';
-import { readBoolean, readFunction, readOptions, readText, within } from '../../options/option-readers.js';
+import {
+  readBoolean,
+  readFunction,
+  readOptions,
+  readText,
+  within,
+} from '../../options/option-readers.js';
 import { generateKey } from '../storage-key.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
 import { DiskFiles } from './disk-files.js';

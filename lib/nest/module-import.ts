@@ -1,7 +1,7 @@
 import { Inject, Injectable, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 
-export type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
+type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 
 /** One for each time that an app imports the module. The first import serves all routes. */
 @Injectable()

@@ -1,0 +1,93 @@
+import { RequestMethod, type Type } from '@nestjs/common';
+import {
+  GUARDS_METADATA,
+  INTERCEPTORS_METADATA,
+  METHOD_METADATA,
+  PARAMTYPES_METADATA,
+  PATH_METADATA,
+  PIPES_METADATA,
+  ROUTE_ARGS_METADATA,
+} from '@nestjs/common/constants.js';
+import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
+import { MetadataScanner } from '@nestjs/core';
+
+/** A decorated parameter of a handler. */
+export interface HandlerParameter {
+  readonly index: number;
+  readonly source: 'body' | 'raw-body' | 'request' | 'uploaded-file' | 'custom' | 'other';
+  /** What its decorator was given before the pipes. */
+  readonly data: unknown;
+  readonly pipes: readonly unknown[];
+}
+
+interface RouteArgument {
+  readonly index: number;
+  readonly data?: unknown;
+  readonly factory?: unknown;
+  readonly pipes?: unknown[];
+}
+
+const SOURCES: Record<number, HandlerParameter['source']> = {
+  [RouteParamtypes.BODY]: 'body',
+  [RouteParamtypes.RAW_BODY]: 'raw-body',
+  [RouteParamtypes.REQUEST]: 'request',
+  [RouteParamtypes.FILE]: 'uploaded-file',
+  [RouteParamtypes.FILES]: 'uploaded-file',
+};
+
+export function handlerOf(controller: Type, method: string): object {
+  return (controller.prototype as Record<string, object>)[method]!;
+}
+
+/** The names of the methods that are HTTP routes, inherited ones included. */
+export function routeMethodsOf(controller: Type): string[] {
+  return new MetadataScanner()
+    .getAllMethodNames(controller.prototype as object)
+    .filter((method) => Reflect.hasMetadata(PATH_METADATA, handlerOf(controller, method)));
+}
+
+export function isGetOrHead(handler: object): boolean {
+  const method: unknown = Reflect.getMetadata(METHOD_METADATA, handler);
+  return method === RequestMethod.GET || method === RequestMethod.HEAD;
+}
+
+/** In the order in which they were decorated. */
+export function parametersOf(controller: Type, method: string): HandlerParameter[] {
+  const byKey = Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, method) as
+    Record<string, RouteArgument> | undefined;
+  return Object.entries(byKey ?? {}).map(([key, { index, data, factory, pipes = [] }]) => {
+    // The key of one of Nest's own decorators is `<type>:<index>`.
+    const source = factory ? 'custom' : (SOURCES[parseInt(key, 10)] ?? 'other');
+    return { index, source, data, pipes };
+  });
+}
+
+export function parameterTypesOf(controller: Type, method: string): unknown[] {
+  const prototype = controller.prototype as object;
+  return (Reflect.getMetadata(PARAMTYPES_METADATA, prototype, method) ?? []) as unknown[];
+}
+
+/** Shows a parameter to pipes as `Object`, and gives the type that the compiler emitted. */
+export function hideParameterType(prototype: object, key: string | symbol, index: number): unknown {
+  const types = Reflect.getOwnMetadata(PARAMTYPES_METADATA, prototype, key) as
+    unknown[] | undefined;
+  if (!types) return undefined;
+  const shown = types.map((type, at) => (at === index ? Object : type));
+  Reflect.defineMetadata(PARAMTYPES_METADATA, shown, prototype, key);
+  return types[index];
+}
+
+const ENHANCERS = {
+  guards: GUARDS_METADATA,
+  interceptors: INTERCEPTORS_METADATA,
+  pipes: PIPES_METADATA,
+};
+
+/** The classes and instances that `@UseGuards()` and its kin put on a controller or a handler. */
+export function enhancersOf(target: object, kind: keyof typeof ENHANCERS): object[] {
+  return (Reflect.getMetadata(ENHANCERS[kind], target) ?? []) as object[];
+}
+
+export function replaceInterceptors(target: object, interceptors: readonly object[]): void {
+  Reflect.defineMetadata(INTERCEPTORS_METADATA, interceptors, target);
+}

@@ -1,0 +1,87 @@
+import { isDeepStrictEqual } from 'node:util';
+import {
+  HttpException,
+  HttpStatus,
+  ValidationPipe,
+  type ValidationError,
+  type ValidationPipeOptions,
+} from '@nestjs/common';
+
+type Factory = (errors: ValidationError[]) => unknown;
+
+/** The protected members in which a `ValidationPipe` keeps its options. */
+interface PipeState {
+  validatorOptions?: ValidationPipeOptions;
+  transformOptions?: ValidationPipeOptions['transformOptions'];
+  isDetailedOutputDisabled?: boolean;
+  errorHttpStatusCode?: ValidationPipeOptions['errorHttpStatusCode'];
+  exceptionFactory?: Factory;
+  expectedType?: unknown;
+  validateCustomDecorators?: boolean;
+}
+
+function stateOf(pipe: unknown): PipeState {
+  return pipe as PipeState;
+}
+
+/** Whether we validate with this pipe's options, in its place. One for another type runs itself. */
+export function isAdoptedPipe(pipe: unknown): pipe is ValidationPipe {
+  return pipe instanceof ValidationPipe && !stateOf(pipe).expectedType;
+}
+
+/** Whether Nest has put it in the place of a request-scoped pipe, without running its constructor. */
+export function isPlaceholder(pipe: ValidationPipe): boolean {
+  return !stateOf(pipe).validatorOptions;
+}
+
+export function validatesCustomDecorators(pipe: unknown): boolean {
+  return Boolean(stateOf(pipe).validateCustomDecorators);
+}
+
+/** The options of the `ValidationPipe`s among `pipes` that differ from the defaults, if any do. */
+export function optionsOfPipes(pipes: readonly unknown[]): ValidationPipeOptions | undefined {
+  const entries = pipes.filter(isAdoptedPipe).flatMap((pipe) => {
+    const state = stateOf(pipe);
+    const { errorHttpStatusCode } = state;
+    return Object.entries({
+      ...state.validatorOptions,
+      transformOptions: state.transformOptions,
+      disableErrorMessages: state.isDetailedOutputDisabled,
+      errorHttpStatusCode: errorHttpStatusCode !== HttpStatus.BAD_REQUEST && errorHttpStatusCode,
+      exceptionFactory: ownExceptionFactoryOf(pipe),
+    }).filter(([, value]) => value);
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+const isNestsByPipe = new WeakMap<ValidationPipe, boolean>();
+
+/** The `exceptionFactory` that the app gave a pipe. A pipe that got none holds one of Nest's. */
+function ownExceptionFactoryOf(pipe: ValidationPipe): Factory | undefined {
+  const factory = stateOf(pipe).exceptionFactory?.bind(pipe);
+  if (!factory) return undefined;
+  if (!isNestsByPipe.has(pipe)) {
+    const usual = ValidationPipe.prototype.createExceptionFactory.call(pipe);
+    isNestsByPipe.set(pipe, actAlike(factory, usual));
+  }
+  return isNestsByPipe.get(pipe) ? undefined : factory;
+}
+
+/** Nest does not note which it is. Most factories differ in their parameters, and are not called. */
+function actAlike(factory: Factory, usual: Factory): boolean {
+  return factory.length === usual.length && isDeepStrictEqual(answerOf(factory), answerOf(usual));
+}
+
+function answerOf(factory: Factory): unknown {
+  const child = { property: 'child', constraints: { sample: 'is a sample' }, children: [] };
+  try {
+    const answer = factory([{ property: 'parent', children: [child] }]);
+    // An async factory may reject, and nothing else waits for it.
+    Promise.resolve(answer).catch(() => undefined);
+    if (!(answer instanceof HttpException)) return undefined;
+    return [answer.constructor, answer.getStatus(), answer.getResponse()];
+  } catch {
+    // Nest's own does not throw.
+    return undefined;
+  }
+}
