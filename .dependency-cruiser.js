@@ -17,6 +17,7 @@ const ORDER = [
   ['platform'],
   ['reading'],
   ['events'],
+  ['outcome'],
   ['staging'],
   ['upload'],
   ['download'],

@@ -3,7 +3,7 @@ import { COPY_METADATA, setUpError } from './exceptions/set-up.error.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import type { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
-import { isWatched } from './upload/chain-watchers.js';
+import { isWatched } from './outcome/chain-watchers.js';
 
 /** The route of an HTTP request. Throws if it has checks that could not be set up. */
 export function findRoute(registry: RouteRegistry, context: ExecutionContext): Route | undefined {

@@ -3,7 +3,7 @@ import { finishingDownloads } from './download/send-downloads.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { GlobalEnhancers } from './nest/global-enhancers.js';
 import type { Route } from './routes/route.js';
-import { isWatched, watching, watchRoute } from './upload/chain-watchers.js';
+import { isWatched, watching, watchRoute } from './outcome/chain-watchers.js';
 
 /** Takes our places among the app's guards and interceptors, where its routes need them. */
 export function joinChain(
@@ -14,8 +14,7 @@ export function joinChain(
 ): void {
   const ours = keepOneOfOurs(interceptors, importId);
   // With nothing ahead of our interceptor, that reads early enough, and no route pays for a guard.
-  const isAnyAhead =
-    ours > 0 || guards.length > 0 || hasScopedGuards;
+  const isAnyAhead = ours > 0 || guards.length > 0 || hasScopedGuards;
   if (routes.some((route) => route.readsBeforeGuards && (isAnyAhead || route.hasGuards))) {
     guards.unshift(guard);
   }
@@ -28,8 +27,7 @@ export function joinChain(
     interceptors[0] = finishingDownloads(interceptors[0]!);
     (interceptors[ours] as MultipartInterceptor).standInside();
   }
-  const hasInnerGlobals =
-    ours < interceptors.length - 1 || hasScopedInterceptors;
+  const hasInnerGlobals = ours < interceptors.length - 1 || hasScopedInterceptors;
   for (const route of routes.filter(needsWatchers)) watchRoute(route, hasInnerGlobals);
   for (const route of routes)
     route.hasInnerInterceptors = isWatched(route.wrapper ?? route.handler);

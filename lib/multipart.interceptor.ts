@@ -15,7 +15,7 @@ import { ModuleImport } from './nest/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
-import { runToEnd } from './upload/levels.js';
+import { runToEnd } from './outcome/levels.js';
 import { isParsedElsewhere } from './upload/parsed-elsewhere.js';
 import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
 import { isPlainObject } from './utils/type-guards.js';
@@ -70,7 +70,8 @@ export class MultipartInterceptor implements NestInterceptor {
       upload.refused(error);
       throw mapError(error);
     }
-    const results = runToEnd(upload, next.handle(), !route.hasInnerInterceptors);
+    const isHandler = !route.hasInnerInterceptors;
+    const results = runToEnd(upload.outcome, next.handle(), { isHandler });
     return sendDownloads(results, context, route, this.isOutermost, mapError);
   }
 

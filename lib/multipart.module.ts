@@ -1,4 +1,12 @@
-import { Global, Inject, Module, Optional, type ConfigurableModuleAsyncOptions, type DynamicModule, type Provider } from '@nestjs/common';
+import {
+  Global,
+  Inject,
+  Module,
+  Optional,
+  type ConfigurableModuleAsyncOptions,
+  type DynamicModule,
+  type Provider,
+} from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
 import { EventSink, MultipartEvents } from './events/multipart.events.js';

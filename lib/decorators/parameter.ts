@@ -2,8 +2,8 @@ import { createParamDecorator, type ArgumentMetadata, type ExecutionContext, typ
 import { COPY_METADATA, setUpError } from '../exceptions/set-up.error.js';
 import { hideParameterType } from '../nest/handler-metadata.js';
 import { normalizeEmittedType } from '../options/part-target.js';
+import { ARGUMENT } from '../platform/argument.js';
 import { requestOf } from '../platform/exchange.js';
-import { findState } from '../platform/request-state.js';
 import { DeclarationPipe, type DeclaredPart } from '../routes/declaration.js';
 import { hasMethod } from '../utils/type-guards.js';
 
@@ -11,7 +11,7 @@ import { hasMethod } from '../utils/type-guards.js';
 export type Pipe = PipeTransform | Type<PipeTransform>;
 
 const Argument = createParamDecorator((_name: unknown, context: ExecutionContext) => {
-  const argument = findState(requestOf(context))?.argument;
+  const argument = ARGUMENT.get(requestOf(context));
   if (argument) return argument;
   throw setUpError(
     context,

@@ -1,11 +1,11 @@
 import { Stream } from 'node:stream';
 import { StreamableFile, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { map, Observable } from 'rxjs';
+import { OUTCOME } from '../outcome/outcome.js';
 import { Exchange, requestOf } from '../platform/exchange.js';
-import { findState } from '../platform/request-state.js';
+import { RequestSlot } from '../platform/request-slot.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
-import type { Outcome } from '../upload/outcome.js';
 import { logger } from '../utils/logger.js';
 import { isRecord } from '../utils/type-guards.js';
 import { FileDownload } from './file-download.js';
@@ -15,6 +15,9 @@ import { prepareDownload, type PreparedDownload } from './prepare-download.js';
 const WRAPPER_DEPTH = 2;
 /** Every result of the app is searched, and an object with more keys than this is no wrapper. */
 const WRAPPER_KEYS = 32;
+
+/** A download whose headers wait for the interceptors outside ours. */
+const PREPARED = new RequestSlot<PreparedDownload>('download');
 
 /** Turns a `FileDownload` result into a response. It runs on every route, so it avoids operators. */
 export function sendDownloads(
@@ -37,8 +40,10 @@ export function sendDownloads(
         );
       },
       error: (error) => subscriber.error(mapError ? mapError(error) : error),
-      complete: () =>
-        sending ? void sending.then(() => subscriber.complete()) : subscriber.complete(),
+      complete() {
+        if (sending) void sending.then(() => subscriber.complete());
+        else subscriber.complete();
+      },
     });
   });
 }
@@ -56,14 +61,14 @@ async function respond(
   exchange: Exchange,
   isOutermost: boolean,
 ): Promise<unknown> {
-  const { state } = exchange;
+  const { request } = exchange;
   const prepared = await prepareDownload(download, exchange).catch((error: unknown) => {
     // The handler has succeeded, and may have saved where its files are.
-    (state.outcome as Outcome | undefined)?.giveUp(Infinity);
+    OUTCOME.get(request)?.ignoreLaterFailures();
     throw error;
   });
   if (isOutermost) prepared.setHeaders();
-  else state.download = prepared;
+  else PREPARED.set(request, prepared);
   return prepared.body;
 }
 
@@ -81,10 +86,10 @@ export function finishingDownloads(interceptor: NestInterceptor): NestIntercepto
 }
 
 function finishDownload(result: unknown, context: ExecutionContext): unknown {
-  const state = findState(requestOf(context));
-  const prepared = state?.download as PreparedDownload | undefined;
+  const request = requestOf(context);
+  const prepared = PREPARED.get(request);
   if (!prepared) return result;
-  state!.download = undefined;
+  PREPARED.set(request, undefined);
   const { body } = prepared;
   const isContent =
     result instanceof StreamableFile || result instanceof Stream || result instanceof Uint8Array;

@@ -22,7 +22,8 @@ export function isFileInterceptor(type: object): boolean {
 
 /** What `@Injectable()` says. `ModuleRef.introspect()` knows only the classes that a module provides. */
 export function declaredScopeOf(type: Type): Scope | undefined {
-  return (Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as { scope?: Scope } | undefined)?.scope;
+  return (Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as { scope?: Scope } | undefined)
+    ?.scope;
 }
 
 function constructorTokensOf(type: object): unknown[] {

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import type { ExecutionContext } from '@nestjs/common';
 import { isMultipartType } from '../parser/media-type.js';
-import { stateOf, type RequestState } from './request-state.js';
+import { RequestSlot } from './request-slot.js';
 
 /** Over HTTP/2, Node's request is a look-alike that also has a `stream`. */
 export type RawRequest = IncomingMessage & { stream?: Http2Stream; rawBody?: unknown };
@@ -24,6 +24,9 @@ export interface PlatformResponse {
   getHeader(name: string): unknown;
 }
 
+/** Who waits for the response to be over. */
+const WAITING = new RequestSlot<((wasSent: boolean) => void)[]>('onOver');
+
 /** One request and its response, the same on either platform. */
 export class Exchange {
   readonly request: PlatformRequest;
@@ -32,12 +35,10 @@ export class Exchange {
   readonly rawResponse: ServerResponse;
   /** Set over HTTP/2. */
   readonly http2Stream: Http2Stream | undefined;
-  readonly state: RequestState;
 
   constructor(context: ExecutionContext) {
     this.request = requestOf(context);
     this.response = context.getArgByIndex<PlatformResponse>(1);
-    this.state = stateOf(this.request);
     const { raw } = this.request;
     this.rawRequest = raw ?? (this.request as unknown as RawRequest);
     this.rawResponse = (raw && this.response.raw) ?? (this.response as unknown as ServerResponse);
@@ -76,10 +77,12 @@ export class Exchange {
 
   /** Calls back once. `wasSent` is false if the connection closed first. */
   onOver(callback: (wasSent: boolean) => void): void {
-    const { rawRequest, rawResponse, state } = this;
+    const { request, rawRequest, rawResponse } = this;
     if (this.isOver) return callback(this.wasSent);
-    if (state.onOver) return void state.onOver.push(callback);
-    const callbacks = (state.onOver = [callback]);
+    const waiting = WAITING.get(request);
+    if (waiting) return void waiting.push(callback);
+    const callbacks = [callback];
+    WAITING.set(request, callbacks);
     // A pipelined response that waits for its turn is not told when the connection closes.
     const socket = rawResponse.socket === null ? rawRequest.socket : undefined;
     const finish = (): void => {

@@ -1,7 +1,7 @@
 import { UnsupportedMediaTypeException, type ExecutionContext } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { Exchange, requestOf } from './exchange.js';
-import { findState, stateOf } from './request-state.js';
+import { RequestSlot } from './request-slot.js';
 
 interface FastifyInstance {
   hasContentTypeParser(type: RegExp): boolean;
@@ -13,6 +13,9 @@ interface FastifyInstance {
 
 const MULTIPART = /^multipart\//i;
 
+/** Set when Fastify took the request only thanks to our parser. */
+const IS_LET_THROUGH = new RequestSlot<true>('isLetThrough');
+
 /**
  * Fastify answers 415 for a type it has no parser for, so it gets one that reads nothing.
  * It is a pattern, which leaves the exact type free for `@fastify/multipart` to register.
@@ -22,13 +25,13 @@ export function letMultipartThrough(adapter: AbstractHttpAdapter | undefined): v
   const fastify = adapter.getInstance<FastifyInstance>();
   if (fastify.hasContentTypeParser(MULTIPART)) return;
   fastify.addContentTypeParser(MULTIPART, (request, _payload, done) => {
-    stateOf(request).isLetThrough = true;
+    IS_LET_THROUGH.set(request, true);
     done(null);
   });
 }
 
 /** Gives the answer that Fastify would have given without our parser, unless the form was read. */
 export function refuseOnFastify(context: ExecutionContext): void {
-  if (!findState(requestOf(context))?.isLetThrough) return;
+  if (!IS_LET_THROUGH.get(requestOf(context))) return;
   if (!new Exchange(context).isBodyConsumed) throw new UnsupportedMediaTypeException();
 }

@@ -1,5 +1,12 @@
 import type { Type } from '@nestjs/common';
-import { enhancersOf, handlerOf, isGetOrHead, parametersOf, parameterTypesOf, type HandlerParameter } from '../nest/handler-metadata.js';
+import {
+  enhancersOf,
+  handlerOf,
+  isGetOrHead,
+  parametersOf,
+  parameterTypesOf,
+  type HandlerParameter,
+} from '../nest/handler-metadata.js';
 import { isFileInterceptor } from '../nest/injection-metadata.js';
 import type { Declaration, DeclarationPipe } from './declaration.js';
 import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js';

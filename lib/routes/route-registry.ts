@@ -16,7 +16,11 @@ import { RouteIndex } from './route-index.js';
 import { readRouteMetadata } from './route-metadata.js';
 import { compileRoutePlan } from './route-plan.js';
 import type { Route, RouteSource } from './route.js';
-import { applyValidationPipes, doubtsAboutScopedPipes, warnOfGlobalPipe } from './validation-pipes.js';
+import {
+  applyValidationPipes,
+  doubtsAboutScopedPipes,
+  warnOfGlobalPipe,
+} from './validation-pipes.js';
 
 /** Compiles every route of the app at start-up. */
 @Injectable()
@@ -60,8 +64,7 @@ export class RouteRegistry {
       for (const { shape, validation } of route.parameters.values()) {
         if (shape) within(route.label, () => assertRulesCanRun(shape, validation));
       }
-      for await (const doubt of doubtsAbout(route, source, interceptors))
-        doubts.add(route, doubt);
+      for await (const doubt of doubtsAbout(route, source, interceptors)) doubts.add(route, doubt);
       for (const doubt of doubtsAboutScopedPipes(route, source, globalPipes))
         doubts.add(route, doubt);
     }

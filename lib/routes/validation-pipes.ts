@@ -1,6 +1,11 @@
 import type { ValidationPipeOptions } from '@nestjs/common';
 import { mayHoldFiles } from '../dto/dto-shape.js';
-import { isAdoptedPipe, isPlaceholder, optionsOfPipes, validatesCustomDecorators } from '../nest/validation-pipe.js';
+import {
+  isAdoptedPipe,
+  isPlaceholder,
+  optionsOfPipes,
+  validatesCustomDecorators,
+} from '../nest/validation-pipe.js';
 import { logger } from '../utils/logger.js';
 import type { ParameterPlan } from './declaration.js';
 import { listOf, type Doubt } from './doubts.js';

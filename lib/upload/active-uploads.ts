@@ -2,12 +2,11 @@ import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
 import { Budget } from '../content/budget.js';
 import { EventSink } from '../events/multipart.events.js';
 import { requestOf } from '../platform/exchange.js';
-import { stateOf } from '../platform/request-state.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
 import type { SharedByUploads } from './body-reading.js';
-import { Upload } from './upload.js';
+import { Upload, UPLOAD } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;
 
@@ -31,9 +30,11 @@ export class ActiveUploads {
   }
 
   of(route: Route, context: ExecutionContext): Upload {
-    const state = stateOf(requestOf(context));
-    if (state.upload) return state.upload as Upload;
-    const upload = (state.upload = new Upload(route, context, this.shared, this.remove));
+    const request = requestOf(context);
+    const known = UPLOAD.get(request);
+    if (known) return known;
+    const upload = new Upload(route, context, this.shared, this.remove);
+    UPLOAD.set(request, upload);
     this.active.add(upload);
     if (this.isClosing) upload.shutDown();
     upload.watchResponse();

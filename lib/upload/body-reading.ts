@@ -11,7 +11,7 @@ import { PartReader } from '../reading/part-reader.js';
 import type { Route } from '../routes/route.js';
 import type { TokenForm } from '../staging/json-tokens.js';
 import type { RequestRules } from './ask-policy.js';
-import type { Resources } from './resources.js';
+import type { Resources } from '../outcome/resources.js';
 import { UploadContext } from './upload-context.js';
 
 /** What the uploads of one app have in common. */

@@ -4,19 +4,14 @@ import { NotMultipartException } from '../exceptions/request.exceptions.js';
 import { Form, type FormContext } from '../form/form.js';
 import { ReceivedNames } from '../form/received-names.js';
 import type { ParameterContext } from '../pipes/as-form.js';
-import {
-  hasBody,
-  isMultipartRequest,
-  type Exchange,
-  type PlatformRequest,
-} from '../platform/exchange.js';
-import { stateOf } from '../platform/request-state.js';
+import { ARGUMENT } from '../platform/argument.js';
+import { hasBody, isMultipartRequest, type Exchange, type PlatformRequest } from '../platform/exchange.js';
 import type { ParameterPlan, Reveal } from '../routes/declaration.js';
 import { formContextOf, type Route } from '../routes/route.js';
 import { tokenFormOf } from '../staging/json-tokens.js';
 import { isRecord } from '../utils/type-guards.js';
 import { parsedBodyOf } from './parsed-body.js';
-import { assertNothingMissed, fillBody } from './request-body.js';
+import { fillBody, missedBodyOf } from './request-body.js';
 import type { Upload } from './upload.js';
 
 /** Reads as much as the route needs before its handler, and leaves it for the parameters. */
@@ -24,25 +19,25 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
   const { route } = upload;
   if (route.mode === 'stream') {
     const stream = await upload.readStream();
-    stateOf(request).argument = () => stream;
+    ARGUMENT.set(request, () => stream);
   } else if (isMultipartRequest(request)) {
-    stateOf(request).argument = revealing(await readCheckedForm(upload, request), route);
+    ARGUMENT.set(request, revealing(await readCheckedForm(upload, request), route));
   } else {
     assertHarmlessBody(request.body);
     upload.tokenForm = tokenFormOf(request.body, route.parts.dto!);
     request.body = upload.tokenForm.rest;
     const form = await readCheckedForm(upload, request);
-    stateOf(request).argument = revealing(form, route, () => parsedBodyOf(request));
+    ARGUMENT.set(request, revealing(form, route, () => parsedBodyOf(request)));
   }
 }
 
 async function readCheckedForm(upload: Upload, request: PlatformRequest): Promise<Form> {
   const { route } = upload;
   // Taken now, since reading looks at `request.body` too.
-  const { earlyBody } = stateOf(request);
+  const missed = missedBodyOf(request);
   const form = await upload.readForm();
   upload.assertLive();
-  assertNothingMissed(earlyBody);
+  if (missed) throw missed.missedBecause;
   await upload.checkAndPublish(form);
   upload.assertLive();
   if (route.fillsBody && !upload.tokenForm) fillBody(form, upload.checker!.limits, request);
@@ -51,13 +46,13 @@ async function readCheckedForm(upload: Upload, request: PlatformRequest): Promis
 
 /** For a request that is not multipart: refuses it, or gives the parameters no parts to find. */
 export function prepareWithoutParts(route: Route, exchange: Exchange): void {
-  const { request, state } = exchange;
+  const { request } = exchange;
   const contentType = request.headers['content-type'];
   if (isBodyLost(route, exchange)) throw new NotMultipartException(contentType);
   const form = new Form([], formContextOf(route, new ReceivedNames(), route.settings.limits));
   // Read late, as an interceptor may yet replace it.
   const parsedBody = (): Converted => parsedBodyOf(request);
-  state.argument = route.mode === 'stream' ? noParts : revealing(form, route, parsedBody);
+  ARGUMENT.set(request, route.mode === 'stream' ? noParts : revealing(form, route, parsedBody));
 }
 
 function isBodyLost({ needsMultipart, takesJson }: Route, exchange: Exchange): boolean {

@@ -3,32 +3,36 @@ import { FieldTree } from '../form/field-tree.js';
 import type { Form } from '../form/form.js';
 import type { Limits } from '../options/limits.js';
 import type { PlatformRequest } from '../platform/exchange.js';
-import { stateOf, type RequestState } from '../platform/request-state.js';
+import { RequestSlot } from '../platform/request-slot.js';
 import { tryParseJson } from '../utils/json.js';
 import type { Upload } from './upload.js';
 
+/** Whether the guards of a route with only `@Body()` saw its form, or looked for it in vain. */
+const EARLY_BODY = new RequestSlot<'shown' | { missedBecause: unknown }>('earlyBody');
+
 /** Fills `request.body` before the guards. A failure waits until they have run. */
 export async function fillBodyEarly(upload: Upload, request: PlatformRequest): Promise<void> {
-  const state = stateOf(request);
   try {
     const form = await upload.readFormEarly();
     request.body = nestFields(form, form.context.limits);
-    state.earlyBody = 'shown';
+    EARLY_BODY.set(request, 'shown');
   } catch (error) {
-    showEmptyBody(request, () => (state.earlyBody = { missedBecause: error }));
+    showEmptyBody(request, () => EARLY_BODY.set(request, { missedBecause: error }));
   }
 }
 
-/** Throws if a guard or interceptor has judged the request by a body that it could not see. */
-export function assertNothingMissed(earlyBody: RequestState['earlyBody']): void {
-  if (typeof earlyBody === 'object') throw earlyBody.missedBecause;
+/** The failure that hid the body from a guard or interceptor which has judged the request by it. */
+export function missedBodyOf(request: PlatformRequest): { missedBecause: unknown } | undefined {
+  const early = EARLY_BODY.get(request);
+  return early === 'shown' ? undefined : early;
 }
 
 export function fillBody(form: Form, limits: Limits, request: PlatformRequest): void {
+  const early = EARLY_BODY.get(request);
   // What guards and interceptors have made of it since must stay.
-  const state = stateOf(request);
-  if (state.earlyBody !== 'shown') request.body = nestFields(form, limits);
-  state.earlyBody &&= 'shown';
+  if (early === 'shown') return;
+  request.body = nestFields(form, limits);
+  if (early) EARLY_BODY.set(request, 'shown');
 }
 
 function nestFields({ parts, context }: Form, limits: Limits): Record<string, unknown> {

@@ -2,20 +2,15 @@ import { Inject, Injectable } from '@nestjs/common';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { DirectRequest } from '../interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
-import type {
-  AnnouncedFile,
-  PresignOptions,
-  StagedUpload,
-} from '../interfaces/staging.interface.js';
+import type { AnnouncedFile, PresignOptions, StagedUpload } from '../interfaces/staging.interface.js';
 import { readOptions, readSize, within } from '../options/option-readers.js';
 import type { StagingSettings } from '../options/staging-options.js';
-import { findState } from '../platform/request-state.js';
+import type { Resources } from '../outcome/resources.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import { readAnnouncedFile } from '../staging/announced-file.js';
 import { ownerOf } from '../staging/ticket-owner.js';
 import { expiryOf, fileNameOf, newTicketId, signTicket, type Ticket } from '../staging/token.js';
-import type { Resources } from './resources.js';
-import type { Upload } from './upload.js';
+import { UPLOAD } from './upload.js';
 
 const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 
@@ -40,7 +35,7 @@ export class StagedUploads {
 
   /** Moves a file to the staging area. If the request then fails, it is removed again. */
   async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
-    const upload = findState(request)?.upload as Upload | undefined;
+    const upload = UPLOAD.get(request);
     return this.stageFor(file, await ownerOf(request, this.staging), upload?.resources);
   }
 

@@ -18,7 +18,7 @@ import type { IncomingPart } from '../reading/incoming-part.js';
 import type { PartReader } from '../reading/part-reader.js';
 import { TransformedFeed } from '../reading/transformed-feed.js';
 import { formContextOf, type Route } from '../routes/route.js';
-import type { Resources } from './resources.js';
+import type { Resources } from '../outcome/resources.js';
 
 /** What buffered and streamed reading share: the parts, and the checks before a file is taken. */
 export class UploadContext {

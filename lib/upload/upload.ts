@@ -1,11 +1,12 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { MemoryShare } from '../content/budget.js';
-import {
-  ServerClosingException,
-  UploadAbortedException,
-} from '../exceptions/request.exceptions.js';
+import { ServerClosingException, UploadAbortedException } from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
+import { outcomeOf, type Outcome, type OutcomeOwner } from '../outcome/outcome.js';
+import { Resources } from '../outcome/resources.js';
+import { ARGUMENT } from '../platform/argument.js';
 import { Exchange } from '../platform/exchange.js';
+import { RequestSlot } from '../platform/request-slot.js';
 import type { PartChecker } from '../reading/part-checker.js';
 import type { Route } from '../routes/route.js';
 import type { TokenForm } from '../staging/json-tokens.js';
@@ -13,16 +14,14 @@ import { askPolicy, type RequestRules } from './ask-policy.js';
 import { BodyReading, type SharedByUploads } from './body-reading.js';
 import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
-import { outcomeOf, type Outcome } from './outcome.js';
 import { parsedBodyOf } from './parsed-body.js';
 import { PartStream } from './part-stream.js';
-import { Resources } from './resources.js';
 import type { UploadContext } from './upload-context.js';
 
+export const UPLOAD = new RequestSlot<Upload>('upload');
+
 /** One multipart request, from its first byte until all it holds has been let go. */
-export class Upload {
-  /** Set while a handler runs: ends the request with an error the handler cannot see. */
-  interrupt: ((error: Error) => void) | undefined;
+export class Upload implements OutcomeOwner {
   readonly outcome: Outcome;
   readonly resources: Resources;
   /** Set for a JSON body with tokens: what is read in place of the request's body. */
@@ -46,7 +45,7 @@ export class Upload {
     this.exchange = new Exchange(context);
     this.resources = new Resources(new MemoryShare(route.settings.maxInMemorySize, shared.memory));
     this.outcome = outcomeOf(this.exchange.request);
-    this.outcome.onIdle = () => this.releaseWhenIdle();
+    this.outcome.owner = this;
   }
 
   /** Call once the upload is registered: it may be gone before this returns. */
@@ -100,7 +99,7 @@ export class Upload {
   readStream(): Promise<PartStream> {
     return (this.stream ??= this.refusingOnError(async () => {
       const upload = this.openWithPlace(await askPolicy(this.route, this.context));
-      return (this.openStream = new PartStream(upload, (error) => this.interrupt?.(error)));
+      return (this.openStream = new PartStream(upload, (error) => this.outcome.interrupt?.(error)));
     }));
   }
 
@@ -131,6 +130,22 @@ export class Upload {
   shutDown(): void {
     this.abort(new ServerClosingException());
     this.reading?.body.drain?.cut();
+  }
+
+  releaseWhenIdle(): void {
+    if (!this.outcome.tryRelease()) return;
+    const { keepsFiles: succeeded, error } = this.outcome;
+    // Spares the usual request the cost of an exception that nobody would see.
+    if (!succeeded || !this.reading?.reader?.isOver) this.abort(new UploadAbortedException());
+    this.reading?.finish(succeeded, error);
+    const pending = [
+      this.openStream?.close(),
+      this.resources.release(succeeded),
+      this.reading?.body.drain?.finished,
+    ].filter((promise) => promise !== undefined);
+    if (pending.length > 0) void Promise.allSettled(pending).then(() => this.onGone(this));
+    else this.onGone(this);
+    this.detach();
   }
 
   private async check(form: Form): Promise<void> {
@@ -200,25 +215,13 @@ export class Upload {
     this.resources.abort(error);
   }
 
-  private releaseWhenIdle(): void {
-    if (!this.outcome.tryRelease()) return;
-    const { keepsFiles: succeeded, error } = this.outcome;
-    // Spares the usual request the cost of an exception that nobody would see.
-    if (!succeeded || !this.reading?.reader?.isOver) this.abort(new UploadAbortedException());
-    this.reading?.finish(succeeded, error);
-    const pending = [
-      this.openStream?.close(),
-      this.resources.release(succeeded),
-      this.reading?.body.drain?.finished,
-    ].filter((promise) => promise !== undefined);
-    if (pending.length > 0) void Promise.allSettled(pending).then(() => this.onGone(this));
-    else this.onGone(this);
-    this.detach();
-  }
-
   /** A request object tends to outlive its response until a full garbage collection. */
   private detach(): void {
-    this.form = this.earlyForm = this.stream = this.openStream = this.interrupt = undefined;
-    this.exchange.state.argument = undefined;
+    this.form = undefined;
+    this.earlyForm = undefined;
+    this.stream = undefined;
+    this.openStream = undefined;
+    this.outcome.interrupt = undefined;
+    ARGUMENT.set(this.exchange.request, undefined);
   }
 }

@@ -3,12 +3,10 @@ import { throwError, type Observable } from 'rxjs';
 import { enhancersOf, replaceInterceptors } from '../nest/handler-metadata.js';
 import { isMultipartRequest, requestOf } from '../platform/exchange.js';
 import { refuseOnFastify } from '../platform/fastify.js';
-import { findState } from '../platform/request-state.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
 import { runToEnd, watchLevel } from './levels.js';
-import { outcomeOf } from './outcome.js';
-import type { Upload } from './upload.js';
+import { OUTCOME, outcomeOf } from './outcome.js';
 
 // Whether files are kept must not depend on where an interceptor stands. So results are watched
 // between any two interceptors, and right around the handler.
@@ -23,11 +21,10 @@ const betweenInterceptors: NestInterceptor = {
 
 const aroundHandler: NestInterceptor = {
   intercept(context, next) {
-    const upload =
-      isUpload(context) && (findState(requestOf(context))?.upload as Upload | undefined);
-    if (!upload) return next.handle();
-    if (upload.route.refusesForms) refuseOnFastify(context);
-    return runToEnd(upload, next.handle(), true);
+    const outcome = isUpload(context) ? OUTCOME.get(requestOf(context)) : undefined;
+    if (!outcome?.owner) return next.handle();
+    if (outcome.owner.route.refusesForms) refuseOnFastify(context);
+    return runToEnd(outcome, next.handle(), { isHandler: true });
   },
 };
 

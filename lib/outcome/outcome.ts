@@ -1,4 +1,5 @@
-import { stateOf } from '../platform/request-state.js';
+import { RequestSlot } from '../platform/request-slot.js';
+import type { Route } from '../routes/route.js';
 
 /**
  * `undecided`: the handler has not answered, and nothing has failed.
@@ -14,6 +15,16 @@ type Verdict = 'undecided' | 'refused' | 'succeeded' | 'failed';
  */
 type Stage = 'arriving' | 'handling' | 'released';
 
+const EVERY_LEVEL = Infinity;
+
+/** The upload that an outcome decides about. */
+export interface OutcomeOwner {
+  readonly route: Route;
+  handlerEnded(): void;
+  /** Called whenever the files may have become free. */
+  releaseWhenIdle(): void;
+}
+
 /**
  * How an upload ended, and whether its files may be let go. A *level* is a point in the chain of
  * interceptors at which results are watched. Levels are numbered inwards; the handler's is last.
@@ -21,8 +32,10 @@ type Stage = 'arriving' | 'handling' | 'released';
 export class Outcome {
   /** Why it did not succeed. */
   error: unknown;
-  /** Called whenever the files may have become free. */
-  onIdle: (() => void) | undefined;
+  /** Interceptors are watched before it is known whether anything will read the body. */
+  owner: OutcomeOwner | undefined;
+  /** Set while a handler runs: ends the request with an error the handler cannot see. */
+  interrupt: ((error: Error) => void) | undefined;
   private verdict: Verdict = 'undecided';
   private stage: Stage = 'arriving';
   private isResponseOver = false;
@@ -51,7 +64,8 @@ export class Outcome {
 
   /** Call it before any level inside it is made. */
   newLevel(): number {
-    return ++this.lastLevel;
+    this.lastLevel++;
+    return this.lastLevel;
   }
 
   levelOpened(level: number): void {
@@ -63,7 +77,7 @@ export class Outcome {
   levelAnswered(level: number): void {
     if (!this.unanswered.includes(level)) return;
     this.unanswered = this.unanswered.filter((each) => each !== level);
-    if (this.unanswered.some((each) => each > level)) this.giveUp(level);
+    if (this.unanswered.some((each) => each > level)) this.stoppedWaiting(level);
   }
 
   levelFailed(level: number, error: unknown): void {
@@ -74,13 +88,20 @@ export class Outcome {
 
   /** It has ended, or nobody listens to it any more. */
   levelClosed(level: number): void {
-    if (this.unanswered.includes(level)) this.giveUp(level);
+    if (this.unanswered.includes(level)) this.stoppedWaiting(level);
     this.levelAnswered(level);
-    if (--this.openLevels === 0) this.onIdle?.();
+    this.openLevels--;
+    if (this.openLevels === 0) this.owner?.releaseWhenIdle();
   }
 
-  giveUp(level: number): void {
+  /** This level, and so those outside it, no longer wait for the ones inside. */
+  stoppedWaiting(level: number): void {
     this.gaveUpAt = Math.max(this.gaveUpAt, level);
+  }
+
+  /** From now on, no level's failure rolls back what the handler has kept. */
+  ignoreLaterFailures(): void {
+    this.stoppedWaiting(EVERY_LEVEL);
   }
 
   /** It overrules what came before, since an interceptor may have tried again. */
@@ -111,6 +132,10 @@ export class Outcome {
   }
 }
 
+export const OUTCOME = new RequestSlot<Outcome>('outcome');
+
 export function outcomeOf(request: object): Outcome {
-  return (stateOf(request).outcome ??= new Outcome()) as Outcome;
+  const outcome = OUTCOME.get(request) ?? new Outcome();
+  OUTCOME.set(request, outcome);
+  return outcome;
 }

@@ -1,17 +1,15 @@
 import { Observable, type Subscription } from 'rxjs';
 import type { Outcome } from './outcome.js';
-import type { Upload } from './upload.js';
 
 /**
  * Runs what lies inside an interceptor of ours to its end, even after those outside have stopped
  * listening: an async handler runs on after a timeout or a disconnect, and its result decides.
  */
 export function runToEnd(
-  upload: Upload,
+  outcome: Outcome,
   inner: Observable<unknown>,
-  isHandler: boolean,
+  { isHandler }: { isHandler: boolean },
 ): Observable<unknown> {
-  const { outcome } = upload;
   return new Observable((subscriber) => {
     const level = outcome.newLevel();
     let hasValue = false;
@@ -26,7 +24,7 @@ export function runToEnd(
       if (!isRunning) return;
       isRunning = false;
       subscription?.unsubscribe();
-      if (isHandler) upload.handlerEnded();
+      if (isHandler) outcome.owner?.handlerEnded();
       outcome.levelClosed(level);
     };
     const fail = (error: unknown): void => {
@@ -39,7 +37,7 @@ export function runToEnd(
 
     outcome.handlingStarted();
     outcome.levelOpened(level);
-    if (isHandler) upload.interrupt = fail;
+    if (isHandler) outcome.interrupt = fail;
     subscription = inner.subscribe({
       next: (value) => {
         answer();
@@ -53,7 +51,11 @@ export function runToEnd(
         end();
       },
     });
-    return () => (hasValue ? end() : isRunning && outcome.giveUp(level - 1));
+    return () => {
+      const levelOutside = level - 1;
+      if (hasValue) end();
+      else if (isRunning) outcome.stoppedWaiting(levelOutside);
+    };
   });
 }
 
