@@ -51,8 +51,8 @@ export type * from './interfaces/storage.interface.js';
 export type { MultipartPolicy } from './interfaces/policy.interface.js';
 export type * from './interfaces/file-storage.interface.js';
 export { getStorageToken, InjectStorage } from './decorators/inject-storage.decorator.js';
-export type * from './interfaces/staging.interface.js';
-export { StagedUploads } from './upload/staged-uploads.js';
+export type * from './staging/staging.interface.js';
+export { StagedUploads } from './staging/staged-uploads.js';
 export {
   MulterFilePipe,
   type MulterFile,

@@ -3,8 +3,7 @@ import { findRoute } from './find-route.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
-import { isParsedElsewhere } from './upload/parsed-elsewhere.js';
-import { fillBodyEarly } from './upload/request-body.js';
+import { fillBodyEarly, isParsedElsewhere } from './upload/request-body.js';
 
 /**
  * Runs before all other guards, and refuses nothing. A route with only `@Body()` was written for

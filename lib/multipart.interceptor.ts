@@ -8,16 +8,16 @@ import {
 import { defer, type Observable } from 'rxjs';
 import { sendDownloads } from './download/send-downloads.js';
 import { findRoute } from './find-route.js';
+import { ModuleImport } from './nest/module-import.js';
+import { runToEnd } from './outcome/levels.js';
 import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js';
 import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
-import { ModuleImport } from './nest/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
-import { runToEnd } from './outcome/levels.js';
-import { isParsedElsewhere } from './upload/parsed-elsewhere.js';
 import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
+import { isParsedElsewhere } from './upload/request-body.js';
 import { isPlainObject } from './utils/type-guards.js';
 
 /** The one global interceptor. It reads the bodies that routes ask for, and sends downloads. */

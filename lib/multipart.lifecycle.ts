@@ -51,7 +51,11 @@ export class MultipartLifecycle
     } else {
       logger.warn('MultipartModule is imported more than once; only the first options apply');
     }
-    await this.sweeper.start(this.registry.routes, this.registry.settings);
+    await this.sweeper.start(
+      this.registry.routes,
+      this.registry.settings,
+      this.uploads.shared.staging,
+    );
   }
 
   /** Nest closes the server next, and that waits for every open request. */

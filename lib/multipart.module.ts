@@ -22,9 +22,10 @@ import { ModuleImport } from './nest/module-import.js';
 import { ConfigurableModuleClass } from './routes/module-definition.js';
 import { DeclaredSettings } from './routes/module-settings.js';
 import { RouteRegistry } from './routes/route-registry.js';
+import { StagedUploads } from './staging/staged-uploads.js';
+import { stagingProvider } from './staging/staging.provider.js';
 import { storageProviders } from './storage.providers.js';
 import { ActiveUploads } from './upload/active-uploads.js';
-import { StagedUploads } from './upload/staged-uploads.js';
 
 /** `useFactory`, or `useClass` or `useExisting` with a `createMultipartOptions()` method. */
 export type MultipartAsyncOptions = ConfigurableModuleAsyncOptions<
@@ -78,6 +79,7 @@ const PROVIDERS: Provider[] = [
   ActiveUploads,
   EarlyBodyGuard,
   MultipartResolver,
+  stagingProvider,
   StagedUploads,
   MultipartLifecycle,
   { provide: EventSink, useFactory: () => new EventSink() },

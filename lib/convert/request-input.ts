@@ -1,8 +1,10 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Converted, DtoInput } from '../dto/dto-input.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 import { InvalidPartException } from '../exceptions/part.exceptions.js';
 import type { FieldNode } from '../form/field-node.js';
 import type { Form } from '../form/form.js';
+import { essenceOf, URL_ENCODED } from '../parser/media-type.js';
 import { BadValueError } from '../utils/bad-value.error.js';
 import { assertHarmless } from '../utils/json.js';
 import { inputOfForm } from './form-input.js';
@@ -28,4 +30,15 @@ export function assertHarmlessBody(body: unknown): void {
     if (!(error instanceof BadValueError)) throw error;
     throw new InvalidPartException(undefined, [{ path: '', message: error.message }]);
   }
+}
+
+/** For a request that is not multipart. */
+export function parsedBodyOf({
+  body,
+  headers,
+}: {
+  body?: unknown;
+  headers: IncomingHttpHeaders;
+}): Converted {
+  return { value: body ?? {}, isText: essenceOf(headers['content-type']) === URL_ENCODED };
 }

@@ -1,4 +1,10 @@
-import { createParamDecorator, type ArgumentMetadata, type ExecutionContext, type PipeTransform, type Type } from '@nestjs/common';
+import {
+  createParamDecorator,
+  type ArgumentMetadata,
+  type ExecutionContext,
+  type PipeTransform,
+  type Type,
+} from '@nestjs/common';
 import { COPY_METADATA, setUpError } from '../exceptions/set-up.error.js';
 import { hideParameterType } from '../nest/handler-metadata.js';
 import { normalizeEmittedType } from '../options/part-target.js';

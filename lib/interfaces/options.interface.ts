@@ -1,10 +1,11 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { ExecutionContext, Type, ValidationPipeOptions } from '@nestjs/common';
 import type { MultipartException } from '../exceptions/multipart.exception.js';
 import type { MultipartParser } from '../parser/parser.interface.js';
 import type { PartConverter, PartReadHook } from './converter.interface.js';
+import type { FileStorage } from './file-storage.interface.js';
 import type { MultipartLimits, Size } from './limits.interface.js';
 import type { MultipartPolicy } from './policy.interface.js';
-import type { StagingOptions } from './staging.interface.js';
 import type { MultipartStorage } from './storage.interface.js';
 
 /** Options for the module, a controller or a route. The nearest wins, key by key. */
@@ -47,4 +48,23 @@ export interface MultipartOptions {
   policy?: MultipartPolicy | Type<MultipartPolicy> | false;
   /** A hash name such as `'sha256'`; fills `file.digest`. */
   digest?: string | false;
+}
+
+/** What `owner` is given, unless you type its parameter yourself. */
+export interface OwnerRequest {
+  readonly headers: IncomingHttpHeaders;
+  /** As your guard left it. */
+  readonly user: Readonly<Record<string, unknown>>;
+}
+
+/** The module's `staging` option. */
+export interface StagingOptions {
+  /** 32 characters or more. In a list, the first signs and all are accepted. */
+  secret: string | readonly string[];
+  /** Returns, or resolves to, the text or number that identifies who sent a request. */
+  owner: ((request: OwnerRequest) => unknown) | CallableFunction;
+  /** How long a token is valid, in milliseconds. Default: a day. */
+  expiresIn?: number;
+  /** Where files wait: a storage, or a name in `storages`. Default: the module's `storage`. */
+  storage?: FileStorage | string;
 }

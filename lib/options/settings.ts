@@ -18,7 +18,6 @@ import {
   readText,
   type Readers,
 } from './option-readers.js';
-import { readStaging, type StagingSettings } from './staging-options.js';
 import { readValidation } from './validation-options.js';
 
 /** Options with every default filled in and every size in bytes. */
@@ -29,7 +28,8 @@ export interface Settings extends Required<
   maxInMemorySize: number;
   sharedMemorySize: number;
   storage: MultipartStorage | false;
-  staging: StagingSettings | undefined;
+  /** As it was given. `staging/` checks it. */
+  staging: unknown;
   /** Whether a `maxFileSize` was set that the `maxRequestSize` then in force does not leave room for. */
   isFileSizeAboveRequestSize: boolean;
 }
@@ -47,8 +47,7 @@ export const isConverterOrHook = (value: unknown): boolean =>
   provides(value, ['read', 'beforeRead', 'afterRead']);
 
 const READERS: Readers<
-  Omit<Settings, 'limits' | 'isFileSizeAboveRequestSize' | 'storage' | 'staging'> & {
-    staging: unknown;
+  Omit<Settings, 'limits' | 'isFileSizeAboveRequestSize' | 'storage'> & {
     storage: MultipartStorage | string | false;
     limits: Partial<Limits>;
   }
@@ -122,18 +121,14 @@ export function mergeSettings(base: Settings, options: unknown): Settings {
     limits,
     validation = base.validation,
     storage = base.storage,
-    staging,
     ...rest
   } = readOptions(options, READERS);
   const merged = { ...base.limits, ...limits };
   const isAbove = merged.maxFileSize !== Infinity && merged.maxFileSize > merged.maxRequestSize;
-  const find = (wanted = storage): Settings['storage'] =>
-    storageNamed(wanted, rest.storages ?? base.storages);
   return {
     ...base,
     ...rest,
-    storage: find(),
-    staging: staging === undefined ? base.staging : readStaging(staging, find),
+    storage: storageNamed(storage, rest.storages ?? base.storages),
     limits: merged,
     isFileSizeAboveRequestSize:
       isAbove && (limits?.maxFileSize !== undefined || base.isFileSizeAboveRequestSize),

@@ -1,4 +1,3 @@
-import type { FileStorage } from '../interfaces/file-storage.interface.js';
 import type { MultipartOptions } from '../interfaces/options.interface.js';
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { logger } from '../utils/logger.js';
@@ -13,7 +12,7 @@ export function nameAmong(storages: Settings['storages'], given: unknown): strin
   return Object.keys(storages).find((name) => name === given || storages[name] === given);
 }
 
-/** The settings that routes and staging use. */
+/** The settings that routes use. */
 export function withOverrides(
   declared: Settings,
   options: MultipartOptions,
@@ -24,16 +23,31 @@ export function withOverrides(
   for (const name of Object.keys(storages)) {
     storages[name] = usableOverride(overrides, name) ?? storages[name]!;
   }
-  const follow = (given: unknown): MultipartStorage | undefined => {
-    const name = nameAmong(declared.storages, given);
-    return name === undefined ? undefined : storages[name];
-  };
   const storage =
     declared.storage &&
-    (usableOverride(overrides, undefined) ?? follow(options.storage) ?? declared.storage);
-  const { storage: given = declared.storage } = options.staging ?? {};
-  const forStaging = given === declared.storage ? storage : follow(given);
-  return { ...declared, storage, storages, staging: stagingIn(forStaging, declared.staging) };
+    (usableOverride(overrides, undefined) ??
+      namesake(options.storage, declared.storages, storages) ??
+      declared.storage);
+  return { ...declared, storage, storages };
+}
+
+/** What stands in `overridden` for a storage, or a name, of the settings that were `declared`. */
+export function overrideOf(
+  given: unknown,
+  declared: Settings,
+  overridden: Settings,
+): MultipartStorage | false | undefined {
+  if (given === declared.storage) return overridden.storage;
+  return namesake(given, declared.storages, overridden.storages);
+}
+
+function namesake(
+  given: unknown,
+  declared: Settings['storages'],
+  overridden: Settings['storages'],
+): MultipartStorage | undefined {
+  const name = nameAmong(declared, given);
+  return name === undefined ? undefined : overridden[name];
 }
 
 function usableOverride(
@@ -47,17 +61,4 @@ function usableOverride(
     `The override of ${name === undefined ? 'the default storage' : `the storage '${name}'`} has no store(), so routes still use the real one. Use memoryStorage().`,
   );
   return undefined;
-}
-
-function stagingIn(
-  storage: MultipartStorage | false | undefined,
-  staging: Settings['staging'],
-): Settings['staging'] {
-  if (!staging || !storage) return staging;
-  const area = (storage as Partial<FileStorage>).stagingArea;
-  if (area) return { ...staging, area };
-  logger.warn(
-    'The override of the staging storage has no stagingArea, so staging still uses the real one. Use memoryStorage().',
-  );
-  return staging;
 }

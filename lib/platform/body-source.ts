@@ -21,6 +21,12 @@ export interface BodyListener {
   fail(error: Error): void;
 }
 
+/** A form that is read in place of a body that is not multipart. */
+export interface SubstituteBody {
+  readonly contentType: string;
+  readonly bytes: Buffer;
+}
+
 const SLICE_SIZE = 64 * 1024;
 
 /** A request's bytes, from the wire or from a Buffer the platform has already filled. */
@@ -41,8 +47,7 @@ export class BodySource {
   constructor(
     private readonly exchange: Exchange,
     private limits: Limits,
-    /** Stands in for a body that is not multipart. */
-    private readonly substitute?: { contentType: string; bytes: Buffer },
+    private readonly substitute?: SubstituteBody,
   ) {
     this.contentType = substitute?.contentType ?? exchange.request.headers['content-type'] ?? '';
     this.buffered = substitute?.bytes ?? exchange.bufferedBody;

@@ -1,8 +1,12 @@
 import { createHash, type Hash } from 'node:crypto';
+import { Readable } from 'node:stream';
 import type { Picked } from '../accept/pick-format.js';
+import { joinSmallChunks } from '../content/chunk-list.js';
 import type { ImageSize } from '../interfaces/part.interface.js';
 import type { PartHead } from '../parser/part-head.js';
 import type { IncomingPart } from './incoming-part.js';
+
+const STREAM_BUFFER = 256 * 1024;
 
 /** The next chunks, or `undefined` at the end. */
 export type ReadChunks = () => Promise<Buffer[] | undefined>;
@@ -47,7 +51,13 @@ export abstract class Feed {
   }
 
   async *chunks(): AsyncIterable<Buffer> {
-    for (let chunks; (chunks = await this.read());) yield* chunks;
+    for (let chunks = await this.read(); chunks; chunks = await this.read()) yield* chunks;
+  }
+
+  /** The same, for a storage. */
+  toStream(): Readable {
+    const chunks = joinSmallChunks(() => this.read());
+    return Readable.from(chunks, { objectMode: false, highWaterMark: STREAM_BUFFER });
   }
 
   protected abstract next(): Promise<Buffer[] | undefined>;

@@ -13,8 +13,6 @@ import { isTextType, OCTET_STREAM } from '../parser/media-type.js';
 import type { PartHead } from '../parser/part-head.js';
 import type { DeclaredParts } from '../routes/declared-parts.js';
 import type { RoutePlan } from '../routes/route-plan.js';
-import { isJsonObject } from '../utils/json.js';
-import { looksLikeToken } from '../utils/token-shape.js';
 import { IncomingPart } from './incoming-part.js';
 import { NameChecker } from './name-checker.js';
 
@@ -31,7 +29,7 @@ export class PartChecker {
   private files = 0;
   private fields = 0;
   private fieldBytes = 0;
-  private stagedBytes = 0;
+  private outsideBytes = 0;
   private roomForUnread = Infinity;
   private readonly declared: DeclaredParts;
   private readonly nestsFields: boolean;
@@ -41,6 +39,7 @@ export class PartChecker {
     public limits: Limits,
     /** A policy's own limits, which not even a parameter's `maxSize` lifts. */
     private readonly caps: Partial<Limits> = {},
+    private readonly tokenIn?: (field: IncomingPart) => string | undefined,
   ) {
     this.declared = route.parts;
     this.names = new NameChecker(route);
@@ -128,19 +127,25 @@ export class PartChecker {
 
   finish(part: IncomingPart): void {
     assertNotEmpty(part);
-    if (this.declared.takesTokens) part.token = tokenIn(part);
+    if (this.declared.takesTokens) part.token = this.tokenIn!(part);
     this.names.finish(part);
   }
 
-  /** Holds a staged file against the limits that its bytes would have met. */
-  admitStaged(head: PartHead, match: RuleMatch, size: number, bodyBytes: number): IncomingPart {
+  /** Holds a file that came apart from the body against the limits that its bytes would have met. */
+  admitOutsideFile(
+    head: PartHead,
+    match: RuleMatch,
+    size: number,
+    bodyBytes: number,
+  ): IncomingPart {
     const { maxFileSize = Infinity, maxRequestSize = Infinity } = this.caps;
     const part = this.register(new IncomingPart(head, match, true, false));
     part.maxSize = Math.min(match.rule.maxSize ?? this.limits.maxFileSize, maxFileSize);
     this.addBytes(part, size);
     assertNotEmpty(part);
     // A route's limit is about the wire. A policy's may be what is left of a quota.
-    if ((this.stagedBytes += size) + bodyBytes > maxRequestSize)
+    this.outsideBytes += size;
+    if (this.outsideBytes + bodyBytes > maxRequestSize)
       throw new RequestTooLargeException(maxRequestSize);
     part.bytesLeft = size;
     return part;
@@ -170,16 +175,6 @@ export class PartChecker {
 function assertNotEmpty({ head, match, isFile, size }: IncomingPart): void {
   if (isFile && size === 0 && match?.rule.allowEmpty === false)
     throw new EmptyFileException(head.name, head.filename);
-}
-
-/** Where only a file can be meant, any text is taken for a token, so that a bad one is named. */
-function tokenIn({ isFile, match, pending, size }: IncomingPart): string | undefined {
-  if (isFile || pending.size === 0 || (match && (!match.rule.staged || match.isPiece)))
-    return undefined;
-  const text = pending.start(size).toString().trim();
-  return looksLikeToken(text) || (match?.rule.kind === 'file' && text && !isJsonObject(text))
-    ? text
-    : undefined;
 }
 
 function isFilePart({ filename, contentType }: PartHead, rule: PartRule | undefined): boolean {

@@ -6,8 +6,8 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
-import { copyOfferedBy } from '../staging/copy-offer.js';
 import type { PinnedFile } from '../staging/pinned-file.js';
+import { copyOfferedBy } from '../staging/staged-feed.js';
 import type { Committed } from './held-upload.js';
 import { copySourceOf, SLOWEST_COPY, type S3Objects } from './s3-objects.js';
 import { UPLOAD_TAG } from './s3-rollback.js';

@@ -1,18 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { holdsFiles, propertyNamed, shapesOfProperty, type DtoShape } from '../dto/dto-shape.js';
 import { formatFieldPath, type PathStep } from '../form/field-path.js';
-import { looksLikeToken } from '../utils/token-shape.js';
+import type { Staging } from '../upload/staging.js';
 import { isPlainObject } from '../utils/type-guards.js';
+import { looksLikeToken } from './token.js';
 
-/** The tokens of a JSON body, written as a form, so that they pass the same checks as a form's. */
-export interface TokenForm {
-  readonly contentType: string;
-  readonly bytes: Buffer;
-  /** The JSON without them. */
-  readonly rest: unknown;
-}
-
-export function tokenFormOf(body: unknown, root: DtoShape): TokenForm {
+/** Writes the tokens of a JSON body as a form, so that they pass the same checks as a form's. */
+export function splitJson(body: unknown, root: DtoShape): ReturnType<Staging['splitJson']> {
   const boundary = randomUUID();
   const parts: string[] = [];
   const add = (path: PathStep[], token: string): void => {
@@ -50,9 +44,7 @@ export function tokenFormOf(body: unknown, root: DtoShape): TokenForm {
   }
 
   const rest = withoutFiles(body, [root], []);
-  return {
-    contentType: `multipart/form-data; boundary=${boundary}`,
-    bytes: Buffer.from(`${parts.join('')}--${boundary}--\r\n`),
-    rest,
-  };
+  const contentType = `multipart/form-data; boundary=${boundary}`;
+  const bytes = Buffer.from(`${parts.join('')}--${boundary}--\r\n`);
+  return { tokens: { contentType, bytes }, rest };
 }

@@ -1,8 +1,19 @@
+import type { Readable } from 'node:stream';
 import { FileFeed } from '../reading/file-feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
 import type { PinnedFile } from './pinned-file.js';
 
 const FIRST_RANGE = 64 * 1024;
+
+/** Registered, so that the ESM and CommonJS builds see the same one. */
+const OFFER = Symbol.for('nestjs-multipart.copy-offer');
+
+type Offering = Readable & { [OFFER]?: StagedFeed };
+
+/** The staged file behind a stream, if nobody wants to see the bytes. */
+export function copyOfferedBy(content: Offering): StagedFeed | undefined {
+  return content.readableFlowing === null && !content.readableDidRead ? content[OFFER] : undefined;
+}
 
 /** Reads in growing ranges while the checks look at the start, and then all the rest at once. */
 class RangeReader {
@@ -44,9 +55,12 @@ export class StagedFeed extends FileFeed {
     this.ranges = ranges;
   }
 
-  /** Whether the checks can do without the bytes in the middle. */
-  get canSkip(): boolean {
-    return !this.hashName && this.typeCheck?.endBytesNeeded !== Infinity;
+  /** The offer rides on the stream, so a storage that wraps another and changes the bytes drops it. */
+  override toStream(): Readable {
+    const stream: Offering = super.toStream();
+    const needsEveryByte = this.hashName || this.typeCheck?.endBytesNeeded === Infinity;
+    if (!needsEveryByte) stream[OFFER] = this;
+    return stream;
   }
 
   override async check(): Promise<void> {

@@ -1,9 +1,10 @@
 import { createHmac, randomUUID, timingSafeEqual } from 'node:crypto';
 import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
-import type { StagingSettings } from '../options/staging-options.js';
-import { looksLikeToken } from '../utils/token-shape.js';
+import type { StagingSettings } from './staging-settings.js';
 
 const VERSION = 'mpt1';
+/** `clip()` knows this shape too, to keep tokens out of errors and logs. */
+const WHOLE_TOKEN = /^mpt\d{1,3}\.[\w-]+\.[\w-]{43}$/;
 
 /** What a token says. Its holder can read it, but not change it. */
 export interface Ticket {
@@ -14,6 +15,11 @@ export interface Ticket {
   readonly size: number;
   /** The client has a URL by which it can write the file again. */
   readonly isDirect: boolean;
+}
+
+/** Whether text has the shape of an upload token, valid or not. */
+export function looksLikeToken(text: unknown): text is string {
+  return typeof text === 'string' && WHOLE_TOKEN.test(text);
 }
 
 export function newTicketId(expiresAt: number): string {

@@ -1,5 +1,5 @@
-import { readOwner } from '../staging/ticket-owner.js';
-import type { StagedUploads } from '../upload/staged-uploads.js';
+import type { StagedUploads } from '../staging/staged-uploads.js';
+import { readOwner } from '../staging/staging-settings.js';
 import { createMultipartFile, type TestFileOptions } from './create-multipart-file.js';
 
 /**

@@ -6,6 +6,7 @@ import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
 import type { SharedByUploads } from './body-reading.js';
+import { STAGING, type Staging } from './staging.js';
 import { Upload, UPLOAD } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;
@@ -21,9 +22,11 @@ export class ActiveUploads {
   constructor(
     @Inject(EventSink) events: EventSink,
     @Inject(RouteRegistry) { settings }: RouteRegistry,
+    @Inject(STAGING) staging: Staging | null,
   ) {
     this.shared = {
       events,
+      staging,
       memory: new Budget(settings.sharedMemorySize),
       places: new Budget(settings.maxConcurrentUploads),
     };

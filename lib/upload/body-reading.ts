@@ -1,84 +1,193 @@
 import type { ExecutionContext } from '@nestjs/common';
+import { loadFormats } from '../accept/formats.js';
 import type { Budget } from '../content/budget.js';
 import type { EventSink } from '../events/multipart.events.js';
 import { UploadReporter } from '../events/upload-reporter.js';
-import { ServerBusyException } from '../exceptions/request.exceptions.js';
+import { MultipartException } from '../exceptions/multipart.exception.js';
+import { FileRefusedException } from '../exceptions/part.exceptions.js';
+import { FieldTree } from '../form/field-tree.js';
+import { originalFilenameOf } from '../form/file.js';
+import { safeFilename } from '../form/filename.js';
+import { Form, type FormContext } from '../form/form.js';
+import { contentTypeOf, type Field } from '../form/part.js';
+import type { MultipartFields } from '../interfaces/part.interface.js';
+import type { MultipartPolicy } from '../interfaces/policy.interface.js';
+import type { IncomingFile, MultipartStorage } from '../interfaces/storage.interface.js';
 import type { Limits } from '../options/limits.js';
-import { BodySource } from '../platform/body-source.js';
+import { storageNamed } from '../options/settings.js';
+import type { Resources } from '../outcome/resources.js';
+import { BodySource, type SubstituteBody } from '../platform/body-source.js';
 import type { Exchange } from '../platform/exchange.js';
+import type { Feed } from '../reading/feed.js';
+import { FileFeed } from '../reading/file-feed.js';
+import type { IncomingPart } from '../reading/incoming-part.js';
 import { PartChecker } from '../reading/part-checker.js';
 import { PartReader } from '../reading/part-reader.js';
-import type { Route } from '../routes/route.js';
-import type { TokenForm } from '../staging/json-tokens.js';
-import type { RequestRules } from './ask-policy.js';
-import type { Resources } from '../outcome/resources.js';
-import { UploadContext } from './upload-context.js';
+import { TransformedFeed } from '../reading/transformed-feed.js';
+import { formContextOf, type Route } from '../routes/route.js';
+import type { Claimant, Staging } from './staging.js';
+
+export interface RequestRules {
+  readonly policy?: MultipartPolicy;
+  readonly limits: Limits;
+  /** Those of the limits that the policy set. */
+  readonly caps?: Partial<Limits>;
+}
 
 /** What the uploads of one app have in common. */
 export interface SharedByUploads {
   readonly events: EventSink;
   readonly memory: Budget;
   readonly places: Budget;
+  readonly staging: Staging | null;
 }
 
-const RETRY_AFTER_SECONDS = '1';
-
-/** The reading of one body: its bytes, its parts, its events, and its place among concurrent uploads. */
-export class BodyReading {
+/** The reading of one body, buffered or streamed: its parts, and the checks before a file is taken. */
+export class BodyReading implements Claimant {
   readonly body: BodySource;
-  reader: PartReader | undefined;
-  private readonly reporter: UploadReporter;
-  private hasPlace = false;
+  readonly reporter: UploadReporter;
+  private partReader: PartReader | undefined;
+  private policy: MultipartPolicy | undefined;
+  private readonly fieldsSoFar: Field[] = [];
+  private fieldsForPolicy: Form | undefined;
 
   constructor(
-    private readonly route: Route,
-    private readonly exchange: Exchange,
+    readonly route: Route,
+    readonly context: ExecutionContext,
+    readonly resources: Resources,
+    exchange: Exchange,
     private readonly shared: SharedByUploads,
-    tokenForm: TokenForm | undefined,
+    substitute: SubstituteBody | undefined,
   ) {
-    this.body = new BodySource(exchange, route.settings.limits, tokenForm);
+    this.body = new BodySource(exchange, route.settings.limits, substitute);
     this.reporter = new UploadReporter(shared.events, route, exchange.request, this.body.length);
   }
 
+  /** There once `start()` has returned. */
+  get reader(): PartReader {
+    return this.partReader!;
+  }
+
+  get isOver(): boolean {
+    return this.partReader?.isOver ?? false;
+  }
+
   /** Throws, before a byte is read, if the headers rule it out. */
-  start(
-    { limits, policy, caps }: RequestRules,
-    context: ExecutionContext,
-    resources: Resources,
-    isForGuard: boolean,
-  ): UploadContext {
-    const { route, body, reporter } = this;
+  start({ limits, policy, caps }: RequestRules, isForGuard: boolean): void {
+    const { route, body } = this;
     body.check(limits);
-    const checker = new PartChecker(route, limits, caps);
-    const mayBeAsked = isForGuard || route.hasInnerInterceptors || policy?.acceptFile !== undefined;
+    this.policy = policy;
+    const checker = new PartChecker(route, limits, caps, this.shared.staging?.tokenIn);
+    const mayBeAsked = isForGuard || route.hasInnerInterceptors || this.asksPolicy;
     if (!mayBeAsked && !route.parts.takesAnyField && !route.fillsBody) checker.dropUnreadFields();
-    this.reader = new PartReader(body, checker, route.settings, reporter.progress);
-    return new UploadContext(route, context, this.reader, reporter, resources, policy);
+    this.partReader = new PartReader(body, checker, route.settings, this.reporter.progress);
   }
 
   /** Replaces the limits under which reading began ahead of the policy. */
   settleLimits(limits: Limits): void {
     this.body.setLimits(limits);
-    this.reader?.settleLimits(limits);
+    this.partReader?.settleLimits(limits);
   }
 
   stop(error: Error): void {
-    this.reader?.fail(error);
+    this.partReader?.fail(error);
     this.body.discardRest();
   }
 
-  finish(succeeded: boolean, error: unknown): void {
-    if (this.hasPlace) this.shared.places.giveBack(1);
-    this.reporter.finish(succeeded, error);
-    this.reader = undefined;
+  get formContext(): FormContext {
+    const { names, limits } = this.reader.checker;
+    return formContextOf(this.route, names.received, limits);
   }
 
-  /** Throws if as many uploads as allowed are under way. */
-  takePlace(): void {
-    const { places } = this.shared;
-    this.hasPlace ||= places.take(1);
-    if (this.hasPlace) return;
-    this.exchange.setHeader('retry-after', RETRY_AFTER_SECONDS);
-    throw new ServerBusyException(places.size);
+  /** Whether the policy will want to see the fields. */
+  get asksPolicy(): boolean {
+    return this.policy?.acceptFile !== undefined;
+  }
+
+  rememberField(field: Field): void {
+    this.fieldsSoFar.push(field);
+  }
+
+  needsFeed(file: IncomingPart): boolean {
+    const rule = file.match?.rule;
+    return (
+      this.asksPolicy ||
+      Boolean(rule?.accept ?? rule?.image ?? rule?.transform ?? this.digestOf(file))
+    );
+  }
+
+  /** Throws if `accept`, `image` or the policy refuses the file. */
+  async openFeed(part: IncomingPart): Promise<Feed> {
+    return this.admit(new FileFeed(() => this.reader.read(part), part, this.digestOf(part)));
+  }
+
+  /** The same, for the staged file that a field's token stands for. */
+  async openStagedFeed(field: IncomingPart): Promise<Feed> {
+    return this.admit(await this.shared.staging!.redeem(field, this));
+  }
+
+  private async admit(feed: FileFeed): Promise<Feed> {
+    const { part } = feed;
+    await feed.check();
+    if (this.policy?.acceptFile) {
+      const verdict = await this.policy.acceptFile(
+        this.describe(feed),
+        this.fields(),
+        this.context,
+      );
+      if (typeof verdict !== 'boolean') throw new TypeError('acceptFile() must return a boolean');
+      if (!verdict) throw new FileRefusedException(part.head.name, part.head.filename);
+    }
+    const transform = part.isValue ? undefined : part.match?.rule.transform;
+    const transformation = transform && (await transform(this.describe(feed), this.context));
+    if (!transformation) return feed;
+    return new TransformedFeed(
+      feed,
+      transformation,
+      this.digestOf(part),
+      await loadFormats(),
+      this.resources.signal,
+    );
+  }
+
+  describe({ head, detectedType, image }: Feed): IncomingFile {
+    const originalFilename = originalFilenameOf(head, this.route.settings.preserveFilename);
+    return {
+      fieldName: head.name,
+      originalFilename,
+      safeFilename: safeFilename(originalFilename),
+      contentType: contentTypeOf(head, true),
+      detectedType,
+      image,
+      headers: head.decodeHeaders(),
+    };
+  }
+
+  storageOf({ isValue, match }: IncomingPart): MultipartStorage | false {
+    const { storage, storages } = this.route.settings;
+    return !isValue && storageNamed(match?.rule.storage ?? storage, storages);
+  }
+
+  /** For a storage. Names that cannot be nested are no error on every route, so they stay flat. */
+  nestedFields(): Record<string, unknown> {
+    const tree = new FieldTree(this.reader.checker.limits);
+    try {
+      for (const field of this.fieldsSoFar) tree.add(field.fieldName, field.value);
+      return tree.build();
+    } catch (error) {
+      if (!(error instanceof MultipartException)) throw error;
+      return Object.fromEntries(this.fieldsSoFar.map((field) => [field.fieldName, field.value]));
+    }
+  }
+
+  digestOf({ match }: IncomingPart): string | false {
+    return match?.rule.digest ?? this.route.settings.digest;
+  }
+
+  private fields(): MultipartFields {
+    if (this.fieldsForPolicy?.parts.length !== this.fieldsSoFar.length) {
+      this.fieldsForPolicy = new Form([...this.fieldsSoFar], this.formContext);
+    }
+    return this.fieldsForPolicy;
   }
 }

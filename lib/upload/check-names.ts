@@ -5,20 +5,20 @@ import type { DtoShape } from '../dto/dto-shape.js';
 import { MultipartException } from '../exceptions/multipart.exception.js';
 import { MissingPartException } from '../exceptions/part.exceptions.js';
 import type { Form } from '../form/form.js';
-import type { PartChecker } from '../reading/part-checker.js';
+import type { BodyReading } from './body-reading.js';
 
 /** Nest runs pipes side by side; here the first parameter's error wins, and `MISSING_PART` does. */
 export async function checkNames(
   form: Form,
-  checker: PartChecker,
-  dto: DtoShape | undefined,
-  isThorough: boolean,
+  { route, reader, resources }: BodyReading,
   parsedBody: Converted | undefined,
 ): Promise<void> {
-  checker.names.requireDeclared();
-  const unexpected = checker.names.findUnexpected();
+  const { names } = reader.checker;
+  const { dto } = route.parts;
+  names.requireDeclared();
+  const unexpected = names.findUnexpected();
   // Otherwise a DTO's files are counted when it is bound.
-  if (dto && (unexpected || isThorough))
+  if (dto && (unexpected || resources.needsPublishing))
     await requireDtoFiles(form, dto, parsedBody, unexpected !== undefined);
   if (unexpected) throw unexpected;
 }

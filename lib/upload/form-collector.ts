@@ -5,10 +5,9 @@ import { DroppedField, Field } from '../form/part.js';
 import type { PartHead } from '../parser/part-head.js';
 import type { Feed } from '../reading/feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
-import { redeemToken } from './redeem-token.js';
+import type { BodyReading } from './body-reading.js';
 import { spool } from './spool-file.js';
 import { storeFile } from './store-file.js';
-import type { UploadContext } from './upload-context.js';
 
 /** Reads a whole body into a form, putting each file where it belongs. */
 export class FormCollector {
@@ -16,34 +15,38 @@ export class FormCollector {
   /** Parts that a later `_charset_` field may still rename. */
   private readonly provisional: [FormPart, PartHead][] = [];
 
-  constructor(private readonly upload: UploadContext) {}
+  constructor(private readonly reading: BodyReading) {}
 
   async collect(): Promise<Form> {
-    const { reader, formContext } = this.upload;
-    for (let part; (part = reader.poll() ?? (await reader.next()));) {
+    const { reading } = this;
+    const { reader, formContext } = reading;
+    for (;;) {
+      const part = reader.poll() ?? (await reader.next());
+      if (!part) break;
       if (!part.isFile) {
         const chunks = part.isComplete ? part.pending.take() : await reader.readAll(part);
         if (part.token === undefined) this.addField(part, chunks);
-        else if (part.match) await this.receiveFile(await redeemToken(part, this.upload));
+        else if (part.match) await this.receiveFile(await reading.openStagedFeed(part));
       } else if (part.isComplete && this.isPlain(part) && this.takeMemory(part, part.size)) {
-        this.addFile(part, { size: part.size }, this.upload.resources.holdInMemory(part.pending));
+        this.addFile(part, { size: part.size }, reading.resources.holdInMemory(part.pending));
       } else {
-        await this.receiveFile(await this.upload.openFeed(part));
+        await this.receiveFile(await reading.openFeed(part));
       }
     }
     for (const [part, head] of this.provisional) this.rename(part, head);
+    reading.reporter.flushProgress();
     return new Form(this.parts, formContext);
   }
 
   private isPlain(part: IncomingPart): boolean {
-    return !this.upload.storageOf(part) && !this.upload.needsFeed(part);
+    return !this.reading.storageOf(part) && !this.reading.needsFeed(part);
   }
 
   private async receiveFile(feed: Feed): Promise<void> {
-    const { upload } = this;
-    const storage = upload.storageOf(feed.part);
-    const stored = storage && (await storeFile(storage, feed, upload));
-    const content = stored ? stored.content : await spool(feed, upload);
+    const { reading } = this;
+    const storage = reading.storageOf(feed.part);
+    const stored = storage && (await storeFile(storage, feed, reading));
+    const content = stored ? stored.content : await spool(feed, reading);
     const { size, detectedType, digest, image } = feed;
     this.addFile(
       feed.part,
@@ -55,13 +58,13 @@ export class FormCollector {
 
   /** Values are bounded by the limits for fields instead. */
   private takeMemory(part: IncomingPart, size: number): boolean {
-    return part.isValue || this.upload.resources.memory.take(size);
+    return part.isValue || this.reading.resources.memory.take(size);
   }
 
   private addField({ head, isSkipped, size }: IncomingPart, chunks: Buffer[]): void {
     if (isSkipped) return this.add(new DroppedField(head, size), head);
     const field = new Field(head, chunks);
-    this.upload.rememberField(field);
+    this.reading.rememberField(field);
     this.add(field, head);
   }
 
@@ -71,16 +74,16 @@ export class FormCollector {
     content: Content,
     described = head,
   ): void {
-    const { preserveFilename, strict } = this.upload.route.settings;
+    const { preserveFilename, strict } = this.reading.route.settings;
     const file = new UploadedFile(
       described,
       facts,
       content,
-      this.upload.resources.reads,
+      this.reading.resources.reads,
       preserveFilename,
     );
     if (strict && file.location !== undefined) file.hidePlace();
-    this.upload.reporter.file(file, content.place);
+    this.reading.reporter.file(file, content.place);
     this.add(file, head);
   }
 
@@ -90,7 +93,7 @@ export class FormCollector {
   }
 
   private rename(part: FormPart, head: PartHead): void {
-    const originalFilename = originalFilenameOf(head, this.upload.route.settings.preserveFilename);
+    const originalFilename = originalFilenameOf(head, this.reading.route.settings.preserveFilename);
     Object.assign(part, { fieldName: head.name }, part.isFile && { originalFilename });
   }
 }

@@ -4,7 +4,7 @@ import { ContentPart, Field } from '../form/part.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import type { MultipartPart } from '../interfaces/part.interface.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
-import type { UploadContext } from './upload-context.js';
+import type { BodyReading } from './body-reading.js';
 
 const PASSED = 'The stream has moved past this part. Read each part before asking for the next.';
 
@@ -29,7 +29,7 @@ export class PartStream {
   private hasLeftLoop = false;
 
   constructor(
-    private readonly upload: UploadContext,
+    private readonly reading: BodyReading,
     /** Gets a failure that the handler has no way to notice. */
     private readonly interrupt: (error: Error) => void,
   ) {}
@@ -50,7 +50,7 @@ export class PartStream {
   }
 
   private async *parts(): AsyncGenerator<MultipartPart> {
-    const { reader, reporter } = this.upload;
+    const { reader, reporter } = this.reading;
     for (let part; (part = await reader.next());) {
       const reads = (this.reads = new ReadTracker(this.interrupt));
       const next = part.isFile ? await this.file(part, reads) : await this.field(part, reads);
@@ -71,14 +71,14 @@ export class PartStream {
   }
 
   private async field(part: IncomingPart, reads: ReadTracker): Promise<MultipartPart> {
-    const chunks = await this.upload.reader.readAll(part);
-    if (this.upload.asksPolicy) this.upload.rememberField(new Field(part.head, chunks));
+    const chunks = await this.reading.reader.readAll(part);
+    if (this.reading.asksPolicy) this.reading.rememberField(new Field(part.head, chunks));
     return new ContentPart(part.head, false, part.size, new OneTimeContent(() => chunks), reads);
   }
 
   private async file(part: IncomingPart, reads: ReadTracker): Promise<MultipartPart> {
-    const { reader, reporter, route } = this.upload;
-    const feed = await this.upload.openFeed(part);
+    const { reader, reporter, route } = this.reading;
+    const feed = await this.reading.openFeed(part);
     await reader.firstByte(part);
     const content = new OneTimeContent(async function* () {
       for await (const chunk of feed.chunks()) {

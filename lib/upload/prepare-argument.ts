@@ -1,16 +1,19 @@
-import { assertHarmlessBody } from '../convert/request-input.js';
+import { assertHarmlessBody, parsedBodyOf } from '../convert/request-input.js';
 import type { Converted } from '../dto/dto-input.js';
 import { NotMultipartException } from '../exceptions/request.exceptions.js';
 import { Form, type FormContext } from '../form/form.js';
 import { ReceivedNames } from '../form/received-names.js';
 import type { ParameterContext } from '../pipes/as-form.js';
 import { ARGUMENT } from '../platform/argument.js';
-import { hasBody, isMultipartRequest, type Exchange, type PlatformRequest } from '../platform/exchange.js';
+import {
+  hasBody,
+  isMultipartRequest,
+  type Exchange,
+  type PlatformRequest,
+} from '../platform/exchange.js';
 import type { ParameterPlan, Reveal } from '../routes/declaration.js';
 import { formContextOf, type Route } from '../routes/route.js';
-import { tokenFormOf } from '../staging/json-tokens.js';
 import { isRecord } from '../utils/type-guards.js';
-import { parsedBodyOf } from './parsed-body.js';
 import { fillBody, missedBodyOf } from './request-body.js';
 import type { Upload } from './upload.js';
 
@@ -21,18 +24,20 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
     const stream = await upload.readStream();
     ARGUMENT.set(request, () => stream);
   } else if (isMultipartRequest(request)) {
-    ARGUMENT.set(request, revealing(await readCheckedForm(upload, request), route));
+    const form = await readCheckedForm(upload, request);
+    ARGUMENT.set(request, revealing(form, route));
   } else {
     assertHarmlessBody(request.body);
-    upload.tokenForm = tokenFormOf(request.body, route.parts.dto!);
-    request.body = upload.tokenForm.rest;
+    upload.takeTokensFromJson();
     const form = await readCheckedForm(upload, request);
-    ARGUMENT.set(request, revealing(form, route, () => parsedBodyOf(request)));
+    ARGUMENT.set(
+      request,
+      revealing(form, route, () => parsedBodyOf(request)),
+    );
   }
 }
 
 async function readCheckedForm(upload: Upload, request: PlatformRequest): Promise<Form> {
-  const { route } = upload;
   // Taken now, since reading looks at `request.body` too.
   const missed = missedBodyOf(request);
   const form = await upload.readForm();
@@ -40,7 +45,7 @@ async function readCheckedForm(upload: Upload, request: PlatformRequest): Promis
   if (missed) throw missed.missedBecause;
   await upload.checkAndPublish(form);
   upload.assertLive();
-  if (route.fillsBody && !upload.tokenForm) fillBody(form, upload.checker!.limits, request);
+  if (upload.route.fillsBody && isMultipartRequest(request)) fillBody(form, upload.limits, request);
   return form;
 }
 

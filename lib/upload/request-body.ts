@@ -1,11 +1,13 @@
+import type { ExecutionContext } from '@nestjs/common';
 import { withoutJsonMark } from '../form/field-path.js';
 import { FieldTree } from '../form/field-tree.js';
 import type { Form } from '../form/form.js';
 import type { Limits } from '../options/limits.js';
-import type { PlatformRequest } from '../platform/exchange.js';
+import { Exchange, requestOf, type PlatformRequest } from '../platform/exchange.js';
 import { RequestSlot } from '../platform/request-slot.js';
+import type { Route } from '../routes/route.js';
 import { tryParseJson } from '../utils/json.js';
-import type { Upload } from './upload.js';
+import { UPLOAD, type Upload } from './upload.js';
 
 /** Whether the guards of a route with only `@Body()` saw its form, or looked for it in vain. */
 const EARLY_BODY = new RequestSlot<'shown' | { missedBecause: unknown }>('earlyBody');
@@ -69,4 +71,13 @@ function showEmptyBody(request: PlatformRequest, onLook: () => void): void {
     return {};
   };
   Object.defineProperty(request, 'body', { get, set, enumerable: true, configurable: true });
+}
+
+/** A route with only `@Body()` may be served by multer as a middleware, or a Fastify plugin. */
+export function isParsedElsewhere(route: Route, context: ExecutionContext): boolean {
+  const request = requestOf(context);
+  if (route.declarations.length > 0 || UPLOAD.get(request)) return false;
+  if (typeof request.body !== 'object' || request.body === null) return false;
+  const exchange = new Exchange(context);
+  return exchange.isBodyConsumed && !exchange.bufferedBody;
 }

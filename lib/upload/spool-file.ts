@@ -3,7 +3,7 @@ import type { Content } from '../content/content.js';
 import { SpooledContent } from '../content/spooled-content.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { Feed } from '../reading/feed.js';
-import type { UploadContext } from './upload-context.js';
+import type { BodyReading } from './body-reading.js';
 
 /** Room for the fields and delimiters that may follow a file. */
 const OTHER_BYTES = 64 * 1024;
@@ -11,9 +11,9 @@ const OTHER_BYTES = 64 * 1024;
 const SMALL_FILE = 256 * 1024;
 
 /** Holds a file in memory while that has room, and otherwise in a temp file. */
-export async function spool(feed: Feed, upload: UploadContext): Promise<Content> {
+export async function spool(feed: Feed, reading: BodyReading): Promise<Content> {
   const { part } = feed;
-  const { route, resources } = upload;
+  const { route, resources } = reading;
   const { memory } = resources;
   const cannotFit =
     !part.isValue &&

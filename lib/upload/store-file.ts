@@ -1,5 +1,3 @@
-import { Readable } from 'node:stream';
-import { joinSmallChunks } from '../content/chunk-list.js';
 import type { Content } from '../content/content.js';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
@@ -10,27 +8,20 @@ import type {
   StoredFile,
 } from '../interfaces/storage.interface.js';
 import type { Feed } from '../reading/feed.js';
-import { offerCopy } from '../staging/copy-offer.js';
 import { unlessAborted } from '../utils/waiting.js';
-import type { UploadContext } from './upload-context.js';
-
-const STREAM_BUFFER = 256 * 1024;
+import type { BodyReading } from './body-reading.js';
 
 /** Streams a file into a storage, and has it kept or removed when the request ends. */
 export async function storeFile(
   storage: MultipartStorage,
   feed: Feed,
-  upload: UploadContext,
+  reading: BodyReading,
 ): Promise<{ content: Content; facts: Partial<FileFacts> }> {
-  const stream = Readable.from(
-    joinSmallChunks(() => feed.read()),
-    { objectMode: false, highWaterMark: STREAM_BUFFER },
-  );
-  offerCopy(stream, feed);
+  const stream = feed.toStream();
   // A broken limit is answered at once and as itself, whatever the storage makes of it.
   const failure = new Promise<never>((_, reject) => stream.on('error', reject));
   failure.catch(() => undefined);
-  const { resources } = upload;
+  const { resources } = reading;
   const { signal } = resources;
   const part = feed.part.head.name;
   let isDeferred = false;
@@ -39,7 +30,7 @@ export async function storeFile(
     get extension() {
       return feed.picked?.extension;
     },
-    fields: () => upload.nestedFields(),
+    fields: () => reading.nestedFields(),
     whenChecked(publish) {
       isDeferred = true;
       resources.whenChecked(async () => {
@@ -54,7 +45,7 @@ export async function storeFile(
   try {
     const storing = resources.acquire(
       async () =>
-        storage.store(stream, upload.describe(feed), upload.context, signal, storeContext),
+        storage.store(stream, reading.describe(feed), reading.context, signal, storeContext),
       (stored, keep) =>
         keep && !resources.isDiscarded(stored.location) ? stored.keep?.() : stored.remove(),
       () =>

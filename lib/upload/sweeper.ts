@@ -2,9 +2,9 @@ import { sweepOrphans } from '../content/orphans.js';
 import { touchTempFiles } from '../content/temp-names.js';
 import { storageNamed, type Settings } from '../options/settings.js';
 import type { RoutePlan } from '../routes/route-plan.js';
-import { sweepStaged } from '../staging/sweep-staged.js';
 import { logError } from '../utils/logger.js';
 import { atMost } from '../utils/waiting.js';
+import type { Staging } from './staging.js';
 
 const START_UP_WAIT = 5000;
 const SWEEP_INTERVAL = 60 * 60 * 1000;
@@ -13,7 +13,11 @@ const SWEEP_INTERVAL = 60 * 60 * 1000;
 export class Sweeper {
   private timer: NodeJS.Timeout | undefined;
 
-  async start(routes: readonly RoutePlan[], { storages: named, staging }: Settings): Promise<void> {
+  async start(
+    routes: readonly RoutePlan[],
+    { storages: named }: Settings,
+    staging: Staging | null,
+  ): Promise<void> {
     const directories = new Set(routes.map(({ settings }) => settings.tempDir));
     const inUse = routes.flatMap(({ settings, parts }) =>
       [settings, ...parts.allRules].flatMap(
@@ -26,7 +30,7 @@ export class Sweeper {
       const results = await Promise.allSettled([
         ...[...directories].map(sweepOrphans),
         ...[...storages].map(async (storage) => storage.sweep?.()),
-        ...(staging ? [sweepStaged(staging.area)] : []),
+        staging?.sweep(),
       ]);
       for (const result of results) {
         if (result.status === 'rejected') logError('Could not sweep orphaned files', result.reason);

@@ -1,22 +1,22 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { MemoryShare } from '../content/budget.js';
-import { ServerClosingException, UploadAbortedException } from '../exceptions/request.exceptions.js';
+import { parsedBodyOf } from '../convert/request-input.js';
+import { ServerBusyException, ServerClosingException, UploadAbortedException } from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
+import { readLimits, type Limits } from '../options/limits.js';
 import { outcomeOf, type Outcome, type OutcomeOwner } from '../outcome/outcome.js';
 import { Resources } from '../outcome/resources.js';
 import { ARGUMENT } from '../platform/argument.js';
+import type { BodySource, SubstituteBody } from '../platform/body-source.js';
 import { Exchange } from '../platform/exchange.js';
 import { RequestSlot } from '../platform/request-slot.js';
-import type { PartChecker } from '../reading/part-checker.js';
 import type { Route } from '../routes/route.js';
-import type { TokenForm } from '../staging/json-tokens.js';
-import { askPolicy, type RequestRules } from './ask-policy.js';
-import { BodyReading, type SharedByUploads } from './body-reading.js';
+import { BodyReading, type RequestRules, type SharedByUploads } from './body-reading.js';
 import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
-import { parsedBodyOf } from './parsed-body.js';
 import { PartStream } from './part-stream.js';
-import type { UploadContext } from './upload-context.js';
+
+const RETRY_AFTER_SECONDS = '1';
 
 export const UPLOAD = new RequestSlot<Upload>('upload');
 
@@ -24,11 +24,14 @@ export const UPLOAD = new RequestSlot<Upload>('upload');
 export class Upload implements OutcomeOwner {
   readonly outcome: Outcome;
   readonly resources: Resources;
-  /** Set for a JSON body with tokens: what is read in place of the request's body. */
-  tokenForm: TokenForm | undefined;
   private readonly exchange: Exchange;
+  /** Set for a JSON body: its tokens, which are read in its place. */
+  private tokens: SubstituteBody | undefined;
   private isForGuard = false;
+  private hasPlace = false;
   private reading: BodyReading | undefined;
+  /** Outlasts `reading`, so that a shutdown can still cut its drain. */
+  private body: BodySource | undefined;
   private form: Promise<Form> | undefined;
   private earlyForm: Promise<Form> | undefined;
   private checking: Promise<void> | undefined;
@@ -57,24 +60,36 @@ export class Upload implements OutcomeOwner {
     });
   }
 
-  get checker(): PartChecker | undefined {
-    return this.reading?.reader?.checker;
+  /** Those under which the body was read in the end. */
+  get limits(): Limits {
+    return this.reading!.reader.checker.limits;
   }
 
   /** Reads the body once; later calls get the same form or the same failure. */
-  readForm(isForGuard = false): Promise<Form> {
-    this.isForGuard ||= isForGuard;
+  readForm(): Promise<Form> {
     return (this.form ??= this.refusingOnError(async () => {
       const { route, earlyForm } = this;
-      const rules = route.policyFor
-        ? await askPolicy(route, this.context)
-        : { limits: route.settings.limits };
-      if (!earlyForm) return this.collect(this.openWithPlace(rules));
+      const rules = route.policyFor ? await this.askPolicy() : { limits: route.settings.limits };
+      if (!earlyForm) return new FormCollector(this.openWithPlace(rules)).collect();
       this.assertLive();
       if (route.policyFor) this.begin().settleLimits(rules.limits);
-      this.begin().takePlace();
+      this.takePlace();
       return earlyForm;
     }));
+  }
+
+  /** A guard may ask for any field, so none is dropped. */
+  readFormForGuard(): Promise<Form> {
+    this.isForGuard = true;
+    return this.readForm();
+  }
+
+  /** Has `readForm()` read the tokens of a JSON body, and leaves the rest in `request.body`. */
+  takeTokensFromJson(): void {
+    const { request } = this.exchange;
+    const { tokens, rest } = this.shared.staging!.splitJson(request.body, this.route.parts.dto!);
+    this.tokens = tokens;
+    request.body = rest;
   }
 
   /**
@@ -88,9 +103,9 @@ export class Upload implements OutcomeOwner {
     return new Promise((resolve, reject) => {
       if (mayBeLifted) this.begin().body.setLimits(limits);
       this.earlyForm = this.refusingOnError(() => {
-        const upload = this.open({ limits });
-        if (mayBeLifted) upload.reader.useProvisionalLimits(reject);
-        return this.collect(upload);
+        const reading = this.open({ limits });
+        if (mayBeLifted) reading.reader.useProvisionalLimits(reject);
+        return new FormCollector(reading).collect();
       });
       this.earlyForm.then(resolve, reject);
     });
@@ -98,8 +113,9 @@ export class Upload implements OutcomeOwner {
 
   readStream(): Promise<PartStream> {
     return (this.stream ??= this.refusingOnError(async () => {
-      const upload = this.openWithPlace(await askPolicy(this.route, this.context));
-      return (this.openStream = new PartStream(upload, (error) => this.outcome.interrupt?.(error)));
+      const reading = this.openWithPlace(await this.askPolicy());
+      this.openStream = new PartStream(reading, (error) => this.outcome.interrupt?.(error));
+      return this.openStream;
     }));
   }
 
@@ -129,67 +145,76 @@ export class Upload implements OutcomeOwner {
   /** Stops reading, so that the server does not wait for a slow client. */
   shutDown(): void {
     this.abort(new ServerClosingException());
-    this.reading?.body.drain?.cut();
+    this.body?.drain?.cut();
   }
 
   releaseWhenIdle(): void {
     if (!this.outcome.tryRelease()) return;
     const { keepsFiles: succeeded, error } = this.outcome;
     // Spares the usual request the cost of an exception that nobody would see.
-    if (!succeeded || !this.reading?.reader?.isOver) this.abort(new UploadAbortedException());
-    this.reading?.finish(succeeded, error);
+    if (!succeeded || !this.reading?.isOver) this.abort(new UploadAbortedException());
+    if (this.hasPlace) this.shared.places.giveBack(1);
+    this.reading?.reporter.finish(succeeded, error);
     const pending = [
       this.openStream?.close(),
       this.resources.release(succeeded),
-      this.reading?.body.drain?.finished,
+      this.body?.drain?.finished,
     ].filter((promise) => promise !== undefined);
     if (pending.length > 0) void Promise.allSettled(pending).then(() => this.onGone(this));
     else this.onGone(this);
     this.detach();
   }
 
+  /** The route's limits, with those of its policy laid over them. */
+  private async askPolicy(): Promise<RequestRules> {
+    const { route, context } = this;
+    const { limits } = route.settings;
+    if (!route.policyFor) return { limits };
+    const policy = await route.policyFor(context);
+    const caps = readLimits(await policy.limits?.(context), "the policy's limits");
+    return { policy, limits: { ...limits, ...caps }, caps };
+  }
+
   private async check(form: Form): Promise<void> {
-    const { resources, route } = this;
+    const { resources } = this;
     this.assertLive();
     try {
-      await checkNames(
-        form,
-        this.checker!,
-        route.parts.dto,
-        resources.needsPublishing,
-        this.tokenForm && parsedBodyOf(this.exchange.request),
-      );
+      await checkNames(form, this.reading!, this.tokens && parsedBodyOf(this.exchange.request));
     } catch (error) {
-      throw (resources.unpublishedBecause = error as Error);
+      resources.unpublishedBecause = error as Error;
+      throw error;
     }
     this.assertLive();
     await resources.publish();
   }
 
   private begin(): BodyReading {
-    return (this.reading ??= new BodyReading(
-      this.route,
-      this.exchange,
-      this.shared,
-      this.tokenForm,
-    ));
+    const { route, context, resources, exchange, shared, tokens } = this;
+    this.reading ??= new BodyReading(route, context, resources, exchange, shared, tokens);
+    this.body = this.reading.body;
+    return this.reading;
   }
 
-  private open(rules: RequestRules): UploadContext {
+  private open(rules: RequestRules): BodyReading {
     this.assertLive();
-    return this.begin().start(rules, this.context, this.resources, this.isForGuard);
+    const reading = this.begin();
+    reading.start(rules, this.isForGuard);
+    return reading;
   }
 
-  private openWithPlace(rules: RequestRules): UploadContext {
-    const upload = this.open(rules);
-    this.begin().takePlace();
-    return upload;
+  private openWithPlace(rules: RequestRules): BodyReading {
+    const reading = this.open(rules);
+    this.takePlace();
+    return reading;
   }
 
-  private async collect(upload: UploadContext): Promise<Form> {
-    const form = await new FormCollector(upload).collect();
-    upload.reporter.flushProgress();
-    return form;
+  /** Throws if as many uploads as allowed are under way. */
+  private takePlace(): void {
+    const { places } = this.shared;
+    this.hasPlace ||= places.take(1);
+    if (this.hasPlace) return;
+    this.exchange.setHeader('retry-after', RETRY_AFTER_SECONDS);
+    throw new ServerBusyException(places.size);
   }
 
   private async refusingOnError<T>(read: () => Promise<T>): Promise<T> {
@@ -217,6 +242,7 @@ export class Upload implements OutcomeOwner {
 
   /** A request object tends to outlive its response until a full garbage collection. */
   private detach(): void {
+    this.reading = undefined;
     this.form = undefined;
     this.earlyForm = undefined;
     this.stream = undefined;

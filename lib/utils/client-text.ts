@@ -1,11 +1,10 @@
-import { withoutTokens } from './token-shape.js';
-
 const MAX_NAME_LENGTH = 100;
+const UPLOAD_TOKEN = /mpt\d{1,3}\.ey[\w-]{20,}(?:\.[\w-]*)?/g;
 const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
 /** Cuts client text to a length fit for an error or a log line, and leaves upload tokens out. */
 export function clip(sent: string, maxLength = MAX_NAME_LENGTH): string {
-  const text = withoutTokens(sent);
+  const text = sent.replace(UPLOAD_TOKEN, '[token]');
   return text.length > maxLength ? `${text.slice(0, maxLength).replace(/\p{Cs}$/u, '')}…` : text;
 }
 

@@ -2,15 +2,16 @@ import { Inject, Injectable } from '@nestjs/common';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { DirectRequest } from '../interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
-import type { AnnouncedFile, PresignOptions, StagedUpload } from '../interfaces/staging.interface.js';
 import { readOptions, readSize, within } from '../options/option-readers.js';
-import type { StagingSettings } from '../options/staging-options.js';
 import type { Resources } from '../outcome/resources.js';
-import { RouteRegistry } from '../routes/route-registry.js';
-import { readAnnouncedFile } from '../staging/announced-file.js';
-import { ownerOf } from '../staging/ticket-owner.js';
-import { expiryOf, fileNameOf, newTicketId, signTicket, type Ticket } from '../staging/token.js';
-import { UPLOAD } from './upload.js';
+import { ModuleSettings } from '../routes/module-settings.js';
+import { STAGING } from '../upload/staging.js';
+import { UPLOAD } from '../upload/upload.js';
+import { readAnnouncedFile } from './announced-file.js';
+import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
+import type { AnnouncedFile, PresignOptions, StagedUpload } from './staging.interface.js';
+import type { ModuleStaging } from './staging.provider.js';
+import { expiryOf, fileNameOf, newTicketId, signTicket, type Ticket } from './token.js';
 
 const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 
@@ -26,7 +27,10 @@ const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 @Injectable()
 export class StagedUploads {
   /** @internal */
-  constructor(@Inject(RouteRegistry) private readonly registry: RouteRegistry) {}
+  constructor(
+    @Inject(ModuleSettings) private readonly module: ModuleSettings,
+    @Inject(STAGING) private readonly provided: ModuleStaging | null,
+  ) {}
 
   /** Whether the staging storage lets clients send files straight to it. */
   get canPresign(): boolean {
@@ -36,7 +40,7 @@ export class StagedUploads {
   /** Moves a file to the staging area. If the request then fails, it is removed again. */
   async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
     const upload = UPLOAD.get(request);
-    return this.stageFor(file, await ownerOf(request, this.staging), upload?.resources);
+    return this.stageFor(file, await ticketOwnerOf(request, this.staging), upload?.resources);
   }
 
   /** Lets a client send one file of a known size straight to the bucket. `file` may be raw input. */
@@ -48,10 +52,10 @@ export class StagedUploads {
     const { staging } = this;
     const { area, expiresIn } = staging;
     if (!area.presign) throw new Error('presign() needs a staging storage on S3; use stage()');
-    const { maxSize = this.registry.settings.limits.maxFileSize } = within('presign()', () =>
+    const { maxSize = this.module.settings.limits.maxFileSize } = within('presign()', () =>
       readOptions(options, { maxSize: readSize }),
     );
-    const owner = await ownerOf(request, staging);
+    const owner = await ticketOwnerOf(request, staging);
     const ticket = { id: this.newId(), ...readAnnouncedFile(file, maxSize), isDirect: true };
     const lifetime = Math.min(expiresIn, LONGEST_URL_LIFETIME);
     return {
@@ -72,17 +76,18 @@ export class StagedUploads {
         throw fromStorageError(error, file.fieldName);
       });
     };
-    await (resources?.acquire(write, (_, keep) => (keep ? undefined : area.remove(name))) ??
-      write());
+    if (resources)
+      await resources.acquire(write, (_, keep) => (keep ? undefined : area.remove(name)));
+    else await write();
     if (file.location !== undefined) resources?.discard(file.location);
     const { originalFilename: filename, contentType, size } = file;
     return this.issue({ id, filename, contentType, size, isDirect: false }, owner);
   }
 
   private get staging(): StagingSettings {
-    const { staging } = this.registry.settings;
-    if (!staging) throw new Error('StagedUploads needs the staging option of MultipartModule');
-    return staging;
+    if (!this.provided)
+      throw new Error('StagedUploads needs the staging option of MultipartModule');
+    return this.provided.settings;
   }
 
   private newId(): string {

@@ -1,0 +1,21 @@
+import type { Size } from '../interfaces/limits.interface.js';
+
+/** What a client sends in place of a file. */
+export interface StagedUpload {
+  readonly token: string;
+  /** In milliseconds since 1970. */
+  readonly expiresAt: number;
+}
+
+/** What a client says about a file that it wants to send straight to the bucket. */
+export interface AnnouncedFile {
+  readonly filename: string;
+  readonly size: number;
+  readonly contentType?: string | undefined;
+}
+
+/** Options of `StagedUploads.presign`. */
+export interface PresignOptions {
+  /** Default: the module's `limits.maxFileSize`. S3 takes at most 5 GiB in one request. */
+  maxSize?: Size;
+}

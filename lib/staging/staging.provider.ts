@@ -1,0 +1,38 @@
+import type { FactoryProvider } from '@nestjs/common';
+import type { FileFeed } from '../reading/file-feed.js';
+import type { IncomingPart } from '../reading/incoming-part.js';
+import { DeclaredSettings, ModuleSettings } from '../routes/module-settings.js';
+import { STAGING, type Claimant, type Staging } from '../upload/staging.js';
+import { splitJson } from './json-tokens.js';
+import { redeemToken, tokenIn } from './redeem-token.js';
+import { readStaging, type StagingSettings } from './staging-settings.js';
+import { expiryOf } from './token.js';
+
+/** Room for clocks that differ, and for a request that began just in time. */
+const SWEEP_GRACE = 15 * 60 * 1000;
+
+export class ModuleStaging implements Staging {
+  readonly tokenIn = tokenIn;
+  readonly splitJson = splitJson;
+
+  constructor(readonly settings: StagingSettings) {}
+
+  redeem(field: IncomingPart, claimant: Claimant): Promise<FileFeed> {
+    return redeemToken(field, claimant, this.settings);
+  }
+
+  async sweep(): Promise<void> {
+    const { area } = this.settings;
+    const cutOff = Date.now() - SWEEP_GRACE;
+    for (const name of await area.list()) if (expiryOf(name) < cutOff) await area.remove(name);
+  }
+}
+
+export const stagingProvider: FactoryProvider<ModuleStaging | null> = {
+  provide: STAGING,
+  inject: [DeclaredSettings, ModuleSettings],
+  useFactory(declared: DeclaredSettings, overridden: ModuleSettings) {
+    if (declared.settings.staging === undefined) return null;
+    return new ModuleStaging(readStaging(declared.settings, overridden.settings));
+  },
+};
