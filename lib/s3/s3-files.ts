@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { contentDispositionOf, DOWNLOAD_CACHING } from '../download/download-headers.js';
+import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type {
   ByteRange,
   FileStat,
@@ -8,7 +9,8 @@ import type {
 } from '../interfaces/file-storage.interface.js';
 import { readLifetime } from '../options/option-readers.js';
 import { essenceOf, isActiveType, OCTET_STREAM } from '../parser/media-type.js';
-import { isReserved, mayBeStoredKey, refuseKey, safeTypeOfKey } from '../storage/storage-key.js';
+import { requireKey, type KeyedFiles } from '../storage/key-guard.js';
+import { mayBeStoredKey } from '../storage/storage-key.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
@@ -18,54 +20,51 @@ import type { S3Objects } from './s3-objects.js';
 const DEFAULT_LIFETIME = 5 * 60 * 1000;
 
 /** The objects in a storage's bucket, by key. */
-export class S3Files {
+export class S3Files implements KeyedFiles {
   constructor(
     private readonly objects: S3Objects,
     private readonly parts: PartOptions,
   ) {}
 
-  async open(key: string, range?: ByteRange): Promise<Readable> {
+  find(text: unknown): string | undefined {
+    let key = text;
+    if (typeof text === 'string' && text.startsWith('s3://')) {
+      const prefix = `s3://${this.objects.bucket}/`;
+      key = text.startsWith(prefix) && text.slice(prefix.length);
+    }
+    return mayBeStoredKey(key, /[/\\]/) && !/^\/+$|(?:^|\/)\.(?:\/|$)/.test(key) ? key : undefined;
+  }
+
+  open(key: string, range: ByteRange | undefined): Promise<Readable> {
     const Range = range && `bytes=${range.start}-${Number.isFinite(range.end) ? range.end : ''}`;
-    return this.objects.open(this.required(key), { Range }).catch((error: unknown) => {
+    return this.objects.open(key, { Range }).catch((error: unknown) => {
       if (hasStatus(error, 416)) return Readable.from([], { objectMode: false });
-      throw isMissingObject(error) ? refuseKey() : error;
+      throw isMissingObject(error) ? new FileNotFoundException() : error;
     });
   }
 
-  async stat(keyOrLocation: string): Promise<FileStat | undefined> {
-    const key = this.keyOf(keyOrLocation);
-    const head = key === undefined ? undefined : await this.objects.head(key);
+  async stat(key: string): Promise<FileStat | undefined> {
+    const head = await this.objects.head(key);
     if (!head) return undefined;
-    const {
-      ContentLength: size = 0,
-      ContentType: contentType = OCTET_STREAM,
-      ETag,
-      LastModified,
-    } = head;
-    return { size, contentType, etag: ETag!, lastModified: LastModified! };
+    const { ContentLength: size = 0, ContentType: contentType = OCTET_STREAM } = head;
+    return { size, contentType, etag: head.ETag!, lastModified: head.LastModified! };
   }
 
-  async put(
-    keyOrLocation: string,
-    content: Uint8Array | Readable,
-    contentType: string | undefined,
-  ): Promise<void> {
-    const key = this.keyOf(keyOrLocation);
-    if (key === undefined || isReserved(key)) throw refuseKey(content);
-    await putObject(this.objects, key, content, contentType ?? safeTypeOfKey(key), this.parts);
+  put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
+    return putObject(this.objects, key, content, contentType, this.parts);
   }
 
   async delete(key: string): Promise<void> {
-    await this.objects.delete(this.required(key));
+    await this.objects.delete(key);
   }
 
   async signedUrl(keyOrLocation: string, options: SignedUrlOptions = {}): Promise<string> {
-    const key = this.required(keyOrLocation);
+    const key = await requireKey(this, keyOrLocation);
     const { bucket, calls, params } = this.objects;
     const { filename = key, expiresIn = DEFAULT_LIFETIME } = options;
     const isInline = options.disposition === 'inline';
     const type =
-      options.contentType ?? (isInline ? (await this.stat(keyOrLocation))?.contentType : undefined);
+      options.contentType ?? (isInline ? (await this.stat(key))?.contentType : undefined);
     // S3 cannot send the policy that would keep such a file from running its scripts.
     const disposition =
       isInline && type && !isActiveType(essenceOf(type)) ? 'inline' : 'attachment';
@@ -81,19 +80,6 @@ export class S3Files {
     return getSignedUrl(calls.client, command, {
       expiresIn: toSeconds(readLifetime(expiresIn, 'expiresIn')),
     });
-  }
-
-  private required(keyOrLocation: string): string {
-    const key = this.keyOf(keyOrLocation);
-    if (key === undefined) throw refuseKey();
-    return key;
-  }
-
-  private keyOf(text: unknown): string | undefined {
-    const prefix = `s3://${this.objects.bucket}/`;
-    const isLocation = typeof text === 'string' && text.startsWith('s3://');
-    const key = !isLocation ? text : text.startsWith(prefix) && text.slice(prefix.length);
-    return mayBeStoredKey(key, /[/\\]/) && !/^\/+$|(?:^|\/)\.(?:\/|$)/.test(key) ? key : undefined;
   }
 }
 

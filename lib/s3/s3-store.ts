@@ -6,7 +6,7 @@ import type {
   MultipartStorage,
   StorageKeyFactory,
 } from '../interfaces/storage.interface.js';
-import { assertSafeKey, generateKey, safeContentType } from '../storage/storage-key.js';
+import { chooseKey, safeContentType } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 import { claimRecordId, releaseRecordId } from '../storage/upload-records.js';
 import { CopiedUpload, takeCopyOffer } from './copied-upload.js';
@@ -29,16 +29,16 @@ export function s3Store(
   calls: S3Calls,
   parts: PartOptions,
 ): MultipartStorage['store'] {
-  // Nobody knows a random key, and nothing is under it. So only a chosen one waits, and has a record.
-  const isChosen = keyOf !== undefined;
   return async (content, file, context, signal, upload) => {
     const staged = await takeCopyOffer(content, calls.client);
-    const key = readKey(keyOf ? await keyOf(file, context) : generateKey(file, upload));
+    const choice = await chooseKey(keyOf, file, context, upload);
+    const { key, isChosen, fieldName, whenChecked } = choice;
+    // Proxies and some servers resolve `.` and `..` in a URL, which would lead to another key.
+    if (key.split('/').includes('.')) throw new Error("the key has a '.' segment");
     const own = (typeof params === 'function' ? params(file, context) : params) ?? {};
     const objects = new S3Objects(calls, bucket, own);
     const location = `s3://${bucket}/${key}`;
-    const { fieldName, detectedType } = file;
-    const whenChecked = isChosen ? upload?.whenChecked.bind(upload) : undefined;
+    const { detectedType } = file;
     const isListed = upload?.isTypeListed ?? detectedType !== undefined;
 
     async function prepareWrite(input: PutObjectCommandInput): Promise<HeldUpload | CopiedUpload> {
@@ -48,7 +48,7 @@ export function s3Store(
       return held;
     }
 
-    return storeExclusively({ location, identity: location, fieldName, whenChecked }, async () => {
+    return storeExclusively(choice, { location }, async () => {
       const id = isChosen ? claimRecordId() : undefined;
       const write = await prepareWrite({
         ContentType: safeContentType(detectedType ?? file.contentType, isListed),
@@ -76,11 +76,4 @@ export function s3Store(
       };
     });
   };
-}
-
-/** Proxies and some servers resolve `.` and `..` in a URL, which would lead to another key. */
-function readKey(key: unknown): string {
-  assertSafeKey(key, /\//);
-  if (key.split('/').includes('.')) throw new Error("the key has a '.' segment");
-  return key;
 }

@@ -1,4 +1,4 @@
-import { type S3Client } from '@aws-sdk/client-s3';
+import type { S3Client } from '@aws-sdk/client-s3';
 import type { ExecutionContext } from '@nestjs/common';
 import type { FileStorage } from '../interfaces/file-storage.interface.js';
 import type { Size } from '../interfaces/limits.interface.js';
@@ -13,6 +13,7 @@ import {
   readTimeout,
   within,
 } from '../options/option-readers.js';
+import { guardKeys } from '../storage/key-guard.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
 import type { S3ObjectParameters } from './object-parameters.js';
 import { S3Calls } from './s3-calls.js';
@@ -80,10 +81,7 @@ export function s3Storage(
   const shared = new S3Objects(calls, bucket, typeof params === 'object' ? params : {});
   const files = new S3Files(shared, { partSize, queueSize });
   return {
-    open: (key, range) => files.open(key, range),
-    stat: (key) => files.stat(key),
-    put: (key, content, more) => files.put(key, content, more?.contentType),
-    delete: (key) => files.delete(key),
+    ...guardKeys(files),
     signedUrl: (key, more) => files.signedUrl(key, more),
     stagingArea: new S3StagingArea(shared, { partSize, queueSize }),
     ...(options.key && { sweep: s3Sweep(shared) }),

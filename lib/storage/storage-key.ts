@@ -1,27 +1,47 @@
 import { randomUUID } from 'node:crypto';
-import { Readable } from 'node:stream';
+import type { ExecutionContext } from '@nestjs/common';
 import mime from 'mime-types';
 import { RESERVED_MARK } from '../content/temp-names.js';
-import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
-import type { IncomingFile, StoreContext } from '../interfaces/storage.interface.js';
+import type {
+  IncomingFile,
+  StorageKeyFactory,
+  StoreContext,
+} from '../interfaces/storage.interface.js';
 import { readText } from '../options/option-readers.js';
 import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
 
-/** The extension comes from `accept` alone: the client's could make a server run the file. */
-export function generateKey(
-  { detectedType }: IncomingFile,
-  upload: StoreContext | undefined,
-): string {
-  const extension = upload ? upload.extension : detectedType && mime.extension(detectedType);
-  return extension ? `${randomUUID()}.${extension}` : randomUUID();
+/** The key of an upload, and when its file may go under it. */
+export interface KeyChoice {
+  readonly key: string;
+  /** Nobody knows a random key, and nothing is under it. So only a chosen one waits, and has a record. */
+  readonly isChosen: boolean;
+  readonly fieldName: string;
+  /** Without it, the file is published at once. */
+  readonly whenChecked: StoreContext['whenChecked'] | undefined;
 }
 
-/** Throws for a key that could leave its prefix, or pass for one of our own files. */
-export function assertSafeKey(key: unknown, separator: RegExp): asserts key is string {
-  if (readText(key, 'the key').split(separator).includes('..'))
-    throw new Error("the key has a '..' segment");
-  if (isReserved(key as string))
-    throw new Error(`the key has '${RESERVED_MARK}' in it, which is reserved`);
+/** Asks a storage's `key` option, if it has one. Throws for an answer that is not safe. */
+export async function chooseKey(
+  keyOf: StorageKeyFactory | undefined,
+  file: IncomingFile,
+  context: ExecutionContext,
+  upload: StoreContext | undefined,
+  separator = /\//,
+): Promise<KeyChoice> {
+  const { fieldName } = file;
+  if (!keyOf) {
+    return { key: randomKey(file, upload), isChosen: false, fieldName, whenChecked: undefined };
+  }
+  const key = readText(await keyOf(file, context), 'the key');
+  if (key.split(separator).includes('..')) throw new Error("the key has a '..' segment");
+  if (isReserved(key)) throw new Error(`the key has '${RESERVED_MARK}' in it, which is reserved`);
+  return { key, isChosen: true, fieldName, whenChecked: upload?.whenChecked.bind(upload) };
+}
+
+/** The extension comes from `accept` alone: the client's could make a server run the file. */
+function randomKey({ detectedType }: IncomingFile, upload: StoreContext | undefined): string {
+  const extension = upload ? upload.extension : detectedType && mime.extension(detectedType);
+  return extension ? `${randomUUID()}.${extension}` : randomUUID();
 }
 
 export function isReserved(key: string): boolean {
@@ -38,12 +58,6 @@ export function mayBeStoredKey(key: unknown, separator: RegExp): key is string {
   return !/[\0\p{Cs}]/u.test(key) && !OWN_NAME.test(key) && !key.split(separator).includes('..');
 }
 
-/** Ends a stream that will not be read, and returns the error to throw for its key. */
-export function refuseKey(content?: unknown): FileNotFoundException {
-  if (content instanceof Readable) content.destroy();
-  return new FileNotFoundException();
-}
-
 export function typeOfKey(key: string): string | undefined {
   return (/[^/]\.[^./]+$/.test(key) && mime.lookup(key)) || undefined;
 }
@@ -51,9 +65,4 @@ export function typeOfKey(key: string): string | undefined {
 /** A file is served under its type, so the client's word must not make it a page. */
 export function safeContentType(type: string, isListed: boolean): string {
   return !isListed && isActiveType(type) ? OCTET_STREAM : type;
-}
-
-/** For a `put` that names no type. */
-export function safeTypeOfKey(key: string): string {
-  return safeContentType(typeOfKey(key) ?? OCTET_STREAM, false);
 }

@@ -1,6 +1,7 @@
 import { StorageConflictException } from '../exceptions/storage.exceptions.js';
-import type { StoreContext, StoredFile } from '../interfaces/storage.interface.js';
+import type { StoredFile } from '../interfaces/storage.interface.js';
 import { logError } from '../utils/logger.js';
+import type { KeyChoice } from './storage-key.js';
 
 /** A file that has been written in full, but is not under its key yet. */
 export interface PreparedFile extends Required<Omit<StoredFile, 'location'>> {
@@ -8,13 +9,10 @@ export interface PreparedFile extends Required<Omit<StoredFile, 'location'>> {
   publish(): Promise<void>;
 }
 
-export interface Destination {
+export interface Place {
   readonly location: string;
-  /** The same for every spelling of one place. */
-  readonly identity: string;
-  readonly fieldName: string;
-  /** Without it, the file is published at once. */
-  readonly whenChecked: StoreContext['whenChecked'] | undefined;
+  /** The same for every spelling of one place. Default: `location`. */
+  readonly identity?: string;
 }
 
 /** By identity; the value is set once the file is being kept or removed. */
@@ -25,7 +23,8 @@ const claims = new Map<string, Promise<unknown> | undefined>();
  * would overwrite each other, and the rollback of one would delete the other.
  */
 export async function storeExclusively(
-  { location, identity, fieldName, whenChecked }: Destination,
+  { fieldName, whenChecked }: KeyChoice,
+  { location, identity = location }: Place,
   prepare: () => Promise<PreparedFile>,
 ): Promise<StoredFile> {
   await claims.get(identity);
@@ -38,7 +37,9 @@ export async function storeExclusively(
   let publishing: Promise<void> | undefined;
   let isPublished = false;
   const publish = (): Promise<void> =>
-    (publishing ??= prepared.publish().then(() => void (isPublished = true)));
+    (publishing ??= prepared.publish().then(() => {
+      isPublished = true;
+    }));
   const settle = (decide: () => Promise<void>): Promise<void> => {
     const settled = Promise.allSettled([publishing])
       .then(decide)

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import etag from 'etag';
+import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type {
   ByteRange,
   FileStat,
@@ -10,15 +11,8 @@ import type {
 import type { StorageKeyFactory } from '../interfaces/storage.interface.js';
 import { readFunction, readOptions, within } from '../options/option-readers.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
-import {
-  assertSafeKey,
-  generateKey,
-  isReserved,
-  mayBeStoredKey,
-  refuseKey,
-  safeContentType,
-  safeTypeOfKey,
-} from '../storage/storage-key.js';
+import { guardKeys, type KeyedFiles } from '../storage/key-guard.js';
+import { chooseKey, mayBeStoredKey, safeContentType } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 
 /** Options of `memoryStorage`. */
@@ -27,11 +21,11 @@ export interface MemoryStorageOptions {
   key?: StorageKeyFactory;
 }
 
-interface Entry extends FileStat {
+interface Entry {
+  readonly facts: FileStat;
   readonly bytes: Buffer;
 }
 
-const SEPARATOR = /\//;
 let lastId = 0;
 
 /**
@@ -42,78 +36,72 @@ let lastId = 0;
  */
 export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
   within('memoryStorage()', () => readOptions(options, { key: readFunction }));
-  const prefix = `memory://${++lastId}/`;
-  const entries = new Map<string, Entry>();
-  const keyOf = (text: unknown): string | undefined => {
-    const key =
-      typeof text === 'string' && text.startsWith(prefix) ? text.slice(prefix.length) : text;
-    return mayBeStoredKey(key, SEPARATOR) && !/^(?:\/|\w+:\/\/)/.test(key) ? key : undefined;
-  };
-  // eslint-disable-next-line @typescript-eslint/require-await -- a failure must be a rejection
-  const open: FileStorage['open'] = async (key, range) => {
-    const entry = entries.get(keyOf(key) ?? '');
-    if (!entry) throw refuseKey();
-    return streamOf(entry.bytes, range);
-  };
+  lastId++;
+  const files = new MemoryFiles(`memory://${lastId}/`);
+  const guarded = guardKeys(files);
+  const { entries, prefix } = files;
   return {
-    open,
+    ...guarded,
     stagingArea: memoryStagingArea(),
-    stat(key) {
-      const entry = entries.get(keyOf(key) ?? '');
-      return Promise.resolve(
-        entry && {
-          size: entry.size,
-          contentType: entry.contentType,
-          etag: entry.etag,
-          lastModified: entry.lastModified,
-        },
-      );
-    },
-    async put(text, content, { contentType } = {}) {
-      const key = keyOf(text);
-      if (key === undefined || isReserved(key)) throw refuseKey(content);
-      entries.set(key, await entryOf(content, contentType ?? safeTypeOfKey(key)));
-    },
-    delete(text) {
-      const key = keyOf(text);
-      return key === undefined
-        ? Promise.reject(refuseKey())
-        : Promise.resolve(void entries.delete(key));
-    },
     async store(content, file, context, _signal, upload) {
-      const key = options.key ? await options.key(file, context) : generateKey(file, upload);
-      assertSafeKey(key, SEPARATOR);
-      const location = prefix + key;
-      const whenChecked = options.key && upload?.whenChecked.bind(upload);
-      return storeExclusively(
-        { location, identity: location, fieldName: file.fieldName, whenChecked },
-        async () => {
-          const entry = await entryOf(
-            content,
-            safeContentType(file.detectedType ?? file.contentType, upload?.isTypeListed ?? false),
-          );
-          let undo: (() => unknown) | undefined;
-          return {
-            key,
-            details: { key },
-            open: () => open(key),
-            publish() {
-              const earlier = entries.get(key);
-              undo = () => (earlier ? entries.set(key, earlier) : entries.delete(key));
-              return Promise.resolve(void entries.set(key, entry));
-            },
-            keep: () => Promise.resolve(),
-            remove: () => Promise.resolve(void undo?.()),
-          };
-        },
-      );
+      const choice = await chooseKey(options.key, file, context, upload);
+      const { key } = choice;
+      return storeExclusively(choice, { location: prefix + key }, async () => {
+        const type = file.detectedType ?? file.contentType;
+        const entry = await entryOf(content, safeContentType(type, upload?.isTypeListed ?? false));
+        let undo: (() => unknown) | undefined;
+        return {
+          key,
+          details: { key },
+          open: () => guarded.open(key),
+          publish() {
+            const earlier = entries.get(key);
+            undo = () => (earlier ? entries.set(key, earlier) : entries.delete(key));
+            return Promise.resolve(void entries.set(key, entry));
+          },
+          keep: () => Promise.resolve(),
+          remove: () => Promise.resolve(void undo?.()),
+        };
+      });
     },
   };
 }
 
+class MemoryFiles implements KeyedFiles {
+  readonly entries = new Map<string, Entry>();
+
+  constructor(readonly prefix: string) {}
+
+  find(text: unknown): string | undefined {
+    const isLocation = typeof text === 'string' && text.startsWith(this.prefix);
+    const key = isLocation ? text.slice(this.prefix.length) : text;
+    return mayBeStoredKey(key, /\//) && !/^(?:\/|\w+:\/\/)/.test(key) ? key : undefined;
+  }
+
+  open(key: string, range: ByteRange | undefined): Promise<Readable> {
+    const entry = this.entries.get(key);
+    if (!entry) throw new FileNotFoundException();
+    return Promise.resolve(streamOf(entry.bytes, range));
+  }
+
+  stat(key: string): Promise<FileStat | undefined> {
+    const entry = this.entries.get(key);
+    return Promise.resolve(entry && { ...entry.facts });
+  }
+
+  async put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
+    this.entries.set(key, await entryOf(content, contentType));
+  }
+
+  delete(key: string): Promise<void> {
+    return Promise.resolve(void this.entries.delete(key));
+  }
+}
+
 async function entryOf(content: Uint8Array | Readable, contentType: string): Promise<Entry> {
   const bytes = content instanceof Uint8Array ? Buffer.from(content) : await buffer(content);
-  return { bytes, size: bytes.length, contentType, etag: etag(bytes), lastModified: new Date() };
+  const facts = { size: bytes.length, contentType, etag: etag(bytes), lastModified: new Date() };
+  return { bytes, facts };
 }
 
 function streamOf(bytes: Buffer, range: ByteRange | undefined): Readable {
@@ -126,7 +114,7 @@ function memoryStagingArea(): StagingArea {
   const entries = new Map<string, Entry>();
   return {
     write: async (name, content) => void entries.set(name, await entryOf(content, OCTET_STREAM)),
-    stat: (name) => Promise.resolve(entries.get(name)),
+    stat: (name) => Promise.resolve(entries.get(name)?.facts),
     open: (name, range) => Promise.resolve(streamOf(entries.get(name)!.bytes, range)),
     list: (folder) =>
       Promise.resolve(

@@ -1,7 +1,11 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { MemoryShare } from '../content/budget.js';
 import { parsedBodyOf } from '../convert/request-input.js';
-import { ServerBusyException, ServerClosingException, UploadAbortedException } from '../exceptions/request.exceptions.js';
+import {
+  ServerBusyException,
+  ServerClosingException,
+  UploadAbortedException,
+} from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
 import { readLimits, type Limits } from '../options/limits.js';
 import { outcomeOf, type Outcome, type OutcomeOwner } from '../outcome/outcome.js';

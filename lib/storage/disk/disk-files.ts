@@ -7,11 +7,13 @@ import { loadFormats } from '../../accept/formats.js';
 import { possibleFormatsOf } from '../../accept/possible-formats.js';
 import { HEAD_SIZE } from '../../accept/signature.js';
 import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../content/temp-file.js';
+import { FileNotFoundException } from '../../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStat } from '../../interfaces/file-storage.interface.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
 import { hasCode } from '../../utils/errno.js';
 import { logError } from '../../utils/logger.js';
-import { isReserved, mayBeStoredKey, refuseKey, typeOfKey } from '../storage-key.js';
+import type { KeyedFiles } from '../key-guard.js';
+import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
 import { realPathSoFar, SEPARATOR } from './disk-paths.js';
 import { DiskRollback } from './disk-rollback.js';
 
@@ -21,21 +23,37 @@ function unlessAbsent(error: unknown): undefined {
   if (!hasCode(error, ...NOT_THERE)) throw error;
 }
 
+function isKeyOnDisk(key: unknown): key is string {
+  return mayBeStoredKey(key, SEPARATOR) && !isAbsolute(key);
+}
+
 /** The files in a storage's directory, by key. */
-export class DiskFiles {
+export class DiskFiles implements KeyedFiles {
   constructor(
     private readonly root: string,
     private readonly flush: boolean,
   ) {}
 
-  async open(key: string, range?: ByteRange): Promise<Readable> {
-    const path = await this.pathOf(key);
+  /** A symbolic link must not lead out of the directory, or to a file of our own, either. */
+  async find(keyOrLocation: unknown): Promise<string | undefined> {
+    const { root } = this;
+    const isLocation =
+      typeof keyOrLocation === 'string' &&
+      isAbsolute(keyOrLocation) &&
+      !keyOrLocation.split(SEPARATOR).includes('..');
+    const key = isLocation ? relative(root, keyOrLocation) : keyOrLocation;
+    if (!isKeyOnDisk(key)) return undefined;
+    const real = await realPathSoFar(resolve(root, key)).catch(unlessAbsent);
+    return real && isKeyOnDisk(relative(await realPathSoFar(root), real)) ? key : undefined;
+  }
+
+  async open(key: string, range: ByteRange | undefined): Promise<Readable> {
     // A named pipe must not block the call.
-    const handle =
-      path && (await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(unlessAbsent));
-    if (!handle) throw refuseKey();
+    const flags = constants.O_RDONLY | constants.O_NONBLOCK;
+    const handle = await open(resolve(this.root, key), flags).catch(unlessAbsent);
+    if (!handle) throw new FileNotFoundException();
     try {
-      if (!(await handle.stat()).isFile()) throw refuseKey();
+      if (!(await handle.stat()).isFile()) throw new FileNotFoundException();
       return handle.createReadStream(range && { start: range.start, end: range.end });
     } catch (error) {
       await handle.close();
@@ -44,18 +62,16 @@ export class DiskFiles {
   }
 
   async stat(key: string): Promise<FileStat | undefined> {
-    const path = await this.pathOf(key);
-    const stats = path ? await stat(path).catch(unlessAbsent) : undefined;
-    if (!path || !stats?.isFile()) return undefined;
+    const path = resolve(this.root, key);
+    const stats = await stat(path).catch(unlessAbsent);
+    if (!stats?.isFile()) return undefined;
     const contentType = typeOfKey(path) ?? (await this.detectType(key));
     return { size: stats.size, contentType, etag: etagOf(stats), lastModified: stats.mtime };
   }
 
   async put(key: string, content: Uint8Array | Readable): Promise<void> {
-    const source = content instanceof Uint8Array ? [content] : content.on('error', () => undefined);
-    const path = await this.pathOf(key);
-    if (!path || isReserved(relative(this.root, path))) throw refuseKey(content);
-    const written = await this.write(source);
+    const path = resolve(this.root, key);
+    const written = await this.write(content instanceof Uint8Array ? [content] : content);
     const rollback = new DiskRollback(this.root, path, written, {
       flush: this.flush,
       isRecorded: false,
@@ -70,8 +86,7 @@ export class DiskFiles {
   }
 
   async delete(key: string): Promise<void> {
-    const path = await this.pathOf(key);
-    if (!path) throw refuseKey();
+    const path = resolve(this.root, key);
     if ((await stat(path).catch(unlessAbsent))?.isFile()) await unlink(path).catch(unlessAbsent);
   }
 
@@ -87,21 +102,6 @@ export class DiskFiles {
         if (this.flush) await handle.sync();
       },
     );
-  }
-
-  /** `undefined` for whatever leads out of the directory, or to a file of our own. */
-  private async pathOf(keyOrLocation: unknown): Promise<string | undefined> {
-    const { root } = this;
-    const isLocation =
-      typeof keyOrLocation === 'string' &&
-      isAbsolute(keyOrLocation) &&
-      !keyOrLocation.split(SEPARATOR).includes('..');
-    const key = isLocation ? relative(root, keyOrLocation) : keyOrLocation;
-    if (!mayBeStoredKey(key, SEPARATOR) || isAbsolute(key)) return undefined;
-    const path = resolve(root, key);
-    const real = await realPathSoFar(path).catch(unlessAbsent);
-    const realKey = real && relative(await realPathSoFar(root), real);
-    return mayBeStoredKey(realKey, SEPARATOR) && !isAbsolute(realKey) ? path : undefined;
   }
 
   /** A disk keeps no type, so a key with no extension gets that of its first bytes. */

@@ -3,24 +3,20 @@ import { basename, dirname, join, resolve, sep } from 'node:path';
 import { quote } from '../../utils/client-text.js';
 import { hasCode, ignoreMissing } from '../../utils/errno.js';
 import { isInside } from '../../utils/is-inside.js';
-import { assertSafeKey } from '../storage-key.js';
+import type { Place } from '../store-exclusively.js';
 
 export const SEPARATOR = sep === '/' ? /\// : /[\\/]/;
 /** Their usual file systems take `A.txt` and `a.txt` for one name. */
 const FOLDS_CASE = process.platform === 'darwin' || process.platform === 'win32';
 
 /** The path for a key, and the same with the symbolic links among its folders resolved. */
-export async function placeOfKey(
-  root: string,
-  key: unknown,
-): Promise<{ path: string; identity: string }> {
-  assertSafeKey(key, SEPARATOR);
+export async function placeOfKey(root: string, key: string): Promise<Place> {
   const path = resolve(root, key);
   if (path === root || key.includes('\0') || !isInside(root, path)) throw outside(key);
   const folder = await realPathSoFar(dirname(path));
   if (!isInside(await realPathSoFar(root), folder)) throw outside(key);
   const real = join(folder, basename(path));
-  return { path, identity: FOLDS_CASE ? real.normalize().toLowerCase() : real };
+  return { location: path, identity: FOLDS_CASE ? real.normalize().toLowerCase() : real };
 }
 
 export async function realPathSoFar(path: string): Promise<string> {

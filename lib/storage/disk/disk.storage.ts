@@ -9,10 +9,11 @@ import {
   readText,
   within,
 } from '../../options/option-readers.js';
-import { generateKey } from '../storage-key.js';
+import { guardKeys } from '../key-guard.js';
+import { chooseKey, type KeyChoice } from '../storage-key.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
 import { DiskFiles } from './disk-files.js';
-import { placeOfKey } from './disk-paths.js';
+import { placeOfKey, SEPARATOR } from './disk-paths.js';
 import { diskSweep } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 import { diskStagingArea } from './disk-staging.js';
@@ -40,9 +41,9 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
   });
   const { flush = false } = options;
   const files = new DiskFiles(directory, flush);
-  const prepared = (written: string, key: string, isRecorded: boolean): PreparedFile => {
+  const prepared = (written: string, { key, isChosen }: KeyChoice): PreparedFile => {
     const path = resolve(directory, key);
-    const rollback = new DiskRollback(directory, path, written, { flush, isRecorded });
+    const rollback = new DiskRollback(directory, path, written, { flush, isRecorded: isChosen });
     return {
       key: relative(directory, path).split(sep).join('/'),
       details: { key, path },
@@ -53,33 +54,19 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
     };
   };
   return {
-    open: (key, range) => files.open(key, range),
-    stat: (key) => files.stat(key),
-    put: (key, content) => files.put(key, content),
-    delete: (key) => files.delete(key),
+    ...guardKeys(files),
     sweep: diskSweep(directory),
     stagingArea: diskStagingArea(directory, files),
     async store(content, file, context, _signal, upload) {
-      const { fieldName } = file;
-      if (options.key) {
-        const key = await options.key(file, context);
-        const { path, identity } = await placeOfKey(directory, key);
-        const destination = {
-          location: path,
-          identity,
-          fieldName,
-          whenChecked: upload?.whenChecked.bind(upload),
-        };
-        return storeExclusively(destination, async () =>
-          prepared(await files.write(content), key, true),
-        );
-      }
-      // Nobody knows a random key, and nothing is under it. It is made last, when the type is final.
-      const written = await files.write(content);
-      const key = generateKey(file, upload);
-      const path = join(directory, key);
-      const destination = { location: path, identity: path, fieldName, whenChecked: undefined };
-      return storeExclusively(destination, () => Promise.resolve(prepared(written, key, false)));
+      // A random key is made last, when the type is final.
+      const written = options.key ? undefined : await files.write(content);
+      const choice = await chooseKey(options.key, file, context, upload, SEPARATOR);
+      const place = choice.isChosen
+        ? await placeOfKey(directory, choice.key)
+        : { location: join(directory, choice.key) };
+      return storeExclusively(choice, place, async () =>
+        prepared(written ?? (await files.write(content)), choice),
+      );
     },
   };
 }

@@ -1,0 +1,49 @@
+import type { Readable } from 'node:stream';
+import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
+import type { ByteRange, FileStat, FileStorage } from '../interfaces/file-storage.interface.js';
+import { OCTET_STREAM } from '../parser/media-type.js';
+import { hasMethod } from '../utils/type-guards.js';
+import { isReserved, safeContentType, typeOfKey } from './storage-key.js';
+
+/** A storage's files. It is asked only for keys that `guardKeys` has let through. */
+export interface KeyedFiles {
+  /** The key for a key or location from anywhere; `undefined` unless it may be a stored file's. */
+  find(keyOrLocation: unknown): string | undefined | Promise<string | undefined>;
+  open(key: string, range: ByteRange | undefined): Promise<Readable>;
+  stat(key: string): Promise<FileStat | undefined>;
+  put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void>;
+  delete(key: string): Promise<void>;
+}
+
+/** Makes our own files, and whatever lies outside the storage, files that do not exist. */
+export function guardKeys(
+  files: KeyedFiles,
+): Pick<FileStorage, 'open' | 'stat' | 'put' | 'delete'> {
+  return {
+    open: async (text, range) => files.open(await requireKey(files, text), range),
+    delete: async (text) => files.delete(await requireKey(files, text)),
+    async stat(text) {
+      const key = await files.find(text);
+      return key === undefined ? undefined : files.stat(key);
+    },
+    async put(text, content, options) {
+      const stream = hasMethod(content, 'on') ? (content as Readable) : undefined;
+      // It may fail before anything reads it. The reader is told all the same.
+      stream?.on('error', () => undefined);
+      const key = await files.find(text);
+      if (key === undefined || isReserved(key)) {
+        stream?.destroy();
+        throw new FileNotFoundException();
+      }
+      const contentType =
+        options?.contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM, false);
+      await files.put(key, content, contentType);
+    },
+  };
+}
+
+export async function requireKey(files: KeyedFiles, keyOrLocation: unknown): Promise<string> {
+  const key = await files.find(keyOrLocation);
+  if (key === undefined) throw new FileNotFoundException();
+  return key;
+}
