@@ -1,5 +1,5 @@
-import { withoutJsonMark } from '../form/field-path.js';
 import { FieldTree } from '../form/field-tree.js';
+import { isLabelledJson, readIfJson, readJson, readList, readValue } from '../form/text-rules.js';
 import type { PartConverter, PartTarget } from '../interfaces/converter.interface.js';
 import type { MultipartPart } from '../interfaces/part.interface.js';
 import type { Limits } from '../options/limits.js';
@@ -8,16 +8,12 @@ import { decodeText } from '../parser/charset.js';
 import { parseParameterized } from '../parser/header-parameters.js';
 import { isJsonType, isTextType, OCTET_STREAM, URL_ENCODED } from '../parser/media-type.js';
 import { BadValueError } from '../utils/bad-value.error.js';
-import { looksLikeJson, parseJson, tryParseJson } from '../utils/json.js';
+import { looksLikeJson } from '../utils/json.js';
 import { isScalarType, parseItem, parseScalar } from '../utils/scalars.js';
 
 /** What clients send when they have not been told a type: a string, or a bare Blob. */
 function isUntyped({ contentType }: MultipartPart): boolean {
   return contentType === 'text/plain' || contentType === OCTET_STREAM;
-}
-
-function isJsonPart({ contentType, fieldName }: MultipartPart): boolean {
-  return isJsonType(contentType) || withoutJsonMark(fieldName) !== fieldName;
 }
 
 function isStructured({ type }: PartTarget): boolean {
@@ -34,11 +30,10 @@ const scalar: PartConverter = {
     isScalarType(type) && (isUntyped(part) || isTextType(part.contentType)),
   async read(part, { type, isList }) {
     const text = await part.text();
-    const isJson = isJsonPart(part);
-    const json = isJson || (isList && looksLikeJson(text)) ? tryParseJson(text) : undefined;
-    if (isList && Array.isArray(json)) return json.map((item) => scalarFromJson(item, type));
-    if (json === null) return undefined;
-    return (isList ? parseItem : parseScalar)(typeof json === 'string' ? json : text, type);
+    const list = isList ? readList(text) : undefined;
+    if (list && !list.isText) return list.items.map((item) => scalarFromJson(item, type));
+    const value = readValue(text, isLabelledJson(part));
+    return value && (isList ? parseItem : parseScalar)(value.text, type);
   },
 };
 
@@ -47,14 +42,11 @@ const json: PartConverter = {
     isStructured(target) && (isJsonType(part.contentType) || isUntyped(part)),
   async read(part, { type, isList }) {
     const text = await part.text();
-    if (text.trim() === '') return undefined;
     // `Object` is also what compilers emit for `string | undefined` and for aliases.
-    if (type !== Object || isJsonPart(part)) return parseJson(text);
-    if (!looksLikeJson(text)) return text;
-    // It may be a `string[]`, and `[draft] title` one of its items.
-    return isList && !/^\s*(?:\{|\[\s*[[{"])/.test(text)
-      ? (tryParseJson(text) ?? text)
-      : parseJson(text);
+    if (type !== Object || isLabelledJson(part) || text.trim() === '') return readJson(text);
+    // In a `string[]`, `[draft] title` may be one of the items.
+    const isSurelyJson = isList ? /^\s*(?:\{|\[\s*[[{"])/.test(text) : looksLikeJson(text);
+    return isSurelyJson ? readJson(text) : readIfJson(text);
   },
 };
 

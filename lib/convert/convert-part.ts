@@ -1,22 +1,14 @@
 import { HttpException } from '@nestjs/common';
 import type { Converted } from '../dto/dto-input.js';
 import { UntypedData } from '../dto/untyped-data.js';
-import {
-  InvalidPartException,
-  UnreadablePartException,
-  UnsupportedPartTypeException,
-} from '../exceptions/part.exceptions.js';
+import { InvalidPartException, UnreadablePartException, UnsupportedPartTypeException } from '../exceptions/part.exceptions.js';
 import { fromOwnError } from '../exceptions/translate.js';
 import { parseFieldPath } from '../form/field-path.js';
 import { FieldTree } from '../form/field-tree.js';
 import type { FormContext } from '../form/form.js';
 import { Field } from '../form/part.js';
-import type {
-  PartConverter,
-  PartReadHook,
-  PartTarget,
-  ReplacedContent,
-} from '../interfaces/converter.interface.js';
+import { readValue } from '../form/text-rules.js';
+import type { PartConverter, PartReadHook, PartTarget, ReplacedContent } from '../interfaces/converter.interface.js';
 import type { MultipartPart } from '../interfaces/part.interface.js';
 import { isDtoClass } from '../options/part-target.js';
 import { isJsonType } from '../parser/media-type.js';
@@ -24,7 +16,7 @@ import { ParseError } from '../parser/parse.error.js';
 import { PartHead } from '../parser/part-head.js';
 import { BadValueError } from '../utils/bad-value.error.js';
 import { describeError, quote } from '../utils/client-text.js';
-import { looksLikeJson, parseJson, tryParseJson } from '../utils/json.js';
+import { looksLikeJson, parseJson } from '../utils/json.js';
 import { builtInConverters } from './built-in-converters.js';
 
 export interface ConvertedPart extends Converted {
@@ -85,8 +77,7 @@ export async function convertPieces(
   try {
     for (const piece of pieces) {
       const text = await (await beforeRead(piece, target, converters)).text();
-      const json = isJsonType(piece.contentType) ? tryParseJson(text) : undefined;
-      tree.add(piece.fieldName, typeof json === 'string' ? json : text);
+      tree.add(piece.fieldName, readValue(text, isJsonType(piece.contentType))?.text ?? text);
     }
     const node = tree.find(parseFieldPath(name, limits, true))!;
     const hasHooks = converters.some((each) => 'afterRead' in each);

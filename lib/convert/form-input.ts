@@ -2,15 +2,15 @@ import type { DtoInput } from '../dto/dto-input.js';
 import { findTarget, isStructured, takesAsValue, type DtoTarget } from '../dto/dto-rules.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 import { inputOf } from '../dto/schema-facts.js';
-import { markedNameOf, parseFieldPath, withoutJsonMark } from '../form/field-path.js';
+import { parseFieldPath, withoutJsonMark } from '../form/field-path.js';
 import { FieldTree } from '../form/field-tree.js';
 import type { UploadedFile } from '../form/file.js';
 import type { Form, FormContext, FormPart } from '../form/form.js';
+import { isLabelledJson, markedNameOf, readValue, untickedText } from '../form/text-rules.js';
 import type { PartTarget } from '../interfaces/converter.interface.js';
 import type { Limits } from '../options/limits.js';
 import type { PartRule } from '../options/part-rule.js';
 import { isJsonType, isTextType, OCTET_STREAM, URL_ENCODED } from '../parser/media-type.js';
-import { tryParseJson } from '../utils/json.js';
 import { convertPart } from './convert-part.js';
 
 /** Nests the parts of a form that belong to a DTO, and reads each as `@RequestPart` would. */
@@ -55,27 +55,29 @@ function blankForMarker(name: string, shape: DtoShape, limits: Limits): string |
   const property = findTarget(shape, marked, limits)?.value;
   const { properties = {} } = shape.schema ? inputOf(shape.schema) : {};
   const bySchema = Object.hasOwn(properties, marked) ? properties[marked]!.type : undefined;
-  if (property?.isList ?? bySchema === 'array') return '[]';
-  return property?.type === Boolean || bySchema === 'boolean' ? 'false' : undefined;
+  return untickedText({
+    isList: property?.isList ?? bySchema === 'array',
+    isBoolean: property?.type === Boolean || bySchema === 'boolean',
+  });
 }
 
 function addText(
   tree: FieldTree,
-  { fieldName, contentType }: FormPart,
+  part: FormPart,
   text: string,
   target: DtoTarget | undefined,
   shape: DtoShape,
 ): void {
+  const { fieldName } = part;
   const property = target?.value;
   const isMarked = withoutJsonMark(fieldName) !== fieldName;
   const isRead = property
     ? !property.isTransformed && !isStructured(property)
     : isMarked || shape.schema !== undefined;
-  const json = isRead && (isMarked || isJsonType(contentType)) ? tryParseJson(text) : undefined;
-  if (json === null) return;
-  if (typeof json === 'string') return tree.add(fieldName, json);
+  const value = readValue(text, isRead && isLabelledJson(part));
+  if (!value) return;
   const isOpen = !property || (property.type === Object && property.choices.length === 0);
-  tree.add(fieldName, text, isOpen ? json : undefined);
+  tree.add(fieldName, value.text, isOpen ? value.json : undefined);
 }
 
 function partTargetOf({ value, isItem }: DtoTarget): PartTarget {

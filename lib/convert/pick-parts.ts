@@ -1,11 +1,11 @@
 import { WrongPartCountException } from '../exceptions/part.exceptions.js';
 import type { Form, FormPart } from '../form/form.js';
 import { Field } from '../form/part.js';
+import { isTickedCheckbox, untickedText } from '../form/text-rules.js';
 import type { PartTarget } from '../interfaces/converter.interface.js';
 import { isConverted, spellingOf, type PartCount } from '../options/part-rule.js';
 import { PartHead } from '../parser/part-head.js';
 import { isJsonObject } from '../utils/json.js';
-import { isTickedCheckbox } from '../utils/scalars.js';
 
 /** What was sent for a `@RequestPart`: whole `parts`, or else the `pieces` of an object. */
 export function pickParts(
@@ -24,16 +24,13 @@ export function pickParts(
   );
   const texts = parts.filter((part) => !part.isFile);
 
-  if (
-    spelling === 'checkbox' &&
-    texts.length === parts.length &&
-    isTickedCheckbox(texts.map(({ value }) => value))
-  ) {
+  const isBoolean = spelling === 'checkbox';
+  if (isBoolean && texts.length === parts.length && isTickedCheckbox(texts.map(({ value }) => value))) {
     return { parts: [textField(name, 'true')], pieces: [] };
   }
-  if (parts.length === 0 && kind !== 'file' && (isList || spelling === 'checkbox')) {
-    const isMarked = !declaredNames?.has(`_${name}`) && form.field(`_${name}`) !== undefined;
-    if (isMarked) return { parts: [textField(name, isList ? '[]' : 'false')], pieces: [] };
+  const unticked = parts.length === 0 && kind !== 'file' && untickedText({ isList, isBoolean });
+  if (unticked && !declaredNames?.has(`_${name}`) && form.field(`_${name}`) !== undefined) {
+    return { parts: [textField(name, unticked)], pieces: [] };
   }
   const whole = new Set(named);
   const pieces = (spelling === 'object' ? form.inside(name) : []).filter(

@@ -5,7 +5,7 @@ import type {
   StandardSchemaResult,
 } from '../interfaces/standard-schema.interface.js';
 import { inputOf } from './schema-facts.js';
-import { cameAsJson, fitTo, guess, readAs, UNFIT } from './text-readings.js';
+import { cameAsJson, fitTo, guess, readAs, UNFIT } from './fit-to-schema.js';
 
 type Issue = NonNullable<StandardSchemaResult['issues']>[number];
 type Holder = Record<string, unknown>;

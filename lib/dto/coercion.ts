@@ -1,16 +1,11 @@
 import { FieldNode } from '../form/field-node.js';
+import { isTickedCheckbox, readIfJson, readJson, readList } from '../form/text-rules.js';
 import { BadValueError } from '../utils/bad-value.error.js';
 import { describeError } from '../utils/client-text.js';
-import { looksLikeJson, parseJson, tryParseJson } from '../utils/json.js';
-import { isScalarType, isTickedCheckbox, parseItem, parseScalar } from '../utils/scalars.js';
+import { parseJson } from '../utils/json.js';
+import { isScalarType, parseItem, parseScalar } from '../utils/scalars.js';
 import { isRecord } from '../utils/type-guards.js';
-import {
-  holdsFiles,
-  propertyNamed,
-  shapesOfProperty,
-  type DtoProperty,
-  type DtoShape,
-} from './dto-shape.js';
+import { holdsFiles, propertyNamed, shapesOfProperty, type DtoProperty, type DtoShape } from './dto-shape.js';
 import { joinPath, UntypedData } from './untyped-data.js';
 
 /**
@@ -90,35 +85,33 @@ export class Coercion {
 
   private list(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
     if (!isText && !Array.isArray(value)) return this.data.refuse(path, 'must be a list');
-    if (value === '') return undefined;
-    const json = isText && typeof value === 'string' ? tryParseJson(value) : undefined;
-    const isJson = Array.isArray(json);
-    const list: unknown[] = isJson
-      ? json
-      : value instanceof FieldNode
-        ? value.items(this.data.maxIndex)
-        : Array.isArray(value)
-          ? value
-          : [value];
+    const list = this.itemsOf(value, isText);
+    if (!list) return undefined;
     const inner = shapesOfProperty(property);
-    const items = list.map((sent, index) => {
+    const items = list.items.map((sent, index) => {
       const item = textOrBranch(sent);
       const isList = Array.isArray(item) || (item instanceof FieldNode && item.isList);
       // A list inside a list would slip past the check for required files.
       return isList && !inner.some(holdsFiles)
-        ? this.list(item, property, joinPath(path, index), isText && !isJson)
-        : this.item(item, property, joinPath(path, index), isText && !isJson);
+        ? this.list(item, property, joinPath(path, index), list.isText)
+        : this.item(item, property, joinPath(path, index), list.isText);
     });
     if (inner.length === 0) return items.filter((item) => item !== undefined);
     // Files are placed by index, so a list of DTOs keeps its positions.
-    if (value instanceof FieldNode) this.itemNodes.set(items, list as FieldNode[]);
+    if (value instanceof FieldNode) this.itemNodes.set(items, list.items as FieldNode[]);
     return items;
+  }
+
+  private itemsOf(value: unknown, isText: boolean): ReturnType<typeof readList> {
+    if (typeof value === 'string') return readList(value);
+    if (value instanceof FieldNode) return { items: value.items(this.data.maxIndex), isText };
+    return { items: Array.isArray(value) ? value : [value], isText };
   }
 
   private map(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
     if (isText && typeof value === 'string') {
-      if (value.trim() === '') return undefined;
-      return this.attempt(path, property, () => this.map(parseJson(value), property, path, false));
+      const json = this.attempt(path, property, () => readJson(value));
+      return json === undefined ? undefined : this.map(json, property, path, false);
     }
     if (!isRecord(value) || (value instanceof FieldNode && value.appended)) {
       return this.data.refuse(path, 'must be an object');
@@ -132,8 +125,9 @@ export class Coercion {
     const { type, isList } = property;
     const isDto = Boolean(property.shape ?? property.subtypes);
     if (isText && typeof value === 'string' && (isDto || property.isObject)) {
-      if (value.trim() === '' && !isList) return undefined;
-      return this.attempt(path, property, () => this.item(parseJson(value), property, path, false));
+      // A blank item of a list is no absent one.
+      const json = this.attempt(path, property, () => (isList ? parseJson : readJson)(value));
+      return json === undefined ? undefined : this.item(json, property, path, false);
     }
     if (isDto) return value === null && !isList ? null : this.nested(value, property, path, isText);
     if (typeof value === 'string' && (isText || type === Date)) {
@@ -181,9 +175,7 @@ export class Coercion {
   /** For a `@Type()` callback, which may look into the very property that it types. */
   private preview(sent: unknown, isText: boolean): unknown {
     const value = new UntypedData(this.data.maxIndex).copy(sent, '', true);
-    return isText && typeof value === 'string' && looksLikeJson(value)
-      ? (tryParseJson(value) ?? value)
-      : value;
+    return isText && typeof value === 'string' ? readIfJson(value) : value;
   }
 
   private attempt<T>(path: string, property: DtoProperty, convert: () => T): T | undefined {

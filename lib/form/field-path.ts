@@ -33,11 +33,6 @@ export function isInsideName(name: string, sent: string): boolean {
   return sent.startsWith(name) && sent[name.length] === '[' && sent.endsWith(']');
 }
 
-/** For Spring's `_agree`, which says that a checkbox `agree` was on the page: that name. */
-export function markedNameOf(name: string): string | undefined {
-  return name.length > 1 && name.startsWith('_') ? name.slice(1) : undefined;
-}
-
 /** Sorts by index if every part has one, as in `photos[1]`; otherwise keeps the order sent. */
 export function inListOrder<T extends { fieldName: string }>(parts: T[]): T[] {
   return parts.length > 1 && parts.every(({ fieldName }) => listIndexOf(fieldName) !== undefined)

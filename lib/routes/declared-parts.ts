@@ -1,6 +1,7 @@
 import { fileRulesOf, findDtoRule } from '../dto/dto-rules.js';
 import type { DtoShape } from '../dto/dto-shape.js';
-import { canonicalName, isInsideName, listNameOf, markedNameOf } from '../form/field-path.js';
+import { canonicalName, isInsideName, listNameOf } from '../form/field-path.js';
+import { markedNameOf } from '../form/text-rules.js';
 import type { Limits } from '../options/limits.js';
 import { areReadAlike, type PartRule, type RuleMatch } from '../options/part-rule.js';
 import { isTextType } from '../parser/media-type.js';

@@ -15,9 +15,10 @@ function parseNumber(text: string): number | undefined {
   return Number.isFinite(number) && !isRounded ? number : undefined;
 }
 
-function parseBoolean(text: string): boolean | undefined {
+export function parseBoolean(text: string): boolean | undefined {
   const word = text.toLowerCase();
-  return TRUE.includes(word) || (FALSE.includes(word) ? false : undefined);
+  if (TRUE.includes(word)) return true;
+  return FALSE.includes(word) ? false : undefined;
 }
 
 /** Without a zone it is UTC, so that the result does not depend on where the server stands. */
@@ -50,14 +51,6 @@ export function parseScalar(text: string, type: unknown): unknown {
   const value = parse(trimmed);
   if (value === undefined) throw new BadValueError(`${quote(text)} is not ${expected}`);
   return value;
-}
-
-/** Rails and ASP.NET send a hidden `0` beside each checkbox, so a ticked one arrives twice. */
-export function isTickedCheckbox(values: readonly unknown[]): boolean {
-  const ticks = values.map((value) =>
-    typeof value !== 'string' ? undefined : value === '' ? false : parseBoolean(value.trim()),
-  );
-  return ticks.length === 2 && ticks.includes(true) && ticks.includes(false);
 }
 
 /** As `parseScalar`, for an item of a list. */

@@ -1,6 +1,7 @@
+import { isTickedCheckbox, readIfJson, readList } from '../form/text-rules.js';
 import { BadValueError } from '../utils/bad-value.error.js';
 import { tryParseJson } from '../utils/json.js';
-import { isTickedCheckbox, parseScalar } from '../utils/scalars.js';
+import { parseScalar } from '../utils/scalars.js';
 import { isPlainObject, isRecord } from '../utils/type-guards.js';
 import type { JsonSchema } from './schema-facts.js';
 
@@ -14,8 +15,7 @@ export function cameAsJson(value: unknown): boolean {
   return typeof value === 'object' && value !== null && fromJson.has(value);
 }
 
-function readJson(value: unknown): unknown {
-  const json = typeof value === 'string' ? tryParseJson(value) : undefined;
+function noteAsJson<T>(json: T): T {
   if (typeof json === 'object' && json !== null) fromJson.add(json);
   return json;
 }
@@ -50,14 +50,15 @@ export function guess(value: unknown): unknown {
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, guess(item)]));
   }
   if (typeof value !== 'string') return value;
-  return value === '' ? undefined : (readJson(value) ?? value);
+  return value === '' ? undefined : (noteAsJson(tryParseJson(value)) ?? value);
 }
 
 function asList(value: unknown): unknown {
   if (Array.isArray(value) || value === undefined) return UNFIT;
-  if (value === '') return undefined;
-  const json = readJson(value);
-  if (Array.isArray(json)) return json;
+  if (typeof value === 'string') {
+    const list = readList(value);
+    return list && !list.isText ? noteAsJson(list.items) : list?.items;
+  }
   const isIndexed = isPlainObject(value) && Object.keys(value).every((key) => /^\d+$/.test(key));
   return isIndexed ? Object.values(value) : [value];
 }
@@ -65,8 +66,8 @@ function asList(value: unknown): unknown {
 function asObject(value: unknown): unknown {
   if (Array.isArray(value)) return { ...value };
   if (value === '') return undefined;
-  const json = readJson(value);
-  return isRecord(json) ? json : UNFIT;
+  const json = typeof value === 'string' && readIfJson(value);
+  return isRecord(json) ? noteAsJson(json) : UNFIT;
 }
 
 /** Gives text the types that a JSON Schema names without doubt. */
