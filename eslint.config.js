@@ -5,19 +5,54 @@ import tseslint from 'typescript-eslint';
 
 const PRIVATE_API = "Reach Nest's private API through lib/nest/.";
 
+const IS_STATEMENT =
+  ':matches(ExpressionStatement > *, ForStatement > .init, ForStatement > .update)';
+
+const DENSE_EXPRESSIONS = [
+  {
+    selector: `:matches(AssignmentExpression[operator!="??="], UpdateExpression):not(${IS_STATEMENT})`,
+    message: 'Give the assignment a statement of its own.',
+  },
+  {
+    selector: `:matches(ConditionalExpression, LogicalExpression):matches(${IS_STATEMENT}, UnaryExpression[operator="void"] > *)`,
+    message: 'Write if.',
+  },
+];
+
+/** `() => (isDone ? end() : wait())` is such a statement too, but only types can tell. */
+const noVoidBranch = {
+  create(context) {
+    const { program, getTypeAtLocation } = context.sourceCode.parserServices;
+    const isVoid = (node) =>
+      program.getTypeChecker().typeToString(getTypeAtLocation(node)) === 'void';
+    return {
+      'ConditionalExpression, LogicalExpression'(node) {
+        const branches = [node.consequent, node.alternate, node.right].filter(Boolean);
+        if (branches.some(isVoid)) context.report({ node, message: 'Write if.' });
+      },
+    };
+  },
+};
+
 export default defineConfig(
   { ignores: ['**/dist', '.tmp', 'coverage'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
     languageOptions: { globals: globals.node },
-    rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },
+    rules: {
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+      'no-nested-ternary': 'error',
+      'no-restricted-syntax': ['error', ...DENSE_EXPRESSIONS],
+    },
   },
   {
     files: ['lib/**/*.{ts,cts}', 'sample/src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { 'no-void-branch': noVoidBranch } } },
     rules: {
+      'local/no-void-branch': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
     },

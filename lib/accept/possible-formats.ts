@@ -120,9 +120,10 @@ function ofText(text: string, signature: Signature | undefined, formats: Formats
     signature && SELF_NAMING_TEXT.has(signature.ext)
       ? formats.ofSignature(signature.mime, signature.ext)
       : undefined;
+  const own = kind === 'xml' ? xml : named;
   return {
     detected: kind === 'xml' ? xml.type : 'text/plain',
-    own: kind === 'xml' ? [xml] : named ? [named] : [],
+    own: own ? [own] : [],
     admits({ nature, type }) {
       if (nature === 'signed' || nature === 'binary') return false;
       return isTextType(type) || 'by-name';

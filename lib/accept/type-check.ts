@@ -25,7 +25,8 @@ export class TypeCheck {
 
   /** Takes at least `headSizeOf()` bytes, or all of a shorter file. Throws if it is refused. */
   async checkHead(start: Buffer): Promise<void> {
-    const formats = (this.formats = await loadFormats());
+    const formats = await loadFormats();
+    this.formats = formats;
     const head = start.subarray(0, headSizeOf(start));
     const charset = this.part.mediaType?.parameters.get('charset') ?? 'utf-8';
     const possible = await possibleFormatsOf(head, charset, formats);

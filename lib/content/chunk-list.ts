@@ -35,7 +35,9 @@ export class ChunkList {
   take(): Buffer[] {
     const { chunks } = this;
     this.chunks = [];
-    this.size = this.runStart = this.sizeBeforeRun = 0;
+    this.size = 0;
+    this.runStart = 0;
+    this.sizeBeforeRun = 0;
     return chunks;
   }
 }
@@ -47,7 +49,7 @@ export async function* joinSmallChunks(
   read: () => Promise<Buffer[] | undefined>,
 ): AsyncIterable<Buffer> {
   const small = new ChunkList();
-  for (let chunks; (chunks = await read());) {
+  for (let chunks = await read(); chunks; chunks = await read()) {
     for (const chunk of chunks) {
       const isLarge = chunk.length >= JOINED_SIZE;
       if (!isLarge) small.push(chunk);

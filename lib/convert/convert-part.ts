@@ -1,14 +1,23 @@
 import { HttpException } from '@nestjs/common';
 import type { Converted } from '../dto/dto-input.js';
 import { UntypedData } from '../dto/untyped-data.js';
-import { InvalidPartException, UnreadablePartException, UnsupportedPartTypeException } from '../exceptions/part.exceptions.js';
+import {
+  InvalidPartException,
+  UnreadablePartException,
+  UnsupportedPartTypeException,
+} from '../exceptions/part.exceptions.js';
 import { fromOwnError } from '../exceptions/translate.js';
 import { parseFieldPath } from '../form/field-path.js';
 import { FieldTree } from '../form/field-tree.js';
 import type { FormContext } from '../form/form.js';
 import { Field } from '../form/part.js';
 import { readValue } from '../form/text-rules.js';
-import type { PartConverter, PartReadHook, PartTarget, ReplacedContent } from '../interfaces/converter.interface.js';
+import type {
+  PartConverter,
+  PartReadHook,
+  PartTarget,
+  ReplacedContent,
+} from '../interfaces/converter.interface.js';
 import type { MultipartPart } from '../interfaces/part.interface.js';
 import { isDtoClass } from '../options/part-target.js';
 import { isJsonType } from '../parser/media-type.js';

@@ -25,7 +25,11 @@ export function pickParts(
   const texts = parts.filter((part) => !part.isFile);
 
   const isBoolean = spelling === 'checkbox';
-  if (isBoolean && texts.length === parts.length && isTickedCheckbox(texts.map(({ value }) => value))) {
+  if (
+    isBoolean &&
+    texts.length === parts.length &&
+    isTickedCheckbox(texts.map(({ value }) => value))
+  ) {
     return { parts: [textField(name, 'true')], pieces: [] };
   }
   const unticked = parts.length === 0 && kind !== 'file' && untickedText({ isList, isBoolean });

@@ -111,7 +111,8 @@ function findIn(value: unknown, isWanted: (value: unknown) => boolean, depth: nu
   if (depth === 0 || !isRecord(value) || ArrayBuffer.isView(value)) return undefined;
   let keys = 0;
   for (const key in value) {
-    if (++keys > WRAPPER_KEYS) break;
+    if (keys === WRAPPER_KEYS) break;
+    keys++;
     // A getter, as of a lazy relation, must not be set off.
     const found = findIn(Object.getOwnPropertyDescriptor(value, key)?.value, isWanted, depth - 1);
     if (found) return found;

@@ -85,7 +85,10 @@ class Retyping {
     const value = named === UNFIT ? guess(sent) : named;
     if (isDeepStrictEqual(value, sent)) return false;
     holder[key] = value;
-    this.tried.set(path, named === UNFIT ? () => (holder[key] = sent) : undefined);
+    const undo = (): void => {
+      holder[key] = sent;
+    };
+    this.tried.set(path, named === UNFIT ? undo : undefined);
     return true;
   }
 }

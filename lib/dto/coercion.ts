@@ -5,7 +5,13 @@ import { describeError } from '../utils/client-text.js';
 import { parseJson } from '../utils/json.js';
 import { isScalarType, parseItem, parseScalar } from '../utils/scalars.js';
 import { isRecord } from '../utils/type-guards.js';
-import { holdsFiles, propertyNamed, shapesOfProperty, type DtoProperty, type DtoShape } from './dto-shape.js';
+import {
+  holdsFiles,
+  propertyNamed,
+  shapesOfProperty,
+  type DtoProperty,
+  type DtoShape,
+} from './dto-shape.js';
 import { joinPath, UntypedData } from './untyped-data.js';
 
 /**

@@ -9,6 +9,7 @@ import {
 } from '../options/part-rule.js';
 import { isJsonType, isTextType, OCTET_STREAM } from '../parser/media-type.js';
 import type { PartHead } from '../parser/part-head.js';
+import { onceForEach } from '../utils/once-for-each.js';
 import {
   propertiesWithin,
   propertyNamed,
@@ -47,11 +48,10 @@ export function fileRulesOf(shape: DtoShape): PartRule[] {
   return propertiesWithin(shape).flatMap(({ file }) => file ?? []);
 }
 
-const targetsByName = new WeakMap<DtoShape, Map<string, DtoTarget>>();
+const knownTargetsOf = onceForEach((_root: DtoShape) => new Map<string, DtoTarget>());
 
 export function findTarget(root: DtoShape, name: string, limits: Limits): DtoTarget | undefined {
-  let known = targetsByName.get(root);
-  if (!known) targetsByName.set(root, (known = new Map<string, DtoTarget>()));
+  const known = knownTargetsOf(root);
   const target = known.get(name) ?? followPath(root, name, limits);
   // Only the names of its own properties are remembered, since clients choose all others.
   if (target?.path.length === 1 && target.path[0] === name) known.set(name, target);
@@ -142,7 +142,8 @@ function candidatesOf(
       if (!property) continue;
       let next = at + 1;
       if (next < path.length && (property.isList || property.isMap)) {
-        const index = path[next++];
+        const index = path[next];
+        next++;
         if (property.isList && typeof index === 'string') continue;
         if (property.isList && typeof index === 'number')
           assertIndex(index, name, limits.maxFields);

@@ -1,5 +1,6 @@
 import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
 import type { PartRule } from '../options/part-rule.js';
+import { onceForEach } from '../utils/once-for-each.js';
 import type { DtoTools, ValidationRule } from './dto-tools.js';
 import type { PropertyType } from './property-type.js';
 
@@ -60,17 +61,12 @@ export function propertiesWithin(shape: DtoShape): DtoProperty[] {
   return shapesWithin(shape).flatMap(({ properties }) => [...properties.values()]);
 }
 
-/** Asked on every request, so each shape is walked once. */
-function onceForEach(test: (property: DtoProperty) => unknown): (shape: DtoShape) => boolean {
-  const known = new WeakMap<DtoShape, boolean>();
-  return (shape) => {
-    if (!known.has(shape)) known.set(shape, propertiesWithin(shape).some(test));
-    return known.get(shape)!;
-  };
-}
-
 /** Whether it has a file field at any depth. */
-export const holdsFiles = onceForEach(({ file }) => file);
+export const holdsFiles = onceForEach((shape: DtoShape) =>
+  propertiesWithin(shape).some(({ file }) => file),
+);
 
 /** The same, or a `@Type()` callback that might give one. */
-export const mayHoldFiles = onceForEach(({ file, typeFor }) => file ?? typeFor);
+export const mayHoldFiles = onceForEach((shape: DtoShape) =>
+  propertiesWithin(shape).some(({ file, typeFor }) => file ?? typeFor),
+);

@@ -2,6 +2,7 @@ import type { FieldNode } from '../form/field-node.js';
 import { formatFieldPath, inListOrder } from '../form/field-path.js';
 import type { UploadedFile } from '../form/file.js';
 import type { PartRule } from '../options/part-rule.js';
+import { onceForEach } from '../utils/once-for-each.js';
 import type { Coercion } from './coercion.js';
 import { mayHoldFiles, shapesOfProperty, type DtoProperty, type DtoShape } from './dto-shape.js';
 
@@ -102,24 +103,16 @@ function nameOf(steps: readonly Step[]): string {
   );
 }
 
-const leads = new WeakMap<DtoShape, { property: DtoProperty; sentAs: string[] }[]>();
-
 /** The properties that are files or may lead to some, with every name that each is sent as. */
-function leadsOf(shape: DtoShape): { property: DtoProperty; sentAs: string[] }[] {
-  let found = leads.get(shape);
-  if (found) return found;
-  found = [...shape.properties.values()]
-    .filter(
-      (property) =>
-        property.file ?? property.typeFor ?? shapesOfProperty(property).some(mayHoldFiles),
-    )
-    .map((property) => ({
-      property,
-      sentAs: [
-        property.name,
-        ...[...shape.aliases].flatMap(([alias, each]) => (each === property ? alias : [])),
-      ],
-    }));
-  leads.set(shape, found);
-  return found;
+const leadsOf = onceForEach(({ properties, aliases }: DtoShape) =>
+  [...properties.values()].filter(mayLeadToFiles).map((property) => {
+    const others = [...aliases.keys()].filter((alias) => aliases.get(alias) === property);
+    return { property, sentAs: [property.name, ...others] };
+  }),
+);
+
+function mayLeadToFiles(property: DtoProperty): boolean {
+  return (
+    Boolean(property.file ?? property.typeFor) || shapesOfProperty(property).some(mayHoldFiles)
+  );
 }

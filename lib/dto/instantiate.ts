@@ -1,4 +1,5 @@
 import type { ValidationPipeOptions } from '@nestjs/common';
+import { onceForEach } from '../utils/once-for-each.js';
 import { isScalarType } from '../utils/scalars.js';
 import { isRecord } from '../utils/type-guards.js';
 import type { DtoShape } from './dto-shape.js';
@@ -12,7 +13,7 @@ interface TargetMap {
 /** Which properties `enableImplicitConversion` applies to. */
 type Implicit = 'none' | 'untransformed' | 'all';
 
-const targetMaps = new WeakMap<DtoShape, Partial<Record<Implicit, TargetMap>>>();
+const knownMapsOf = onceForEach((_shape: DtoShape): Partial<Record<Implicit, TargetMap>> => ({}));
 
 /** Turns coerced data into an instance. `shapes` are those of the data and of the objects in it. */
 export function instantiate(
@@ -26,14 +27,13 @@ export function instantiate(
   if (!transformer) return assign(plain, shape);
   const { transformOptions = {} } = options;
   // In a form, a @Transform() gets the text as it was sent: Boolean('false') would be true.
-  const implicit = !transformOptions.enableImplicitConversion
-    ? 'none'
-    : isText
-      ? 'untransformed'
-      : 'all';
+  const whenEnabled = isText ? 'untransformed' : 'all';
+  const implicit = transformOptions.enableImplicitConversion ? whenEnabled : 'none';
   return transformer.plainToInstance(shape.type, plain, {
     ...transformOptions,
-    targetMaps: [...new Set(shapes.values())].map((each) => targetMapOf(each, implicit)),
+    targetMaps: [...new Set(shapes.values())].map(
+      (each) => (knownMapsOf(each)[implicit] ??= targetMapOf(each, implicit)),
+    ),
   });
 }
 
@@ -42,16 +42,13 @@ export function instantiate(
  * it, class-transformer converts nothing implicitly, so those types are listed too.
  */
 function targetMapOf(shape: DtoShape, implicit: Implicit): TargetMap {
-  let known = targetMaps.get(shape);
-  if (!known) targetMaps.set(shape, (known = {}));
-  if (known[implicit]) return known[implicit];
   const properties = Object.create(null) as Record<string, unknown>;
   for (const { key, shape: inner, emitted, isTransformed } of shape.properties.values()) {
     const isImplicit = implicit === 'all' || (implicit === 'untransformed' && !isTransformed);
     if (inner) properties[key] = inner.type;
     else if (isImplicit && isScalarType(emitted)) properties[key] = emitted;
   }
-  return (known[implicit] = { target: shape.type, properties } as TargetMap);
+  return { target: shape.type, properties } as TargetMap;
 }
 
 /** For apps without class-transformer. Like it, leaves methods and bare getters alone. */

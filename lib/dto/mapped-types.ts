@@ -39,8 +39,9 @@ let transforms: Map<unknown, Map<string, Mark[]>> | null | undefined;
 function transformsByClass(): Map<unknown, Map<string, Mark[]>> | null {
   type Storage = { defaultMetadataStorage: { _transformMetadatas: typeof transforms } } | undefined;
   if (transforms !== undefined) return transforms;
-  return (transforms =
-    (requireTransformerStorage() as Storage)?.defaultMetadataStorage._transformMetadatas ?? null);
+  const storage = requireTransformerStorage() as Storage;
+  transforms = storage?.defaultMetadataStorage._transformMetadatas ?? null;
+  return transforms;
 }
 
 /** Whether the helpers can pass file fields on. */

@@ -111,7 +111,9 @@ function probeType(
   property: string,
 ): { type?: unknown; needsData: boolean } {
   let needsData = false;
-  const look = (): undefined => void (needsData = true);
+  const look = (): undefined => {
+    needsData = true;
+  };
   const data = new Proxy(
     {},
     { get: look, has: () => Boolean(look()), ownKeys: () => look() ?? [] },

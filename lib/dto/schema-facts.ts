@@ -1,5 +1,6 @@
 import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
 import { isStandardSchema } from '../options/option-readers.js';
+import { onceForEach } from '../utils/once-for-each.js';
 
 /** The keywords of JSON Schema that tell how to read text. */
 export interface JsonSchema {
@@ -16,26 +17,21 @@ interface WithJsonSchema {
   jsonSchema?: { input(options: object): JsonSchema };
 }
 
-const jsonSchemas = new WeakMap<StandardSchema, JsonSchema>();
-
 /** A class's static schema, as nestjs-zod's `createZodDto` sets it. */
 export function schemaOfClass(type: object): StandardSchema | undefined {
   return [type, (type as { schema?: unknown }).schema].find(isStandardSchema);
 }
 
 /** What a schema takes, by the Standard JSON Schema interface; `{}` if the library cannot say. */
-export function inputOf(schema: StandardSchema): JsonSchema {
-  let input = jsonSchemas.get(schema);
-  if (input) return input;
+export const inputOf = onceForEach((schema: StandardSchema): JsonSchema => {
   try {
     const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
-    input = (schema['~standard'] as WithJsonSchema).jsonSchema?.input(options);
+    return (schema['~standard'] as WithJsonSchema).jsonSchema?.input(options) ?? {};
   } catch {
     // Not every type has a JSON Schema.
+    return {};
   }
-  jsonSchemas.set(schema, (input ??= {}));
-  return input;
-}
+});
 
 /** Asking the schema would not do: one that coerces makes a value out of `undefined` too. */
 export function hasDefault(schema: StandardSchema): boolean {

@@ -42,7 +42,7 @@ export class GuardedObservable<T> extends Observable<T> {
           };
     return super.subscribe({
       next: guarded((value) => observer.next?.(value)),
-      error: guarded((cause: unknown) => (observer.error ? observer.error(cause) : report(cause))),
+      error: guarded(observer.error?.bind(observer) ?? report),
       complete: guarded(() => observer.complete?.()),
     });
   }

@@ -12,7 +12,7 @@ let lastId = 0;
 
 /** Tells subscribers and the debug log about one upload. */
 export class UploadReporter {
-  private readonly id = ++lastId;
+  private readonly id: number;
   private readonly startTime = performance.now();
   private bytesRead = 0;
   private part: string | undefined;
@@ -25,6 +25,8 @@ export class UploadReporter {
     private readonly request: unknown,
     private readonly total: number | undefined,
   ) {
+    lastId++;
+    this.id = lastId;
     if (sink.observed) this.emit({ type: 'started', total });
   }
 

@@ -49,8 +49,8 @@ export class FieldNode {
     this.hasKeys ||= isKey;
     this.hasText ||= isText;
     this.lastKey = step;
-    let child = this.children.get(step);
-    if (!child) this.children.set(step, (child = new FieldNode(name)));
+    const child = this.children.get(step) ?? new FieldNode(name);
+    this.children.set(step, child);
     return child;
   }
 
@@ -122,7 +122,8 @@ export class FieldNode {
       const first = new FieldNode(this.name);
       first.addText(this.text, this.name, this.json);
       this.appended.push(first);
-      this.text = this.json = undefined;
+      this.text = undefined;
+      this.json = undefined;
     }
     this.hasText ||= isText;
     const item = new FieldNode(name);

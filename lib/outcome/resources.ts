@@ -28,7 +28,10 @@ export class Resources {
 
   /** Tells storages that the request is lost. It stays quiet once all files are in place. */
   get signal(): AbortSignal {
-    if (!this.storing) setMaxListeners(0, (this.storing = new AbortController()).signal);
+    if (!this.storing) {
+      this.storing = new AbortController();
+      setMaxListeners(Infinity, this.storing.signal);
+    }
     return this.storing.signal;
   }
 
@@ -42,12 +45,8 @@ export class Resources {
 
   /** Puts the files under their keys, once. */
   publish(): Promise<unknown> | undefined {
-    if (!this.storing) return this.publishing;
-    const { signal } = this;
-    return (this.publishing ??= unlessAborted(
-      Promise.all(this.publishers.map((publish) => publish())),
-      signal,
-    ).then(() => (this.storing = undefined)));
+    if (this.storing) this.publishing ??= this.publishAll(this.storing.signal);
+    return this.publishing;
   }
 
   /** The stored file is to be rolled back, even if the request succeeds. */
@@ -97,6 +96,11 @@ export class Resources {
     if (reading || this.cleanups.length > 0) return this.cleanUp(reading, keep);
     this.freeMemory();
     return undefined;
+  }
+
+  private async publishAll(signal: AbortSignal): Promise<void> {
+    await unlessAborted(Promise.all(this.publishers.map((publish) => publish())), signal);
+    this.storing = undefined;
   }
 
   private freeMemory(): void {

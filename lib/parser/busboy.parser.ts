@@ -92,7 +92,8 @@ class Framing implements ParserInput {
       this.onBytes(chunk, at, found, true);
       this.onDelimiter();
       // Among many small fields, the call into Node costs more than the search does.
-      if (found - at < SHORT_PART && ++shortParts === MANY_PARTS) text = chunk.toString('latin1');
+      if (found - at < SHORT_PART) shortParts++;
+      if (shortParts === MANY_PARTS) text ??= chunk.toString('latin1');
       at = found + delimiter.length;
     }
     const held = unfinishedDelimiterAt(chunk, at, delimiter);
@@ -164,7 +165,8 @@ class Framing implements ParserInput {
         case 'epilogue':
           return this.countOutsideParts(end - at);
         default:
-          this.state = this.afterDelimiterByte(data[at++]!);
+          this.state = this.afterDelimiterByte(data[at]!);
+          at++;
       }
     }
   }
@@ -187,7 +189,9 @@ class Framing implements ParserInput {
 
   private afterDelimiterByte(byte: number): State {
     const { state } = this;
-    const isPadding = (byte === SPACE || byte === TAB) && ++this.padding <= MAX_DELIMITER_PADDING;
+    const isBlank = byte === SPACE || byte === TAB;
+    if (isBlank) this.padding++;
+    const isPadding = isBlank && this.padding <= MAX_DELIMITER_PADDING;
     if (state === 'after-cr') {
       if (byte === LF) return 'headers';
     } else if (state === 'after-dash') {

@@ -58,7 +58,8 @@ export class HeaderBlock {
         this.finish(data, start, at + 1);
         return at + 1;
       }
-      if (++this.lines > MAX_HEADER_LINES) {
+      this.lines++;
+      if (this.lines > MAX_HEADER_LINES) {
         throw new ParseError(`a part has more than ${MAX_HEADER_LINES} header lines`);
       }
       lineStart = at + 1;
@@ -85,7 +86,9 @@ export class HeaderBlock {
       headers = this.hasEscape ? this.splitWithEscapes(block) : this.split(block, 0, block.length);
       this.earlierPieces = [];
     }
-    this.size = this.lines = this.lineLength = 0;
+    this.size = 0;
+    this.lines = 0;
+    this.lineLength = 0;
     this.hasEscape = false;
     this.onHeaders(headers);
   }

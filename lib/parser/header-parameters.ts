@@ -27,8 +27,7 @@ function readParameters(
   backslashEscapes: boolean,
 ): Map<string, string> | undefined {
   const parameters = new Map<string, string>();
-  let at = start;
-  while ((at = skip(text, at, '; \t')) < text.length) {
+  for (let at = skip(text, start, '; \t'); at < text.length; at = skip(text, at, '; \t')) {
     const equals = text.indexOf('=', at);
     const name = text.slice(at, equals).trim().toLowerCase();
     if (equals === -1 || !PARAMETER_NAME.test(name)) return undefined;

@@ -54,7 +54,8 @@ class PartDecoder implements RawPartSink {
   }
 
   partStart(headers: RawHeaders): void {
-    const head = (this.head = new PartHead(headers, this.body.charset, this.outer));
+    const head = new PartHead(headers, this.body.charset, this.outer);
+    this.head = head;
     head.name ||= this.impliedName(head);
     this.count++;
     if (head.dependsOnCharset) this.body.heads.push(head);

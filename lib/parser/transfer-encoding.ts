@@ -74,28 +74,38 @@ class QuotedPrintableDecoder implements TransferDecoder {
     while (at < input.length) {
       const byte = input[at]!;
       if (byte !== EQUALS && byte !== SPACE && byte !== TAB) {
-        output[length++] = byte;
+        output[length] = byte;
+        length++;
         at++;
         continue;
       }
       const next = skipBlanks(input, byte === EQUALS ? at + 1 : at);
       // What `=` or a blank means depends on up to two bytes after the blanks.
       if (!isLast && next + 2 > input.length) break;
-      const lineEnd = input[next] === LF ? 1 : input[next] === CR && input[next + 1] === LF ? 2 : 0;
+      const lineEnd = lineEndLengthAt(input, next);
       if (lineEnd > 0 || next === input.length) {
         // A soft line break vanishes; blanks that end a line were added in transit.
         at = byte === EQUALS ? next + lineEnd : next;
       } else if (byte === EQUALS) {
-        output[length++] = hexDigit(input[at + 1]) * 16 + hexDigit(input[at + 2]);
+        output[length] = hexDigit(input[at + 1]) * 16 + hexDigit(input[at + 2]);
+        length++;
         at += 3;
       } else {
-        while (at < next) output[length++] = input[at++]!;
+        for (; at < next; at++) {
+          output[length] = input[at]!;
+          length++;
+        }
       }
     }
     this.held = input.subarray(at);
     // A view would pin all of `output` for a few decoded bytes.
     return Buffer.from(output.subarray(0, length));
   }
+}
+
+function lineEndLengthAt(input: Buffer, at: number): number {
+  if (input[at] === LF) return 1;
+  return input[at] === CR && input[at + 1] === LF ? 2 : 0;
 }
 
 function skipBlanks(input: Buffer, start: number): number {

@@ -81,7 +81,8 @@ export class BodySource {
 
   start(listener: BodyListener): void {
     const { buffered, exchange } = this;
-    const stream = (this.stream = buffered ? Readable.from(slices(buffered)) : exchange.rawRequest);
+    const stream = buffered ? Readable.from(slices(buffered)) : exchange.rawRequest;
+    this.stream = stream;
     if (stream.destroyed) throw new UploadAbortedException();
     this.listener = listener;
     const abort = (): void => this.listener?.fail(new UploadAbortedException());

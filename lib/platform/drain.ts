@@ -3,6 +3,8 @@ import type { Exchange } from './exchange.js';
 
 export const DRAIN_BYTES = 32 * 1024 * 1024;
 const DRAIN_TIME = 15_000;
+/** Node sends the frame that ends an HTTP/2 response a moment after its last byte. */
+const LAST_FRAME_WAIT = 100;
 
 /** How many more bytes to read, and whether to tell the client that the connection will close. */
 export interface DrainPlan {
@@ -41,12 +43,15 @@ export class Drain {
     { allowance, willClose }: DrainPlan,
   ) {
     this.allowance = allowance;
-    this.finished = new Promise((resolve) => (this.resolve = resolve));
+    this.finished = new Promise((resolve) => {
+      this.resolve = resolve;
+    });
     this.timer = setTimeout(() => this.cut(), allowance > 0 ? DRAIN_TIME : 0).unref();
     const { rawRequest, http2Stream } = exchange;
     // Serverless adapters and test injectors have no real socket.
     if (!http2Stream && typeof rawRequest.socket?.destroySoon === 'function') {
-      const socket = (this.socket = rawRequest.socket.on('close', this.onEnd));
+      const socket = rawRequest.socket.on('close', this.onEnd);
+      this.socket = socket;
       // After a `Connection: close` response Node calls this. Close only our side, for now.
       socket.destroySoon = () => {
         this.isCloseWanted = true;
@@ -64,14 +69,14 @@ export class Drain {
     exchange.rawRequest.pause();
     this.announceClose();
     exchange.onOver(() => {
-      // Node sends the frame that ends an HTTP/2 response a moment after its last byte.
-      if (exchange.http2Stream) setTimeout(() => exchange.http2Stream?.close(), 100);
+      if (exchange.http2Stream) setTimeout(() => exchange.http2Stream?.close(), LAST_FRAME_WAIT);
       else this.socket?.destroySoon();
     });
   }
 
   private readonly onData = (chunk: Buffer): void => {
-    if ((this.allowance -= chunk.length) < 0) this.cut();
+    this.allowance -= chunk.length;
+    if (this.allowance < 0) this.cut();
   };
 
   private readonly onEnd = (): void => {

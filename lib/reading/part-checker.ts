@@ -59,9 +59,12 @@ export class PartChecker {
   /** Throws if what has arrived so far is over the final limits. */
   settleLimits(limits: Limits): void {
     const parts = this.provisionalParts ?? [];
-    this.provisionalParts = this.breach = undefined;
+    this.provisionalParts = undefined;
+    this.breach = undefined;
     this.limits = limits;
-    this.files = this.fields = this.fieldBytes = 0;
+    this.files = 0;
+    this.fields = 0;
+    this.fieldBytes = 0;
     for (const part of parts) {
       const { size } = part;
       this.register(part);
@@ -107,22 +110,15 @@ export class PartChecker {
 
   addBytes(part: IncomingPart, bytes: number): void {
     const { maxTotalFieldSize } = this.limits;
-    if ((part.size += bytes) > part.maxSize) {
-      const { name, filename } = part.head;
-      this.overLimit(
-        part.isValue
-          ? new FieldTooLargeException(
-              name,
-              part.maxSize,
-              part.match?.rule.kind === 'file' ? 'meant as a file' : 'one',
-            )
-          : new FileTooLargeException(name, part.maxSize, filename),
-      );
-    }
-    if (part.isValue && (this.fieldBytes += bytes) > maxTotalFieldSize) {
+    part.size += bytes;
+    if (part.size > part.maxSize) this.overLimit(tooLarge(part));
+    if (part.isValue) this.fieldBytes += bytes;
+    if (part.isValue && this.fieldBytes > maxTotalFieldSize) {
       this.overLimit(new FieldTooLargeException(part.head.name, maxTotalFieldSize, 'total'));
     }
-    if (!part.isFile && !part.match && (this.roomForUnread -= bytes) < 0) part.skip();
+    if (part.isFile || part.match) return;
+    this.roomForUnread -= bytes;
+    if (this.roomForUnread < 0) part.skip();
   }
 
   finish(part: IncomingPart): void {
@@ -155,7 +151,9 @@ export class PartChecker {
     const { isFile, head } = part;
     const limit = isFile ? this.limits.maxFiles : this.limits.maxFields;
     this.provisionalParts?.push(part);
-    if ((isFile ? ++this.files : ++this.fields) > limit) {
+    if (isFile) this.files++;
+    else this.fields++;
+    if ((isFile ? this.files : this.fields) > limit) {
       this.overLimit(new TooManyPartsException(head.name, isFile ? 'files' : 'fields', limit));
     }
     // The tree is built at the end, but a bad name need not wait for it.
@@ -170,6 +168,12 @@ export class PartChecker {
       this.overLimit(error as Error);
     }
   }
+}
+
+function tooLarge({ head, isValue, maxSize, match }: IncomingPart): Error {
+  if (!isValue) return new FileTooLargeException(head.name, maxSize, head.filename);
+  const which = match?.rule.kind === 'file' ? 'meant as a file' : 'one';
+  return new FieldTooLargeException(head.name, maxSize, which);
 }
 
 function assertNotEmpty({ head, match, isFile, size }: IncomingPart): void {

@@ -69,7 +69,11 @@ export class PartReader implements BodyListener, PartSink {
 
   /** The next part if it has begun to arrive. Spares small parts a promise each. */
   poll(): IncomingPart | undefined {
-    if (this.queueStart < this.queue.length) return this.queue[this.queueStart++];
+    const part = this.queue[this.queueStart];
+    if (part) {
+      this.queueStart++;
+      return part;
+    }
     this.queue = [];
     this.queueStart = 0;
     return undefined;
@@ -77,9 +81,11 @@ export class PartReader implements BodyListener, PartSink {
 
   /** The next part, or `undefined` after the last. Parts before a fault still come out. */
   async next(): Promise<IncomingPart | undefined> {
-    let part: IncomingPart | undefined;
-    while (!(part = this.poll()) && !this.isEnded) await this.moreInput();
-    return part;
+    for (;;) {
+      const part = this.poll();
+      if (part || this.isEnded) return part;
+      await this.moreInput();
+    }
   }
 
   /** The bytes of `part` that have arrived since the last call, or `undefined` at its end. */
@@ -127,7 +133,8 @@ export class PartReader implements BodyListener, PartSink {
     }
     const { breach } = this.checker;
     if (breach) this.onBreach?.(breach);
-    if (breach || (this.bytesAhead += chunk.length) >= READ_AHEAD) this.body.pause();
+    else this.bytesAhead += chunk.length;
+    if (breach || this.bytesAhead >= READ_AHEAD) this.body.pause();
     this.onProgress(this.bytesRead, this.current?.head.name);
     this.wake();
   }
@@ -144,7 +151,8 @@ export class PartReader implements BodyListener, PartSink {
   }
 
   partStart(head: PartHead): void {
-    const part = (this.current = this.checker.classify(head));
+    const part = this.checker.classify(head);
+    this.current = part;
     part.bytesLeft = this.body.length && this.body.length - this.bytesRead;
     this.isUndecided = mayBeUntouched(part);
     if (!this.isUndecided) this.announce(part);

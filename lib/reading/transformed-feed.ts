@@ -87,7 +87,8 @@ export class TransformedFeed extends Feed {
       }
       stream.end();
     } catch (error) {
-      stream.destroy((this.inputError = error as Error));
+      this.inputError = error as Error;
+      stream.destroy(this.inputError);
     }
   }
 

@@ -122,7 +122,8 @@ export class HeldUpload {
 
   private async hold(Body: Uint8Array, signal: AbortSignal | undefined): Promise<void> {
     if (heldBytes + Body.length <= MAX_HELD_BYTES) {
-      heldBytes += this.held = Body.length;
+      this.held = Body.length;
+      heldBytes += this.held;
       return;
     }
     const { input } = this;

@@ -55,7 +55,8 @@ export class S3Rollback {
       }
       const late = afterGrace(signal);
       this.isSent = true;
-      return (this.committed = await this.upload.commit(late));
+      this.committed = await this.upload.commit(late);
+      return this.committed;
     } catch (error) {
       this.mayStillLand = !(error instanceof S3CallError && error.status);
       if (this.isSent && hasStatus(error, 409, 412)) return undefined;
@@ -101,7 +102,8 @@ export class S3Rollback {
     // A version stays by itself. The backup stands beside its key, where the client may write.
     const versionId = isVersion(earlier?.VersionId) ? earlier.VersionId : undefined;
     const backup = earlier && !versionId ? `${key}${RESERVED_MARK}${id.slice(-36)}` : undefined;
-    const record: Companion = (this.record = { key: RECORD_PREFIX + id });
+    const record: Companion = { key: RECORD_PREFIX + id };
+    this.record = record;
     try {
       record.reply = await objects.putText(record.key, formatRecord({ key, backup, versionId }), {
         signal: afterGrace(signal),

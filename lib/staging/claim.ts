@@ -8,6 +8,7 @@ import { fileNameOf, type Ticket } from './token.js';
 
 /** A failed request lets go of its tokens just after its answer, so a retry may have to wait. */
 const PATIENCE = 3000;
+const FIRST_PAUSE = 25;
 const LONGEST_PAUSE = 400;
 
 export const NO_FILE = 'has been used, or its file never arrived';
@@ -33,7 +34,7 @@ export class Claim {
     part: string,
     signal: AbortSignal,
   ): Promise<Claim> {
-    for (let waited = 0, pause = 25; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+    for (let waited = 0, pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       const names = await area.list(ticket.id);
       if (!names.includes(fileNameOf(ticket))) throw new InvalidUploadTokenException(part, NO_FILE);
       const claim = new Claim(area, ticket);
@@ -68,7 +69,8 @@ export class Claim {
       const claims = (await this.area.list(this.ticket.id)).filter(
         (name) => name !== fileNameOf(this.ticket),
       );
-      return (hasWon = claims.length === 1 && claims[0] === this.name);
+      hasWon = claims.length === 1 && claims[0] === this.name;
+      return hasWon;
     } finally {
       if (!hasWon) await this.release();
     }

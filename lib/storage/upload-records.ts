@@ -78,11 +78,10 @@ export class InterruptedUploads {
     const hasBackup = backup !== undefined && (await store.exists(backup));
     if (!this.reported.has(name)) {
       const show = (each: string): string => printable(store.locationOf(each), 2000);
-      const earlier = hasBackup
-        ? ` The earlier file is at ${show(backup)}: move it back, or delete it.`
-        : versionId
-          ? ` The earlier file is its version ${printable(versionId)}.`
-          : '';
+      let earlier = '';
+      if (hasBackup)
+        earlier = ` The earlier file is at ${show(backup)}: move it back, or delete it.`;
+      else if (versionId) earlier = ` The earlier file is its version ${printable(versionId)}.`;
       const cause = isOver
         ? 'was interrupted'
         : 'was interrupted, unless another process is still at it';

@@ -154,7 +154,8 @@ export class RequestBody {
   }
 
   private add(name: string, described: Schema, isRequired: boolean): void {
-    const schema = (this.properties[name] = withoutNull(described));
+    const schema = withoutNull(described);
+    this.properties[name] = schema;
     // An empty list sends no part, so it counts as missing.
     if (isRequired && schema.type === 'array')
       schema.minItems = Math.max(Number(schema.minItems ?? 0), 1);

@@ -51,8 +51,9 @@ export class PartStream {
 
   private async *parts(): AsyncGenerator<MultipartPart> {
     const { reader, reporter } = this.reading;
-    for (let part; (part = await reader.next());) {
-      const reads = (this.reads = new ReadTracker(this.interrupt));
+    for (let part = await reader.next(); part; part = await reader.next()) {
+      const reads = new ReadTracker(this.interrupt);
+      this.reads = reads;
       const next = part.isFile ? await this.file(part, reads) : await this.field(part, reads);
       try {
         yield next;

@@ -19,7 +19,8 @@ export async function spool(feed: Feed, reading: BodyReading): Promise<Content> 
     !part.isValue &&
     !part.match?.rule.transform &&
     (part.bytesLeft ?? 0) - OTHER_BYTES > memory.free;
-  const worthHolding = !cannotFit ? Infinity : route.parts.takesOneFile ? 0 : SMALL_FILE;
+  const ifItCannotFit = route.parts.takesOneFile ? 0 : SMALL_FILE;
+  const worthHolding = cannotFit ? ifItCannotFit : Infinity;
   const held = new ChunkList();
   let taken = 0;
   for (;;) {

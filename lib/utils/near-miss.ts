@@ -4,7 +4,7 @@ const MAX_COMPARED_LENGTH = 100;
 export function findNearMiss(name: string, candidates: Iterable<string>): string | undefined {
   if (name.length > MAX_COMPARED_LENGTH) return undefined;
   const wanted = simplify(name);
-  let bestDistance = wanted.length > 4 ? 3 : wanted.length > 2 ? 2 : 1;
+  let bestDistance = slipsAllowedIn(wanted) + 1;
   let best: string | undefined;
   for (const candidate of candidates) {
     if (candidate === name || candidate.length > MAX_COMPARED_LENGTH) continue;
@@ -14,6 +14,11 @@ export function findNearMiss(name: string, candidates: Iterable<string>): string
     if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
   }
   return best;
+}
+
+function slipsAllowedIn({ length }: string): number {
+  if (length <= 2) return 0;
+  return length <= 4 ? 1 : 2;
 }
 
 function simplify(name: string): string {

@@ -16,13 +16,17 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
 /** Waits for `work`, but no longer than `milliseconds`. */
 export function atMost(milliseconds: number, work: Promise<unknown>): Promise<unknown> {
   let timer: NodeJS.Timeout;
-  const deadline = new Promise((resolve) => (timer = setTimeout(resolve, milliseconds)));
+  const deadline = new Promise((resolve) => {
+    timer = setTimeout(resolve, milliseconds);
+  });
   return Promise.race([work, deadline]).finally(() => clearTimeout(timer));
 }
 
+const PAUSES_BEFORE_RETRY = [20, 200];
+
 /** For clean-ups that are safe to repeat, and that nobody will ask for again. */
 export async function tryThrice(cleanUp: () => Promise<void>): Promise<void> {
-  for (const pause of [20, 200]) {
+  for (const pause of PAUSES_BEFORE_RETRY) {
     try {
       return await cleanUp();
     } catch {

@@ -28,7 +28,9 @@ export function setUpDropZone(zone, onFile = () => '') {
 
 function renderChosen(file, extra) {
   const image = Object.assign(new Image(), { src: URL.createObjectURL(file), alt: '' });
-  image.addEventListener('error', () => (image.hidden = true));
+  image.addEventListener('error', () => {
+    image.hidden = true;
+  });
   const item = document.createElement('li');
   const details = document.createElement('div');
   details.append(file.name, extra);

@@ -3,7 +3,9 @@ export function send({ method = 'POST', url, headers = {} }, body, progress) {
   return new Promise((resolve, reject) => {
     const request = Object.assign(new XMLHttpRequest(), { responseType: 'json' });
     if (progress)
-      request.upload.onprogress = ({ loaded, total }) => (progress.value = loaded / total);
+      request.upload.onprogress = ({ loaded, total }) => {
+        progress.value = loaded / total;
+      };
     request.onloadend = () => {
       if (request.status >= 200 && request.status < 300) return resolve(request.response);
       const message = request.status

@@ -13,7 +13,8 @@ function serve(accepted: Socket): void {
       length = Number(/Content-Length: (\d+)/.exec(head)![1]);
       left = head.indexOf('\r\n\r\n') + 4 + length;
     }
-    if ((left -= size) > 0) return true;
+    left -= size;
+    if (left > 0) return true;
     const body = JSON.stringify({ drained: length });
     socket.write(`HTTP/1.1 201 Created\r\ncontent-length: ${body.length}\r\n\r\n${body}`);
     return true;

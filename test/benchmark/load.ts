@@ -45,8 +45,10 @@ export async function load(
     let answered = 0;
     await Promise.all(
       sockets.map(async (socket) => {
-        do await exchange(socket, request).then(() => answered++);
-        while (performance.now() - start < seconds * 1000);
+        do {
+          await exchange(socket, request);
+          answered++;
+        } while (performance.now() - start < seconds * 1000);
       }),
     );
     return (answered * 1000) / (performance.now() - start);

@@ -65,7 +65,9 @@ function holds<T>(title: string, inputs: fc.Arbitrary<T>, check: (input: T) => P
     async () => {
       let accepted = 0;
       await fc.assert(
-        fc.asyncProperty(inputs, async (input) => void (accepted += Number(await check(input)))),
+        fc.asyncProperty(inputs, async (input) => {
+          if (await check(input)) accepted++;
+        }),
         runs,
       );
       expect(accepted).toBeGreaterThan(20);

@@ -128,7 +128,9 @@ describe('a storage that stalls', () => {
     const storage: MultipartStorage = {
       store: (content, _file, _context, signal) =>
         new Promise((_resolve, reject) => {
-          content.resume().on('end', () => (aborted = signal));
+          content.resume().on('end', () => {
+            aborted = signal;
+          });
           signal!.addEventListener('abort', () => reject(signal!.reason));
         }),
     };
@@ -183,7 +185,9 @@ describe('a multer engine', () => {
           pipe(upload.stream, () =>
             createWriteStream(path)
               .on('finish', () => done(null, { path }))
-              .on('close', () => (isClosed = true)),
+              .on('close', () => {
+                isClosed = true;
+              }),
           );
         },
         _removeFile: (_request: unknown, upload: any, done: any) => unlink(upload.path, done),

@@ -22,7 +22,10 @@ const app = useApp({ controllers: [FilesController] });
 /** Runs assertions inside the handler, and fails the test with their error. */
 async function inHandler(parts: Part[], check: (...files: any[]) => unknown) {
   let result: Promise<unknown> | undefined;
-  handle = (...files: MultipartFile[]) => (result = (async () => check(...files))());
+  handle = (...files: MultipartFile[]) => {
+    result = (async () => check(...files))();
+    return result;
+  };
   const { status } = await app.post('/', parts);
   await result;
   expect(status).toBe(201);
@@ -105,7 +108,9 @@ describe.each([
   it('finishes a transfer that the handler did not wait for', async () => {
     const target = join(scratchDir(), 'late');
     let transfer!: Promise<void>;
-    await inHandler(parts, (upload) => void (transfer = upload.transferTo(target)));
+    await inHandler(parts, (upload) => {
+      transfer = upload.transferTo(target);
+    });
     await transfer;
     expect(hashOf(target)).toBe(hash);
   });
@@ -113,7 +118,9 @@ describe.each([
   it('points to transferTo when it is read too late', async () => {
     let kept!: MultipartFile;
     let unread!: NodeJS.ReadableStream;
-    await inHandler(parts, (upload) => void ([kept, unread] = [upload, upload.stream()]));
+    await inHandler(parts, (upload) => {
+      [kept, unread] = [upload, upload.stream()];
+    });
     await expect(kept.bytes()).rejects.toThrow(/transferTo/);
     await expect(buffer(unread)).rejects.toThrow(/transferTo/);
     expect(() => kept.stream()).toThrow(/transferTo/);

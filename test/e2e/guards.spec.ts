@@ -11,7 +11,10 @@ const noAdmins = {
   canActivate: (context: ExecutionContext) => requestOf(context).body.role !== 'admin',
 };
 const signIn = {
-  canActivate: (context: ExecutionContext) => Boolean((requestOf(context).user = 'ann')),
+  canActivate(context: ExecutionContext) {
+    requestOf(context).user = 'ann';
+    return true;
+  },
 };
 const globalGuard = (guard: object) => ({ providers: [{ provide: APP_GUARD, useValue: guard }] });
 

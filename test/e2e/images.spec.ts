@@ -124,7 +124,12 @@ describe('image', () => {
     'keeps a small file that claims 30,000 pixels a side from a transform (%j)',
     async (image) => {
       let calls = 0;
-      const route = await routeWith({ image, transform: () => void calls++ });
+      const route = await routeWith({
+        image,
+        transform() {
+          calls++;
+        },
+      });
       expect([(await route.form(file('f', bomb))).code, calls]).toEqual(['INVALID_IMAGE', 0]);
     },
   );

@@ -71,8 +71,9 @@ const order = fc.record(
 function toFields(value: unknown, name: string, dots: boolean): Part[] {
   if (value === undefined) return [];
   if (typeof value !== 'object') return [field(name, String(value))];
+  const inside = (key: string) => (dots ? `${name}.${key}` : `${name}[${key}]`);
   return Object.entries(value!).flatMap(([key, item]) =>
-    toFields(item, !name ? key : dots ? `${name}.${key}` : `${name}[${key}]`, dots),
+    toFields(item, name ? inside(key) : key, dots),
   );
 }
 

@@ -86,7 +86,8 @@ class LifecycleController {
     return new StreamableFile(upload.stream());
   }
   @Post('slow') slow(@MultipartFile('f') upload: MultipartFile) {
-    return (lateRead = latch.wait().then(async () => sha256(await upload.bytes())));
+    lateRead = latch.wait().then(async () => sha256(await upload.bytes()));
+    return lateRead;
   }
   @Post('wait') wait(@MultipartFile('f') _file: MultipartFile) {
     return latch.wait();
@@ -218,7 +219,8 @@ describe('a guard that reads the form', () => {
   });
 
   it('cannot make a failure go away', async () => {
-    (latch = new Latch()).open();
+    latch = new Latch();
+    latch.open();
     expect((await app.post('/forgiving', [file('f', 3 * MB + 1)])).body.code).toBe(
       'FILE_TOO_LARGE',
     );

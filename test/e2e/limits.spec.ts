@@ -255,8 +255,7 @@ describe('a client that is still sending', () => {
   it('is cut off in time if it only trickles', async () => {
     const client = await RawClient.post(app.port, '/sizes', 41 * MB);
     expect((await client.answer()).status).toBe(413);
-    let turns = 0;
-    while (turns < 80 && (await client.write('x'))) await setTimeout(500, turns++);
+    for (let turn = 0; turn < 80 && (await client.write('x')); turn++) await setTimeout(500);
     expect(client.socket.destroyed).toBe(true);
   });
 

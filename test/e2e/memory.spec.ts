@@ -37,11 +37,13 @@ class MemoryController {
   @Post('guarded') @UseGuards(ReadingGuard) guarded(@MultipartFile('f') _file: MultipartFile) {}
 }
 
-const start = async (options: MultipartOptions = {}) =>
-  (app = await startApp({
+async function start(options: MultipartOptions = {}) {
+  app = await startApp({
     controllers: [MemoryController],
     modules: (tempDir) => [MultipartModule.forRoot({ tempDir, ...options })],
-  }));
+  });
+  return app;
+}
 
 async function stallAfter(size: number, path: string, parts: Part[]) {
   const body = encode(parts);
@@ -145,7 +147,11 @@ it('joins the chunks of a file that trickles into a storage', async () => {
   let content: Buffer | undefined;
   const storage: MultipartStorage = {
     async store(stream) {
-      content = await buffer(stream.on('data', () => chunks++));
+      content = await buffer(
+        stream.on('data', () => {
+          chunks++;
+        }),
+      );
       return { location: 'a', open: () => stream, remove: async () => {} };
     },
   };

@@ -48,7 +48,9 @@ describe('a body that the platform has read', () => {
     });
 
   it('is parsed from rawBody, under the same limits', async () => {
-    const app = await startReading((request, body) => (request.rawBody = body));
+    const app = await startReading((request, body) => {
+      request.rawBody = body;
+    });
     expect((await app.post('/sizes', [field('a', '1'), file('f', 2 * MB)])).body).toEqual([
       1,
       2 * MB,

@@ -93,7 +93,9 @@ it.each<[string, (outDir: string) => unknown]>([
 
 describe('an app in its own process', () => {
   let command: string[];
-  beforeAll(async () => void (command = await compile(withSwc)));
+  beforeAll(async () => {
+    command = await compile(withSwc);
+  });
 
   async function startUploading(tempDir: string) {
     const before = filesIn(tempDir).length;

@@ -24,12 +24,11 @@ class Node {
   @IsOptional() @ValidateNested() @Type(() => Node) items?: Node[];
 }
 
-const countFiles = (value: any): number =>
-  value?.isFile
-    ? 1
-    : typeof value === 'object' && value
-      ? Object.values(value).reduce<number>((sum, each) => sum + countFiles(each), 0)
-      : 0;
+function countFiles(value: any): number {
+  if (value?.isFile) return 1;
+  if (typeof value !== 'object' || !value) return 0;
+  return Object.values(value).reduce<number>((sum, each) => sum + countFiles(each), 0);
+}
 
 @Controller()
 class FuzzController {

@@ -7,7 +7,9 @@ import { itIsAFileStorage, serve } from '../support/file-storage-contract.js';
 import { isRealS3, startS3 } from '../support/s3-server.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
-beforeAll(async () => void (s3 = await startS3()));
+beforeAll(async () => {
+  s3 = await startS3();
+});
 afterAll(() => s3.stop());
 
 async function create() {

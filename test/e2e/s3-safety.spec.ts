@@ -12,7 +12,9 @@ import { isRealS3, startS3 } from '../support/s3-server.js';
 import { startStoring } from '../support/storage-contract.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
-beforeAll(async () => void (s3 = await startS3()));
+beforeAll(async () => {
+  s3 = await startS3();
+});
 afterAll(() => s3.stop());
 
 type Send = (name: string, input: any, real: () => Promise<any>) => Promise<any>;
@@ -129,14 +131,16 @@ it('carries encryption, the ACL and the payer to every call that takes them', as
 });
 
 it('frees the key when the client leaves during a call that stalls', async () => {
-  let stalls = 1;
-  const { app } = await start({}, 'off', (name, input, real) =>
-    name === 'PutObject' && input.Key === 'a' && stalls-- > 0 ? new Promise(() => {}) : real(),
-  );
+  let hasStalled = false;
+  const { app } = await start({}, 'off', (name, input, real) => {
+    if (name !== 'PutObject' || input.Key !== 'a' || hasStalled) return real();
+    hasStalled = true;
+    return new Promise(() => {});
+  });
   const body = encode([file('f', 1, 'a')]);
   const client = await RawClient.post(app.port, '/', body.length);
   await client.write(body);
-  await eventually(() => expect(stalls).toBe(0));
+  await eventually(() => expect(hasStalled).toBe(true));
   client.destroy();
   await eventually(async () => expect((await app.post('/', [file('f', 2, 'a')])).status).toBe(201));
 });

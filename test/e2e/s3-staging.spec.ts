@@ -13,7 +13,9 @@ import { isRealS3, startS3 } from '../support/s3-server.js';
 import { STAGED, startStagingApp } from '../support/staging-app.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
-beforeAll(async () => void (s3 = await startS3()));
+beforeAll(async () => {
+  s3 = await startS3();
+});
 afterAll(() => s3.stop());
 
 const LARGE_PNG = Buffer.concat([PNG, bytes(3 * MB)]);

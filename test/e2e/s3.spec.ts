@@ -24,7 +24,9 @@ import {
 } from '../support/storage-contract.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
-beforeAll(async () => void (s3 = await startS3()));
+beforeAll(async () => {
+  s3 = await startS3();
+});
 afterAll(() => s3.stop());
 
 const itOnRealS3 = isRealS3 ? it : it.skip;

@@ -132,7 +132,13 @@ describe('a storage of your own', () => {
 
   it('that returns before the end of the file is rolled back', async () => {
     let removed = 0;
-    const stored = { location: 'x', open: null as any, remove: async () => void removed++ };
+    const stored = {
+      location: 'x',
+      open: null as any,
+      async remove() {
+        removed++;
+      },
+    };
     const app = await startStoring({ store: async () => stored });
     expect((await app.post('/', [file('f')])).body.code).toBe('STORAGE_FAILED');
     await eventually(() => expect(removed).toBe(1));

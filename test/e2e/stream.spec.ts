@@ -95,7 +95,9 @@ describe('@MultipartStream()', () => {
     const body = encode([file('f', 50 * MB)]);
     const client = await RawClient.post(app.port, '/', body.length);
     let isSent = false;
-    void client.write(body).then(() => (isSent = true));
+    void client.write(body).then(() => {
+      isSent = true;
+    });
     await latch.reached;
     await setTimeout(300);
     expect([isSent, bytesRead < MB]).toEqual([false, true]);
@@ -220,7 +222,9 @@ describe('@MultipartStream()', () => {
     handle = async (parts) => {
       const part = await first(parts);
       seen.write('x');
-      await part.bytes().catch((error) => (code = error.code));
+      await part.bytes().catch((error) => {
+        code = error.code;
+      });
     };
     const client = await RawClient.post(app.port, '/', MB);
     await client.write(encode([file('f', MB)]).subarray(0, 1000));

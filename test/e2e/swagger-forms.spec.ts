@@ -6,7 +6,9 @@ const app = useApp(documentedApp);
 
 describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
   let document: any;
-  beforeAll(async () => void (document = await documentOf(app.nest, version)));
+  beforeAll(async () => {
+    document = await documentOf(app.nest, version);
+  });
   const formOf = (path: string) =>
     document.paths[`/${path}`].post.requestBody.content['multipart/form-data'].schema;
 

@@ -101,7 +101,9 @@ const formOf = (path: string) =>
 const binary = { type: 'string', format: 'binary' };
 const ref = (name: string) => ({ $ref: `#/components/schemas/${name}` });
 
-beforeAll(() => void (document = JSON.parse(JSON.stringify(document))));
+beforeAll(() => {
+  document = JSON.parse(JSON.stringify(document));
+});
 
 it('makes a valid OpenAPI document', async () => {
   expect(await validate(JSON.parse(JSON.stringify(document)))).toMatchObject({

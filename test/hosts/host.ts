@@ -70,7 +70,9 @@ export function useHost(launch: () => Launch): Host {
     });
     stop = () => child.exitCode ?? process.kill(-child.pid!, 'SIGKILL');
     for (const stream of [child.stdout, child.stderr])
-      stream.on('data', (chunk) => (host.output += chunk));
+      stream.on('data', (chunk) => {
+        host.output += chunk;
+      });
     const deadline = Date.now() + 120_000;
     while (!(await send(host.port, '/').catch(() => undefined))) {
       if (child.exitCode !== null || Date.now() > deadline)

@@ -15,7 +15,9 @@ const album = (meta = field('meta', '{"title":"Alps"}'), name = 'photos') => ({
 });
 
 let sample: Awaited<ReturnType<typeof startSample>>;
-beforeAll(async () => void (sample = await startSample()));
+beforeAll(async () => {
+  sample = await startSample();
+});
 
 it('refuses a misnamed list and keeps nothing', async () => {
   const { body } = await send(sample.port, '/albums', album(undefined, 'photo'));

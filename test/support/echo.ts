@@ -31,8 +31,12 @@ export class EchoController {
 export class Latch {
   open!: () => void;
   private arrive!: () => void;
-  readonly reached = new Promise<void>((resolve) => (this.arrive = resolve));
-  private readonly opened = new Promise<void>((resolve) => (this.open = resolve));
+  readonly reached = new Promise<void>((resolve) => {
+    this.arrive = resolve;
+  });
+  private readonly opened = new Promise<void>((resolve) => {
+    this.open = resolve;
+  });
 
   wait(): Promise<void> {
     this.arrive();

@@ -54,7 +54,9 @@ export class RawClient {
   private received = Buffer.alloc(0);
 
   private constructor(readonly socket: Socket) {
-    socket.on('data', (chunk) => (this.received = Buffer.concat([this.received, chunk])));
+    socket.on('data', (chunk) => {
+      this.received = Buffer.concat([this.received, chunk]);
+    });
     socket.on('error', () => undefined);
     this.closed = new Promise((resolve) => socket.on('close', resolve));
   }

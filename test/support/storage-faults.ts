@@ -49,7 +49,8 @@ export function itSurvivesFaults(
         send(server.port, path, { body, headers: { connection: 'close' } });
 
       async function run(fault: string, at: number) {
-        const key = `in/${++runs}/file`;
+        runs++;
+        const key = `in/${runs}/file`;
         const earlier = kind === 'a replaced key' ? oldHash : undefined;
         await store.clear();
         if (earlier) await store.write(key, OLD);

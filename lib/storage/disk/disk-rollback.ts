@@ -43,9 +43,10 @@ export class DiskRollback {
         if (!hasCode(error, 'ENOENT') || attempt === MAX_MOVES) throw error;
       }
     }
+    if (!this.options.flush) return;
     // Another upload may have made a folder on the way, and not flushed it yet.
-    for (let at = this.path; this.options.flush && at !== dirname(this.root);) {
-      await flushPath((at = dirname(at)));
+    for (let at = this.path; at !== dirname(this.root); at = dirname(at)) {
+      await flushPath(dirname(at));
     }
   }
 
@@ -96,15 +97,20 @@ export class DiskRollback {
     const { path, written } = this;
     if (dirname(path) !== this.root) await this.makeFolders();
     try {
-      await rename((this.moved = written), path);
+      await this.renameToKey(written);
     } catch (error) {
       // A volume is mounted inside the directory.
       if (!hasCode(error, 'EXDEV')) throw error;
       await this.copy(written);
-      await rename((this.moved = this.companions.copy), path);
+      await this.renameToKey(this.companions.copy);
       await removeTempPath(written);
     }
     forgetTempPath(written);
+  }
+
+  private renameToKey(source: string): Promise<void> {
+    this.moved = source;
+    return rename(source, this.path);
   }
 
   private async makeFolders(): Promise<void> {

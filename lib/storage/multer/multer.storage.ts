@@ -80,7 +80,10 @@ function reopen({ buffer, path }: MulterFile): Readable {
 function fromCallback(
   start: (done: (error?: Error | null, info?: object) => void) => void,
 ): Promise<object | undefined> {
-  return new Promise((resolve, reject) =>
-    start((error, info) => (error ? reject(error) : resolve(info))),
-  );
+  return new Promise((resolve, reject) => {
+    start((error, info) => {
+      if (error) reject(error);
+      else resolve(info);
+    });
+  });
 }

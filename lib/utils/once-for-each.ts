@@ -1,0 +1,10 @@
+/** Remembers what `compute` gives for each object, for as long as that object lives. */
+export function onceForEach<Key extends object, Value>(
+  compute: (key: Key) => Value,
+): (key: Key) => Value {
+  const known = new WeakMap<Key, Value>();
+  return (key) => {
+    if (!known.has(key)) known.set(key, compute(key));
+    return known.get(key)!;
+  };
+}
