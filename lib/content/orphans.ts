@@ -43,7 +43,7 @@ async function holdsStorage(directory: string): Promise<boolean> {
   return storages.includes(real!);
 }
 
-export async function removeIfOrphaned(path: string): Promise<void> {
+async function removeIfOrphaned(path: string): Promise<void> {
   if (isTempPathInUse(path)) return;
   try {
     if (ownerOf(path) === 'gone' || Date.now() - (await lstat(path)).ctimeMs > ORPHAN_AGE)

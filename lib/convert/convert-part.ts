@@ -40,7 +40,7 @@ export async function convertPart(
   original: MultipartPart,
   target: PartTarget,
   { converters, limits }: FormContext,
-  isForSchema: boolean,
+  { isForSchema = false } = {},
 ): Promise<ConvertedPart> {
   let part = original;
   let text: string | undefined;
@@ -81,19 +81,19 @@ export async function convertPieces(
   target: PartTarget,
   { converters, limits }: FormContext,
 ): Promise<ConvertedPart[]> {
-  const tree = new FieldTree(limits, true);
+  const tree = new FieldTree(limits, 'typed');
   const data = new UntypedData(limits.maxFields);
   try {
     for (const piece of pieces) {
       const text = await (await beforeRead(piece, target, converters)).text();
       tree.add(piece.fieldName, readValue(text, isJsonType(piece.contentType))?.text ?? text);
     }
-    const node = tree.find(parseFieldPath(name, limits, true))!;
+    const node = tree.find(parseFieldPath(name, limits, 'typed'))!;
     const hasHooks = converters.some((each) => 'afterRead' in each);
     // Only a class can tell a list's indexes from a record's keys, so it gets the fields as they are.
     const items = (target.isList ? node.items(limits.maxFields) : [node]).map((item) =>
       item.text !== undefined || hasHooks || !isDtoClass(target.type)
-        ? data.copy(item, '', true)
+        ? data.copy(item, '', 'keys')
         : item,
     );
     const [issue] = data.issues;

@@ -16,7 +16,7 @@ import { convertPart } from './convert-part.js';
 /** Nests the parts of a form that belong to a DTO, and reads each as `@RequestPart` would. */
 export async function inputOfForm(form: Form, shape: DtoShape): Promise<DtoInput> {
   const { limits, converters } = form.context;
-  const tree = new FieldTree(limits, true);
+  const tree = new FieldTree(limits, 'typed');
   const files = new Map<UploadedFile, PartRule>();
   const unticked: [string, string][] = [];
   for (const part of form.parts) {
@@ -43,7 +43,7 @@ export async function inputOfForm(form: Form, shape: DtoShape): Promise<DtoInput
     }
   }
   for (const [name, blank] of unticked) {
-    if (!tree.find(parseFieldPath(name, limits, true))?.hasText) tree.add(name, blank);
+    if (!tree.find(parseFieldPath(name, limits, 'typed'))?.hasText) tree.add(name, blank);
   }
   return { value: tree.root, isText: true, files };
 }
@@ -103,7 +103,7 @@ async function addConverted(
   target: DtoTarget,
   context: FormContext,
 ): Promise<void> {
-  const { value, isText } = await convertPart(part, partTargetOf(target), context, false);
+  const { value, isText } = await convertPart(part, partTargetOf(target), context);
   if (isText) tree.addTextData(part.fieldName, value);
   else if (value !== undefined) tree.add(part.fieldName, JSON.stringify(value));
 }

@@ -16,11 +16,11 @@ export async function applyToParts(
     isList ? items.flatMap(spread).map(({ value }) => value) : items[0]!.value;
   const unreadable = values.find((each) => each.unreadable)?.unreadable;
   const isText = values.every((each) => each.isText || each.value === each.text);
-  const typed = unreadable ?? (await applySchema(schema, join(values), isText));
+  const typed = unreadable ?? (await applySchema(schema, { value: join(values), isText }));
   const texts = values.map(({ text }) => ({ value: text, isText: true }));
   const isRefused = typed instanceof Error || (typed.issues.length > 0 && !isText);
   if (isRefused && texts.every(({ value }) => value !== undefined)) {
-    const asText = await applySchema(schema, join(texts), true);
+    const asText = await applySchema(schema, { value: join(texts), isText: true });
     if (asText.issues.length === 0) return asText;
   }
   if (typed instanceof Error) throw typed;

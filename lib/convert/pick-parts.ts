@@ -17,7 +17,7 @@ export function pickParts(
   const name = count.name!;
   const spelling = spellingOf(target);
   const { declaredNames, strict } = form.context;
-  const named = form.named(name, isList);
+  const named = form.named(name, count);
   const hasFile = named.some((part) => part.isFile && !isConverted(kind, part.contentType));
   const parts = named.filter(
     (part) => part.isFile || (kind !== 'file' && !(hasFile && isJsonObject(part.value))),

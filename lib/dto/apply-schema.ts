@@ -4,8 +4,9 @@ import type {
   StandardSchema,
   StandardSchemaResult,
 } from '../interfaces/standard-schema.interface.js';
-import { inputOf } from './schema-facts.js';
+import type { Converted } from './dto-input.js';
 import { cameAsJson, fitTo, guess, readAs, UNFIT } from './fit-to-schema.js';
+import { inputOf } from './schema-facts.js';
 
 type Issue = NonNullable<StandardSchemaResult['issues']>[number];
 type Holder = Record<string, unknown>;
@@ -26,8 +27,7 @@ const MAX_ROUNDS = 16;
  */
 export async function applySchema(
   schema: StandardSchema,
-  data: unknown,
-  isText: boolean,
+  { value: data, isText }: Converted,
 ): Promise<SchemaOutcome> {
   const root = { value: isText ? fitTo(inputOf(schema), data) : data };
   const retyping = new Retyping(root);
@@ -46,8 +46,8 @@ export async function applySchema(
 
 /** For a schema that someone else will run: gives fields the types it needs, if it refuses text. */
 export async function retypeFor(schema: StandardSchema, fields: object): Promise<void> {
-  if (!(await applySchema(schema, fields, false)).issues.length) return;
-  const { input } = await applySchema(schema, fields, true);
+  if (!(await applySchema(schema, { value: fields, isText: false })).issues.length) return;
+  const { input } = await applySchema(schema, { value: fields, isText: true });
   if (input === fields) return;
   for (const key of Object.keys(fields)) Reflect.deleteProperty(fields, key);
   Object.assign(fields, input);

@@ -14,6 +14,9 @@ import {
 } from './dto-shape.js';
 import { joinPath, UntypedData } from './untyped-data.js';
 
+/** For `isText`, once text has been parsed as JSON. */
+const NOT_TEXT = false;
+
 /**
  * Gives a form's fields, or plain data, the types its DTO declares, and notes what cannot have
  * them. `isText` says that values came as text, as in a form; in JSON, a string is a string.
@@ -117,7 +120,7 @@ export class Coercion {
   private map(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
     if (isText && typeof value === 'string') {
       const json = this.attempt(path, property, () => readJson(value));
-      return json === undefined ? undefined : this.map(json, property, path, false);
+      return json === undefined ? undefined : this.map(json, property, path, NOT_TEXT);
     }
     if (!isRecord(value) || (value instanceof FieldNode && value.appended)) {
       return this.data.refuse(path, 'must be an object');
@@ -133,7 +136,7 @@ export class Coercion {
     if (isText && typeof value === 'string' && (isDto || property.isObject)) {
       // A blank item of a list is no absent one.
       const json = this.attempt(path, property, () => (isList ? parseJson : readJson)(value));
-      return json === undefined ? undefined : this.item(json, property, path, false);
+      return json === undefined ? undefined : this.item(json, property, path, NOT_TEXT);
     }
     if (isDto) return value === null && !isList ? null : this.nested(value, property, path, isText);
     if (typeof value === 'string' && (isText || type === Date)) {
@@ -145,7 +148,7 @@ export class Coercion {
     }
     if (property.isObject && value instanceof FieldNode && !value.appended) {
       return this.data.record(value, path, (item, itemPath) =>
-        this.data.copy(item, itemPath, true),
+        this.data.copy(item, itemPath, 'keys'),
       );
     }
     if (type === Boolean && isText && !isList && isTickedCheckbox(repeatsOf(value))) return true;
@@ -175,12 +178,12 @@ export class Coercion {
 
   /** An emitted `Object` may be a `Record`, whose keys may be numbers. */
   private untyped(value: unknown, { emitted, isList }: DtoProperty, path: string): unknown {
-    return this.data.copy(value, path, !isList && emitted !== undefined);
+    return this.data.copy(value, path, isList || emitted === undefined ? 'indexes' : 'keys');
   }
 
   /** For a `@Type()` callback, which may look into the very property that it types. */
   private preview(sent: unknown, isText: boolean): unknown {
-    const value = new UntypedData(this.data.maxIndex).copy(sent, '', true);
+    const value = new UntypedData(this.data.maxIndex).copy(sent, '', 'keys');
     return isText && typeof value === 'string' ? readIfJson(value) : value;
   }
 

@@ -130,11 +130,8 @@ export class DtoBinding {
         : undefined;
     const fields = sent ?? (isPlainObject(value) ? Object.entries(value) : undefined);
     const data = fields ? Object.fromEntries(fields.filter(isField)) : value;
-    const result = await applySchema(
-      shape.schema,
-      isText ? this.data.copy(data, path, true) : data,
-      isText,
-    );
+    const input = isText ? this.data.copy(data, path, 'keys') : data;
+    const result = await applySchema(shape.schema, { value: input, isText });
     for (const issue of result.issues)
       this.data.refuse([path, issue.path].filter(Boolean).join('.'), issue.message);
     if (result.issues.length > 0) return undefined;

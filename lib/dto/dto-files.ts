@@ -33,12 +33,12 @@ export class DtoFiles {
   /** Absent lists become empty. Returns the first file whose object is not there to hold it. */
   attach(): UploadedFile | undefined {
     for (const { steps, property, files } of this.slots) {
-      const owner = files.length > 0 && this.ownersOf(steps, true)[steps.length];
+      const owner = files.length > 0 && this.ownersOf(steps, { makesAbsent: true })[steps.length];
       if (owner) owner[property.key] = property.isList ? files : files[0];
       else if (files.length > 0) return files[0];
     }
     for (const { steps, property } of this.slots) {
-      const owners = this.ownersOf(steps, false);
+      const owners = this.ownersOf(steps);
       const owner = owners[steps.length];
       if (owner && property.isList) owner[property.key] ??= [];
       owners.forEach((each, at) => this.held.push([each, (steps[at]?.property ?? property).key]));
@@ -83,7 +83,7 @@ export class DtoFiles {
   }
 
   private isExempt({ steps, property }: FileSlot, options: ValidationPipeOptions): boolean {
-    const owners = this.ownersOf(steps, false);
+    const owners = this.ownersOf(steps);
     return [...steps.map((step) => step.property), property].some((each, at) => {
       const owner = owners[at];
       const rules = activeRules(each, options);
@@ -98,11 +98,11 @@ export class DtoFiles {
   }
 
   /** The root, and the object after each step, as far as they are there. */
-  private ownersOf(steps: readonly Step[], isMaking: boolean): Instance[] {
+  private ownersOf(steps: readonly Step[], { makesAbsent = false } = {}): Instance[] {
     const owners = [this.root as Instance];
     for (const { property, item } of steps) {
       const owner = owners.at(-1)!;
-      if (isMaking && item === undefined && property.shape)
+      if (makesAbsent && item === undefined && property.shape)
         owner[property.key] ??= new property.shape.type();
       const value = item === undefined ? owner[property.key] : itemOf(owner[property.key], item);
       if (!isRecord(value)) break;

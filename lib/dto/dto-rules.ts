@@ -2,8 +2,10 @@ import { assertIndex, formatFieldPath, parseFieldPath, type PathStep } from '../
 import type { Limits } from '../options/limits.js';
 import {
   areReadAlike,
+  FILE_LIST,
   partCount,
   toRule,
+  VALUE_LIST,
   type PartRule,
   type RuleMatch,
 } from '../options/part-rule.js';
@@ -20,9 +22,9 @@ import {
 import { schemaFieldsOf } from './schema-facts.js';
 
 /** A value may come as a Blob, which is then read like a field. */
-const VALUE_BLOB = toRule(partCount('', 'value', true, { required: false }), {});
+const VALUE_BLOB = toRule(partCount('', VALUE_LIST, { required: false }), {});
 /** For a class that is not known until its data has arrived. */
-const ANY_FILES = toRule(partCount('', 'file', true, { required: false }), {});
+const ANY_FILES = toRule(partCount('', FILE_LIST, { required: false }), {});
 
 /** Where a part's name leads in a DTO. */
 export interface DtoTarget {
@@ -59,7 +61,7 @@ export function findTarget(root: DtoShape, name: string, limits: Limits): DtoTar
 }
 
 function followPath(root: DtoShape, name: string, limits: Limits): DtoTarget | undefined {
-  const path = parseFieldPath(name, limits, true);
+  const path = parseFieldPath(name, limits, 'typed');
   const candidates = candidatesOf(root, path, name, limits);
   if (candidates.length === 0) return undefined;
   const files = candidates.filter(({ property }) => !property || property.file);

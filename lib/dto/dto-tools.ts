@@ -10,6 +10,14 @@ export interface ValidationRule {
   readonly constraints?: readonly unknown[];
 }
 
+export type RuleStore = ReturnType<(typeof import('class-validator'))['getMetadataStorage']>;
+
+/** Every rule of a class, whatever its groups. */
+export function rulesIn(store: RuleStore | undefined, type: new () => object): ValidationRule[] {
+  const [schemaName, always, strictGroups] = ['', true, false];
+  return store?.getTargetValidationMetadatas(type, schemaName, always, strictGroups) ?? [];
+}
+
 /** The part of class-transformer's metadata store that tells a property's type. */
 export interface TransformerStore {
   readonly _typeMetadatas: Map<unknown, Map<string, unknown>>;

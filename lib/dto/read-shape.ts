@@ -5,7 +5,7 @@ import { isDtoClass, normalizeEmittedType } from '../options/part-target.js';
 import { BadValueError } from '../utils/bad-value.error.js';
 import { isCondition } from './conditions.js';
 import type { DtoProperty, DtoShape } from './dto-shape.js';
-import type { DtoTools, TypeMetadata, ValidationRule } from './dto-tools.js';
+import { rulesIn, type DtoTools, type TypeMetadata, type ValidationRule } from './dto-tools.js';
 import { fileFieldsOf } from './file-fields.js';
 import { isFileMark, isPartial, type FileFieldDeclaration } from './mapped-types.js';
 import { propertyTypeOf } from './property-type.js';
@@ -77,7 +77,7 @@ export function declaresFiles(type: unknown, tools: DtoTools, seen = new Set<unk
 }
 
 export function rulesOf(type: new () => object, { validator }: DtoTools): ValidationRule[] {
-  return validator?.getMetadataStorage().getTargetValidationMetadatas(type, '', true, false) ?? [];
+  return rulesIn(validator?.getMetadataStorage(), type);
 }
 
 function declaredKeysOf(type: new () => object, tools: DtoTools): string[] {
@@ -175,7 +175,7 @@ function callWithData(callback: () => unknown): unknown {
 }
 
 function fileRuleOf(key: string, field: FileFieldDeclaration): PartRule {
-  const rule = fileRule(key, field.isList, field.options);
+  const rule = fileRule(key, field, field.options);
   return isPartial(field) ? { ...rule, required: false } : rule;
 }
 

@@ -14,19 +14,19 @@ export class UntypedData {
     this.maxKeys = Math.max(maxIndex, MIN_KEY_LIMIT);
   }
 
-  /** `keepsKeys`: numbers in brackets are keys, unless they count up from 0. */
-  copy(value: unknown, path: string, keepsKeys = false): unknown {
+  /** `numbers`: what numbers in brackets are. Those that count up from 0 are always indexes. */
+  copy(value: unknown, path: string, numbers: 'indexes' | 'keys' = 'indexes'): unknown {
     if (value instanceof FieldNode) {
       if (value.json !== undefined) return this.copy(value.json, path);
       if (value.text !== undefined) return value.text;
-      const isList = value.isList && (!keepsKeys || value.isDenseList || value.appended);
-      if (isList) return this.copy(value.items(this.maxIndex), path, keepsKeys);
+      const isList = value.isList && (numbers === 'indexes' || value.isDenseList || value.appended);
+      if (isList) return this.copy(value.items(this.maxIndex), path, numbers);
     } else if (Array.isArray(value)) {
-      return value.map((item, at) => this.copy(item, joinPath(path, at), keepsKeys));
+      return value.map((item, at) => this.copy(item, joinPath(path, at), numbers));
     } else if (!isPlainObject(value)) {
       return value;
     }
-    return this.record(value, path, (item, itemPath) => this.copy(item, itemPath, keepsKeys));
+    return this.record(value, path, (item, itemPath) => this.copy(item, itemPath, numbers));
   }
 
   record(value: object, path: string, convert: (item: unknown, path: string) => unknown): object {

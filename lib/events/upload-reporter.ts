@@ -7,6 +7,7 @@ import type { MultipartEventDetails } from './event.interface.js';
 import type { EventSink } from './multipart.events.js';
 
 const PROGRESS_INTERVAL = 100;
+const MAX_PLACE_LENGTH = 1000;
 
 let lastId = 0;
 
@@ -51,7 +52,7 @@ export class UploadReporter {
     const { fieldName: part, originalFilename: filename, size, location } = file;
     if (this.route.settings.logFiles) {
       logger.debug(
-        `${quote(part)}: ${quote(filename)}, ${size} bytes, in ${printable(place, 1000)}`,
+        `${quote(part)}: ${quote(filename)}, ${size} bytes, in ${printable(place, MAX_PLACE_LENGTH)}`,
       );
     }
     if (this.sink.observed) this.emit({ type: 'file', part, filename, size, location });

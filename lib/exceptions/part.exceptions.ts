@@ -1,4 +1,4 @@
-import { clip, printable, quote, theFile } from '../utils/client-text.js';
+import { clip, MAX_MESSAGE_LENGTH, printable, quote, theFile } from '../utils/client-text.js';
 import { MultipartException } from './multipart.exception.js';
 
 /** 400 `MISSING_PART`: a required part did not arrive. */
@@ -49,6 +49,7 @@ export interface PartIssue {
 
 const MAX_ISSUES = 1000;
 const MAX_ISSUES_IN_MESSAGE = 20;
+const MAX_PATH_LENGTH = 200;
 
 /** 400 `INVALID_PART`: a value failed validation. `errors` lists each path and message. */
 export class InvalidPartException extends MultipartException {
@@ -57,10 +58,15 @@ export class InvalidPartException extends MultipartException {
   constructor(part: string | undefined, issues: readonly PartIssue[], status?: number) {
     const errors = issues
       .slice(0, MAX_ISSUES)
-      .map(({ path, message }) => ({ path: clip(path, 200), message: clip(message, 300) }));
+      .map(({ path, message }) => ({
+        path: clip(path, MAX_PATH_LENGTH),
+        message: clip(message, MAX_MESSAGE_LENGTH),
+      }));
     const listed = errors
       .slice(0, MAX_ISSUES_IN_MESSAGE)
-      .map(({ path, message }) => printable(path ? `${path}: ${message}` : message, 500));
+      .map(({ path, message }) =>
+        printable(path ? `${path}: ${message}` : message, MAX_PATH_LENGTH + MAX_MESSAGE_LENGTH),
+      );
     if (issues.length > listed.length) listed.push(`and ${issues.length - listed.length} more`);
     const subject = part === undefined ? 'The form' : `Part ${quote(part)}`;
     const message = `${subject} is invalid${listed.length > 0 ? `: ${listed.join('; ')}` : ''}.`;

@@ -4,6 +4,9 @@ import type { UploadedFile } from './file.js';
 
 type Key = string | number;
 
+/** What is on its way to a node. */
+export type Sent = 'text' | 'file';
+
 /**
  * What was sent under one name, such as `a[b]`. It is neither list nor object until someone who
  * knows the declared type asks for one. Memory follows the number of fields, not their indexes.
@@ -40,8 +43,9 @@ export class FieldNode {
   }
 
   /** The node under `step`, made if need be. Files may be sent into a JSON text; text may not. */
-  descend(step: PathStep, name: string, isText: boolean): FieldNode {
-    if (step === null) return this.append(name, isText);
+  descend(step: PathStep, name: string, sent: Sent): FieldNode {
+    if (step === null) return this.append(name, sent);
+    const isText = sent === 'text';
     const isKey = typeof step === 'string';
     if ((isText && this.text !== undefined) || (isKey && this.appended)) throw misfit(name);
     this.children ??= new Map();
@@ -72,7 +76,7 @@ export class FieldNode {
   }
 
   addText(text: string, name: string, json?: unknown): void {
-    const leaf = this.hasText ? this.append(name, true) : this;
+    const leaf = this.hasText ? this.append(name, 'text') : this;
     leaf.text = text;
     leaf.json = json;
     leaf.hasText = true;
@@ -115,7 +119,8 @@ export class FieldNode {
     return object;
   }
 
-  private append(name: string, isText: boolean): FieldNode {
+  private append(name: string, sent: Sent): FieldNode {
+    const isText = sent === 'text';
     if (this.hasKeys) throw misfit(name);
     this.appended ??= [];
     if (isText && this.text !== undefined) {

@@ -46,16 +46,19 @@ function listIndexOf(name: string): number | undefined {
 }
 
 /**
- * Splits `a[b][0]`; a name that is no such path is one key. For a declared type, `a.b` is a path
- * too, and a high number is let through, since only the type can tell an index from a key.
+ * For a declared type, `a.b` is a path too, and a high number is let through, since only the type
+ * can tell an index from a key.
  */
-export function parseFieldPath(sent: string, limits: Limits, isTyped: boolean): PathStep[] {
+export type PathSyntax = 'plain' | 'typed';
+
+/** Splits `a[b][0]`; a name that is no such path is one key. */
+export function parseFieldPath(sent: string, limits: Limits, syntax: PathSyntax): PathStep[] {
+  const isTyped = syntax === 'typed';
   if (!isTyped && !sent.endsWith(']')) return [safeKey(sent, sent)];
   const name = isTyped ? withoutJsonMark(sent) : sent;
-  const isPath = isTyped
-    ? BRACKETED_OR_DOTTED.test(name)
-    : name.endsWith(']') && BRACKETED.test(name);
-  const rootEnd = isPath ? name.search(isTyped ? /[[.]/ : /\[/) : name.length;
+  const isPath = (isTyped ? BRACKETED_OR_DOTTED : BRACKETED).test(name);
+  const firstStep = isTyped ? /[[.]/ : /\[/;
+  const rootEnd = isPath ? name.search(firstStep) : name.length;
   const path: PathStep[] = [safeKey(name.slice(0, rootEnd), name)];
   if (!isPath) return path;
 

@@ -1,7 +1,7 @@
 import type { Limits } from '../options/limits.js';
 import { isPlainObject } from '../utils/type-guards.js';
-import { FieldNode } from './field-node.js';
-import { parseFieldPath, type PathStep } from './field-path.js';
+import { FieldNode, type Sent } from './field-node.js';
+import { parseFieldPath, type PathStep, type PathSyntax } from './field-path.js';
 import type { UploadedFile } from './file.js';
 
 /** Nests fields and files by names such as `a[b]`, `a[]` and `a[0]`. */
@@ -10,35 +10,33 @@ export class FieldTree {
 
   constructor(
     private readonly limits: Limits,
-    /** Whether a declared type will read it. See `parseFieldPath`. */
-    private readonly isTyped = false,
+    private readonly syntax: PathSyntax = 'plain',
   ) {}
 
   add(name: string, text: string, json?: unknown): void {
-    this.nodeAt(parseFieldPath(name, this.limits, this.isTyped), name, true).addText(
-      text,
-      name,
-      json,
-    );
+    this.nodeForText(name).addText(text, name, json);
   }
 
   /** Adds what a converter has made of a part, whose values are text, as if it had come as fields. */
   addTextData(name: string, data: unknown): void {
     const graft = (node: FieldNode, value: unknown): void => {
       if (Array.isArray(value) && value.length > 0) {
-        for (const item of value) graft(node.descend(null, name, true), item);
+        for (const item of value) graft(node.descend(null, name, 'text'), item);
       } else if (isPlainObject(value) && Object.keys(value).length > 0) {
-        for (const [key, item] of Object.entries(value)) graft(node.descend(key, name, true), item);
+        for (const [key, item] of Object.entries(value))
+          graft(node.descend(key, name, 'text'), item);
       } else {
         node.addText(typeof value === 'string' ? value : (JSON.stringify(value) ?? ''), name);
       }
     };
-    const node = this.nodeAt(parseFieldPath(name, this.limits, this.isTyped), name, true);
-    graft(node.hasText ? node.descend(null, name, true) : node, data);
+    const node = this.nodeForText(name);
+    graft(node.hasText ? node.descend(null, name, 'text') : node, data);
   }
 
   addFile(path: readonly PathStep[], file: UploadedFile, isList: boolean): void {
-    (this.nodeAt(path, file.fieldName, false, isList).files ??= []).push(file);
+    const node = this.nodeAt(path, file.fieldName, 'file', isList);
+    node.files ??= [];
+    node.files.push(file);
   }
 
   find(path: readonly PathStep[]): FieldNode | undefined {
@@ -54,18 +52,17 @@ export class FieldTree {
       : {};
   }
 
-  private nodeAt(
-    path: readonly PathStep[],
-    name: string,
-    isText: boolean,
-    isList = false,
-  ): FieldNode {
+  private nodeForText(name: string): FieldNode {
+    return this.nodeAt(parseFieldPath(name, this.limits, this.syntax), name, 'text');
+  }
+
+  private nodeAt(path: readonly PathStep[], name: string, sent: Sent, isList = false): FieldNode {
     let node = this.root;
     for (let at = 0; at < path.length; at++) {
       const step = path[at]!;
       const item = step === null ? node.openItem(path.slice(at + 1), isList) : undefined;
-      node.hasText ||= isText && item !== undefined;
-      node = item ?? node.descend(step, name, isText);
+      node.hasText ||= sent === 'text' && item !== undefined;
+      node = item ?? node.descend(step, name, sent);
     }
     return node;
   }

@@ -47,32 +47,32 @@ export class Form implements MultipartForm {
   }
 
   file(name: string): UploadedFile | undefined {
-    return this.named(name, false).find((part) => part.isFile);
+    return this.named(name, { isList: false }).find((part) => part.isFile);
   }
 
   files(name?: string): UploadedFile[] {
-    const parts = name === undefined ? this.parts : this.named(name, true);
+    const parts = name === undefined ? this.parts : this.named(name, { isList: true });
     return parts.filter((part) => part.isFile);
   }
 
   field(name: string): string | undefined {
-    return this.named(name, false).find((part) => !part.isFile)?.value;
+    return this.named(name, { isList: false }).find((part) => !part.isFile)?.value;
   }
 
   fields(name: string): string[] {
-    return this.named(name, true).flatMap((part) => (part.isFile ? [] : part.value));
+    return this.named(name, { isList: true }).flatMap((part) => (part.isFile ? [] : part.value));
   }
 
   /** The parts under `name`, in any spelling; as a list, also under `name[]` and, by index, `name[0]`. */
-  named(name: string, asList: boolean, among?: readonly FormPart[]): FormPart[] {
+  named(name: string, { isList }: { isList: boolean }, among?: readonly FormPart[]): FormPart[] {
     const wanted = canonicalName(name);
     const parts = (among ?? this.sharingRootWith(name)).filter(
       ({ fieldName }) =>
         fieldName === name ||
         canonicalName(fieldName) === wanted ||
-        (asList && listNameOf(fieldName) === wanted),
+        (isList && listNameOf(fieldName) === wanted),
     );
-    return asList ? inListOrder(parts) : parts;
+    return isList ? inListOrder(parts) : parts;
   }
 
   /** The parts inside `name`, such as `name[a]` and `name.a.b`. */

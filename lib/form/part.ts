@@ -10,8 +10,8 @@ import type { PartHead } from '../parser/part-head.js';
 import { quote } from '../utils/client-text.js';
 import type { ReadTracker } from './read-tracker.js';
 
-export function contentTypeOf(head: PartHead, isFile: boolean): string {
-  return head.contentType ?? (isFile ? OCTET_STREAM : 'text/plain');
+export function fileTypeOf(head: PartHead): string {
+  return head.contentType ?? OCTET_STREAM;
 }
 
 function charsetOf(head: PartHead, bytes: Buffer): string {
@@ -46,7 +46,7 @@ export abstract class Part<IsFile extends boolean> implements MultipartPartBase 
     public size: number,
   ) {
     this.fieldName = head.name;
-    this.contentType = contentTypeOf(head, isFile);
+    this.contentType = isFile ? fileTypeOf(head) : (head.contentType ?? 'text/plain');
     this.#head = head;
   }
 

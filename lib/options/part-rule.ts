@@ -61,6 +61,10 @@ type CountOptions = Partial<Pick<PartRule, 'required' | 'minCount' | 'maxCount'>
   defaultValue?: unknown;
 };
 
+export const ONE_FILE = { kind: 'file', isList: false } as const;
+export const FILE_LIST = { kind: 'file', isList: true } as const;
+export const VALUE_LIST = { kind: 'value', isList: true } as const;
+
 const COUNTS = { minCount: readCount, maxCount: readCount };
 const STREAMED = {
   required: readBoolean,
@@ -84,8 +88,7 @@ const PART = {
 
 export function partCount(
   name: string | undefined,
-  kind: PartKind,
-  isList: boolean,
+  { kind, isList }: Pick<PartCount, 'kind' | 'isList'>,
   options: CountOptions,
 ): PartCount {
   return {
@@ -98,16 +101,20 @@ export function partCount(
   };
 }
 
-export function fileRule(name: string | undefined, isList: boolean, options: unknown): PartRule {
+export function fileRule(
+  name: string | undefined,
+  { isList }: { isList: boolean },
+  options: unknown,
+): PartRule {
   const read = readOptions(options, isList ? { ...FILE, ...COUNTS } : FILE);
   if (read.staged && name === undefined) throw new Error('a staged list needs a name');
-  return toRule(partCount(name, 'file', isList, read), read);
+  return toRule(partCount(name, { kind: 'file', isList }, read), read);
 }
 
 export function requestPartRule(name: string, options: unknown, emittedType: unknown): PartRule {
   const read = readOptions(options, PART);
   const target = targetOf(read, emittedType);
-  const { kind, isList } = target;
+  const { kind } = target;
   if (read.required && read.defaultValue !== undefined) {
     throw new Error('a required part cannot have a defaultValue');
   }
@@ -115,7 +122,7 @@ export function requestPartRule(name: string, options: unknown, emittedType: unk
   if (kind === 'value' && (read.image || read.transform || read.staged))
     throw new Error('a converted part cannot have image or transform, or be staged');
   if (kind === 'file' && read.schema) throw new Error('a file cannot have a schema');
-  return { ...toRule(partCount(name, kind, isList, read), read), spelling: spellingOf(target) };
+  return { ...toRule(partCount(name, target, read), read), spelling: spellingOf(target) };
 }
 
 export function spellingOf({ type, isList }: PartTarget): PartRule['spelling'] {
@@ -125,14 +132,11 @@ export function spellingOf({ type, isList }: PartTarget): PartRule['spelling'] {
 
 export function streamedFileRule(name: string, options: unknown): PartRule {
   const read = readOptions(options, { ...STREAMED, ...COUNTS });
-  return toRule(partCount(name, 'file', true, read), read);
+  return toRule(partCount(name, FILE_LIST, read), read);
 }
 
 export function streamedFieldRule(name: string, options: unknown): PartRule {
-  return toRule(
-    partCount(name, 'value', true, readOptions(options, { required: readBoolean })),
-    {},
-  );
+  return toRule(partCount(name, VALUE_LIST, readOptions(options, { required: readBoolean })), {});
 }
 
 /** Whether a file part under this name is turned into a value rather than handed over. */

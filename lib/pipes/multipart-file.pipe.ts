@@ -1,7 +1,7 @@
 import type { PipeTransform } from '@nestjs/common';
 import type { MultipartFileOptions } from '../interfaces/part-options.interface.js';
 import type { MultipartFile, MultipartForm } from '../interfaces/part.interface.js';
-import { partCount } from '../options/part-rule.js';
+import { ONE_FILE, partCount } from '../options/part-rule.js';
 import { pickFiles } from './multipart-files.pipe.js';
 
 /**
@@ -17,6 +17,6 @@ export class MultipartFilePipe implements PipeTransform<MultipartForm, Multipart
   ) {}
 
   transform(form: MultipartForm): MultipartFile | undefined {
-    return pickFiles(form, partCount(this.name, 'file', false, this.options), this.options)[0];
+    return pickFiles(form, partCount(this.name, ONE_FILE, this.options), this.options)[0];
   }
 }

@@ -2,7 +2,7 @@ import type { PipeTransform } from '@nestjs/common';
 import { EmptyFileException } from '../exceptions/part.exceptions.js';
 import type { MultipartFilesOptions } from '../interfaces/part-options.interface.js';
 import type { MultipartFile, MultipartForm } from '../interfaces/part.interface.js';
-import { partCount, type PartCount } from '../options/part-rule.js';
+import { FILE_LIST, partCount, type PartCount } from '../options/part-rule.js';
 import { asForm } from './as-form.js';
 
 /** The options that can still be enforced once the body has been read. */
@@ -24,7 +24,7 @@ export class MultipartFilesPipe implements PipeTransform<MultipartForm, Multipar
   ) {}
 
   transform(form: MultipartForm): MultipartFile[] {
-    return pickFiles(form, partCount(this.name, 'file', true, this.options), this.options);
+    return pickFiles(form, partCount(this.name, FILE_LIST, this.options), this.options);
   }
 }
 
@@ -36,7 +36,7 @@ export function pickFiles(
   const form = asForm(source);
   const all = form.files();
   const files =
-    count.name === undefined ? all : (form.named(count.name, count.isList, all) as MultipartFile[]);
+    count.name === undefined ? all : (form.named(count.name, count, all) as MultipartFile[]);
   form.context.received.requireCount(count, files.length);
   const empty = !allowEmpty && files.find((file) => file.isEmpty);
   if (empty) throw new EmptyFileException(empty.fieldName, empty.originalFilename);

@@ -38,7 +38,7 @@ export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unk
     const { options } = this;
     const { kind, ...target } = targetOf(options, metadata?.metatype);
     const required = isOptionalPart(options) ? false : options.required;
-    const count = partCount(this.name, kind, target.isList, { ...options, required });
+    const count = partCount(this.name, { kind, isList: target.isList }, { ...options, required });
     const { parts, pieces } = pickParts(form, count, target);
     context.received.requireCount(count, pieces.length > 0 ? 1 : parts.length);
 
@@ -51,7 +51,7 @@ export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unk
     context.received.requireCount(count, 0);
     const { schema, defaultValue } = options;
     if (schema && defaultValue === undefined && hasDefault(schema)) {
-      return this.outputOf(await applySchema(schema, undefined, false), context);
+      return this.outputOf(await applySchema(schema, { value: undefined, isText: false }), context);
     }
     return copyOf(defaultValue ?? (target.isList ? [] : defaultValue));
   }
@@ -67,7 +67,9 @@ export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unk
       const isHandedOver = part.isFile && !isConverted(kind, part.contentType);
       const converted = isHandedOver
         ? { value: part, isText: false }
-        : await convertPart(part, target, context, this.options.schema !== undefined);
+        : await convertPart(part, target, context, {
+            isForSchema: this.options.schema !== undefined,
+          });
       if (converted.value !== undefined) values.push(converted);
     }
     return values;

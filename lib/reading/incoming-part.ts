@@ -4,6 +4,9 @@ import type { PartHead } from '../parser/part-head.js';
 
 /** A part on its way in. */
 export class IncomingPart {
+  readonly isFile: boolean;
+  /** A field, or a file to be converted: held in memory, under the limits for fields. */
+  readonly isValue: boolean;
   /** Bytes that have arrived and that no consumer has taken yet. */
   readonly pending = new ChunkList();
   size = 0;
@@ -19,10 +22,11 @@ export class IncomingPart {
   constructor(
     readonly head: PartHead,
     readonly match: RuleMatch | undefined,
-    readonly isFile: boolean,
-    /** A field, or a file to be converted: held in memory, under the limits for fields. */
-    readonly isValue: boolean,
-  ) {}
+    kind: 'field' | 'file' | 'converted file',
+  ) {
+    this.isFile = kind !== 'field';
+    this.isValue = kind !== 'file';
+  }
 
   skip(): void {
     this.isSkipped = true;

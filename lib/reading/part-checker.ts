@@ -6,7 +6,7 @@ import {
 } from '../exceptions/limit.exceptions.js';
 import { EmptyFileException } from '../exceptions/part.exceptions.js';
 import { parseFieldPath } from '../form/field-path.js';
-import { contentTypeOf } from '../form/part.js';
+import { fileTypeOf } from '../form/part.js';
 import type { Limits } from '../options/limits.js';
 import { isConverted, type PartRule, type RuleMatch } from '../options/part-rule.js';
 import { isTextType, OCTET_STREAM } from '../parser/media-type.js';
@@ -78,15 +78,15 @@ export class PartChecker {
   classify(head: PartHead): IncomingPart {
     const named = this.declared.match(head, this.limits);
     if (!isFilePart(head, named?.rule))
-      return this.register(new IncomingPart(head, named, false, true));
+      return this.register(new IncomingPart(head, named, 'field'));
     const match = named ?? this.declared.everyFile;
-    const isValue = !!match && isConverted(match.rule.kind, contentTypeOf(head, true));
-    return this.register(new IncomingPart(head, match, true, isValue));
+    const isValue = !!match && isConverted(match.rule.kind, fileTypeOf(head));
+    return this.register(new IncomingPart(head, match, isValue ? 'converted file' : 'file'));
   }
 
   /** A nested body without parts counts as a field. */
   countEmptyGroup(head: PartHead): void {
-    this.register(new IncomingPart(head, undefined, false, true));
+    this.register(new IncomingPart(head, undefined, 'field'));
   }
 
   overLimit(error: Error): void {
@@ -135,7 +135,7 @@ export class PartChecker {
     bodyBytes: number,
   ): IncomingPart {
     const { maxFileSize = Infinity, maxRequestSize = Infinity } = this.caps;
-    const part = this.register(new IncomingPart(head, match, true, false));
+    const part = this.register(new IncomingPart(head, match, 'file'));
     part.maxSize = Math.min(match.rule.maxSize ?? this.limits.maxFileSize, maxFileSize);
     this.addBytes(part, size);
     assertNotEmpty(part);
@@ -163,7 +163,7 @@ export class PartChecker {
 
   private checkName(name: string): void {
     try {
-      parseFieldPath(name, this.limits, false);
+      parseFieldPath(name, this.limits, 'plain');
     } catch (error) {
       this.overLimit(error as Error);
     }

@@ -10,7 +10,9 @@ import {
   type Reader,
 } from '../options/option-readers.js';
 import {
+  FILE_LIST,
   fileRule,
+  ONE_FILE,
   requestPartRule,
   streamedFieldRule,
   streamedFileRule,
@@ -66,10 +68,10 @@ export function compileDeclarations(
 function rulesOf(declaration: Declaration): PartRule[] {
   switch (declaration.kind) {
     case 'file':
-      return [fileRule(readText(declaration.name, 'the name'), false, declaration.options)];
+      return [fileRule(readText(declaration.name, 'the name'), ONE_FILE, declaration.options)];
     case 'files': {
       const { name, options } = declaration;
-      return [fileRule(name === undefined ? name : readText(name, 'the name'), true, options)];
+      return [fileRule(name === undefined ? name : readText(name, 'the name'), FILE_LIST, options)];
     }
     case 'part': {
       const { name, options, emittedType } = declaration;

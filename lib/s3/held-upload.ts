@@ -46,8 +46,7 @@ export class HeldUpload {
   async send(
     content: Readable,
     parts: PartOptions,
-    mayWait: boolean,
-    signal: AbortSignal | undefined,
+    { mayWait = false, signal }: { mayWait?: boolean; signal?: AbortSignal } = {},
   ): Promise<void> {
     const send = async (command: unknown): Promise<unknown> => {
       if (

@@ -106,8 +106,6 @@ export async function putObject(
   await held.send(
     content instanceof Uint8Array ? Readable.from([content], { objectMode: false }) : content,
     parts,
-    false,
-    undefined,
   );
   await held.commit(undefined).finally(() => held.abort());
 }

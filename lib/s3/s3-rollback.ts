@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RESERVED_MARK } from '../content/temp-names.js';
 import { formatRecord, releaseRecordId } from '../storage/upload-records.js';
-import { printable } from '../utils/client-text.js';
+import { MAX_LOCATION_LENGTH, printable } from '../utils/client-text.js';
 import { logger } from '../utils/logger.js';
 import { tryThrice } from '../utils/waiting.js';
 import type { Committed, HeldUpload } from './held-upload.js';
@@ -89,7 +89,7 @@ export class S3Rollback {
       const { bucket } = this.objects;
       if (this.backup)
         logger.warn(
-          `The earlier object is still at s3://${bucket}/${printable(this.backup.key, 2000)}`,
+          `The earlier object is still at s3://${bucket}/${printable(this.backup.key, MAX_LOCATION_LENGTH)}`,
         );
       throw error;
     } finally {

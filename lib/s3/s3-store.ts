@@ -44,14 +44,14 @@ export function s3Store(
     async function prepareWrite(input: PutObjectCommandInput): Promise<HeldUpload | CopiedUpload> {
       if (staged) return new CopiedUpload(objects, input, staged);
       const held = new HeldUpload(objects, input);
-      await held.send(content, parts, whenChecked !== undefined, signal);
+      await held.send(content, parts, { mayWait: whenChecked !== undefined, signal });
       return held;
     }
 
     return storeExclusively(choice, { location }, async () => {
       const id = isChosen ? claimRecordId() : undefined;
       const write = await prepareWrite({
-        ContentType: safeContentType(detectedType ?? file.contentType, isListed),
+        ContentType: safeContentType(detectedType ?? file.contentType, { isListed }),
         ...own,
         Metadata: { ...encodeMetadata(own.Metadata), ...(id && { [UPLOAD_TAG]: id }) },
         Bucket: bucket,

@@ -35,8 +35,7 @@ export function guardKeys(
         stream?.destroy();
         throw new FileNotFoundException();
       }
-      const contentType =
-        options?.contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM, false);
+      const contentType = options?.contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM);
       await files.put(key, content, contentType);
     },
   };

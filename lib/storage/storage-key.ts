@@ -63,6 +63,6 @@ export function typeOfKey(key: string): string | undefined {
 }
 
 /** A file is served under its type, so the client's word must not make it a page. */
-export function safeContentType(type: string, isListed: boolean): string {
+export function safeContentType(type: string, { isListed = false } = {}): string {
   return !isListed && isActiveType(type) ? OCTET_STREAM : type;
 }

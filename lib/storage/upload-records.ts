@@ -1,5 +1,5 @@
 import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from '../content/owner.js';
-import { printable } from '../utils/client-text.js';
+import { MAX_LOCATION_LENGTH, printable } from '../utils/client-text.js';
 import { tryParseJson } from '../utils/json.js';
 import { logger } from '../utils/logger.js';
 
@@ -77,7 +77,7 @@ export class InterruptedUploads {
     const { key, backup, versionId } = record;
     const hasBackup = backup !== undefined && (await store.exists(backup));
     if (!this.reported.has(name)) {
-      const show = (each: string): string => printable(store.locationOf(each), 2000);
+      const show = (each: string): string => printable(store.locationOf(each), MAX_LOCATION_LENGTH);
       let earlier = '';
       if (hasBackup)
         earlier = ` The earlier file is at ${show(backup)}: move it back, or delete it.`;

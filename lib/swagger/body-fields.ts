@@ -19,7 +19,7 @@ export class BodyFields {
 
   /** `described` is what `@nestjs/swagger` made of the parameters. */
   add({ name, type }: BodyParameter, described: Schema | undefined): void {
-    if (name === undefined) return this.addObject(described ?? {}, this.shapeOf(type), [], true);
+    if (name === undefined) return this.addObject(described ?? {}, this.shapeOf(type));
     const isList = type === Array;
     const schema = isList
       ? { type: 'array', items: { type: 'string' } }
@@ -30,8 +30,8 @@ export class BodyFields {
   private addObject(
     source: Schema,
     shape: DtoShape | undefined,
-    path: string[],
-    isRequired: boolean,
+    path: string[] = [],
+    isRequired = true,
   ): void {
     const { properties = {}, required = [] } = this.resolve(source);
     for (const [key, schema] of Object.entries(properties)) {

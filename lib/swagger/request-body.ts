@@ -46,7 +46,7 @@ export class RequestBody {
     for (const [name, { schema, isRequired }] of body.fields) this.add(name, schema, isRequired);
     if (parts.dto) {
       this.addFields(this.schemaOfShape(parts.dto, 'body'));
-      this.addDtoFiles(parts.dto, [], true, []);
+      this.addDtoFiles(parts.dto);
     }
     for (const rule of parts.rules) {
       const part = declarations.find(
@@ -94,9 +94,9 @@ export class RequestBody {
   /** A list's files are shown for its first item. */
   private addDtoFiles(
     shape: DtoShape,
-    path: PathStep[],
-    isRequired: boolean,
-    above: DtoShape[],
+    path: PathStep[] = [],
+    isRequired = true,
+    above: DtoShape[] = [],
   ): void {
     for (const [name, property] of shape.properties) {
       const { file, shape: inner, isList, isMap, isOptional } = property;

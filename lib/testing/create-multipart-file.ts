@@ -39,7 +39,14 @@ export function createMultipartFile(options: TestFileOptions = {}): MultipartFil
   });
   const bytes = Buffer.from(content);
   const facts = { ...options, size: bytes.length };
-  const file = new UploadedFile(head, facts, new MemoryContent([bytes]), new ReadTracker(), true);
+  const preservePath = true;
+  const file = new UploadedFile(
+    head,
+    facts,
+    new MemoryContent([bytes]),
+    new ReadTracker(),
+    preservePath,
+  );
   optionsOfFile.set(file, options);
   return file;
 }

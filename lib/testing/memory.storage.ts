@@ -48,7 +48,10 @@ export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
       const { key } = choice;
       return storeExclusively(choice, { location: prefix + key }, async () => {
         const type = file.detectedType ?? file.contentType;
-        const entry = await entryOf(content, safeContentType(type, upload?.isTypeListed ?? false));
+        const entry = await entryOf(
+          content,
+          safeContentType(type, { isListed: upload?.isTypeListed }),
+        );
         let undo: (() => unknown) | undefined;
         return {
           key,

@@ -9,7 +9,7 @@ import { FieldTree } from '../form/field-tree.js';
 import { originalFilenameOf } from '../form/file.js';
 import { safeFilename } from '../form/filename.js';
 import { Form, type FormContext } from '../form/form.js';
-import { contentTypeOf, type Field } from '../form/part.js';
+import { fileTypeOf, type Field } from '../form/part.js';
 import type { MultipartFields } from '../interfaces/part.interface.js';
 import type { MultipartPolicy } from '../interfaces/policy.interface.js';
 import type { IncomingFile, MultipartStorage } from '../interfaces/storage.interface.js';
@@ -156,7 +156,7 @@ export class BodyReading implements Claimant {
       fieldName: head.name,
       originalFilename,
       safeFilename: safeFilename(originalFilename),
-      contentType: contentTypeOf(head, true),
+      contentType: fileTypeOf(head),
       detectedType,
       image,
       headers: head.decodeHeaders(),

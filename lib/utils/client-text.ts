@@ -1,4 +1,7 @@
 const MAX_NAME_LENGTH = 100;
+export const MAX_MESSAGE_LENGTH = 300;
+/** Long enough for any key, so that the log leads to the file. */
+export const MAX_LOCATION_LENGTH = 2000;
 const UPLOAD_TOKEN = /mpt\d{1,3}\.ey[\w-]{20,}(?:\.[\w-]*)?/g;
 const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
@@ -28,5 +31,5 @@ export function theFile(part: string, filename: string | undefined): string {
 /** The message of something thrown, which may repeat client text. */
 export function describeError(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;
-  return printable(typeof message === 'string' ? message : String(error), 300);
+  return printable(typeof message === 'string' ? message : String(error), MAX_MESSAGE_LENGTH);
 }
