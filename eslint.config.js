@@ -14,7 +14,7 @@ const DENSE_EXPRESSIONS = [
     message: 'Give the assignment a statement of its own.',
   },
   {
-    selector: `:matches(ConditionalExpression, LogicalExpression):matches(${IS_STATEMENT}, UnaryExpression[operator="void"] > *)`,
+    selector: `:matches(ConditionalExpression, LogicalExpression):matches(${IS_STATEMENT}, UnaryExpression[operator="void"] > *, ExpressionStatement > AwaitExpression > *)`,
     message: 'Write if.',
   },
 ];

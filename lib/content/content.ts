@@ -1,3 +1,6 @@
+import { Readable } from 'node:stream';
+import type { ByteRange } from '../interfaces/file-storage.interface.js';
+
 /** Where a file's bytes are: memory, a temp file, a storage, or still on the wire. */
 export interface Content {
   /** For the debug log. */
@@ -32,4 +35,10 @@ export async function readAll(content: Content): Promise<Buffer> {
   const chunks: Buffer[] = [];
   for await (const chunk of source) chunks.push(chunk);
   return Buffer.concat(chunks);
+}
+
+/** The bytes, or a range of them, as a stream. They are not copied. */
+export function streamOf(bytes: Uint8Array, range?: ByteRange): Readable {
+  const chunk = range ? bytes.subarray(range.start, range.end + 1) : bytes;
+  return Readable.from([chunk], { objectMode: false });
 }

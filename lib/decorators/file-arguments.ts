@@ -30,9 +30,7 @@ interface FileArguments<Options> extends Pick<DeclaredPart, 'loneTransform'> {
 }
 
 /** As `splitArguments`, for the decorators that have the option `transform`. */
-export function splitFileArguments<Options>(
-  args: readonly (Options | Pipe | undefined)[],
-): FileArguments<Options> {
+export function splitFileArguments<Options>(args: readonly unknown[]): FileArguments<Options> {
   const [first, ...rest] = args as [Options, ...Pipe[]];
   if (!isPlainObject(first) || !hasMethod(first, 'transform')) {
     const [options, pipes] = splitArguments<Options>(args);

@@ -31,15 +31,8 @@ export function MultipartFile(
   optionsOrPipe?: MultipartFileOptions | Pipe,
   ...morePipes: Pipe[]
 ): ParameterDecorator;
-export function MultipartFile(
-  name: string,
-  optionsOrPipe?: MultipartFileOptions | Pipe,
-  ...morePipes: Pipe[]
-): ParameterDecorator {
-  const { options, pipes, loneTransform } = splitFileArguments<MultipartFileOptions>([
-    optionsOrPipe,
-    ...morePipes,
-  ]);
+export function MultipartFile(name: string, ...args: unknown[]): ParameterDecorator {
+  const { options, pipes, loneTransform } = splitFileArguments<MultipartFileOptions>(args);
   return multipartParameter(
     { kind: 'file', name, options, loneTransform },
     new MultipartFilePipe(name, options),

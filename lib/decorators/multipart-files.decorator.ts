@@ -48,14 +48,10 @@ export function MultipartFiles(
   optionsOrPipe?: MultipartFilesOptions | Pipe,
   ...pipes: Pipe[]
 ): ParameterDecorator;
-export function MultipartFiles(
-  ...args: (string | MultipartFilesOptions | Pipe | undefined)[]
-): ParameterDecorator {
+export function MultipartFiles(...args: unknown[]): ParameterDecorator {
   const hasName = typeof args[0] === 'string' || args[0] === undefined;
   const name = hasName ? (args.shift() as string | undefined) : undefined;
-  const { options, pipes, loneTransform } = splitFileArguments(
-    args as (MultipartFilesOptions | Pipe)[],
-  );
+  const { options, pipes, loneTransform } = splitFileArguments<MultipartFilesOptions>(args);
   return multipartParameter(
     { kind: 'files', name, options, loneTransform },
     new MultipartFilesPipe(name, options),

@@ -27,9 +27,7 @@ const Argument = createParamDecorator((_name: unknown, context: ExecutionContext
 });
 
 /** Options may be left out before the pipes. */
-export function splitArguments<Options>(
-  args: readonly (Options | Pipe | undefined)[],
-): [Options | undefined, Pipe[]] {
+export function splitArguments<Options>(args: readonly unknown[]): [Options | undefined, Pipe[]] {
   const [first, ...rest] = args;
   const isPipe = typeof first === 'function' || hasMethod(first, 'transform');
   return isPipe ? [undefined, args as Pipe[]] : [first as Options | undefined, rest as Pipe[]];

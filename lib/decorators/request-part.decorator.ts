@@ -28,15 +28,8 @@ export function RequestPart(
   optionsOrPipe?: RequestPartOptions | Pipe,
   ...morePipes: Pipe[]
 ): ParameterDecorator;
-export function RequestPart(
-  name: string,
-  optionsOrPipe?: RequestPartOptions | Pipe,
-  ...morePipes: Pipe[]
-): ParameterDecorator {
-  const { options, pipes, loneTransform } = splitFileArguments<RequestPartOptions>([
-    optionsOrPipe,
-    ...morePipes,
-  ]);
+export function RequestPart(name: string, ...args: unknown[]): ParameterDecorator {
+  const { options, pipes, loneTransform } = splitFileArguments<RequestPartOptions>(args);
   return multipartParameter(
     { kind: 'part', name, options, loneTransform },
     new RequestPartPipe(name, options),

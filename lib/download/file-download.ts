@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
 import etag from 'etag';
+import { streamOf } from '../content/content.js';
 import { StreamedFile } from '../form/file.js';
 import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
@@ -43,10 +44,7 @@ export class FileDownload extends StreamableFile {
 
   static fromBuffer(content: Uint8Array, options: FileDownloadOptions = {}): FileDownload {
     const buffer = Buffer.from(content.buffer, content.byteOffset, content.length);
-    const read = (range?: ByteRange): Readable =>
-      Readable.from([range ? buffer.subarray(range.start, range.end + 1) : buffer], {
-        objectMode: false,
-      });
+    const read = (range?: ByteRange): Readable => streamOf(buffer, range);
     return new FileDownload(
       () => ({ length: buffer.length, etag: options.etag ?? etag(buffer), read }),
       options,

@@ -24,14 +24,18 @@ export function schemaOfClass(type: object): StandardSchema | undefined {
 
 /** What a schema takes, by the Standard JSON Schema interface; `{}` if the library cannot say. */
 export const inputOf = onceForEach((schema: StandardSchema): JsonSchema => {
-  try {
-    const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
-    return (schema['~standard'] as WithJsonSchema).jsonSchema?.input(options) ?? {};
-  } catch {
-    // Not every type has a JSON Schema.
-    return {};
-  }
+  const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
+  return jsonSchemaOf(schema, options) ?? {};
 });
+
+export function jsonSchemaOf(schema: StandardSchema, options: object): JsonSchema | undefined {
+  try {
+    return (schema['~standard'] as WithJsonSchema).jsonSchema?.input(options);
+  } catch {
+    // Not every type has a JSON Schema; dates have none.
+    return undefined;
+  }
+}
 
 /** Asking the schema would not do: one that coerces makes a value out of `undefined` too. */
 export function hasDefault(schema: StandardSchema): boolean {

@@ -2,6 +2,7 @@ import { File } from 'node:buffer';
 import type { Content } from '../content/content.js';
 import { transfer } from '../content/transfer.js';
 import type { ImageSize, MultipartFile } from '../interfaces/part.interface.js';
+import type { Settings } from '../options/settings.js';
 import type { PartHead } from '../parser/part-head.js';
 import { baseName, safeFilename } from './filename.js';
 import { warnOfMulterNames } from './multer-names.js';
@@ -13,8 +14,13 @@ export type FileFacts = Partial<
   Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > & { size: number };
 
-export function originalFilenameOf({ filename = '' }: PartHead, preservePath: boolean): string {
-  return preservePath ? filename : baseName(filename);
+type Naming = Pick<Settings, 'preserveFilename'>;
+
+export function originalFilenameOf(
+  { filename = '' }: PartHead,
+  { preserveFilename }: Naming,
+): string {
+  return preserveFilename ? filename : baseName(filename);
 }
 
 export class UploadedFile extends ContentPart<true> implements MultipartFile {
@@ -31,10 +37,10 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     facts: FileFacts,
     content: Content,
     reads: ReadTracker,
-    preservePath: boolean,
+    naming: Naming,
   ) {
     super(head, true, facts.size, content, reads);
-    this.originalFilename = originalFilenameOf(head, preservePath);
+    this.originalFilename = originalFilenameOf(head, naming);
     this.detectedType = facts.detectedType;
     this.digest = facts.digest;
     this.image = facts.image;

@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { Readable } from 'node:stream';
-import { readAll, type Content } from '../content/content.js';
+import type { Readable } from 'node:stream';
+import { readAll, streamOf, type Content } from '../content/content.js';
 import { fromParseError } from '../exceptions/translate.js';
 import type { MultipartField, MultipartPartBase } from '../interfaces/part.interface.js';
 import { charsetOfByteOrderMark, decodeText, looksLikeUtf16 } from '../parser/charset.js';
@@ -95,7 +95,7 @@ export class Field extends Part<false> implements MultipartField {
   }
 
   stream(): Readable {
-    return Readable.from([Buffer.from(this.content)], { objectMode: false });
+    return streamOf(Buffer.from(this.content));
   }
 }
 

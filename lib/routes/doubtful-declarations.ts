@@ -10,24 +10,23 @@ import { describeDeclaration, type Declaration, type ParameterPlan } from './dec
 import { doubtsAboutProperties } from './doubtful-properties.js';
 import type { Doubt } from './doubts.js';
 import { shapeOfPart } from './parameter-shapes.js';
-import type { Route, RouteSource } from './route.js';
+import type { Route } from './route.js';
 import { hasSchemaPipe } from './schema-pipes.js';
 
 /** What is doubtful about a route. */
 export async function* doubtsAbout(
   route: Route,
-  source: RouteSource,
   globalInterceptors: readonly object[],
 ): AsyncIterable<Doubt> {
   for (const [declaration, parameter] of route.parameters) {
-    const messages = [...aboutParameter(declaration, parameter, source.tools)];
+    const messages = [...aboutParameter(declaration, parameter, route.tools)];
     yield* messages.map((message) => ({
       message: `${describeDeclaration(declaration)}: ${message}`,
     }));
     if (declaration.loneTransform) yield aboutLoneTransform(declaration);
     if (parameter.shape) yield* doubtsAboutProperties(parameter.shape, declaration.kind === 'body');
   }
-  const messages = [...aboutNestParameters(source, globalInterceptors), ...aboutLimits(route)];
+  const messages = [...aboutNestParameters(route, globalInterceptors), ...aboutLimits(route)];
   yield* messages.map((message) => ({ message }));
   yield* aboutAccept(route);
 }
@@ -100,18 +99,18 @@ function* aboutRequestPart(
 }
 
 function* aboutNestParameters(
-  { metadata, tools }: RouteSource,
+  route: Route,
   globalInterceptors: readonly object[],
 ): Iterable<string> {
-  for (const type of metadata.bodyParameters.map(({ type }) => type)) {
-    if (declaresFiles(type, tools))
+  for (const { type } of route.bodyParameters) {
+    if (declaresFiles(type, route.tools))
       yield `@Body(): ${filesOutsideBody((type as DtoShape['type']).name)}`;
   }
   const isServed =
-    [metadata.controller, metadata.route].some(
+    [route.ofController, route.ofMethod].some(
       ({ interceptors, isSkipped }) => isSkipped || interceptors[0],
     ) || globalInterceptors.some((interceptor) => isFileInterceptor(interceptor.constructor));
-  if (metadata.hasUploadedFileParameter && !isServed) {
+  if (route.hasUploadedFileParameter && !isServed) {
     yield '@UploadedFile() has no interceptor, so it gets no file. Write @MultipartFile(), or @SkipMultipart() if a middleware reads the body.';
   }
 }

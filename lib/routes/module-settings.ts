@@ -1,9 +1,16 @@
-import { Inject, Injectable } from '@nestjs/common';
+import { ConfigurableModuleBuilder, Inject, Injectable } from '@nestjs/common';
 import type { MultipartOptions } from '../interfaces/options.interface.js';
 import { within } from '../options/option-readers.js';
 import { defaultSettings, mergeSettings, type Settings } from '../options/settings.js';
 import type { StorageOverrides } from '../options/storage-overrides.js';
-import { MODULE_OPTIONS_TOKEN } from './module-definition.js';
+
+export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
+  new ConfigurableModuleBuilder<MultipartOptions>({
+    optionsInjectionToken: 'nestjs-multipart:module-options',
+  })
+    .setClassMethodName('forRoot')
+    .setFactoryMethodName('createMultipartOptions')
+    .build();
 
 /** The module's options as the app wrote them, checked. */
 @Injectable()

@@ -15,15 +15,16 @@ import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js'
 export interface RouteMetadata {
   /** Such as `AlbumsController.create`. */
   readonly label: string;
-  readonly controllerClass: object;
+  readonly controller: object;
   /** The same, unless a class decorator has replaced the class. */
   readonly declaringClass: object;
   readonly method: string;
   readonly handler: object;
   /** In the order of the parameters. */
   readonly declarations: readonly Declaration[];
-  readonly controller: LevelMetadata;
-  readonly route: LevelMetadata;
+  readonly ofController: LevelMetadata;
+  readonly ofMethod: LevelMetadata;
+  /** False for GET and HEAD. */
   readonly mayHaveBody: boolean;
   readonly hasGuards: boolean;
   readonly hasBodyParameter: boolean;
@@ -64,16 +65,16 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
     [controller, handler].flatMap((target) => enhancersOf(target, kind));
   return {
     label: `${controller.name}.${method}`,
-    controllerClass: controller,
+    controller,
     declaringClass,
     method,
     handler,
     declarations,
-    controller: readLevel(
+    ofController: readLevel(
       controller,
       (key) => Reflect.getMetadata(key, controller) ?? Reflect.getMetadata(key, declaringClass),
     ),
-    route: readLevel(handler, (key) => markOfMethod(key, controller, method)),
+    ofMethod: readLevel(handler, (key) => markOfMethod(key, controller, method)),
     mayHaveBody: !isGetOrHead(handler),
     hasGuards: allOf('guards').length > 0,
     hasBodyParameter: has('body'),

@@ -6,7 +6,7 @@ import { compileDeclarations } from './compile-declarations.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
 import type { DeclaredParts } from './declared-parts.js';
 import { planParameters } from './parameter-shapes.js';
-import type { BodyParameter, RouteMetadata } from './route-metadata.js';
+import type { RouteMetadata } from './route-metadata.js';
 
 /**
  * `buffered`: read before the handler runs. `stream`: read while it runs.
@@ -15,20 +15,9 @@ import type { BodyParameter, RouteMetadata } from './route-metadata.js';
 export type ReadMode = 'buffered' | 'stream' | 'on-demand' | 'off';
 
 /** All a request needs to know about its route. Compiled once, at start-up. */
-export interface RoutePlan {
-  readonly label: string;
-  readonly controller: object;
-  readonly declaringClass: object;
-  readonly method: string;
-  readonly handler: object;
-  readonly hasBodyParameter: boolean;
-  readonly bodyParameters: readonly BodyParameter[];
-  /** False for GET and HEAD. */
-  readonly mayHaveBody: boolean;
-  readonly hasGuards: boolean;
+export interface RoutePlan extends RouteMetadata {
   readonly mode: ReadMode;
   readonly settings: Settings;
-  readonly declarations: readonly Declaration[];
   readonly parameters: ReadonlyMap<Declaration, ParameterPlan>;
   readonly parts: DeclaredParts;
   /** Whether its `@MultipartBody()` also takes JSON. */
@@ -51,7 +40,7 @@ export function compileRoutePlan(
   moduleSettings: Settings,
   tools: DtoTools,
 ): RoutePlan {
-  const settings = [route.controller, route.route].reduce((base, { options, isSkipped }) => {
+  const settings = [route.ofController, route.ofMethod].reduce((base, { options, isSkipped }) => {
     const merged = within('@Multipart()', () => mergeRouteSettings(base, options));
     return isSkipped ? { ...merged, enabled: false } : merged;
   }, moduleSettings);
@@ -59,18 +48,9 @@ export function compileRoutePlan(
   assertConsistent(route, mode);
   const parts = compileDeclarations(route, settings, tools);
   return {
-    label: route.label,
-    controller: route.controllerClass,
-    declaringClass: route.declaringClass,
-    method: route.method,
-    handler: route.handler,
-    hasBodyParameter: route.hasBodyParameter,
-    bodyParameters: route.bodyParameters,
-    mayHaveBody: route.mayHaveBody,
-    hasGuards: route.hasGuards,
+    ...route,
     mode,
     settings,
-    declarations: route.declarations,
     parameters: planParameters(route.declarations, parts.dto, settings.validation, tools),
     parts,
     takesJson: takesJson(route),
@@ -94,8 +74,8 @@ function modeOf(route: RouteMetadata, settings: Settings): ReadMode {
 }
 
 /** Under `strict`, a route that declares no part needs `@Multipart()`. */
-function welcomesForms({ controller, route }: RouteMetadata, { strict }: Settings): boolean {
-  return !strict || controller.options !== undefined || route.options !== undefined;
+function welcomesForms({ ofController, ofMethod }: RouteMetadata, { strict }: Settings): boolean {
+  return !strict || ofController.options !== undefined || ofMethod.options !== undefined;
 }
 
 function refusesForms(route: RouteMetadata, settings: Settings): boolean {
@@ -107,10 +87,10 @@ function assertConsistent(route: RouteMetadata, mode: ReadMode): void {
   if (route.isReadByNest) {
     throw new Error("it declares parts, but Nest's file interceptor would read the body instead");
   }
-  if (mode === 'off' && (route.route.isSkipped || route.controller.isSkipped)) {
+  if (mode === 'off' && (route.ofMethod.isSkipped || route.ofController.isSkipped)) {
     throw new Error('it declares parts, but @SkipMultipart() leaves the body unread');
   }
-  if (mode === 'stream' && isRecord(route.route.options) && route.route.options.storage) {
+  if (mode === 'stream' && isRecord(route.ofMethod.options) && route.ofMethod.options.storage) {
     throw new Error('@MultipartStream() stores nothing, so the route cannot have a storage');
   }
 }

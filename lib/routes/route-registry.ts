@@ -15,7 +15,7 @@ import { ModuleSettings } from './module-settings.js';
 import { RouteIndex } from './route-index.js';
 import { readRouteMetadata } from './route-metadata.js';
 import { compileRoutePlan } from './route-plan.js';
-import type { Route, RouteSource } from './route.js';
+import type { Route } from './route.js';
 import {
   applyValidationPipes,
   doubtsAboutScopedPipes,
@@ -25,13 +25,13 @@ import {
 /** Compiles every route of the app at start-up. */
 @Injectable()
 export class RouteRegistry {
+  readonly routes: Route[] = [];
   readonly index = new RouteIndex();
   /** The hooks of Nest's that set up the routes' checks, until each has run. */
   readonly awaitedHooks = new Set(['configure', 'onModuleInit']);
   readonly settings: Settings;
   private readonly extensions: Extensions;
   private readonly hasOwnValidation: boolean;
-  private readonly sources = new Map<Route, RouteSource>();
   private compiling: Promise<void> | undefined;
 
   constructor(
@@ -45,10 +45,6 @@ export class RouteRegistry {
     this.extensions = new Extensions(moduleRef);
   }
 
-  get routes(): Route[] {
-    return [...this.sources.keys()];
-  }
-
   compile(): Promise<void> {
     return (this.compiling ??= this.compileModules());
   }
@@ -59,14 +55,13 @@ export class RouteRegistry {
     const doubts = new Doubts();
     const globalPipes = this.hasOwnValidation ? [] : [...pipes, ...scopedPipes];
     const globalOptions = optionsOfPipes(globalPipes);
-    for (const [route, source] of this.sources) {
-      applyValidationPipes(route, source, route.settings.strict ? globalOptions : undefined);
+    for (const route of this.routes) {
+      applyValidationPipes(route, route.settings.strict ? globalOptions : undefined);
       for (const { shape, validation } of route.parameters.values()) {
         if (shape) within(route.label, () => assertRulesCanRun(shape, validation));
       }
-      for await (const doubt of doubtsAbout(route, source, interceptors)) doubts.add(route, doubt);
-      for (const doubt of doubtsAboutScopedPipes(route, source, globalPipes))
-        doubts.add(route, doubt);
+      for await (const doubt of doubtsAbout(route, interceptors)) doubts.add(route, doubt);
+      for (const doubt of doubtsAboutScopedPipes(route, globalPipes)) doubts.add(route, doubt);
     }
     doubts.report();
     warnOfGlobalPipe(this.routes, globalOptions);
@@ -95,9 +90,10 @@ export class RouteRegistry {
         const hasClasses = metadata.declarations.length + metadata.bodyParameters.length > 0;
         const tools = hasClasses ? await loadDtoTools() : NO_DTO_TOOLS;
         const plan = compileRoutePlan(metadata, this.settings, tools);
-        const route = { ...plan, ...(await this.extensions.forRoute(plan.settings, host)) };
+        const extensions = await this.extensions.forRoute(plan.settings, host);
+        const route = { ...plan, ...extensions, tools, instanceOf };
         this.index.add(route, metadata.handler);
-        this.sources.set(route, { metadata, tools, instanceOf });
+        this.routes.push(route);
       } catch (error) {
         throw new Error(`${metadata.label}: ${(error as Error).message}`, { cause: error });
       }

@@ -3,10 +3,12 @@ import type { FormContext } from '../form/form.js';
 import type { ReceivedNames } from '../form/received-names.js';
 import type { Limits } from '../options/limits.js';
 import type { RouteExtensions } from './extensions.js';
-import type { RouteMetadata } from './route-metadata.js';
 import type { RoutePlan } from './route-plan.js';
 
 export interface Route extends RoutePlan, RouteExtensions {
+  readonly tools: DtoTools;
+  /** The instance of a pipe that was given as a class. */
+  readonly instanceOf: (pipe: unknown) => unknown;
   /** Whether other interceptors stand between ours and the handler. Set at start-up. */
   hasInnerInterceptors?: boolean;
   /** What Nest calls, and reads interceptors from, if that is not `handler`. */
@@ -19,12 +21,4 @@ export function formContextOf(route: Route, received: ReceivedNames, limits: Lim
   const { converters, settings, parts } = route;
   const { validation, strict } = settings;
   return { received, limits, converters, validation, strict, declaredNames: parts.names };
-}
-
-/** What a route was compiled from. Needed at start-up only. */
-export interface RouteSource {
-  readonly metadata: RouteMetadata;
-  readonly tools: DtoTools;
-  /** The instance of a pipe that was given as a class. */
-  readonly instanceOf: (pipe: unknown) => unknown;
 }

@@ -9,20 +9,17 @@ import {
 import { logger } from '../utils/logger.js';
 import type { ParameterPlan } from './declaration.js';
 import { listOf, type Doubt } from './doubts.js';
-import type { Route, RouteSource } from './route.js';
+import type { Route } from './route.js';
 
 /** Lays the options of a route's own pipes over its `validation`, and that over the global ones. */
 export function applyValidationPipes(
-  { parameters, settings }: Route,
-  { metadata, instanceOf }: RouteSource,
+  { parameters, settings, ofController, ofMethod, instanceOf }: Route,
   globalOptions: ValidationPipeOptions | undefined,
 ): void {
   const base = settings.validation && { ...globalOptions, ...settings.validation };
   for (const [declaration, parameter] of parameters) {
     const { shape } = parameter;
-    const own = optionsOfPipes(
-      [...metadata.controller.pipes, ...metadata.route.pipes].map(instanceOf),
-    );
+    const own = optionsOfPipes([...ofController.pipes, ...ofMethod.pipes].map(instanceOf));
     parameter.validation = own ? { ...base, ...own } : base;
     for (const pipe of shape ? declaration.pipes : []) {
       if (!isAdoptedPipe(instanceOf(pipe))) continue;
@@ -44,13 +41,13 @@ export function applyValidationPipes(
 }
 
 export function doubtsAboutScopedPipes(
-  { parameters, settings: { validation } }: Route,
-  { metadata, instanceOf }: RouteSource,
+  { parameters, settings, ofController, ofMethod, instanceOf }: Route,
   globalPipes: readonly unknown[],
 ): Doubt[] {
+  const { validation } = settings;
   const bound = [...parameters].filter(([, { shape }]) => shape && !shape.schema);
   if (bound.length === 0 || !validation || Object.keys(validation).length > 0) return [];
-  const ownPipes = [metadata.controller, metadata.route, ...bound.map(([each]) => each)];
+  const ownPipes = [ofController, ofMethod, ...bound.map(([each]) => each)];
   return [...globalPipes, ...ownPipes.flatMap(({ pipes }) => pipes).map(instanceOf)]
     .filter(isAdoptedPipe)
     .filter(isPlaceholder)

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { GetObjectCommand } from '@aws-sdk/client-s3';
+import { streamOf } from '../content/content.js';
 import { contentDispositionOf, DOWNLOAD_CACHING } from '../download/download-headers.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type {
@@ -103,9 +104,6 @@ export async function putObject(
     Bucket: bucket,
     Key,
   });
-  await held.send(
-    content instanceof Uint8Array ? Readable.from([content], { objectMode: false }) : content,
-    parts,
-  );
+  await held.send(content instanceof Uint8Array ? streamOf(content) : content, parts);
   await held.commit(undefined).finally(() => held.abort());
 }

@@ -72,10 +72,9 @@ export class S3Rollback {
     const aborting = tryThrice(() => this.upload.abort());
     await Promise.allSettled([aborting, this.mayStillLand && sleep(LANDING_TIME)]);
     await this.finish(async () => {
-      if (this.isSent)
-        await (this.id === undefined
-          ? this.objects.eraseOwn(this.key, this.committed)
-          : this.restore());
+      if (this.isSent && this.id === undefined)
+        await this.objects.eraseOwn(this.key, this.committed);
+      else if (this.isSent) await this.restore();
       this.isSent = false;
       await this.removeCompanions();
     });
@@ -134,9 +133,8 @@ export class S3Rollback {
       } else {
         this.hasErasedNullVersion ||= !isVersion(head.VersionId);
         // A plain delete would hide an earlier version too, so there is no falling back on it.
-        await (earlier
-          ? objects.delete(key, head.VersionId ?? 'null')
-          : objects.erase(key, head.VersionId));
+        if (earlier) await objects.delete(key, head.VersionId ?? 'null');
+        else await objects.erase(key, head.VersionId);
       }
     }
     throw new Error(`the refused object is still at s3://${objects.bucket}/${key}`);

@@ -4,8 +4,7 @@ import { shapeOf } from '../dto/read-shape.js';
 import { formatFieldPath } from '../form/field-path.js';
 import { isDtoClass } from '../options/part-target.js';
 import type { BodyParameter } from '../routes/route-metadata.js';
-import type { DocumentContext } from './document-context.js';
-import { resolveRef, schemaOfBuiltIn, type Schema } from './schema.js';
+import { resolveRef, schemaOfBuiltIn, type DocumentContext, type Schema } from './schema.js';
 
 /** A class may hold its own kind. */
 const MAX_DEPTH = 3;

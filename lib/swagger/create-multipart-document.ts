@@ -8,12 +8,11 @@ import { optionsOfPipes } from '../nest/validation-pipe.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
-import type { DocumentContext } from './document-context.js';
 import { describeDownload } from './download-responses.js';
 import { completeDtoSchema, isComponent } from './dto-schema.js';
 import { errorResponses } from './error-responses.js';
 import { RequestBody } from './request-body.js';
-import type { Schema, Schemas } from './schema.js';
+import type { DocumentContext, Schema, Schemas } from './schema.js';
 
 /** Marks our operations while `@nestjs/swagger` works out paths, prefixes and versions. */
 const MARK = 'x-nestjs-multipart-route';

@@ -1,8 +1,7 @@
 import { getSchemaPath } from '@nestjs/swagger';
 import type { DtoProperty, DtoShape } from '../dto/dto-shape.js';
 import type { ValidationRule } from '../dto/dto-tools.js';
-import type { DocumentContext } from './document-context.js';
-import { nameInRef, schemaOfBuiltIn, type Schema } from './schema.js';
+import { nameInRef, schemaOfBuiltIn, type DocumentContext, type Schema } from './schema.js';
 
 const KEYWORDS: Record<string, (first: unknown, second: unknown) => Schema> = {
   isInt: () => ({ type: 'integer' }),

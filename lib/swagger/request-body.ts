@@ -7,7 +7,6 @@ import { targetOf } from '../options/part-target.js';
 import type { Declaration } from '../routes/declaration.js';
 import type { RoutePlan } from '../routes/route-plan.js';
 import { BodyFields } from './body-fields.js';
-import type { DocumentContext } from './document-context.js';
 import { isComponent, refToDto } from './dto-schema.js';
 import { schemaOfJsonFiles } from './json-files.js';
 import {
@@ -16,6 +15,7 @@ import {
   schemaOfFiles,
   withNote,
   withoutNull,
+  type DocumentContext,
   type Schema,
   type Schemas,
 } from './schema.js';

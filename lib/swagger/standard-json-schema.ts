@@ -1,10 +1,6 @@
+import { jsonSchemaOf } from '../dto/schema-facts.js';
 import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
-import type { DocumentContext } from './document-context.js';
-import { refTo, type Schema, type Schemas } from './schema.js';
-
-interface WithJsonSchema {
-  jsonSchema?: { input(options: { target: string }): Schema };
-}
+import { refTo, type DocumentContext, type Schema, type Schemas } from './schema.js';
 
 /** By the Standard JSON Schema interface. `undefined` if the library cannot say. */
 export function toJsonSchema(
@@ -12,14 +8,9 @@ export function toJsonSchema(
   name: string,
   { schemas, dialect }: DocumentContext,
 ): Schema | undefined {
-  let json: string | undefined;
-  try {
-    const converter = (source['~standard'] as WithJsonSchema).jsonSchema;
-    json = JSON.stringify(converter?.input({ target: dialect }));
-  } catch {
-    // Some types, such as dates, have no JSON Schema.
-  }
-  if (json === undefined) return undefined;
+  const input = jsonSchemaOf(source, { target: dialect });
+  if (input === undefined) return undefined;
+  const json = JSON.stringify(input);
 
   // References are relative to the schema, so what they point to moves into the components.
   const component = (key?: string): string =>

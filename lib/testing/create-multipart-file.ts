@@ -39,14 +39,8 @@ export function createMultipartFile(options: TestFileOptions = {}): MultipartFil
   });
   const bytes = Buffer.from(content);
   const facts = { ...options, size: bytes.length };
-  const preservePath = true;
-  const file = new UploadedFile(
-    head,
-    facts,
-    new MemoryContent([bytes]),
-    new ReadTracker(),
-    preservePath,
-  );
+  const memory = new MemoryContent([bytes]);
+  const file = new UploadedFile(head, facts, memory, new ReadTracker(), { preserveFilename: true });
   optionsOfFile.set(file, options);
   return file;
 }

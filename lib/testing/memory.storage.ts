@@ -1,6 +1,7 @@
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import etag from 'etag';
+import { streamOf } from '../content/content.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type {
   ByteRange,
@@ -84,7 +85,7 @@ class MemoryFiles implements KeyedFiles {
   open(key: string, range: ByteRange | undefined): Promise<Readable> {
     const entry = this.entries.get(key);
     if (!entry) throw new FileNotFoundException();
-    return Promise.resolve(streamOf(entry.bytes, range));
+    return Promise.resolve(streamOf(Buffer.from(entry.bytes), range));
   }
 
   stat(key: string): Promise<FileStat | undefined> {
@@ -107,18 +108,12 @@ async function entryOf(content: Uint8Array | Readable, contentType: string): Pro
   return { bytes, facts };
 }
 
-function streamOf(bytes: Buffer, range: ByteRange | undefined): Readable {
-  return Readable.from([Buffer.from(range ? bytes.subarray(range.start, range.end + 1) : bytes)], {
-    objectMode: false,
-  });
-}
-
 function memoryStagingArea(): StagingArea {
   const entries = new Map<string, Entry>();
   return {
     write: async (name, content) => void entries.set(name, await entryOf(content, OCTET_STREAM)),
     stat: (name) => Promise.resolve(entries.get(name)?.facts),
-    open: (name, range) => Promise.resolve(streamOf(entries.get(name)!.bytes, range)),
+    open: (name, range) => Promise.resolve(streamOf(Buffer.from(entries.get(name)!.bytes), range)),
     list: (folder) =>
       Promise.resolve(
         [...entries.keys()].filter((name) => !folder || name.startsWith(`${folder}/`)),

@@ -151,7 +151,7 @@ export class BodyReading implements Claimant {
   }
 
   describe({ head, detectedType, image }: Feed): IncomingFile {
-    const originalFilename = originalFilenameOf(head, this.route.settings.preserveFilename);
+    const originalFilename = originalFilenameOf(head, this.route.settings);
     return {
       fieldName: head.name,
       originalFilename,

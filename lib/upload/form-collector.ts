@@ -74,16 +74,10 @@ export class FormCollector {
     content: Content,
     described = head,
   ): void {
-    const { preserveFilename, strict } = this.reading.route.settings;
-    const file = new UploadedFile(
-      described,
-      facts,
-      content,
-      this.reading.resources.reads,
-      preserveFilename,
-    );
-    if (strict && file.location !== undefined) file.hidePlace();
-    this.reading.reporter.file(file, content.place);
+    const { route, resources, reporter } = this.reading;
+    const file = new UploadedFile(described, facts, content, resources.reads, route.settings);
+    if (route.settings.strict && file.location !== undefined) file.hidePlace();
+    reporter.file(file, content.place);
     this.add(file, head);
   }
 
@@ -93,7 +87,7 @@ export class FormCollector {
   }
 
   private rename(part: FormPart, head: PartHead): void {
-    const originalFilename = originalFilenameOf(head, this.reading.route.settings.preserveFilename);
+    const originalFilename = originalFilenameOf(head, this.reading.route.settings);
     Object.assign(part, { fieldName: head.name }, part.isFile && { originalFilename });
   }
 }

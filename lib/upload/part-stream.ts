@@ -91,13 +91,7 @@ export class PartStream {
       reporter.file(file, content.place);
     });
     const facts = { size: part.size, detectedType: feed.detectedType, image: feed.image };
-    const file = new StreamedFile(
-      part.head,
-      facts,
-      content,
-      reads,
-      route.settings.preserveFilename,
-    );
+    const file = new StreamedFile(part.head, facts, content, reads, route.settings);
     return file;
   }
 }

@@ -27,7 +27,8 @@ async function underlyingCall(name, id, call, stall) {
   if (plan.fault === 'stall') return stall();
   if (plan.fault !== 'fail') {
     const result = await call().catch(() => undefined);
-    await (result?.close?.() ?? result?.response?.body.resume());
+    await result?.close?.();
+    result?.response?.body.resume();
   }
   throw Object.assign(new Error('injected'), { code: id === undefined ? 'EIO' : 'ECONNRESET' });
 }

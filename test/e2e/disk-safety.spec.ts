@@ -64,7 +64,8 @@ describe('diskStorage', () => {
     );
     for (let round = 0; round < 100; round++) {
       const refused = app.post('/?then=throw', [file('f', 1, `${round}-bad`)]);
-      await (round % 3 ? setTimeout(round % 5) : refused);
+      if (round % 3) await setTimeout(round % 5);
+      else await refused;
       expect((await app.post('/', [file('f', 1, `${round}-good`)])).status).toBe(201);
       await refused;
     }

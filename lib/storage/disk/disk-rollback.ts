@@ -64,7 +64,8 @@ export class DiskRollback {
     return this.finish(async () => {
       if (this.moved && !(await exists(this.moved))) {
         const { backup } = this.companions;
-        await (this.hasBackup ? rename(backup, this.path) : unlink(this.path)).catch(ignoreMissing);
+        if (this.hasBackup) await rename(backup, this.path).catch(ignoreMissing);
+        else await unlink(this.path).catch(ignoreMissing);
         if (this.options.flush) await flushPath(dirname(this.path));
       }
       this.moved = undefined;
