@@ -1,25 +1,61 @@
-// Compiles lib/ twice: dist/esm and dist/cjs, each with its own declarations.
-import { execFileSync } from 'node:child_process';
-import { renameSync, rmSync, writeFileSync } from 'node:fs';
+// Compiles lib/ to dist/esm and dist/cjs, each with its own declarations. With --sample, also the
+// sample app. What was built from the same sources is left as it is, so any script can ask for it.
+import { spawn } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { join } from 'node:path';
 
 const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const tsc = (...flags) =>
-  execFileSync(process.execPath, [compiler, '-p', 'tsconfig.build.json', ...flags], {
-    stdio: 'inherit',
-  });
+const SETTINGS = ['scripts/build.js', 'package-lock.json', 'tsconfig.json', 'tsconfig.build.json'];
 
-rmSync('dist', { recursive: true, force: true });
-tsc();
-tsc('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs', '--noCheck');
-writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+async function tsc(project, ...flags) {
+  const child = spawn(process.execPath, [compiler, '-p', project, ...flags], { stdio: 'inherit' });
+  const [status] = await once(child, 'exit');
+  if (status !== 0) throw new Error(`tsc -p ${project} failed`);
+}
 
-// esm-only.cts takes the place of esm-only.ts in the CommonJS build.
-renameSync('dist/cjs/utils/esm-only.cjs', 'dist/cjs/utils/esm-only.js');
-for (const unused of [
-  'cjs/utils/esm-only.d.cts',
-  'esm/utils/esm-only.d.cts',
-  'esm/utils/esm-only.cjs',
-]) {
-  rmSync(`dist/${unused}`);
+function filesIn(folder) {
+  return readdirSync(folder, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name));
+}
+
+async function unlessBuilt(outDir, sources, build) {
+  const hash = createHash('sha256');
+  for (const path of sources.filter(existsSync).sort())
+    hash.update(path).update(readFileSync(path));
+  const digest = hash.digest('hex');
+  const stamp = join(outDir, '.sources');
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
+  rmSync(outDir, { recursive: true, force: true });
+  await build();
+  writeFileSync(stamp, digest);
+}
+
+async function buildLibrary() {
+  const asCommonJs = ['--module', 'commonjs', '--moduleResolution', 'bundler', '--noCheck'];
+  await Promise.all([
+    tsc('tsconfig.build.json'),
+    tsc('tsconfig.build.json', ...asCommonJs, '--outDir', 'dist/cjs'),
+  ]);
+  writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+
+  // esm-only.cts takes the place of esm-only.ts in the CommonJS build.
+  renameSync('dist/cjs/utils/esm-only.cjs', 'dist/cjs/utils/esm-only.js');
+  for (const unused of [
+    'cjs/utils/esm-only.d.cts',
+    'esm/utils/esm-only.d.cts',
+    'esm/utils/esm-only.cjs',
+  ]) {
+    rmSync(`dist/${unused}`);
+  }
+}
+
+await unlessBuilt('dist', [...SETTINGS, 'package.json', ...filesIn('lib')], buildLibrary);
+if (process.argv.includes('--sample')) {
+  const project = 'sample/tsconfig.build.json';
+  const sources = ['dist/.sources', project, ...filesIn('sample/src')];
+  await unlessBuilt('sample/dist', sources, () => tsc(project));
 }

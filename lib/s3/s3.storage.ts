@@ -1,4 +1,4 @@
-import type { S3Client } from '@aws-sdk/client-s3';
+import { type S3Client } from '@aws-sdk/client-s3';
 import type { ExecutionContext } from '@nestjs/common';
 import type { FileStorage } from '../interfaces/file-storage.interface.js';
 import type { Size } from '../interfaces/limits.interface.js';
