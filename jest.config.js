@@ -1,3 +1,5 @@
+import { availableParallelism } from 'node:os';
+
 const base = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
@@ -23,6 +25,8 @@ const { SUITE } = process.env;
 
 export default {
   testTimeout: 60_000,
+  // One more than there are cores, since tests also wait for timers and child processes.
+  maxWorkers: Math.min(availableParallelism() + 1, 8),
   workerIdleMemoryLimit: '1500MB',
   projects: SUITE
     ? [project(SUITE, SUITE)]

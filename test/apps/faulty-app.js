@@ -79,7 +79,8 @@ async function inS3() {
       () => real(request, options),
       () => new Promise(() => {}),
     );
-  return s3Storage({ client, bucket: BUCKET, key, timeout: 700, queueSize: 1 });
+  // Only a stalled call may run out of time, however busy the machine is.
+  return s3Storage({ client, bucket: BUCKET, key, timeout: 6000, queueSize: 1 });
 }
 
 class Faulty {
@@ -98,9 +99,13 @@ class Faulty {
   }
 }
 
+const storage = await (BUCKET ? inS3() : onDisk());
+let sweeping;
+const sweep = () => (sweeping ??= storage.sweep());
+
 const app = await createApp(
   {
-    imports: [MultipartModule.forRoot({ storage: await (BUCKET ? inS3() : onDisk()) })],
+    imports: [MultipartModule.forRoot({ storage: { ...storage, sweep } })],
     controllers: [
       decorate(Faulty, {
         arm: [Get('arm'), Query()],
@@ -114,4 +119,7 @@ const app = await createApp(
 app.getHttpServer().on('request', ({ method, socket }) => {
   if (method === 'POST') uploadSocket = socket;
 });
+await app.init();
+// Start-up waits for the sweep only so long, and a late call of it would count as an upload's.
+await sweeping;
 await listen(app);

@@ -52,10 +52,14 @@ export function send(port: number, path: string, options: SendOptions = {}): Pro
 export class RawClient {
   readonly closed: Promise<unknown>;
   private received = Buffer.alloc(0);
+  /** Joined to `received` only once an answer may be whole, since a long one has many chunks. */
+  private readonly arrived: Buffer[] = [];
+  private arrivedSize = 0;
 
   private constructor(readonly socket: Socket) {
     socket.on('data', (chunk) => {
-      this.received = Buffer.concat([this.received, chunk]);
+      this.arrived.push(chunk);
+      this.arrivedSize += chunk.length;
     });
     socket.on('error', () => undefined);
     this.closed = new Promise((resolve) => socket.on('close', resolve));
@@ -93,7 +97,12 @@ export class RawClient {
   }
 
   async answer(): Promise<{ status: number; head: string; body: any }> {
+    let wanted = 0;
     for (;;) {
+      if (this.received.length + this.arrivedSize >= wanted) {
+        this.received = Buffer.concat([this.received, ...this.arrived.splice(0)]);
+        this.arrivedSize = 0;
+      }
       const headEnd = this.received.indexOf('\r\n\r\n') + 4;
       const head = this.received.toString('latin1', 0, headEnd);
       const end = headEnd + Number(/content-length: (\d+)/i.exec(head)?.[1] ?? 0);
@@ -102,6 +111,7 @@ export class RawClient {
         this.received = this.received.subarray(end);
         return { status: Number(head.slice(9, 12)), head, body };
       }
+      if (headEnd > 3) wanted = end;
       if (this.socket.destroyed) throw new Error('The connection closed without an answer');
       await Promise.race([
         new Promise((resolve) => this.socket.once('data', resolve)),

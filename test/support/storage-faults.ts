@@ -31,7 +31,8 @@ export function itSurvivesFaults(
   let points = 0;
   afterAll(() => void process.stdout.write(`${title}: ${points} fault points\n`));
 
-  it.each([
+  // Side by side, since each mostly waits, and has its own store and its own app.
+  it.concurrent.each([
     ['a new key', 'accept'],
     ['a new key', 'throw'],
     ['a replaced key', 'accept'],
