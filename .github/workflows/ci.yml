@@ -10,8 +10,13 @@ permissions:
 
 jobs:
   ci:
+    name: ${{ matrix.stage }}
+    strategy:
+      fail-fast: false
+      matrix:
+        stage: [test, static, clients, hosts, package, browser, s3, faults]
     runs-on: ubuntu-latest
-    timeout-minutes: 90
+    timeout-minutes: 30
     # .ci/run installs Debian's packages. Its tests leave child processes for an init to reap.
     container:
       image: node:20-bookworm
@@ -19,4 +24,4 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory '*'
-      - run: .ci/run
+      - run: .ci/run ${{ matrix.stage }}
