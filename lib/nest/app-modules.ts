@@ -23,7 +23,7 @@ export class AppModules {
       [...module.controllers.values()].map(({ metatype, instance }) => ({
         type: metatype as Type,
         instance: instance as Record<string, unknown>,
-        host: module.getProviderByKey<ModuleRef>(ModuleRef).instance,
+        host: module.providers.get(ModuleRef)!.instance as ModuleRef,
         instanceOf: (pipe: unknown): unknown =>
           typeof pipe === 'function' ? module.injectables.get(pipe)?.instance : pipe,
       })),
@@ -33,7 +33,7 @@ export class AppModules {
   /** The name of something outside our module that injects `token`. */
   findUser(token: string): string | undefined {
     const user = [...this.modules.values()]
-      .filter((module) => !module.hasProvider(ModuleImport))
+      .filter((module) => !module.providers.has(ModuleImport))
       .flatMap(({ providers, controllers, injectables }) => [
         ...providers.values(),
         ...controllers.values(),

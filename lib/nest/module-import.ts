@@ -1,5 +1,5 @@
 import { Inject, Injectable, type Type } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
 
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 
@@ -9,7 +9,10 @@ export class ModuleImport {
   /** Nest's `instrument` option wraps every provider, so a provider is not equal to itself. */
   readonly id = Symbol('MultipartModule');
 
-  constructor(@Inject(ModulesContainer) private readonly modules: ModulesContainer) {}
+  constructor(
+    @Inject(ModulesContainer) private readonly modules: ModulesContainer,
+    @Inject(ModuleRef) private readonly moduleRef: ModuleRef,
+  ) {}
 
   get isFirst(): boolean {
     return this.first(ModuleImport).id === this.id;
@@ -17,7 +20,7 @@ export class ModuleImport {
 
   /** The first import's instance of one of our providers. */
   first<T extends object>(provider: Type<T>): T {
-    return this.allImports()[0]!.getProviderByKey<T>(provider).instance;
+    return this.moduleRef.get(provider, { strict: false, each: true })[0]!;
   }
 
   /** Adds an exported provider to this import, after Nest has scanned the app. */
@@ -34,12 +37,8 @@ export class ModuleImport {
   }
 
   private ownModule(): NestModule {
-    return this.allImports().find(
-      (module) => module.getProviderByKey<ModuleImport>(ModuleImport).instance.id === this.id,
+    return [...this.modules.values()].find(
+      ({ providers }) => (providers.get(ModuleImport)?.instance as ModuleImport)?.id === this.id,
     )!;
-  }
-
-  private allImports(): NestModule[] {
-    return [...this.modules.values()].filter((module) => module.hasProvider(ModuleImport));
   }
 }
