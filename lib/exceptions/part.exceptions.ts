@@ -56,17 +56,14 @@ export class InvalidPartException extends MultipartException {
   readonly errors: readonly PartIssue[];
 
   constructor(part: string | undefined, issues: readonly PartIssue[], status?: number) {
-    const errors = issues
-      .slice(0, MAX_ISSUES)
-      .map(({ path, message }) => ({
-        path: clip(path, MAX_PATH_LENGTH),
-        message: clip(message, MAX_MESSAGE_LENGTH),
-      }));
+    const errors = issues.slice(0, MAX_ISSUES).map(({ path, message }) => ({
+      path: clip(path, MAX_PATH_LENGTH),
+      message: clip(message, MAX_MESSAGE_LENGTH),
+    }));
     const listed = errors
       .slice(0, MAX_ISSUES_IN_MESSAGE)
-      .map(({ path, message }) =>
-        printable(path ? `${path}: ${message}` : message, MAX_PATH_LENGTH + MAX_MESSAGE_LENGTH),
-      );
+      .map(({ path, message }) => (path ? `${path}: ${message}` : message))
+      .map((line) => printable(line, MAX_PATH_LENGTH + MAX_MESSAGE_LENGTH));
     if (issues.length > listed.length) listed.push(`and ${issues.length - listed.length} more`);
     const subject = part === undefined ? 'The form' : `Part ${quote(part)}`;
     const message = `${subject} is invalid${listed.length > 0 ? `: ${listed.join('; ')}` : ''}.`;
