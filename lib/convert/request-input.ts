@@ -33,12 +33,7 @@ export function assertHarmlessBody(body: unknown): void {
 }
 
 /** For a request that is not multipart. */
-export function parsedBodyOf({
-  body,
-  headers,
-}: {
-  body?: unknown;
-  headers: IncomingHttpHeaders;
-}): Converted {
+export function parsedBodyOf(request: { body?: unknown; headers: IncomingHttpHeaders }): Converted {
+  const { body, headers } = request;
   return { value: body ?? {}, isText: essenceOf(headers['content-type']) === URL_ENCODED };
 }
