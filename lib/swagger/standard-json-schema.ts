@@ -8,9 +8,13 @@ export function toJsonSchema(
   name: string,
   { schemas, dialect }: DocumentContext,
 ): Schema | undefined {
-  const input = jsonSchemaOf(source, { target: dialect });
-  if (input === undefined) return undefined;
-  const json = JSON.stringify(input);
+  let json: string | undefined;
+  try {
+    json = JSON.stringify(jsonSchemaOf(source, { target: dialect }));
+  } catch {
+    // It holds what JSON cannot, such as a BigInt.
+  }
+  if (json === undefined) return undefined;
 
   // References are relative to the schema, so what they point to moves into the components.
   const component = (key?: string): string =>

@@ -1,8 +1,8 @@
 import { expect, it } from '@jest/globals';
-import { Controller, Get, Module } from '@nestjs/common';
+import { Controller, Get, Module, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { DocumentBuilder } from '@nestjs/swagger';
-import { FileDownload, MultipartModule } from 'nestjs-multipart';
+import { FileDownload, MultipartModule, RequestPart } from 'nestjs-multipart';
 import { createMultipartDocument } from 'nestjs-multipart/swagger';
 import { createAdapter, startApp } from '../support/app.js';
 
@@ -51,4 +51,22 @@ it('warns once when a route sends a download that the document does not show', a
   await app.send('/');
   await app.send('/');
   expect(app.logs).toEqual([expect.stringMatching(/^warn Files.untyped .*@ApiOkResponse/)]);
+});
+
+it('describes a part as an object if its JSON Schema cannot be written as JSON', async () => {
+  const schema = {
+    '~standard': {
+      version: 1,
+      vendor: 'test',
+      validate: (value: unknown) => ({ value }),
+      jsonSchema: { input: () => ({ type: 'object', examples: [{ id: 1n }] }) },
+    },
+  } as const;
+  @Controller()
+  class Posts {
+    @Post() create(@RequestPart('meta', { schema }) _meta: object) {}
+  }
+  const { nest } = await startApp({ controllers: [Posts] });
+  const { paths } = await createMultipartDocument(nest, config);
+  expect(JSON.stringify(paths)).toContain('"meta":{"type":"object"}');
 });
