@@ -31,7 +31,7 @@ export function s3Store(
 ): MultipartStorage['store'] {
   return async (content, file, context, signal, upload) => {
     const staged = await takeCopyOffer(content, calls.client);
-    const choice = await chooseKey(keyOf, file, context, upload);
+    const choice = await chooseKey({ key: keyOf }, file, context, upload);
     const { key, isChosen, fieldName, whenChecked } = choice;
     // Proxies and some servers resolve `.` and `..` in a URL, which would lead to another key.
     if (key.split('/').includes('.')) throw new Error("the key has a '.' segment");

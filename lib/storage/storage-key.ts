@@ -22,17 +22,17 @@ export interface KeyChoice {
 
 /** Asks a storage's `key` option, if it has one. Throws for an answer that is not safe. */
 export async function chooseKey(
-  keyOf: StorageKeyFactory | undefined,
+  options: { key?: StorageKeyFactory | undefined },
   file: IncomingFile,
   context: ExecutionContext,
   upload: StoreContext | undefined,
   separator = /\//,
 ): Promise<KeyChoice> {
   const { fieldName } = file;
-  if (!keyOf) {
+  if (!options.key) {
     return { key: randomKey(file, upload), isChosen: false, fieldName, whenChecked: undefined };
   }
-  const key = readText(await keyOf(file, context), 'the key');
+  const key = readText(await options.key(file, context), 'the key');
   if (key.split(separator).includes('..')) throw new Error("the key has a '..' segment");
   if (isReserved(key)) throw new Error(`the key has '${RESERVED_MARK}' in it, which is reserved`);
   return { key, isChosen: true, fieldName, whenChecked: upload?.whenChecked.bind(upload) };

@@ -45,7 +45,7 @@ export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
     ...guarded,
     stagingArea: memoryStagingArea(),
     async store(content, file, context, _signal, upload) {
-      const choice = await chooseKey(options.key, file, context, upload);
+      const choice = await chooseKey(options, file, context, upload);
       const { key } = choice;
       return storeExclusively(choice, { location: prefix + key }, async () => {
         const type = file.detectedType ?? file.contentType;

@@ -3,7 +3,7 @@ import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
-import { Injectable } from '@nestjs/common';
+import { Controller, Injectable, Post } from '@nestjs/common';
 import {
   diskStorage,
   FileField,
@@ -120,4 +120,23 @@ describe('a named storage', () => {
       /^Made.route: .*'c'/,
     );
   });
+});
+
+it.each([
+  ['diskStorage', (options: object) => diskStorage({ directory: scratchDir(), ...options })],
+  ['memoryStorage', memoryStorage],
+])('%s calls key() as a method of its options', async (_name, create) => {
+  const options = {
+    key() {
+      return Object.hasOwn(this, 'key') ? 'method' : 'other';
+    },
+  };
+  @Controller()
+  class Keys {
+    @Post() create(@MultipartFile('f') upload: MultipartFile) {
+      return upload.key;
+    }
+  }
+  const app = await startApp({ controllers: [Keys], options: { storage: create(options) } });
+  expect((await app.post('/', [file('f')])).body).toBe('method');
 });

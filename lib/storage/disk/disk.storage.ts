@@ -60,7 +60,7 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
     async store(content, file, context, _signal, upload) {
       // A random key is made last, when the type is final.
       const written = options.key ? undefined : await files.write(content);
-      const choice = await chooseKey(options.key, file, context, upload, SEPARATOR);
+      const choice = await chooseKey(options, file, context, upload, SEPARATOR);
       const place = choice.isChosen
         ? await placeOfKey(directory, choice.key)
         : { location: join(directory, choice.key) };
