@@ -85,7 +85,7 @@ class MemoryFiles implements KeyedFiles {
   open(key: string, range: ByteRange | undefined): Promise<Readable> {
     const entry = this.entries.get(key);
     if (!entry) throw new FileNotFoundException();
-    return Promise.resolve(streamOf(Buffer.from(entry.bytes), range));
+    return Promise.resolve(copyOf(entry, range));
   }
 
   stat(key: string): Promise<FileStat | undefined> {
@@ -108,12 +108,17 @@ async function entryOf(content: Uint8Array | Readable, contentType: string): Pro
   return { bytes, facts };
 }
 
+/** A reader that changes what it gets must not change the file. */
+function copyOf({ bytes }: Entry, range: ByteRange | undefined): Readable {
+  return streamOf(Buffer.from(range ? bytes.subarray(range.start, range.end + 1) : bytes));
+}
+
 function memoryStagingArea(): StagingArea {
   const entries = new Map<string, Entry>();
   return {
     write: async (name, content) => void entries.set(name, await entryOf(content, OCTET_STREAM)),
     stat: (name) => Promise.resolve(entries.get(name)?.facts),
-    open: (name, range) => Promise.resolve(streamOf(Buffer.from(entries.get(name)!.bytes), range)),
+    open: (name, range) => Promise.resolve(copyOf(entries.get(name)!, range)),
     list: (folder) =>
       Promise.resolve(
         [...entries.keys()].filter((name) => !folder || name.startsWith(`${folder}/`)),
