@@ -40,6 +40,8 @@ export interface StoreContext {
    * If the request is lost first, `remove` is called and `publish` is not.
    */
   whenChecked(publish: () => Promise<void>): void;
+  /** @internal Answers the client with what `store` will throw once it has cleaned up. */
+  failEarly?(error: unknown): void;
 }
 
 /**

@@ -1,16 +1,17 @@
 import type { Readable } from 'node:stream';
-import {
-  CopyObjectCommand,
-  type CopyObjectCommandOutput,
-  type PutObjectCommandInput,
-  type S3Client,
-} from '@aws-sdk/client-s3';
+import { CopyObjectCommand, type PutObjectCommandInput, type S3Client } from '@aws-sdk/client-s3';
 import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
 import type { PinnedFile } from '../staging/pinned-file.js';
 import { copyOfferedBy } from '../staging/staged-feed.js';
-import type { Committed } from './held-upload.js';
-import { copySourceOf, SLOWEST_COPY, type S3Objects } from './s3-objects.js';
-import { UPLOAD_TAG } from './s3-rollback.js';
+import { UPLOAD_TAG } from './replacement.js';
+import {
+  copySourceOf,
+  etagOfCopy,
+  SLOWEST_COPY,
+  type Committed,
+  type S3Objects,
+  type SendWrite,
+} from './s3-objects.js';
 import type { S3StagingArea } from './s3-staging.js';
 
 /** The staged file behind `content`, checked to its end, if `client` can copy it within S3. */
@@ -39,7 +40,7 @@ export class CopiedUpload {
     private readonly file: PinnedFile,
   ) {}
 
-  async commit(signal: AbortSignal | undefined): Promise<Committed> {
+  async commit(send: SendWrite): Promise<Committed> {
     const { objects, input, file } = this;
     const area = file.area as S3StagingArea;
     const command = new CopyObjectCommand({
@@ -49,14 +50,10 @@ export class CopiedUpload {
       CopySource: copySourceOf(area.objects.bucket, area.keyOf(file.name)),
       CopySourceIfMatch: file.version.etag,
     });
-    const reply = await objects.calls
-      .send<CopyObjectCommandOutput>(command, {
-        signal,
-        extraTime: file.version.size / SLOWEST_COPY,
-      })
-      // Not every server honours the condition.
-      .finally(() => file.assertUnchanged());
-    const committed = { ...reply, ETag: reply.CopyObjectResult?.ETag };
+    const copying = send(command, file.version.size / SLOWEST_COPY);
+    // Not every server honours the condition.
+    const reply = await copying.finally(() => file.assertUnchanged());
+    const committed = { ...reply, ETag: etagOfCopy(reply) };
     if (reply.VersionId) return committed;
     // Ceph leaves the copy's version out of its reply.
     const head = await objects.head(input.Key!);

@@ -12,8 +12,8 @@ import { Upload } from '@aws-sdk/lib-storage';
 import { logError } from '../utils/logger.js';
 import { tryThrice } from '../utils/waiting.js';
 import { accessOf } from './object-parameters.js';
-import { afterGrace, hasStatus } from './s3-calls.js';
-import type { S3Objects, Written } from './s3-objects.js';
+import { hasStatus } from './s3-call.error.js';
+import type { Committed, S3Objects, SendWrite } from './s3-objects.js';
 
 /** Small files wait in memory for their one call. Past this, for all requests together, they wait in S3. */
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
@@ -26,8 +26,6 @@ export interface PartOptions {
   readonly partSize: number;
   readonly queueSize: number;
 }
-
-export type Committed = Written & { readonly ETag?: string | undefined };
 
 type LastCall = PutObjectCommand | CompleteMultipartUploadCommand;
 
@@ -77,11 +75,8 @@ export class HeldUpload {
     }
   }
 
-  async commit(signal: AbortSignal | undefined): Promise<Committed> {
-    const reply = await this.objects.calls.send<Committed>(this.lastCall!, {
-      signal,
-      extraTime: this.size / SLOWEST_JOIN,
-    });
+  async commit(send: SendWrite): Promise<Committed> {
+    const reply = await send(this.lastCall!, this.size / SLOWEST_JOIN);
     this.uploadId = undefined;
     this.letGo();
     return reply;
@@ -111,9 +106,10 @@ export class HeldUpload {
   ): Promise<{ UploadId?: string; ETag?: string }> {
     const isStart = command instanceof CreateMultipartUploadCommand;
     if (!isStart) this.size += (command.input.Body as Uint8Array).length;
+    signal?.throwIfAborted();
     // Cut short, the start would leave an upload whose id we never learn.
     const reply = await this.objects.calls.send<{ UploadId?: string }>(command, {
-      signal: isStart ? afterGrace(signal) : signal,
+      signal: isStart ? undefined : signal,
     });
     if (isStart) this.uploadId = reply.UploadId;
     return reply;

@@ -1,24 +1,30 @@
 import { Readable } from 'node:stream';
 import type { S3Client } from '@aws-sdk/client-s3';
-import { clip, describeError } from '../utils/client-text.js';
+import { logger } from '../utils/logger.js';
 import { LONGEST_TIMER, unlessAborted } from '../utils/waiting.js';
+import { S3CallError, type CallInput } from './s3-call.error.js';
 
 /** The slowest rate, in bytes a millisecond, that a call's time allows for. */
 const SLOWEST_UPLOAD = 50;
-const GRACE = 2000;
 
 interface Command {
-  readonly input: { Bucket?: string | undefined; Key?: string | undefined; Body?: unknown };
+  readonly input: CallInput;
 }
 
 export interface CallOptions {
   readonly signal?: AbortSignal | undefined;
   /** Milliseconds beyond the usual, for a call that has much to do. */
   readonly extraTime?: number;
+  /** Ends the call and its connection, even once the reply has begun. A timeout aborts it too. */
+  readonly controller?: AbortController;
 }
 
-/** Sends commands so that none waits for ever, and a failure says what was asked. */
+/** Sends one storage's commands so that none waits for ever, and a failure says what was asked. */
 export class S3Calls {
+  /** What we have seen of the server. */
+  readonly server: { hasVersions?: boolean } = {};
+  private readonly warnings = new Set<string>();
+
   constructor(
     readonly client: S3Client,
     private readonly timeout: number,
@@ -26,13 +32,10 @@ export class S3Calls {
 
   async send<Output>(
     command: Command,
-    { signal, extraTime = 0 }: CallOptions = {},
+    { signal, extraTime = 0, controller = new AbortController() }: CallOptions = {},
   ): Promise<Output> {
     signal?.throwIfAborted();
-    const { Body } = command.input;
-    const time =
-      this.timeout + extraTime + (Body instanceof Uint8Array ? Body.length / SLOWEST_UPLOAD : 0);
-    const controller = new AbortController();
+    const time = this.timeFor(command, extraTime);
     const abort = (): void => controller.abort(signal?.reason);
     const giveUp = (): void => controller.abort(new Error(`no answer in ${Math.round(time)} ms`));
     const timer = setTimeout(giveUp, Math.min(time, LONGEST_TIMER));
@@ -46,6 +49,16 @@ export class S3Calls {
       clearTimeout(timer);
       signal?.removeEventListener('abort', abort);
     }
+  }
+
+  timeFor({ input: { Body } }: Command, extraTime: number): number {
+    const size = Body instanceof Uint8Array ? Body.length : 0;
+    return this.timeout + extraTime + size / SLOWEST_UPLOAD;
+  }
+
+  warnOnce(warning: string): void {
+    if (!this.warnings.has(warning)) logger.warn(warning);
+    this.warnings.add(warning);
   }
 
   /** An object's content, which fails if S3 stops sending while a reader waits. */
@@ -75,45 +88,4 @@ export class S3Calls {
     };
     return stream;
   }
-}
-
-/** The SDK calls any failed HEAD "UnknownError", since such a reply has no body. */
-export class S3CallError extends Error {
-  /** `undefined` if no reply came. */
-  readonly status: number | undefined;
-
-  constructor(command: Command, cause: unknown) {
-    const status = (cause as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata
-      ?.httpStatusCode;
-    const { Bucket, Key = '' } = command.input;
-    const call = command.constructor.name.replace(/^_?(\w+?)Command\d*$/, '$1');
-    const hint =
-      status === 403 ? " Forbidden (check the client's credentials and permissions)" : '';
-    const reason = describeError(cause).replace(/^Unknown(?:Error)?$/, 'no details');
-    const what = status ? `S3 answered ${status}${hint} to` : 'S3 did not answer';
-    super(`${what} ${call} on s3://${Bucket}/${clip(Key)}: ${reason}`, { cause });
-    this.status = status;
-  }
-}
-
-export function hasStatus(error: unknown, ...statuses: number[]): boolean {
-  return error instanceof S3CallError && statuses.includes(error.status ?? 0);
-}
-
-/** For `catch`: an object that is not there is no error. */
-export function ignoreNotFound(error: unknown): undefined {
-  if (!hasStatus(error, 404)) throw error;
-}
-
-/** A write that is cut off may land all the same, and after its rollback. So it gets a moment to end. */
-export function afterGrace(signal: AbortSignal | undefined): AbortSignal | undefined {
-  if (!signal) return undefined;
-  signal.throwIfAborted();
-  const controller = new AbortController();
-  signal.addEventListener(
-    'abort',
-    () => setTimeout(() => controller.abort(signal.reason), GRACE).unref(),
-    { once: true },
-  );
-  return controller.signal;
 }

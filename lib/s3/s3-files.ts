@@ -15,7 +15,7 @@ import { mayBeStoredKey } from '../storage/storage-key.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
-import { hasStatus } from './s3-calls.js';
+import { hasStatus } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
 const DEFAULT_LIFETIME = 5 * 60 * 1000;
@@ -105,5 +105,5 @@ export async function putObject(
     Key,
   });
   await held.send(content instanceof Uint8Array ? streamOf(content) : content, parts);
-  await held.commit(undefined).finally(() => held.abort());
+  await held.commit(objects.sendWrite).finally(() => held.abort());
 }

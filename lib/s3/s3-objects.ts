@@ -5,18 +5,21 @@ import {
   GetObjectCommand,
   HeadObjectCommand,
   PutObjectCommand,
+  type CompleteMultipartUploadCommand,
   type CopyObjectCommandOutput,
   type GetObjectCommandOutput,
   type HeadObjectCommandOutput,
   type PutObjectCommandOutput,
 } from '@aws-sdk/client-s3';
+import { MAX_LOCATION_LENGTH, printable } from '../utils/client-text.js';
 import {
   accessOf,
   customerKeyOf,
   protectionOf,
   type S3ObjectParameters,
 } from './object-parameters.js';
-import { hasStatus, ignoreNotFound, type CallOptions, type S3Calls } from './s3-calls.js';
+import { hasStatus, ignoreForbidden, ignoreNotFound } from './s3-call.error.js';
+import type { S3Calls } from './s3-calls.js';
 
 /** The slowest rate, in bytes a millisecond, at which S3 is expected to copy. */
 export const SLOWEST_COPY = 5000;
@@ -30,6 +33,14 @@ export interface Written {
   readonly VersionId?: string | undefined;
   readonly $metadata?: { readonly attempts?: number | undefined };
 }
+
+export type Committed = Written & { readonly ETag?: string | undefined };
+
+/** Sends a call that puts an object under a key, with that much time beyond the usual. */
+export type SendWrite = (
+  command: PutObjectCommand | CopyObjectCommand | CompleteMultipartUploadCommand,
+  extraTime: number,
+) => Promise<Committed>;
 
 export function isVersion(versionId: string | undefined): versionId is string {
   return versionId !== undefined && versionId !== 'null';
@@ -47,15 +58,25 @@ export class S3Objects {
     this.base = { ...accessOf(params), Bucket: bucket };
   }
 
+  readonly sendWrite: SendWrite = (command, extraTime) => this.calls.send(command, { extraTime });
+
   withoutCustomerKey(): S3Objects {
     return new S3Objects(this.calls, this.bucket, accessOf(this.params));
   }
 
-  async head(Key: string, options?: CallOptions): Promise<ObjectHead | undefined> {
+  /** A key's location, for the log. */
+  show(key: string): string {
+    return printable(`s3://${this.bucket}/${key}`, MAX_LOCATION_LENGTH);
+  }
+
+  async head(
+    Key: string,
+    { signal, VersionId }: { signal?: AbortSignal | undefined; VersionId?: string } = {},
+  ): Promise<ObjectHead | undefined> {
     const send = async (customerKey: object): Promise<ObjectHead | undefined> => {
-      const command = new HeadObjectCommand({ ...this.base, ...customerKey, Key });
+      const command = new HeadObjectCommand({ ...this.base, ...customerKey, Key, VersionId });
       const head = await this.calls
-        .send<HeadObjectCommandOutput>(command, options)
+        .send<HeadObjectCommandOutput>(command, { signal })
         .catch(ignoreNotFound);
       return head && { ...head, needsCustomerKey: Object.keys(customerKey).length > 0 };
     };
@@ -82,22 +103,19 @@ export class S3Objects {
   }
 
   /** For a small object of our own. It must be readable without the customer's key. */
-  putText(Key: string, Body: string, options?: CallOptions): Promise<PutObjectCommandOutput> {
+  putText(Key: string, Body: string): Promise<PutObjectCommandOutput> {
     const protection = this.params.SSECustomerKey ? {} : protectionOf(this.params);
     const ACL = this.params.ACL?.startsWith('bucket-owner') ? this.params.ACL : undefined;
-    return this.calls.send(
-      new PutObjectCommand({ ...this.base, ...protection, ACL, Key, Body }),
-      options,
-    );
+    return this.calls.send(new PutObjectCommand({ ...this.base, ...protection, ACL, Key, Body }));
   }
 
-  /** `source` is the head of `from`, or of the object that it is a copy of. */
+  /** `source` is the head of `from`. */
   copy(
     from: string,
     Key: string,
     source: ObjectHead,
-    options?: CallOptions,
-  ): Promise<CopyObjectCommandOutput> {
+    { send = this.sendWrite, versionId }: { send?: SendWrite; versionId?: string | undefined } = {},
+  ): Promise<Committed> {
     const { params } = this;
     const hasOwnEncryption = params.ServerSideEncryption ?? params.SSECustomerKey;
     const { ServerSideEncryption, SSEKMSKeyId, StorageClass, ContentLength = 0 } = source;
@@ -111,10 +129,10 @@ export class S3Objects {
         CopySourceSSECustomerKeyMD5: params.SSECustomerKeyMD5,
       }),
       StorageClass,
-      CopySource: copySourceOf(this.bucket, from),
+      CopySource: copySourceOf(this.bucket, from, versionId),
       Key,
     });
-    return this.calls.send(command, { ...options, extraTime: ContentLength / SLOWEST_COPY });
+    return send(command, ContentLength / SLOWEST_COPY);
   }
 
   /** In a bucket with versions, this hides the object behind a delete marker. */
@@ -124,12 +142,30 @@ export class S3Objects {
       .catch(ignoreNotFound);
   }
 
+  /** False if the server will not: it has no versions, or protects them. */
+  async deleteVersion(key: string, versionId: string): Promise<boolean> {
+    const { calls, bucket } = this;
+    if (calls.server.hasVersions === false) return false;
+    try {
+      await this.delete(key, versionId);
+      return true;
+    } catch (error) {
+      if (!hasStatus(error, 400, 403, 405, 501)) throw error;
+      if (!isVersion(versionId)) return false;
+      if (hasStatus(error, 501)) {
+        calls.server.hasVersions ??= false;
+        return false;
+      }
+      calls.warnOnce(
+        `S3 refuses to delete versions in s3://${bucket}, as it does under Object Lock, or without s3:DeleteObjectVersion. Refused files, staged files and records stay there as hidden versions.`,
+      );
+      return false;
+    }
+  }
+
   /** Leaves no delete marker, where the server and the client's permissions allow that. */
   async erase(key: string, versionId = 'null'): Promise<void> {
-    await this.delete(key, versionId).catch((error: unknown) => {
-      if (isVersion(versionId) || !hasStatus(error, 400, 403, 501)) throw error;
-      return this.delete(key);
-    });
+    if (!(await this.deleteVersion(key, versionId))) await this.delete(key);
   }
 
   /** Erases a key that only we have written. `written` is the reply to that, if one came. */
@@ -137,10 +173,7 @@ export class S3Objects {
     if (written) await this.erase(key, written.VersionId);
     if (written && (written.$metadata?.attempts === 1 || !isVersion(written.VersionId))) return;
     for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
-      // Without s3:ListBucket, S3 answers 403 for a key that is not there.
-      const head = await this.head(key).catch((error: unknown) => {
-        if (!hasStatus(error, 403)) throw error;
-      });
+      const head = await this.head(key).catch(ignoreForbidden);
       if (!head) return;
       await this.erase(key, head.VersionId);
       if (!isVersion(head.VersionId)) return;
@@ -148,6 +181,11 @@ export class S3Objects {
   }
 }
 
-export function copySourceOf(bucket: string, key: string): string {
-  return `${bucket}/${key.split('/').map(encodeURIComponent).join('/')}`;
+export function etagOfCopy(reply: Committed): string | undefined {
+  return (reply as CopyObjectCommandOutput).CopyObjectResult?.ETag ?? reply.ETag;
+}
+
+export function copySourceOf(bucket: string, key: string, versionId?: string): string {
+  const path = `${bucket}/${key.split('/').map(encodeURIComponent).join('/')}`;
+  return versionId ? `${path}?versionId=${encodeURIComponent(versionId)}` : path;
 }

@@ -2,9 +2,8 @@ import { text } from 'node:stream/consumers';
 import { ListObjectsV2Command, type ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
 import { RESERVED_MARK } from '../content/temp-names.js';
 import { InterruptedUploads } from '../storage/upload-records.js';
-import { logger } from '../utils/logger.js';
 import { accessOf } from './object-parameters.js';
-import { hasStatus, ignoreNotFound, type S3Calls } from './s3-calls.js';
+import { hasStatus, ignoreNotFound } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
 /** Apart from the keys, so that a start can find them without listing the whole bucket. */
@@ -54,13 +53,9 @@ export function s3Sweep(objects: S3Objects): () => Promise<void> {
   };
 }
 
-const warned = new WeakSet<S3Calls>();
-
 /** A client that may only use a prefix of its own goes on working without records. */
 export function warnOfNoRecords({ calls, bucket }: S3Objects): void {
-  if (warned.has(calls)) return;
-  warned.add(calls);
-  logger.warn(
+  calls.warnOnce(
     `The S3 client may not use s3://${bucket}/${RECORD_PREFIX}, so an interrupted upload will not be logged.`,
   );
 }

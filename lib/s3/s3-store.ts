@@ -12,9 +12,10 @@ import { claimRecordId, releaseRecordId } from '../storage/upload-records.js';
 import { CopiedUpload, takeCopyOffer } from './copied-upload.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { encodeMetadata, type S3ObjectParameters } from './object-parameters.js';
+import { UPLOAD_TAG } from './replacement.js';
 import type { S3Calls } from './s3-calls.js';
 import { S3Objects } from './s3-objects.js';
-import { S3Rollback, UPLOAD_TAG } from './s3-rollback.js';
+import { S3Rollback } from './s3-rollback.js';
 
 export interface S3Target {
   bucket: string;

@@ -18,6 +18,8 @@ export interface KeyChoice {
   readonly fieldName: string;
   /** Without it, the file is published at once. */
   readonly whenChecked: StoreContext['whenChecked'] | undefined;
+  /** Spares the client the wait for the clean-up of a file that could not be published at once. */
+  readonly failEarly?: (error: unknown) => void;
 }
 
 /** Asks a storage's `key` option, if it has one. Throws for an answer that is not safe. */
@@ -30,7 +32,9 @@ export async function chooseKey(
 ): Promise<KeyChoice> {
   const { fieldName } = file;
   if (!options.key) {
-    return { key: randomKey(file, upload), isChosen: false, fieldName, whenChecked: undefined };
+    const key = randomKey(file, upload);
+    const failEarly = (error: unknown): void => upload?.failEarly?.(error);
+    return { key, isChosen: false, fieldName, whenChecked: undefined, failEarly };
   }
   const key = readText(await options.key(file, context), 'the key');
   if (key.split(separator).includes('..')) throw new Error("the key has a '..' segment");

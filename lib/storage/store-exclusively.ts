@@ -23,7 +23,7 @@ const claims = new Map<string, Promise<unknown> | undefined>();
  * would overwrite each other, and the rollback of one would delete the other.
  */
 export async function storeExclusively(
-  { fieldName, whenChecked }: KeyChoice,
+  { fieldName, whenChecked, failEarly }: KeyChoice,
   { location, identity = location }: Place,
   prepare: () => Promise<PreparedFile>,
 ): Promise<StoredFile> {
@@ -52,6 +52,7 @@ export async function storeExclusively(
     whenChecked(publish);
   } else {
     await publish().catch(async (error: unknown) => {
+      failEarly?.(error);
       await remove().catch((cause) => logError('Could not roll a file back', cause));
       throw error;
     });

@@ -19,7 +19,11 @@ export async function storeFile(
 ): Promise<{ content: Content; facts: Partial<FileFacts> }> {
   const stream = feed.toStream();
   // A broken limit is answered at once and as itself, whatever the storage makes of it.
-  const failure = new Promise<never>((_, reject) => stream.on('error', reject));
+  let failEarly!: (error: unknown) => void;
+  const failure = new Promise<never>((_, reject) => {
+    failEarly = reject;
+  });
+  stream.on('error', failEarly);
   failure.catch(() => undefined);
   const { resources } = reading;
   const { signal } = resources;
@@ -31,6 +35,7 @@ export async function storeFile(
       return feed.picked?.extension;
     },
     fields: () => reading.nestedFields(),
+    failEarly,
     whenChecked(publish) {
       isDeferred = true;
       resources.whenChecked(async () => {

@@ -9,6 +9,7 @@ import { createApp, decorate, listen } from './plain-app.js';
 
 const { DIRECTORY, BUCKET, S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process.env;
 const key = (file) => `in/${file.originalFilename}/file`;
+const SLOW_CALL = 3000;
 const logs = [];
 let plan;
 let uploadSocket;
@@ -25,6 +26,14 @@ async function underlyingCall(name, id, call, stall) {
   if (!isChosen || (isRetry && plan.fault === 'drop one reply')) return call();
   if (plan.fault === 'kill') process.kill(process.pid, 'SIGKILL');
   if (plan.fault === 'stall') return stall();
+  if (plan.fault === 'slow') {
+    uploadSocket.destroy();
+    return (plan.late ??= setTimeout(SLOW_CALL).then(call));
+  }
+  if (plan.fault === 'land late') {
+    plan.land = call;
+    return stall();
+  }
   if (plan.fault !== 'fail') {
     const result = await call().catch(() => undefined);
     await result?.close?.();
@@ -59,6 +68,12 @@ async function onDisk() {
   return diskStorage({ directory: DIRECTORY, key, flush: true });
 }
 
+/** `write` is the call that puts an upload under its key. */
+function kindOf({ method, query, headers }) {
+  if (headers['x-amz-copy-source']) return 'copy';
+  return method === (query.uploadId ? 'POST' : 'PUT') ? 'write' : method;
+}
+
 async function inS3() {
   const { S3Client } = await import('@aws-sdk/client-s3');
   const { s3Storage } = await import('nestjs-multipart/s3');
@@ -74,9 +89,10 @@ async function inS3() {
   const real = requestHandler.handle.bind(requestHandler);
   requestHandler.handle = (request, options) =>
     underlyingCall(
-      `${request.method} ${request.path}`,
+      `${kindOf(request)} ${request.path}`,
       request.headers['amz-sdk-invocation-id'],
-      () => real(request, options),
+      // A server does not stop for a client that has gone.
+      () => real(request, ['slow', 'land late'].includes(plan?.fault) ? {} : options),
       () => new Promise(() => {}),
     );
   // Only a stalled call may run out of time, however busy the machine is.
@@ -93,7 +109,9 @@ class Faulty {
   }
   async settled() {
     while (app.get(ActiveUploads).active.size > 0) await setTimeout(5);
-    const { calls, isAccepted } = plan ?? {};
+    const { calls, isAccepted, late, land } = plan ?? {};
+    await late;
+    (await land?.())?.response.body.resume();
     plan = undefined;
     return { calls, isAccepted, logs };
   }

@@ -132,7 +132,7 @@ it('carries encryption, the ACL and the payer to every call that takes them', as
 
 it('frees the key when the client leaves during a call that stalls', async () => {
   let hasStalled = false;
-  const { app } = await start({}, 'off', (name, input, real) => {
+  const { app } = await start({ timeout: 3000 }, 'off', (name, input, real) => {
     if (name !== 'PutObject' || input.Key !== 'a' || hasStalled) return real();
     hasStalled = true;
     return new Promise(() => {});

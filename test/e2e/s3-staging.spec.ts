@@ -9,7 +9,7 @@ import { startChild } from '../support/child-app.js';
 import { zip } from '../support/files.js';
 import { asJson } from '../support/forms.js';
 import { send } from '../support/http.js';
-import { isRealS3, startS3 } from '../support/s3-server.js';
+import { behindProxy, dialects, isRealS3, startS3 } from '../support/s3-server.js';
 import { STAGED, startStagingApp } from '../support/staging-app.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
@@ -17,6 +17,9 @@ beforeAll(async () => {
   s3 = await startS3();
 });
 afterAll(() => s3.stop());
+
+/** Set while the tests of a dialect run. */
+let proxied: Awaited<ReturnType<typeof behindProxy>> | undefined;
 
 const LARGE_PNG = Buffer.concat([PNG, bytes(3 * MB)]);
 const put = ({ url, method, headers }: any, body: Buffer) =>
@@ -40,6 +43,7 @@ async function start(
     region,
     forcePathStyle: true,
     credentials: { accessKeyId, secretAccessKey },
+    ...proxied?.config,
   });
   const traffic = { read: 0, before: (_command: string): unknown => undefined };
   client.middlewareStack.add(
@@ -99,7 +103,23 @@ describe('presign', () => {
   );
 });
 
-(isRealS3 ? describe : describe.skip)('on a real server', () => {
+(isRealS3 ? describe : describe.skip)('on a real server', () =>
+  itStages(['off', 'on', 'suspended']),
+);
+
+for (const dialect of dialects) {
+  describe(`on a server with ${dialect}`, () => {
+    beforeAll(async () => {
+      proxied = await behindProxy(s3, dialect);
+    });
+    afterAll(() => {
+      proxied = undefined;
+    });
+    itStages(['off']);
+  });
+}
+
+function itStages(versionings: Versioning[]) {
   it('refuses another length or type at the bucket', async () => {
     const target = await (await start()).direct(PNG);
     expect((await put(target, LARGE_PNG)).status).toBe(403);
@@ -108,7 +128,7 @@ describe('presign', () => {
     );
   });
 
-  describe.each(['off', 'on', 'suspended'] as const)('with versioning %s', (versioning) => {
+  describe.each(versionings)('with versioning %s', (versioning) => {
     it('copies the file within S3, and takes the token once even if it is sent again', async () => {
       const app = await start(versioning);
       const target = await app.direct(LARGE_PNG);
@@ -178,7 +198,7 @@ describe('presign', () => {
   });
 
   it('keeps one copy of what is staged through the app, and sweeps it', async () => {
-    const app = await start('on');
+    const app = await start(proxied ? 'off' : 'on');
     await app.stage('<html>', 'a.html', 'text/html');
     await eventually(async () =>
       expect(await app.keys()).toEqual([expect.stringContaining(STAGED)]),
@@ -195,7 +215,7 @@ describe('presign', () => {
 
   it('gives each token to one of two processes', async () => {
     const bucket = await createBucket(s3.client, 'off');
-    const env = { ...s3.env, S3_BUCKET: bucket.Bucket, ADAPTER: adapter };
+    const env = { ...(proxied ?? s3).env, S3_BUCKET: bucket.Bucket, ADAPTER: adapter };
     const apps = await Promise.all(
       [1, 2].map(() => startChild([process.execPath, 'test/apps/staging-app.js'], env)),
     );
@@ -213,9 +233,11 @@ describe('presign', () => {
       );
       return answers.map(({ status }) => status).sort();
     };
-    for (let round = 0; round < 10; round++) expect(await race()).toEqual([201, 400, 400, 400]);
+    // The losers of a round wait three seconds.
+    const rounds = proxied ? 2 : 10;
+    for (let round = 0; round < rounds; round++) expect(await race()).toEqual([201, 400, 400, 400]);
     expect(
       [...(await bucket.contents()).keys()].filter((key) => !key.startsWith(STAGED)),
-    ).toHaveLength(10);
+    ).toHaveLength(rounds);
   });
-});
+}

@@ -7,6 +7,7 @@ import {
   ListObjectsCommand,
   ListObjectVersionsCommand,
   PutBucketVersioningCommand,
+  type S3Client,
 } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import multerS3 from 'multer-s3';
@@ -14,8 +15,10 @@ import { fromMulterStorage, type MultipartStorage } from 'nestjs-multipart';
 import { s3Storage } from 'nestjs-multipart/s3';
 import { eventually } from '../support/app.js';
 import { encode, file, MB, sha256 } from '../support/body.js';
+import { createBucket } from '../support/buckets.js';
+import { itIsAFileStorage } from '../support/file-storage-contract.js';
 import { RawClient } from '../support/http.js';
-import { isRealS3, startS3 } from '../support/s3-server.js';
+import { behindProxy, dialects, isRealS3, startS3 } from '../support/s3-server.js';
 import {
   hashes,
   itIsTransactional,
@@ -115,6 +118,25 @@ describe('s3Storage', () => {
     );
   });
 });
+
+for (const dialect of dialects) {
+  describe(`s3Storage on a server with ${dialect}`, () => {
+    let client: S3Client;
+    beforeAll(async () => {
+      ({ client } = await behindProxy(s3, dialect));
+    });
+    const generated = inBucket((bucket) => s3Storage({ client, bucket }));
+    itIsTransactional(generated);
+    itReplacesSafely(
+      inBucket((bucket) => s3Storage({ client, bucket, key: (f) => `in/${f.safeFilename}` })),
+    );
+    itAbortsUnfinishedUploads(generated);
+    itIsAFileStorage(async () => {
+      const { Bucket: bucket } = await createBucket(s3.client, 'off');
+      return { storage: s3Storage({ client, bucket }) };
+    });
+  });
+}
 
 describe('fromMulterStorage with multer-s3', () => {
   const create = inBucket((bucket) => fromMulterStorage(multerS3({ s3: s3.client, bucket })));

@@ -2,7 +2,14 @@ import { randomUUID } from 'node:crypto';
 import * as S3 from '@aws-sdk/client-s3';
 import { sha256 } from './body.js';
 
-export type Versioning = 'off' | 'on' | 'suspended';
+/** `locked`: on, with Object Lock and a default retention. */
+export type Versioning = 'off' | 'on' | 'suspended' | 'locked';
+
+function retainForADay(client: S3.S3Client, Bucket: string) {
+  const Rule = { DefaultRetention: { Mode: 'GOVERNANCE', Days: 1 } } as const;
+  const ObjectLockConfiguration = { ObjectLockEnabled: 'Enabled', Rule } as const;
+  return client.send(new S3.PutObjectLockConfigurationCommand({ Bucket, ObjectLockConfiguration }));
+}
 
 /** A new bucket on a real S3 server. */
 export async function createBucket(client: S3.S3Client, versioning: Versioning) {
@@ -15,8 +22,10 @@ export async function createBucket(client: S3.S3Client, versioning: Versioning) 
     );
     return [...Versions, ...DeleteMarkers].sort((a, b) => Number(b.IsLatest) - Number(a.IsLatest));
   }
-  await client.send(new S3.CreateBucketCommand({ Bucket }));
-  if (versioning !== 'off') await setVersioning('Enabled');
+  const ObjectLockEnabledForBucket = versioning === 'locked' || undefined;
+  await client.send(new S3.CreateBucketCommand({ Bucket, ObjectLockEnabledForBucket }));
+  if (versioning === 'locked') await retainForADay(client, Bucket);
+  else if (versioning !== 'off') await setVersioning('Enabled');
   if (versioning === 'suspended') await setVersioning('Suspended');
   return {
     Bucket,

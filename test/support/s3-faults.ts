@@ -1,7 +1,8 @@
 import { AbortMultipartUploadCommand, CreateMultipartUploadCommand } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll } from '@jest/globals';
 import { createBucket, type Versioning } from './buckets.js';
-import { startS3 } from './s3-server.js';
+import type { Dialect } from './s3-dialects.js';
+import { behindProxy, startS3 } from './s3-server.js';
 import { itSurvivesFaults } from './storage-faults.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
@@ -21,15 +22,20 @@ async function useEveryPool() {
   await clear();
 }
 
-const FAULTS = ['fail', 'stall', 'drop one reply', 'drop every reply', 'kill'];
+// `slow`: the client leaves, and the call takes seconds. `land late`: it times out, and lands last.
+const FAULTS = ['fail', 'stall', 'slow', 'land late', 'drop one reply', 'drop every reply', 'kill'];
 
-export function itSurvivesS3Faults(versioning: Versioning, size?: number) {
+export function itSurvivesS3Faults(
+  versioning: Versioning,
+  { size, dialect }: { size?: number; dialect?: Dialect } = {},
+) {
   async function create() {
     const bucket = await createBucket(s3.client, versioning);
-    return { ...bucket, env: { ...s3.env, BUCKET: bucket.Bucket } };
+    const { env } = dialect ? await behindProxy(s3, dialect) : s3;
+    return { ...bucket, env: { ...env, BUCKET: bucket.Bucket } };
   }
   itSurvivesFaults(
-    `s3Storage with versioning ${versioning}${size ? ', in parts' : ''}`,
+    `s3Storage with ${dialect ?? `versioning ${versioning}`}${size ? ', in parts' : ''}`,
     create,
     FAULTS,
     size,

@@ -1,7 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { S3Client } from '@aws-sdk/client-s3';
-import { scratchDir } from './app.js';
+import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
+import { adapter, scratchDir } from './app.js';
+import { DIALECTS, type Dialect } from './s3-dialects.js';
+import { startProxy } from './s3-proxy.js';
 
 const { S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY, S3_REGION = 'us-east-1' } = process.env;
 
@@ -36,8 +38,10 @@ export async function startS3() {
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
   });
+  const proxies: { stop(): void }[] = [];
   return {
     client,
+    proxies,
     env: {
       S3_ENDPOINT: endpoint,
       S3_REGION,
@@ -46,7 +50,39 @@ export async function startS3() {
     },
     stop() {
       client.destroy();
+      for (const proxy of proxies) proxy.stop();
       server?.kill();
     },
   };
+}
+
+export type S3 = Awaited<ReturnType<typeof startS3>>;
+
+/** A dialect has nothing to do with the platform, so one platform runs them. */
+export const dialects = (
+  isRealS3 && adapter === 'express' ? Object.keys(DIALECTS) : []
+) as Dialect[];
+
+/** What an app needs to reach `s3` through a proxy, with the settings that the manual gives. */
+export async function behindProxy(s3: S3, dialect?: Dialect, more: S3ClientConfig = {}) {
+  const { S3_ENDPOINT, S3_REGION, S3_ACCESS_KEY, S3_SECRET_KEY } = s3.env;
+  const proxy = await startProxy(S3_ENDPOINT, s3.client, dialect && DIALECTS[dialect]());
+  const checksums = dialect === 'no checksums' ? 'WHEN_REQUIRED' : 'WHEN_SUPPORTED';
+  const config = {
+    endpoint: proxy.endpoint,
+    region: S3_REGION,
+    credentials: { accessKeyId: S3_ACCESS_KEY, secretAccessKey: S3_SECRET_KEY },
+    forcePathStyle: true,
+    requestChecksumCalculation: checksums,
+    responseChecksumValidation: checksums,
+    ...more,
+  } as const;
+  const env = {
+    ...s3.env,
+    S3_ENDPOINT: proxy.endpoint,
+    AWS_REQUEST_CHECKSUM_CALCULATION: checksums,
+    AWS_RESPONSE_CHECKSUM_VALIDATION: checksums,
+  };
+  s3.proxies.push(proxy);
+  return { proxy, env, config, client: new S3Client(config) };
 }

@@ -15,6 +15,10 @@ export interface FaultyStore {
 
 const OLD = bytes(7);
 const TIMEOUT = 15 * 60 * 1000;
+const NEVER_ANSWERED = ['fail', 'stall', 'land late'];
+
+const isRecord = (name: string) => name.startsWith('.nestjs-multipart-records/');
+const isWriteTo = (key: string, call: string) => call.startsWith('write ') && call.endsWith(key);
 
 /**
  * Makes each underlying call of an upload go wrong in turn, in each way, for a new key and a
@@ -68,28 +72,47 @@ export function itSurvivesFaults(
 
         if (fault === 'none') expect(isAccepted).toBe(then === 'accept');
         if (answer?.status === 201) expect(current).toBe(newHash);
-        if (!exited) {
-          expect(current).toBe(isAccepted ? newHash : earlier);
-          expect(
-            [...contents].filter(([name, hashes]) => name !== key && hashes.some(Boolean)),
-          ).toEqual([]);
-          if (!isAccepted) expect(all).not.toContain(newHash);
-          return calls as string[];
-        }
-        expect([earlier, newHash]).toContain(current);
-        if (answer?.status === 201 || current === earlier) return [];
         const line = logs.find((each: string) => each.includes(key));
-        expect(line).toMatch(/interrupted/);
-        if (!earlier) return [];
-        const [holder] = [...contents].find(([, hashes]) => hashes.includes(earlier))!;
-        expect(line).toContain(holder === key ? 'its version' : holder);
-        return [];
+        const others = [...contents]
+          .filter(([name, hashes]) => name !== key && hashes.some(Boolean))
+          .map(([name]) => name);
+
+        function expectWayBack() {
+          if (!earlier) return;
+          const holders = [...contents].filter(([, hashes]) => hashes.includes(earlier));
+          const [holder] = holders.at(-1)!;
+          expect(line).toContain(holder === key ? 'its version' : holder);
+        }
+
+        if (exited) {
+          expect([earlier, newHash]).toContain(current);
+          if (answer?.status === 201 || current === earlier) return [];
+          expect(line).toMatch(/interrupted/);
+          expectWayBack();
+        } else if (NEVER_ANSWERED.includes(fault) && isWriteTo(key, calls[at]) && !isAccepted) {
+          expect(line).toMatch(/may still land/);
+          expect(line).toContain(others.find(isRecord));
+          if (fault !== 'land late') expect(current).toBe(earlier);
+          expectWayBack();
+        } else {
+          expect(current).toBe(isAccepted ? newHash : earlier);
+          // What lands after the clean-up is a record, which a start logs, or a backup that was logged.
+          const isLate = (name: string) =>
+            fault === 'land late' &&
+            calls[at].endsWith(name) &&
+            (isRecord(name) || line.includes(name));
+          expect(others.filter((name) => !isLate(name))).toEqual([]);
+          if (!isAccepted) expect(all).not.toContain(newHash);
+        }
+        return calls as string[];
       }
 
-      const calls = await run('none', -1);
-      expect(calls.length).toBeGreaterThan(3);
+      // A new process makes more calls, to learn what kind of server it has.
+      const firstCalls = await run('none', -1);
+      const laterCalls = await run('none', -1);
+      expect(laterCalls.length).toBeGreaterThan(3);
       for (const fault of faults) {
-        for (const [at, call] of calls.entries()) {
+        for (const [at, call] of (fault === 'kill' ? firstCalls : laterCalls).entries()) {
           await run(fault, at).catch((error) => {
             throw Object.assign(error, {
               message: `${fault} at ${at} (${call}): ${error.message}`,

@@ -1,0 +1,36 @@
+import { hasStatus, type S3CallError } from './s3-call.error.js';
+import { isVersion, type S3Objects } from './s3-objects.js';
+
+const NO_SUCH_VERSION = '00000000-0000-4000-8000-000000000000';
+
+/**
+ * Whether an id that the server gave out names a version. Garage and R2 have ids but no versions:
+ * one acts on the current object whatever the id, and the other refuses the call.
+ */
+export async function isRealVersion(
+  objects: S3Objects,
+  key: string,
+  versionId: string | undefined,
+): Promise<boolean> {
+  const { server } = objects.calls;
+  if (!isVersion(versionId)) return false;
+  if (server.hasVersions !== undefined) return server.hasVersions;
+  const ofWrongId = await statusOfVersion(objects, key, NO_SUCH_VERSION);
+  if (ofWrongId === 200 || ofWrongId === 501) {
+    server.hasVersions = false;
+    return false;
+  }
+  const ofRightId = await statusOfVersion(objects, key, versionId);
+  if (ofRightId === 200) server.hasVersions = true;
+  // A server that has a permission of its own for reading versions has versions.
+  return ofRightId === 200 || ofRightId === 403;
+}
+
+async function statusOfVersion(objects: S3Objects, key: string, id: string): Promise<number> {
+  try {
+    return (await objects.head(key, { VersionId: id })) ? 200 : 404;
+  } catch (error) {
+    if (!hasStatus(error, 400, 403, 405, 501)) throw error;
+    return (error as S3CallError).status!;
+  }
+}
