@@ -5,13 +5,14 @@ import {
   CreateMultipartUploadCommand,
   PutObjectCommand,
   UploadPartCommand,
+  type ChecksumAlgorithm,
   type PutObjectCommandInput,
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { logError } from '../utils/logger.js';
 import { tryThrice } from '../utils/waiting.js';
-import { accessOf } from './object-parameters.js';
+import { accessOf, checksumsOf } from './object-parameters.js';
 import { hasStatus } from './s3-call.error.js';
 import type { Committed, S3Objects, SendWrite } from './s3-objects.js';
 
@@ -121,14 +122,20 @@ export class HeldUpload {
       heldBytes += this.held;
       return;
     }
-    const { input } = this;
+    const input = { ...this.input, ChecksumAlgorithm: await this.checksumAlgorithm() };
     const { UploadId } = await this.sendPart(new CreateMultipartUploadCommand(input), signal);
-    const { ETag } = await this.sendPart(
+    const part = await this.sendPart(
       new UploadPartCommand({ ...input, UploadId, PartNumber: 1, Body }),
       signal,
     );
-    const MultipartUpload = { Parts: [{ PartNumber: 1, ETag }] };
+    const MultipartUpload = { Parts: [{ PartNumber: 1, ETag: part.ETag, ...checksumsOf(part) }] };
     this.lastCall = new CompleteMultipartUploadCommand({ ...input, UploadId, MultipartUpload });
+  }
+
+  /** The start of an upload must name the checksum that the SDK will add to its parts. */
+  private async checksumAlgorithm(): Promise<ChecksumAlgorithm | undefined> {
+    const when = await this.objects.calls.client.config.requestChecksumCalculation?.();
+    return this.input.ChecksumAlgorithm ?? (when === 'WHEN_SUPPORTED' ? 'CRC32' : undefined);
   }
 
   private letGo(): void {

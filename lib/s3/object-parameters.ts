@@ -10,8 +10,13 @@ export function encodeMetadata(metadata: Record<string, string> = {}): Record<st
   return Object.fromEntries(Object.entries(metadata).map(([name, value]) => [name, encode(value)]));
 }
 
-function pick(params: S3ObjectParameters, names: RegExp): S3ObjectParameters {
+function pick(params: object, names: RegExp): S3ObjectParameters {
   return Object.fromEntries(Object.entries(params).filter(([name]) => names.test(name)));
+}
+
+/** Those in the reply to a part, which completing the upload must repeat. */
+export function checksumsOf(reply: object): object {
+  return pick(reply, /^Checksum/);
 }
 
 /** What every call needs. */

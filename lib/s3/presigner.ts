@@ -1,3 +1,4 @@
+import { badOption } from '../options/option-readers.js';
 import { ignoreAbsentModule } from '../utils/errno.js';
 
 /** An optional peer that only signing needs. */
@@ -12,7 +13,12 @@ export async function loadPresigner(): Promise<typeof import('@aws-sdk/s3-reques
   }
 }
 
+const WEEK = 7 * 24 * 60 * 60;
+
 /** S3 counts whole seconds. */
 export function toSeconds(milliseconds: number): number {
-  return Math.max(Math.floor(milliseconds / 1000), 1);
+  const seconds = Math.max(Math.floor(milliseconds / 1000), 1);
+  if (seconds > WEEK)
+    throw badOption('expiresIn', `at most ${WEEK * 1000}, the 7 days that S3 allows`, milliseconds);
+  return seconds;
 }

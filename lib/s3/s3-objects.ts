@@ -186,6 +186,8 @@ export function etagOfCopy(reply: Committed): string | undefined {
 }
 
 export function copySourceOf(bucket: string, key: string, versionId?: string): string {
-  const path = `${bucket}/${key.split('/').map(encodeURIComponent).join('/')}`;
+  // The ARN of an access point.
+  const root = bucket.startsWith('arn:') ? `${bucket}/object` : bucket;
+  const path = `${root}/${key.split('/').map(encodeURIComponent).join('/')}`;
   return versionId ? `${path}?versionId=${encodeURIComponent(versionId)}` : path;
 }

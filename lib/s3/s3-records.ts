@@ -34,11 +34,12 @@ export function s3Sweep(objects: S3Objects): () => Promise<void> {
   const interrupted = new InterruptedUploads({
     read: (name) => plain.open(name).then(text, ignoreNotFound),
     remove: (name) => plain.eraseOwn(name, undefined),
-    // A listing needs no customer's key, as a HEAD would.
-    async exists(key) {
-      for await (const { name } of listObjects(plain, key)) if (name === key) return true;
-      return false;
-    },
+    exists: (key) =>
+      plain.head(key).then(Boolean, (error: unknown) => {
+        // It needs the customer's key, or we may not know.
+        if (hasStatus(error, 400, 403)) return true;
+        throw error;
+      }),
     locationOf: (key) => `s3://${objects.bucket}/${key}`,
   });
   return async () => {
