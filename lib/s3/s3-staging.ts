@@ -1,5 +1,4 @@
 import type { Readable } from 'node:stream';
-import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { STAGED_FOLDER } from '../content/temp-names.js';
 import type {
   ByteRange,
@@ -8,27 +7,30 @@ import type {
   StagingArea,
 } from '../interfaces/file-storage.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { newTicketId } from '../staging/token.js';
+import { atMost } from '../utils/waiting.js';
 import type { PartOptions } from './held-upload.js';
 import { accessOf } from './object-parameters.js';
-import { loadPresigner, toSeconds } from './presigner.js';
 import { putObject } from './s3-files.js';
 import { S3Objects } from './s3-objects.js';
 import { listObjects } from './s3-records.js';
+import { isAmazon, tryUnsignedHeaders } from './unsigned-headers.js';
+import { GUARD_HEADERS, signUpload } from './upload-url.js';
 
 const PREFIX = `${STAGED_FOLDER}/`;
 
-const HEADER_OF_PARAMETER = {
-  ServerSideEncryption: 'x-amz-server-side-encryption',
-  SSEKMSKeyId: 'x-amz-server-side-encryption-aws-kms-key-id',
-} as const;
+/** A server that does not answer must not hold up a URL, which needs no call. */
+const TRIAL_WAIT = 5000;
 
 /** Everything in it is private, and has a type that a browser only downloads. */
 export class S3StagingArea implements StagingArea {
   readonly objects: S3Objects;
+  private trial: Promise<unknown> | undefined;
 
   constructor(
     { calls, bucket, params }: S3Objects,
     private readonly parts: PartOptions,
+    private readonly options: { guardHeaders: boolean },
   ) {
     const { ServerSideEncryption, SSEKMSKeyId } = params;
     this.objects = new S3Objects(calls, bucket, {
@@ -73,34 +75,19 @@ export class S3StagingArea implements StagingArea {
   }
 
   async presign(name: string, size: number, expiresIn: number): Promise<DirectRequest> {
-    const { calls, bucket, params } = this.objects;
-    const command = new PutObjectCommand({
-      ...params,
-      Bucket: bucket,
-      Key: this.keyOf(name),
-      ContentLength: size,
-      ContentType: OCTET_STREAM,
-    });
-    // By default, the SDK would sign the checksum of an empty body.
-    command.middlewareStack.add(
-      (next) => (call) => {
-        const { headers } = call.request as { headers: Record<string, string> };
-        for (const header of Object.keys(headers))
-          if (/^x-amz-(?:sdk-)?checksum-/i.test(header)) delete headers[header];
-        return next(call);
-      },
-      { step: 'build', priority: 'low' },
+    const { objects } = this;
+    const key = this.keyOf(name);
+    if (this.options.guardHeaders)
+      return signUpload(objects, key, { size, expiresIn, guards: GUARD_HEADERS });
+    const request = await signUpload(objects, key, { size, expiresIn });
+    if (!isAmazon(request.url)) await (this.trial ??= this.tryServer());
+    return request;
+  }
+
+  private tryServer(): Promise<unknown> {
+    return atMost(
+      TRIAL_WAIT,
+      tryUnsignedHeaders(this.objects, this.keyOf(newTicketId(Date.now()))),
     );
-    const headers: Record<string, string> = { 'content-type': OCTET_STREAM };
-    for (const [parameter, header] of Object.entries(HEADER_OF_PARAMETER)) {
-      const value = params[parameter as keyof typeof HEADER_OF_PARAMETER];
-      if (value) headers[header] = value;
-    }
-    const { getSignedUrl } = await loadPresigner();
-    const url = await getSignedUrl(calls.client, command, {
-      expiresIn: toSeconds(expiresIn),
-      signableHeaders: new Set(['content-length', ...Object.keys(headers)]),
-    });
-    return { url, method: 'PUT', headers };
   }
 }

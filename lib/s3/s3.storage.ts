@@ -5,6 +5,7 @@ import type { Size } from '../interfaces/limits.interface.js';
 import type { IncomingFile, StorageKeyFactory } from '../interfaces/storage.interface.js';
 import {
   optionCheck,
+  readBoolean,
   readFunction,
   readOptions,
   readPositiveCount,
@@ -37,6 +38,11 @@ export interface S3StorageOptions {
   queueSize?: number;
   /** Milliseconds that one call may take, beside time for its bytes. Default 30000. */
   timeout?: number;
+  /**
+   * Upload URLs also sign headers that stop a copy or an ACL, for a server that honours unsigned
+   * ones, as Ceph does. The bucket's CORS rule must allow them. Default false.
+   */
+  guardHeaders?: boolean;
 }
 
 const MIN_PART_SIZE = 5 * 1024 * 1024;
@@ -52,6 +58,7 @@ const READERS = {
   partSize: readSize,
   timeout: readTimeout,
   queueSize: readPositiveCount,
+  guardHeaders: readBoolean,
 };
 
 /**
@@ -68,6 +75,7 @@ export function s3Storage(
     partSize = MIN_PART_SIZE,
     queueSize = 2,
     timeout = 30_000,
+    guardHeaders = false,
   } = within('s3Storage()', () => {
     READERS.client(options?.client, 'client');
     READERS.bucket(options.bucket, 'bucket');
@@ -83,7 +91,7 @@ export function s3Storage(
   return {
     ...guardKeys(files),
     signedUrl: (key, more) => files.signedUrl(key, more),
-    stagingArea: new S3StagingArea(shared, { partSize, queueSize }),
+    stagingArea: new S3StagingArea(shared, { partSize, queueSize }, { guardHeaders }),
     ...(options.key && { sweep: s3Sweep(shared) }),
     store: s3Store(options, calls, { partSize, queueSize }),
   };

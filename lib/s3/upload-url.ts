@@ -1,0 +1,61 @@
+import { PutObjectCommand } from '@aws-sdk/client-s3';
+import type { DirectRequest } from '../interfaces/file-storage.interface.js';
+import { OCTET_STREAM } from '../parser/media-type.js';
+import { loadPresigner, toSeconds } from './presigner.js';
+import type { S3Objects } from './s3-objects.js';
+
+const HEADER_OF_PARAMETER = {
+  ServerSideEncryption: 'x-amz-server-side-encryption',
+  SSEKMSKeyId: 'x-amz-server-side-encryption-aws-kms-key-id',
+} as const;
+
+/**
+ * For a server that honours headers which a URL has not signed. A signed ACL rules out any other,
+ * and Ceph makes no copy of a request that has a source range.
+ */
+export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range': 'bytes=0-0' };
+
+export interface UploadTerms {
+  readonly size: number;
+  readonly expiresIn: number;
+  /** Signed as headers, which the client must send. In the query, they would guard nothing. */
+  readonly guards?: Readonly<Record<string, string>>;
+}
+
+/** A request by which a client can write one object, of a type that browsers only download. */
+export async function signUpload(
+  { calls, bucket, params }: S3Objects,
+  key: string,
+  { size, expiresIn, guards = {} }: UploadTerms,
+): Promise<DirectRequest> {
+  const command = new PutObjectCommand({
+    ...params,
+    Bucket: bucket,
+    Key: key,
+    ContentLength: size,
+    ContentType: OCTET_STREAM,
+  });
+  command.middlewareStack.add(
+    (next) => (call) => {
+      const { headers } = call.request as { headers: Record<string, string> };
+      // By default, the SDK would sign the checksum of an empty body.
+      for (const header of Object.keys(headers))
+        if (/^x-amz-(?:sdk-)?checksum-/i.test(header)) delete headers[header];
+      Object.assign(headers, guards);
+      return next(call);
+    },
+    { step: 'build', priority: 'low' },
+  );
+  const headers: Record<string, string> = { 'content-type': OCTET_STREAM, ...guards };
+  for (const [parameter, header] of Object.entries(HEADER_OF_PARAMETER)) {
+    const value = params[parameter as keyof typeof HEADER_OF_PARAMETER];
+    if (value) headers[header] = value;
+  }
+  const { getSignedUrl } = await loadPresigner();
+  const url = await getSignedUrl(calls.client, command, {
+    expiresIn: toSeconds(expiresIn),
+    signableHeaders: new Set(['content-length', ...Object.keys(headers)]),
+    unhoistableHeaders: new Set(Object.keys(guards)),
+  });
+  return { url, method: 'PUT', headers };
+}

@@ -1,0 +1,114 @@
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { S3Client } from '@aws-sdk/client-s3';
+import { s3Storage } from 'nestjs-multipart/s3';
+import { sha256 } from '../support/body.js';
+import { createBucket } from '../support/buckets.js';
+import type { Dialect } from '../support/s3-dialects.js';
+import { refusal } from '../support/s3-proxy.js';
+import { behindProxy, isRealS3, startS3 } from '../support/s3-server.js';
+import { startStagingApp } from '../support/staging-app.js';
+
+let s3: Awaited<ReturnType<typeof startS3>>;
+beforeAll(async () => {
+  s3 = await startS3();
+});
+afterAll(() => s3.stop());
+
+const ANNOUNCED = { filename: 'a', size: 6 };
+
+async function start(guardHeaders: boolean, dialect?: Dialect) {
+  const bucket = await createBucket(s3.client, 'off');
+  const { client, proxy } = await behindProxy(s3, dialect);
+  const storage = s3Storage({
+    client,
+    bucket: bucket.Bucket,
+    ...(guardHeaders && { guardHeaders }),
+  });
+  const app = await startStagingApp({ storage });
+  const presign = async () => (await app.json('/direct', ANNOUNCED)).body;
+  return { ...app, bucket, proxy, presign };
+}
+
+const put = ({ url }: any, headers: Record<string, string>) =>
+  fetch(url, { method: 'PUT', headers, body: 'my own' });
+
+it('does not try Amazon, which takes only signed headers', async () => {
+  const requests: unknown[] = [];
+  async function handle(request: unknown) {
+    requests.push(request);
+    throw new Error('no network');
+  }
+  const credentials = { accessKeyId: 'a', secretAccessKey: 'b' };
+  const client = new S3Client({ region: 'eu-west-1', credentials, requestHandler: { handle } });
+  const { stagingArea } = s3Storage({ client, bucket: 'uploads' });
+  expect((await stagingArea!.presign!('1-a/file', 1, 1000)).url).toContain('amazonaws.com');
+  expect(requests).toEqual([]);
+});
+
+(isRealS3 ? describe : describe.skip)('on a server that honours unsigned headers', () => {
+  describe('guardHeaders', () => {
+    it('lets a client upload with the headers that it is given, and tries nothing', async () => {
+      const app = await start(true);
+      const target = await app.presign();
+      expect([app.proxy.calls, app.logs]).toEqual([['ListObjectsV2'], []]);
+      expect((await put(target, target.headers)).status).toBe(200);
+      expect((await app.redeem('/one', target.token)).body.hash).toBe(sha256('my own'));
+    });
+
+    it("keeps an upload URL from copying another user's object", async () => {
+      const app = await start(true);
+      await app.bucket.write('theirs', 'secret');
+      const copy = { 'x-amz-copy-source': `${app.bucket.Bucket}/theirs` };
+      for (const isObedient of [true, false]) {
+        const target = await app.presign();
+        const given = isObedient ? target.headers : { 'content-type': 'application/octet-stream' };
+        await put(target, { ...given, ...copy });
+        expect((await app.redeem('/one', target.token)).body.hash).not.toBe(sha256('secret'));
+      }
+    });
+
+    it.each<Record<string, string>>([
+      { 'x-amz-acl': 'public-read' },
+      { 'x-amz-grant-read': 'uri="http://acs.amazonaws.com/groups/global/AllUsers"' },
+    ])('keeps a staged file private in spite of %j', async (header) => {
+      const target = await (await start(true)).presign();
+      await put(target, { ...target.headers, ...header });
+      expect((await fetch(target.url.split('?')[0])).ok).toBe(false);
+    });
+  });
+
+  describe('without guardHeaders', () => {
+    it('the first presign() logs an error, and leaves nothing in the bucket', async () => {
+      const app = await start(false);
+      await Promise.all([app.presign(), app.presign()]);
+      const { length } = app.proxy.calls;
+      expect((await app.presign()).headers).toEqual({ 'content-type': 'application/octet-stream' });
+      expect(app.logs).toEqual([expect.stringMatching(/^error .*copy.*guardHeaders/)]);
+      expect([app.proxy.calls.length, [...(await app.bucket.contents())]]).toEqual([length, []]);
+    });
+
+    it('so it does if only an ACL gets through', async () => {
+      const app = await start(false);
+      app.proxy.layer = ({ name }, next) => (name === 'CopyObject' ? refusal(403, 'No') : next());
+      await app.presign();
+      expect(app.logs).toEqual([expect.stringMatching(/^error .*public.*guardHeaders/)]);
+    });
+
+    it('a server that refuses such headers gets no error', async () => {
+      const app = await start(false, 'signed headers only');
+      await app.presign();
+      expect(app.proxy.calls).toContain('CopyObject');
+      expect([app.logs, [...(await app.bucket.contents())]]).toEqual([[], []]);
+    });
+
+    it.each(['PutObject', 'CopyObject'])(
+      'a trial whose %s fails is a warning, and the URL is given',
+      async (failing) => {
+        const app = await start(false);
+        app.proxy.layer = ({ name }, next) => (name === failing ? refusal(500, 'Down') : next());
+        expect((await app.presign()).url).toContain('X-Amz-Signature');
+        expect(app.logs).toEqual([expect.stringMatching(/^warn Could not try .*guardHeaders/)]);
+      },
+    );
+  });
+});
