@@ -50,10 +50,11 @@ async function findMisuse(
     (await putWith({ 'x-amz-copy-source': copySourceOf(objects.bucket, source) })) &&
     (await objects.head(target))?.ContentLength === SOURCE.length;
   if (isCopied) return 'copy any object that the app may read, and submit it as its own file';
-  const isPublic =
-    (await putWith({ 'x-amz-acl': 'public-read' })) &&
-    (await isAllowed(objects, url.split('?')[0]!, {}));
-  return isPublic ? 'make its unchecked file public' : undefined;
+  const isPublic = (): Promise<boolean> => isAllowed(objects, url.split('?')[0]!, {});
+  // In a bucket that anyone may read, an ACL changes nothing.
+  if (!(await putWith({})) || (await isPublic())) return undefined;
+  const isMadePublic = (await putWith({ 'x-amz-acl': 'public-read' })) && (await isPublic());
+  return isMadePublic ? 'make its unchecked file public' : undefined;
 }
 
 /** A PUT of `body`, or else a GET. It takes the client's way, with its proxy and certificates. */

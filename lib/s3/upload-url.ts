@@ -11,9 +11,9 @@ const HEADER_OF_PARAMETER = {
 
 /**
  * For a server that honours headers which a URL has not signed. A signed ACL rules out any other,
- * and Ceph makes no copy of a request that has a source range.
+ * and no copy can have a range that ends before it starts.
  */
-export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range': 'bytes=0-0' };
+export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range': 'bytes=1-0' };
 
 export interface UploadTerms {
   readonly size: number;

@@ -67,6 +67,15 @@ it('does not try Amazon, which takes only signed headers', async () => {
       }
     });
 
+    it('keeps the URL of an empty file from copying a first byte', async () => {
+      const app = await start(true);
+      await app.bucket.write('theirs', 'secret');
+      const { body: target } = await app.json('/direct', { filename: 'a', size: 0 });
+      const headers = { ...target.headers, 'x-amz-copy-source': `${app.bucket.Bucket}/theirs` };
+      await fetch(target.url, { method: 'PUT', headers, body: '' });
+      expect([...(await app.bucket.contents()).keys()]).toEqual(['theirs']);
+    });
+
     it.each<Record<string, string>>([
       { 'x-amz-acl': 'public-read' },
       { 'x-amz-grant-read': 'uri="http://acs.amazonaws.com/groups/global/AllUsers"' },
@@ -92,6 +101,17 @@ it('does not try Amazon, which takes only signed headers', async () => {
       app.proxy.layer = ({ name }, next) => (name === 'CopyObject' ? refusal(403, 'No') : next());
       await app.presign();
       expect(app.logs).toEqual([expect.stringMatching(/^error .*public.*guardHeaders/)]);
+    });
+
+    it('a bucket that anyone may read is not taken for such a server', async () => {
+      const app = await start(false);
+      app.proxy.layer = ({ name, url, headers }, next) => {
+        if (name === 'CopyObject') return refusal(403, 'No');
+        const isAnonymous = !headers.authorization && url.search === '';
+        return isAnonymous ? { status: 200, headers: {}, body: '' } : next();
+      };
+      await app.presign();
+      expect(app.logs).toEqual([]);
     });
 
     it('a server that refuses such headers gets no error', async () => {
