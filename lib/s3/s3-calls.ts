@@ -1,8 +1,8 @@
-import { Readable } from 'node:stream';
 import type { S3Client } from '@aws-sdk/client-s3';
 import { logger } from '../utils/logger.js';
 import { LONGEST_TIMER, unlessAborted } from '../utils/waiting.js';
 import { S3CallError, type CallInput } from './s3-call.error.js';
+import { sizeOfFullPool } from './socket-pool.js';
 
 /** The slowest rate, in bytes a millisecond, that a call's time allows for. */
 const SLOWEST_UPLOAD = 50;
@@ -27,7 +27,7 @@ export class S3Calls {
 
   constructor(
     readonly client: S3Client,
-    private readonly timeout: number,
+    readonly timeout: number,
   ) {}
 
   async send<Output>(
@@ -37,7 +37,7 @@ export class S3Calls {
     signal?.throwIfAborted();
     const time = this.timeFor(command, extraTime);
     const abort = (): void => controller.abort(signal?.reason);
-    const giveUp = (): void => controller.abort(new Error(`no answer in ${Math.round(time)} ms`));
+    const giveUp = (): void => controller.abort(this.timeoutError(time));
     const timer = setTimeout(giveUp, Math.min(time, LONGEST_TIMER));
     signal?.addEventListener('abort', abort);
     try {
@@ -61,31 +61,12 @@ export class S3Calls {
     this.warnings.add(warning);
   }
 
-  /** An object's content, which fails if S3 stops sending while a reader waits. */
-  watchBody(body: Readable): Readable {
-    const time = Math.min(this.timeout, LONGEST_TIMER);
-    const watch = (): NodeJS.Timeout =>
-      setTimeout(() => body.destroy(new Error(`S3 sent nothing for ${time} ms`)), time);
-    async function* chunks(): AsyncIterable<Buffer> {
-      let timer = watch();
-      try {
-        for await (const chunk of body) {
-          clearTimeout(timer);
-          yield chunk as Buffer;
-          timer = watch();
-        }
-      } finally {
-        clearTimeout(timer);
-      }
-    }
-    body.on('error', () => undefined);
-    const stream = Readable.from(chunks(), { objectMode: false });
-    const destroy = stream._destroy.bind(stream);
-    // A generator that has not started, or that waits, would not let go of the connection.
-    stream._destroy = (error, done) => {
-      if (!body.readableEnded) body.destroy();
-      destroy(error, done);
-    };
-    return stream;
+  private timeoutError(time: number): Error {
+    const poolSize = sizeOfFullPool(this.client);
+    const cause =
+      poolSize === undefined
+        ? ''
+        : `, and the S3Client's pool has no free socket. Raise maxSockets, which is ${poolSize}`;
+    return new Error(`no answer in ${Math.round(time)} ms${cause}`);
   }
 }

@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream';
 import {
   CopyObjectCommand,
   DeleteObjectCommand,
@@ -12,6 +11,7 @@ import {
   type PutObjectCommandOutput,
 } from '@aws-sdk/client-s3';
 import { MAX_LOCATION_LENGTH, printable } from '../utils/client-text.js';
+import { ObjectBody, type Slice } from './object-body.js';
 import {
   accessOf,
   customerKeyOf,
@@ -87,19 +87,13 @@ export class S3Objects {
     });
   }
 
-  async open(
-    Key: string,
-    more: { Range?: string | undefined; IfMatch?: string; VersionId?: string } = {},
-  ): Promise<Readable> {
-    const command = new GetObjectCommand({
-      ...this.base,
-      ...customerKeyOf(this.params),
-      ...more,
-      Key,
-    });
-    return this.calls.watchBody(
-      (await this.calls.send<GetObjectCommandOutput>(command)).Body as Readable,
-    );
+  open(Key: string, slice: Slice = {}): Promise<ObjectBody> {
+    const { calls, base, params } = this;
+    const get = (part: Slice, controller: AbortController): Promise<GetObjectCommandOutput> =>
+      calls.send(new GetObjectCommand({ ...base, ...customerKeyOf(params), ...part, Key }), {
+        controller,
+      });
+    return ObjectBody.open(calls, get, slice);
   }
 
   /** For a small object of our own. It must be readable without the customer's key. */
