@@ -24,6 +24,7 @@ export function contentHeadersOf(source: DownloadSource): Record<string, string>
   const type = source.contentType ?? (byExtension || OCTET_STREAM);
   return {
     'content-type': type,
+    ...(source.contentEncoding && { 'content-encoding': source.contentEncoding }),
     'content-disposition': contentDispositionOf(filename, disposition),
     'x-content-type-options': 'nosniff',
     // Shown inline, an uploaded page or SVG would run its scripts as the app.

@@ -35,6 +35,8 @@ export interface StorageDownloadOptions extends FileDownloadOptions {
 
 /** Content that is ready to be sent, with what is known about it. */
 export interface DownloadSource extends StreamDownloadOptions {
+  contentEncoding?: string | undefined;
+  /** May throw `SourceChanged`. */
   read(range: ByteRange | undefined): Readable | Promise<Readable>;
   /** A URL to send the client to, in place of the content. */
   redirect?(contentType: string): Promise<string> | undefined;

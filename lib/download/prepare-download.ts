@@ -16,8 +16,10 @@ import {
   type Validators,
 } from './download-headers.js';
 import type { FileDownload } from './file-download.js';
+import { SourceChanged } from './sources.js';
 
 const POLICY = 'content-security-policy';
+const MAX_ATTEMPTS = 5;
 
 /** A response that is ready. Its headers wait until it is certain that its body is what is sent. */
 export interface PreparedDownload {
@@ -29,6 +31,16 @@ export async function prepareDownload(
   download: FileDownload,
   exchange: Exchange,
 ): Promise<PreparedDownload> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await prepareOnce(download, exchange);
+    } catch (error) {
+      if (!(error instanceof SourceChanged) || attempt === MAX_ATTEMPTS) throw error;
+    }
+  }
+}
+
+async function prepareOnce(download: FileDownload, exchange: Exchange): Promise<PreparedDownload> {
   const source = await download.open();
   exchange.onOver(() => {
     Promise.resolve(source.close?.()).catch((error) =>

@@ -1,14 +1,22 @@
 import { constants, open } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import { NotFoundException } from '@nestjs/common';
+import { NotFoundException, ServiceUnavailableException } from '@nestjs/common';
 import etag from 'etag';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
 import { essenceOf, isActiveType } from '../parser/media-type.js';
+import { etagOfOpened } from '../storage/opened-version.js';
 import { hasCode } from '../utils/errno.js';
 import { isInside } from '../utils/is-inside.js';
 import type { DownloadSource, StorageDownloadOptions } from './download.interface.js';
+
+/** A file was replaced after its facts were read, so the answer must be prepared anew. */
+export class SourceChanged extends ServiceUnavailableException {
+  constructor() {
+    super('The file keeps changing. Try again.');
+  }
+}
 
 const notFound = (): Error => new NotFoundException('The file does not exist.');
 
@@ -52,7 +60,7 @@ export async function openStored(
     ...facts,
     filename,
     length,
-    read: (range) => storage.open(key, range),
+    read: (range) => openVersion(storage, key, stat.etag, range),
     redirect(contentType) {
       // Only we can send the sandbox that such a file needs.
       const needsSandbox = disposition === 'inline' && isActiveType(essenceOf(contentType));
@@ -60,6 +68,25 @@ export async function openStored(
       return storage.signedUrl?.(key, { filename, disposition, contentType, expiresIn });
     },
   };
+}
+
+async function openVersion(
+  storage: FileStorage,
+  key: string,
+  wanted: string,
+  range: ByteRange | undefined,
+): Promise<Readable> {
+  const stream = await storage.open(key, range);
+  if (etagOfOpened(stream) === wanted) return stream;
+  // It may fail while we ask. Its reader is told all the same.
+  stream.on('error', () => undefined);
+  try {
+    if ((await storage.stat(key))?.etag !== wanted) throw new SourceChanged();
+    return stream;
+  } catch (error) {
+    stream.destroy();
+    throw error;
+  }
 }
 
 /** For sources that cannot seek: reads past the bytes before the range. */

@@ -13,6 +13,8 @@ export interface FileStat {
   readonly contentType: string;
   readonly etag: string;
   readonly lastModified: Date;
+  /** Such as `gzip`, if the storage says that the bytes are encoded. `size` counts those. */
+  readonly contentEncoding?: string | undefined;
 }
 
 /** Options of `FileStorage.signedUrl`. */
@@ -41,7 +43,7 @@ export interface FileStorage extends MultipartStorage {
   /** Whole or not at all. It is not undone if the request fails. */
   put(
     key: string,
-    content: Uint8Array | Readable,
+    content: string | Uint8Array | Blob | Readable | ReadableStream,
     options?: { contentType?: string },
   ): Promise<void>;
   /** No error if the file is gone. */

@@ -9,8 +9,10 @@ import type {
   SignedUrlOptions,
 } from '../interfaces/file-storage.interface.js';
 import { readLifetime } from '../options/option-readers.js';
+import { unknownOptionWarner } from '../options/unknown-options.js';
 import { essenceOf, isActiveType, OCTET_STREAM } from '../parser/media-type.js';
 import { requireKey, type KeyedFiles } from '../storage/key-guard.js';
+import { withEtag } from '../storage/opened-version.js';
 import { mayBeStoredKey } from '../storage/storage-key.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { encodeMetadata } from './object-parameters.js';
@@ -19,9 +21,12 @@ import { hasStatus } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
 const DEFAULT_LIFETIME = 5 * 60 * 1000;
+const URL_OPTIONS = ['expiresIn', 'filename', 'disposition', 'contentType'];
 
 /** The objects in a storage's bucket, by key. */
 export class S3Files implements KeyedFiles {
+  private readonly warnOfUnknown = unknownOptionWarner('signedUrl()', URL_OPTIONS);
+
   constructor(
     private readonly objects: S3Objects,
     private readonly parts: PartOptions,
@@ -36,19 +41,24 @@ export class S3Files implements KeyedFiles {
     return mayBeStoredKey(key, /[/\\]/) && !/^\/+$|(?:^|\/)\.(?:\/|$)/.test(key) ? key : undefined;
   }
 
-  open(key: string, range: ByteRange | undefined): Promise<Readable> {
+  async open(key: string, range: ByteRange | undefined): Promise<Readable> {
     const Range = range && `bytes=${range.start}-${Number.isFinite(range.end) ? range.end : ''}`;
-    return this.objects.open(key, { Range }).catch((error: unknown) => {
+    try {
+      const body = await this.objects.open(key, { Range });
+      return withEtag(body, body.etag);
+    } catch (error) {
       if (hasStatus(error, 416)) return Readable.from([], { objectMode: false });
       throw isMissingObject(error) ? new FileNotFoundException() : error;
-    });
+    }
   }
 
   async stat(key: string): Promise<FileStat | undefined> {
     const head = await this.objects.head(key);
     if (!head) return undefined;
     const { ContentLength: size = 0, ContentType: contentType = OCTET_STREAM } = head;
-    return { size, contentType, etag: head.ETag!, lastModified: head.LastModified! };
+    const stat = { size, contentType, etag: head.ETag!, lastModified: head.LastModified! };
+    const contentEncoding = withoutFraming(head.ContentEncoding);
+    return contentEncoding ? { ...stat, contentEncoding } : stat;
   }
 
   put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
@@ -60,6 +70,7 @@ export class S3Files implements KeyedFiles {
   }
 
   async signedUrl(keyOrLocation: string, options: SignedUrlOptions = {}): Promise<string> {
+    this.warnOfUnknown(options);
     const key = await requireKey(this, keyOrLocation);
     const { bucket, calls, params } = this.objects;
     const { filename = key, expiresIn = DEFAULT_LIFETIME } = options;
@@ -82,6 +93,12 @@ export class S3Files implements KeyedFiles {
       expiresIn: toSeconds(readLifetime(expiresIn, 'expiresIn')),
     });
   }
+}
+
+/** `aws-chunked` tells how an SDK sent the object. Some servers store it all the same. */
+function withoutFraming(contentEncoding = ''): string {
+  const codings = contentEncoding.split(',').map((coding) => coding.trim());
+  return codings.filter((coding) => coding !== 'aws-chunked').join(', ');
 }
 
 /** A missing bucket is a 404 too, but it is the app's mistake. */

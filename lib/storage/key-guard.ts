@@ -1,8 +1,9 @@
 import type { Readable } from 'node:stream';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStat, FileStorage } from '../interfaces/file-storage.interface.js';
+import { unknownOptionWarner } from '../options/unknown-options.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
-import { hasMethod } from '../utils/type-guards.js';
+import { readPutContent } from './put-content.js';
 import { isReserved, safeContentType, typeOfKey } from './storage-key.js';
 
 /** A storage's files. It is asked only for keys that `guardKeys` has let through. */
@@ -19,6 +20,7 @@ export interface KeyedFiles {
 export function guardKeys(
   files: KeyedFiles,
 ): Pick<FileStorage, 'open' | 'stat' | 'put' | 'delete'> {
+  const warnOfUnknown = unknownOptionWarner('put()', ['contentType']);
   return {
     open: async (text, range) => files.open(await requireKey(files, text), range),
     delete: async (text) => files.delete(await requireKey(files, text)),
@@ -26,13 +28,12 @@ export function guardKeys(
       const key = await files.find(text);
       return key === undefined ? undefined : files.stat(key);
     },
-    async put(text, content, options) {
-      const stream = hasMethod(content, 'on') ? (content as Readable) : undefined;
-      // It may fail before anything reads it. The reader is told all the same.
-      stream?.on('error', () => undefined);
+    async put(text, given, options) {
+      const content = readPutContent(given);
+      warnOfUnknown(options);
       const key = await files.find(text);
       if (key === undefined || isReserved(key)) {
-        stream?.destroy();
+        if ('destroy' in content) content.destroy();
         throw new FileNotFoundException();
       }
       const contentType = options?.contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM);

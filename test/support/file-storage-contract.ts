@@ -91,6 +91,60 @@ export function itIsAFileStorage(
     expect((await app.send('/?key=a')).body.code).toBe('FILE_NOT_FOUND');
   });
 
+  it.each([
+    ['as long', 'abcdefghij'],
+    ['shorter than the range', 'abc'],
+  ])('serves one version of a file that is replaced by one %s', async (_title, next) => {
+    const { storage } = await create();
+    await storage.put('a', Buffer.from('0123456789'));
+    const { etag } = (await storage.stat('a'))!;
+    let replacing: Promise<void> | undefined;
+    const app = await serve({
+      ...storage,
+      async open(key, range) {
+        await (replacing ??= storage.put('a', Buffer.from(next)));
+        return storage.open(key, range);
+      },
+    });
+    const answer = await app.send('/?key=a', { headers: { range: 'bytes=5-', 'if-range': etag } });
+    expect([answer.status, answer.body, answer.headers.etag]).toEqual([
+      200,
+      next,
+      (await storage.stat('a'))!.etag,
+    ]);
+  });
+
+  it.each<[string, () => any]>([
+    ['text', () => 'Grüße'],
+    ['a web stream', () => new Response('Grüße').body],
+    ['a Blob', () => new Blob(['Grüße'])],
+    ['a stream of text', () => Readable.from(['Grü', 'ße'])],
+  ])('puts %s', async (_title, content) => {
+    const { storage } = await create();
+    await storage.put('a', content());
+    expect(await text(await storage.open('a'))).toBe('Grüße');
+  });
+
+  it.each([undefined, 5, { a: 1 }])('says what it takes in place of %j', async (content) => {
+    const { storage } = await create();
+    await expect(storage.put('a', content as any)).rejects.toThrow(/^put\(\): content must be/);
+    expect(await storage.stat('a')).toBeUndefined();
+  });
+
+  it('warns once of a misspelt option', async () => {
+    const { storage } = await create();
+    const app = await serve(storage);
+    app.logs.length = 0;
+    for (const key of ['a', 'b']) {
+      await storage.put(key, PNG, { ContentType: 'image/png' } as any);
+      await storage.signedUrl?.(key, { expires: 5, filename: 'a' } as any);
+    }
+    expect(app.logs).toEqual([
+      expect.stringMatching(/^warn put\(\) .*ContentType.*contentType/),
+      ...(storage.signedUrl ? [expect.stringMatching(/^warn signedUrl\(\) .*expiresIn/)] : []),
+    ]);
+  });
+
   it('takes a key that leads anywhere else for a file that does not exist', async () => {
     const { storage, forbidden = [] } = await create();
     await storage.put('a/b', Buffer.from('x'));

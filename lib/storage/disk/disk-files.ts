@@ -13,6 +13,7 @@ import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.
 import { hasCode } from '../../utils/errno.js';
 import { logError } from '../../utils/logger.js';
 import type { KeyedFiles } from '../key-guard.js';
+import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
 import { realPathSoFar, SEPARATOR } from './disk-paths.js';
 import { DiskRollback } from './disk-rollback.js';
@@ -53,8 +54,10 @@ export class DiskFiles implements KeyedFiles {
     const handle = await open(resolve(this.root, key), flags).catch(unlessAbsent);
     if (!handle) throw new FileNotFoundException();
     try {
-      if (!(await handle.stat()).isFile()) throw new FileNotFoundException();
-      return handle.createReadStream(range && { start: range.start, end: range.end });
+      const stats = await handle.stat();
+      if (!stats.isFile()) throw new FileNotFoundException();
+      const stream = handle.createReadStream(range && { start: range.start, end: range.end });
+      return withEtag(stream, etagOf(stats));
     } catch (error) {
       await handle.close();
       throw error;
