@@ -14,6 +14,7 @@ import { ModuleImport } from './nest/module-import.js';
 import { letMultipartThrough } from './platform/fastify.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
+import { checkTempFolders } from './upload/check-temp-folders.js';
 import { Sweeper } from './upload/sweeper.js';
 import { logger } from './utils/logger.js';
 
@@ -78,6 +79,7 @@ export class MultipartLifecycle
   private async finishRoutes(): Promise<void> {
     await this.compileRoutes();
     await this.registry.finish();
+    await checkTempFolders(this.registry.routes);
     if (lengthOfChain(this.globals) > this.chainLength) {
       logger.warn(
         'A global guard or interceptor was added while the app started. It may not see a form in request.body, and its failure may not roll files back. Register it before app.init(), or as APP_GUARD or APP_INTERCEPTOR.',

@@ -1,5 +1,6 @@
-import { chmod, open, rename, type FileHandle } from 'node:fs/promises';
+import { chmod, open, type FileHandle } from 'node:fs/promises';
 import { hasCode } from '../utils/errno.js';
+import { renamePatiently } from '../utils/file-calls.js';
 import type { Content } from './content.js';
 import { PRIVATE_MODE, writeChunks, writeTempFile } from './temp-file.js';
 import { forgetTempPath, removeTempPath } from './temp-names.js';
@@ -81,7 +82,7 @@ export class SpooledContent implements Content {
 
   private async move(target: string, mode: number): Promise<boolean> {
     try {
-      await rename(this.path, target);
+      await renamePatiently(this.path, target);
     } catch (error) {
       if (hasCode(error, 'EXDEV')) return false;
       throw error;

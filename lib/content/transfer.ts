@@ -1,5 +1,6 @@
-import { rename, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
+import { renamePatiently } from '../utils/file-calls.js';
 import type { Content } from './content.js';
 import { discardTempFile, ORDINARY_MODE, writeTempFile } from './temp-file.js';
 
@@ -14,7 +15,7 @@ export async function transfer(content: Content, path: string): Promise<void> {
     if (!isMoved) await writeFile(handle, content.chunks());
   });
   try {
-    if (!isMoved) await rename(copy, target);
+    if (!isMoved) await renamePatiently(copy, target);
   } finally {
     await discardTempFile(copy);
   }

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { constants, open, stat, unlink } from 'node:fs/promises';
+import { constants, open, stat } from 'node:fs/promises';
 import { isAbsolute, relative, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
@@ -11,6 +11,7 @@ import { FileNotFoundException } from '../../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStat } from '../../interfaces/file-storage.interface.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
 import { hasCode } from '../../utils/errno.js';
+import { unlinkPatiently } from '../../utils/file-calls.js';
 import { logError } from '../../utils/logger.js';
 import type { KeyedFiles } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
@@ -90,7 +91,8 @@ export class DiskFiles implements KeyedFiles {
 
   async delete(key: string): Promise<void> {
     const path = resolve(this.root, key);
-    if ((await stat(path).catch(unlessAbsent))?.isFile()) await unlink(path).catch(unlessAbsent);
+    if ((await stat(path).catch(unlessAbsent))?.isFile())
+      await unlinkPatiently(path).catch(unlessAbsent);
   }
 
   /** Returns the path of a temp file in the directory. */

@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { isFormat1, noteStorageDirectory, sweepOrphans } from '../../content/orphans.js';
 import { RESERVED_MARK, TEMP_PREFIX } from '../../content/temp-names.js';
 import { ignoreMissing } from '../../utils/errno.js';
+import { exists } from '../../utils/file-calls.js';
 import { isInside } from '../../utils/is-inside.js';
 import { logger } from '../../utils/logger.js';
 import { InterruptedUploads } from '../upload-records.js';
@@ -28,7 +29,7 @@ export function diskSweep(root: string): () => Promise<void> {
   const interrupted = new InterruptedUploads({
     read: async (name) =>
       (await readFile(join(root, name), 'utf8').catch(ignoreMissing)) ?? undefined,
-    exists: async (key) => Boolean(await lstat(resolve(root, key)).catch(ignoreMissing)),
+    exists: (key) => exists(resolve(root, key)),
     locationOf: (key) => resolve(root, key),
     async remove(name, { key }) {
       const { copy, record } = companionsOf(

@@ -1,11 +1,12 @@
-import { copyFile, link, lstat, mkdir, rename, unlink, writeFile } from 'node:fs/promises';
+import { copyFile, link, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { forgetTempPath, removeTempPath } from '../../content/temp-names.js';
 import { hasCode, ignoreMissing } from '../../utils/errno.js';
+import { exists, renamePatiently, unlinkPatiently } from '../../utils/file-calls.js';
 import { isInside } from '../../utils/is-inside.js';
 import { tryThrice } from '../../utils/waiting.js';
 import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.js';
-import { flushPath, removeFolderIfEmpty } from './disk-paths.js';
+import { flushFile, flushFolder, removeFolderIfEmpty } from './disk-paths.js';
 import { companionsOf } from './disk-records.js';
 
 /** Another upload's rollback can remove a new folder just before we move into it. */
@@ -46,7 +47,7 @@ export class DiskRollback {
     if (!this.options.flush) return;
     // Another upload may have made a folder on the way, and not flushed it yet.
     for (let at = this.path; at !== dirname(this.root); at = dirname(at)) {
-      await flushPath(dirname(at));
+      await flushFolder(dirname(at));
     }
   }
 
@@ -64,9 +65,9 @@ export class DiskRollback {
     return this.finish(async () => {
       if (this.moved && !(await exists(this.moved))) {
         const { backup } = this.companions;
-        if (this.hasBackup) await rename(backup, this.path).catch(ignoreMissing);
-        else await unlink(this.path).catch(ignoreMissing);
-        if (this.options.flush) await flushPath(dirname(this.path));
+        if (this.hasBackup) await renamePatiently(backup, this.path).catch(ignoreMissing);
+        else await unlinkPatiently(this.path).catch(ignoreMissing);
+        if (this.options.flush) await flushFolder(dirname(this.path));
       }
       this.moved = undefined;
       await removeTempPath(this.written);
@@ -88,10 +89,10 @@ export class DiskRollback {
     await link(path, backup).catch(async () => {
       // The file system has no hard links. A backup must never be half a file.
       await this.copy(path);
-      await rename(copy, backup);
+      await renamePatiently(copy, backup);
     });
     this.hasBackup = true;
-    if (this.options.flush) await Promise.all([flushPath(root), flushPath(dirname(path))]);
+    if (this.options.flush) await Promise.all([flushFolder(root), flushFolder(dirname(path))]);
   }
 
   private async move(): Promise<void> {
@@ -111,7 +112,7 @@ export class DiskRollback {
 
   private renameToKey(source: string): Promise<void> {
     this.moved = source;
-    return rename(source, this.path);
+    return renamePatiently(source, this.path);
   }
 
   private async makeFolders(): Promise<void> {
@@ -124,7 +125,7 @@ export class DiskRollback {
   private async copy(source: string): Promise<void> {
     this.hasCopied = true;
     await copyFile(source, this.companions.copy);
-    if (this.options.flush) await flushPath(this.companions.copy);
+    if (this.options.flush) await flushFile(this.companions.copy);
   }
 
   /** The record goes last, since it is what leads to the others. */
@@ -135,7 +136,7 @@ export class DiskRollback {
       ...(this.options.isRecorded ? [backup, record] : []),
     ];
     for (const path of paths) {
-      await unlink(path).catch((error: unknown) => {
+      await unlinkPatiently(path).catch((error: unknown) => {
         if (!hasCode(error, 'ENOENT', 'ENOTDIR')) throw error;
       });
     }
@@ -148,8 +149,4 @@ export class DiskRollback {
       await removeFolderIfEmpty(folder);
     }
   }
-}
-
-async function exists(path: string): Promise<boolean> {
-  return Boolean(await lstat(path).catch(ignoreMissing));
 }

@@ -1,18 +1,23 @@
 import { createReadStream } from 'node:fs';
-import { mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { discardTempFile } from '../../content/temp-file.js';
 import { STAGED_FOLDER } from '../../content/temp-names.js';
 import type { StagingArea } from '../../interfaces/file-storage.interface.js';
-import { ignoreMissing } from '../../utils/errno.js';
+import { hasCode, ignoreMissing } from '../../utils/errno.js';
+import { renamePatiently } from '../../utils/file-calls.js';
+import { logError } from '../../utils/logger.js';
 import { tryThrice } from '../../utils/waiting.js';
 import { etagOf, type DiskFiles } from './disk-files.js';
 import { removeFolderIfEmpty } from './disk-paths.js';
 
 export function diskStagingArea(directory: string, files: DiskFiles): StagingArea {
   const root = join(directory, STAGED_FOLDER);
-  const namesIn = async (folder: string): Promise<string[]> =>
-    (await readdir(join(root, folder)).catch(ignoreMissing)) ?? [];
+  const namesIn = (folder: string): Promise<string[]> =>
+    readdir(join(root, folder)).catch((error: unknown) => {
+      if (!hasCode(error, 'ENOENT', 'ENOTDIR')) throw error;
+      return [];
+    });
   const list = async (folder: string): Promise<string[]> =>
     (await namesIn(folder)).map((name) => `${folder}/${name}`);
   return {
@@ -23,7 +28,7 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
         // Another request may remove the empty folder in between.
         await tryThrice(async () => {
           await mkdir(dirname(path), { recursive: true });
-          await rename(written, path);
+          await renamePatiently(written, path);
         });
       } finally {
         await discardTempFile(written);
@@ -37,10 +42,16 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
     async list(folder) {
       if (folder !== undefined) return list(folder);
       const folders = (await namesIn('')).filter((name) => /^\d+-/.test(name));
-      return (await Promise.all(folders.map(list))).flat();
+      const listOrLog = (each: string): Promise<string[]> =>
+        list(each).catch((error: unknown) => {
+          logError('Could not list a staged folder', error);
+          return [];
+        });
+      return (await Promise.all(folders.map(listOrLog))).flat();
     },
     async remove(name) {
-      await rm(join(root, name), { force: true });
+      // Other programs leave folders here too, as a NAS does for its thumbnails.
+      await rm(join(root, name), { force: true, recursive: true });
       await removeFolderIfEmpty(dirname(join(root, name)));
     },
   };

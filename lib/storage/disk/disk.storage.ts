@@ -12,6 +12,7 @@ import {
 import { guardKeys } from '../key-guard.js';
 import { chooseKey, type KeyChoice } from '../storage-key.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
+import { CaseFolding } from './case-folding.js';
 import { DiskFiles } from './disk-files.js';
 import { placeOfKey, SEPARATOR } from './disk-paths.js';
 import { diskSweep } from './disk-records.js';
@@ -41,6 +42,7 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
   });
   const { flush = false } = options;
   const files = new DiskFiles(directory, flush);
+  const folding = new CaseFolding();
   const prepared = (written: string, { key, isChosen }: KeyChoice): PreparedFile => {
     const path = resolve(directory, key);
     const rollback = new DiskRollback(directory, path, written, { flush, isRecorded: isChosen });
@@ -62,7 +64,7 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
       const written = options.key ? undefined : await files.write(content);
       const choice = await chooseKey(options, file, context, upload, SEPARATOR);
       const place = choice.isChosen
-        ? await placeOfKey(directory, choice.key)
+        ? await placeOfKey(directory, choice.key, folding)
         : { location: join(directory, choice.key) };
       return storeExclusively(choice, place, async () =>
         prepared(written ?? (await files.write(content)), choice),

@@ -1,0 +1,37 @@
+import { basename, dirname, join } from 'node:path';
+import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../../content/temp-file.js';
+import { exists, nearestExisting } from '../../utils/file-calls.js';
+import { isInside } from '../../utils/is-inside.js';
+
+/** Their usual file systems take `A.txt` and `a.txt` for one name. */
+const ALWAYS_FOLDS = process.platform === 'darwin' || process.platform === 'win32';
+const MAX_KNOWN_FOLDERS = 1000;
+
+const fold = (name: string): string => name.normalize().toLowerCase();
+
+/** Knows which of a storage's folders take two spellings for one name, as an SMB mount does. */
+export class CaseFolding {
+  private readonly byFolder = new Map<string, boolean>();
+
+  /** The same for every spelling of `path`. Both arguments have their links resolved. */
+  async identityOf(root: string, path: string): Promise<string> {
+    if (ALWAYS_FOLDS) return fold(path);
+    const folded = root + fold(path.slice(root.length));
+    if (folded === path) return path;
+    const nearest = await nearestExisting(dirname(path));
+    return (await this.folds(isInside(root, nearest) ? nearest : root)) ? folded : path;
+  }
+
+  private async folds(folder: string): Promise<boolean> {
+    const folds = this.byFolder.get(folder) ?? (await findsInCapitals(folder));
+    if (this.byFolder.size === MAX_KNOWN_FOLDERS) this.byFolder.clear();
+    this.byFolder.set(folder, folds);
+    return folds;
+  }
+}
+
+async function findsInCapitals(folder: string): Promise<boolean> {
+  const options = { mode: PRIVATE_MODE, makeDirectory: true };
+  const trial = await writeTempFile(folder, options, () => Promise.resolve());
+  return exists(join(folder, basename(trial).toUpperCase())).finally(() => discardTempFile(trial));
+}

@@ -1,0 +1,34 @@
+import { access, constants } from 'node:fs/promises';
+import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../content/temp-file.js';
+import type { RoutePlan } from '../routes/route-plan.js';
+import { describeError } from '../utils/client-text.js';
+import { nearestExisting } from '../utils/file-calls.js';
+import { logger } from '../utils/logger.js';
+
+/** Small files would work, so a read-only folder would otherwise show only with the first large one. */
+export async function checkTempFolders(routes: readonly RoutePlan[]): Promise<void> {
+  const folders = new Set(routes.filter(maySpill).map(({ settings }) => settings.tempDir));
+  for (const folder of folders) {
+    await tryWriting(folder).catch((error: unknown) =>
+      logger.warn(
+        `Cannot write to ${folder} (${describeError(error)}), so a file that does not fit in memory will get a 500. Set tempDir to a writable folder, or give the routes a storage.`,
+      ),
+    );
+  }
+}
+
+function maySpill({ mode, parts, settings }: RoutePlan): boolean {
+  if (mode !== 'buffered') return false;
+  if (parts.takesAnyFile && !settings.storage) return true;
+  return parts.allRules.some(
+    ({ kind, storage = settings.storage }) => kind !== 'value' && !storage,
+  );
+}
+
+async function tryWriting(folder: string): Promise<void> {
+  const nearest = await nearestExisting(folder);
+  // The folder is made only when it is needed.
+  if (nearest !== folder) return access(nearest, constants.W_OK);
+  const options = { mode: PRIVATE_MODE, makeDirectory: false };
+  await discardTempFile(await writeTempFile(folder, options, () => Promise.resolve()));
+}

@@ -1,0 +1,38 @@
+import { lstat, rename, unlink } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { hasCode, ignoreMissing } from './errno.js';
+
+/** What Windows answers while a virus scanner or an indexer has the file open. */
+const HELD_BY_ANOTHER = ['EPERM', 'EACCES', 'EBUSY'];
+const PAUSES = [10, 40, 150, 400, 900];
+
+export function renamePatiently(from: string, to: string): Promise<void> {
+  return patiently(() => rename(from, to));
+}
+
+export function unlinkPatiently(path: string): Promise<void> {
+  return patiently(() => unlink(path));
+}
+
+export async function exists(path: string): Promise<boolean> {
+  return Boolean(await lstat(path).catch(ignoreMissing));
+}
+
+/** `path`, or else the closest of the folders above it that is there. */
+export async function nearestExisting(path: string): Promise<string> {
+  const isLast = dirname(path) === path;
+  return isLast || (await exists(path)) ? path : nearestExisting(dirname(path));
+}
+
+async function patiently(call: () => Promise<void>): Promise<void> {
+  for (const pause of PAUSES) {
+    try {
+      return await call();
+    } catch (error) {
+      if (!hasCode(error, ...HELD_BY_ANOTHER)) throw error;
+      await sleep(pause);
+    }
+  }
+  return call();
+}
