@@ -13,6 +13,11 @@ const LONGEST_PAUSE = 400;
 
 export const NO_FILE = 'has been used, or its file never arrived';
 
+/** Other programs leave files in a folder too, such as `.DS_Store`. */
+function isClaim(name: string): boolean {
+  return name.includes('/claim-');
+}
+
 /**
  * The sole right to a staged file. Each contender writes an entry of its own and then lists the
  * folder, so of two, at least one sees the other. That needs no conditional write, which not
@@ -38,7 +43,7 @@ export class Claim {
       const names = await area.list(ticket.id);
       if (!names.includes(fileNameOf(ticket))) throw new InvalidUploadTokenException(part, NO_FILE);
       const claim = new Claim(area, ticket);
-      if (names.length === 1 && (await claim.contend())) return claim;
+      if (!names.some(isClaim) && (await claim.contend())) return claim;
       if (waited >= PATIENCE)
         throw new InvalidUploadTokenException(
           part,
@@ -66,9 +71,7 @@ export class Claim {
     let hasWon = false;
     try {
       await this.area.write(this.name, Readable.from([Buffer.from('claimed')]));
-      const claims = (await this.area.list(this.ticket.id)).filter(
-        (name) => name !== fileNameOf(this.ticket),
-      );
+      const claims = (await this.area.list(this.ticket.id)).filter(isClaim);
       hasWon = claims.length === 1 && claims[0] === this.name;
       return hasWon;
     } finally {

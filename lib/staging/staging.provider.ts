@@ -3,6 +3,8 @@ import type { FileFeed } from '../reading/file-feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
 import { DeclaredSettings, ModuleSettings } from '../routes/module-settings.js';
 import { STAGING, type Claimant, type Staging } from '../upload/staging.js';
+import { quote } from '../utils/client-text.js';
+import { logError } from '../utils/logger.js';
 import { splitJson } from './json-tokens.js';
 import { redeemToken, tokenIn } from './redeem-token.js';
 import { readStaging, type StagingSettings } from './staging-settings.js';
@@ -24,7 +26,12 @@ export class ModuleStaging implements Staging {
   async sweep(): Promise<void> {
     const { area } = this.settings;
     const cutOff = Date.now() - SWEEP_GRACE;
-    for (const name of await area.list()) if (expiryOf(name) < cutOff) await area.remove(name);
+    const expired = (await area.list()).filter((name) => expiryOf(name) < cutOff);
+    for (const name of expired) {
+      await area
+        .remove(name)
+        .catch((error: unknown) => logError(`Could not sweep the staged ${quote(name)}`, error));
+    }
   }
 }
 

@@ -1,7 +1,7 @@
 import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from '../content/owner.js';
 import { MAX_LOCATION_LENGTH, printable } from '../utils/client-text.js';
 import { tryParseJson } from '../utils/json.js';
-import { logger } from '../utils/logger.js';
+import { logError, logger } from '../utils/logger.js';
 
 const FORMAT_VERSION = 2;
 const HOUR = 60 * 60 * 1000;
@@ -61,8 +61,11 @@ export class InterruptedUploads {
       const age = Date.now() - modified;
       const isOver = owner === 'gone' || age > ORPHAN_AGE;
       // A restarted container looks like another host, so a start does not wait to be sure.
-      if (isOver || age > HOUR || (owner === 'unknown' && isStartUp))
-        await this.reportOne(name, isOver);
+      const isSuspect = isOver || age > HOUR || (owner === 'unknown' && isStartUp);
+      if (!isSuspect) continue;
+      await this.reportOne(name, isOver).catch((error: unknown) =>
+        logError(`Could not look into the record ${printable(name, MAX_LOCATION_LENGTH)}`, error),
+      );
     }
   }
 
