@@ -12,6 +12,11 @@ import type { MultipartStorage } from './storage.interface.js';
 export interface MultipartOptions {
   /** Turns on the safer behaviours that could break a program written without them. */
   strict?: boolean;
+  /**
+   * Keeps or rolls back files before the answer goes out, for a host that then freezes the process.
+   * On the module only. Default: on if `AWS_LAMBDA_FUNCTION_NAME`, `VERCEL` or `K_SERVICE` is set.
+   */
+  serverless?: boolean;
   limits?: MultipartLimits;
   /** File bytes held in memory per request; the rest spills to `tempDir`. Default `'16mb'`. */
   maxInMemorySize?: Size;

@@ -53,6 +53,7 @@ const READERS: Readers<
   }
 > = {
   strict: readBoolean,
+  serverless: readBoolean,
   limits: readLimits,
   maxInMemorySize: readSize,
   sharedMemorySize: readSize,
@@ -89,9 +90,13 @@ const READERS: Readers<
   digest: readDigest,
 };
 
+/** Set by Lambda (and so Netlify), by Vercel, and by Cloud Run and Cloud Functions. */
+const SIGNS_OF_SERVERLESS = ['AWS_LAMBDA_FUNCTION_NAME', 'VERCEL', 'K_SERVICE'];
+
 export function defaultSettings(): Settings {
   return {
     strict: false,
+    serverless: SIGNS_OF_SERVERLESS.some((name) => process.env[name]),
     isFileSizeAboveRequestSize: false,
     limits: DEFAULT_LIMITS,
     maxInMemorySize: 16 * MB,
@@ -136,7 +141,13 @@ export function mergeSettings(base: Settings, options: unknown): Settings {
   };
 }
 
-const MODULE_ONLY = ['sharedMemorySize', 'maxConcurrentUploads', 'storages', 'staging'];
+const MODULE_ONLY = [
+  'sharedMemorySize',
+  'maxConcurrentUploads',
+  'storages',
+  'staging',
+  'serverless',
+];
 
 /** As `mergeSettings`, for the options of a controller or a route. */
 export function mergeRouteSettings(base: Settings, options: unknown): Settings {

@@ -20,6 +20,8 @@ export class Resources {
   private storing: AbortController | undefined;
   private publishing: Promise<unknown> | undefined;
   private isReleased = false;
+  private onRelease: (() => void) | undefined;
+  private cleaning: Promise<unknown> | undefined;
   private discarded: Set<string> | undefined;
   /** Why the files that wait for `publish` cannot be read. */
   unpublishedBecause: Error | undefined;
@@ -37,6 +39,11 @@ export class Resources {
 
   get needsPublishing(): boolean {
     return this.publishers.length > 0;
+  }
+
+  /** Whether it has made anything outside memory. */
+  get hasCleanups(): boolean {
+    return this.cleanups.length > 0;
   }
 
   whenChecked(publish: () => Promise<void>): void {
@@ -93,9 +100,23 @@ export class Resources {
     if (this.isReleased) return undefined;
     this.isReleased = true;
     const reading = this.reads.close(GONE);
-    if (reading || this.cleanups.length > 0) return this.cleanUp(reading, keep);
-    this.freeMemory();
-    return undefined;
+    if (reading || this.hasCleanups) this.cleaning = this.cleanUp(reading, keep);
+    else this.freeMemory();
+    this.onRelease?.();
+    return this.cleaning;
+  }
+
+  /** For one caller. */
+  whenReleased(): Promise<void> {
+    return new Promise((resolve) => {
+      this.onRelease = resolve;
+      if (this.isReleased) resolve();
+    });
+  }
+
+  /** Call it after the release. */
+  async whenCleanedUp(): Promise<void> {
+    await this.cleaning;
   }
 
   private async publishAll(signal: AbortSignal): Promise<void> {

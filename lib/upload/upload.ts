@@ -13,12 +13,14 @@ import { Resources } from '../outcome/resources.js';
 import { ARGUMENT } from '../platform/argument.js';
 import type { BodySource, SubstituteBody } from '../platform/body-source.js';
 import { Exchange } from '../platform/exchange.js';
+import { holdAnswer } from '../platform/hold-answer.js';
 import { RequestSlot } from '../platform/request-slot.js';
 import type { Route } from '../routes/route.js';
 import { BodyReading, type RequestRules, type SharedByUploads } from './body-reading.js';
 import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
 import { PartStream } from './part-stream.js';
+import { settleFirst } from './settle-first.js';
 
 const RETRY_AFTER_SECONDS = '1';
 
@@ -57,6 +59,8 @@ export class Upload implements OutcomeOwner {
 
   /** Call once the upload is registered: it may be gone before this returns. */
   watchResponse(): void {
+    if (this.route.settings.serverless)
+      holdAnswer(this.exchange.rawResponse, () => this.releaseBeforeAnswer());
     this.exchange.onOver((wasSent) => {
       this.outcome.responseEnded();
       if (!wasSent) this.abort(new UploadAbortedException());
@@ -167,6 +171,13 @@ export class Upload implements OutcomeOwner {
     if (pending.length > 0) void Promise.allSettled(pending).then(() => this.onGone(this));
     else this.onGone(this);
     this.detach();
+  }
+
+  private releaseBeforeAnswer(): Promise<void> | undefined {
+    const { resources, route } = this;
+    this.outcome.responseEnded();
+    this.releaseWhenIdle();
+    return resources.hasCleanups ? settleFirst(resources, route.label) : undefined;
   }
 
   /** The route's limits, with those of its policy laid over them. */

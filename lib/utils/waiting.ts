@@ -13,13 +13,13 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
   });
 }
 
-/** Waits for `work`, but no longer than `milliseconds`. */
-export function atMost(milliseconds: number, work: Promise<unknown>): Promise<unknown> {
+/** Waits for `work`, but no longer than `milliseconds`. True if it has ended. */
+export function atMost(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   let timer: NodeJS.Timeout;
-  const deadline = new Promise((resolve) => {
-    timer = setTimeout(resolve, milliseconds);
+  const deadline = new Promise<boolean>((resolve) => {
+    timer = setTimeout(resolve, milliseconds, false);
   });
-  return Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+  return Promise.race([work.then(() => true), deadline]).finally(() => clearTimeout(timer));
 }
 
 const PAUSES_BEFORE_RETRY = [20, 200];
