@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { text } from 'node:stream/consumers';
+import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { s3Storage } from 'nestjs-multipart/s3';
 import { createBucket } from '../support/buckets.js';
 import { itIsAFileStorage, serve } from '../support/file-storage-contract.js';
+import { itOpensFormat2 } from '../support/format-2.js';
 import { isRealS3, startS3 } from '../support/s3-server.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
@@ -28,6 +30,18 @@ async function create() {
 }
 
 itIsAFileStorage(create);
+
+itOpensFormat2('s3', async () => {
+  const { client } = s3;
+  const { Bucket } = await createBucket(client, 'off');
+  return {
+    storage: s3Storage({ client, bucket: Bucket, key: (file) => `in/${file.originalFilename}` }),
+    write: (Key, { text: Body, ...more }) =>
+      client.send(new PutObjectCommand({ Bucket, Key, Body, ...more })),
+    read: async (Key) =>
+      (await client.send(new GetObjectCommand({ Bucket, Key }))).Body!.transformToString(),
+  };
+});
 
 it('opens a location of format 1', async () => {
   const { storage, Bucket, write } = await create();
