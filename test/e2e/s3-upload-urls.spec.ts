@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { S3Client } from '@aws-sdk/client-s3';
+import { PutBucketCorsCommand, S3Client } from '@aws-sdk/client-s3';
 import { s3Storage } from 'nestjs-multipart/s3';
 import { sha256 } from '../support/body.js';
 import { createBucket } from '../support/buckets.js';
@@ -53,6 +53,26 @@ it('does not try Amazon, which takes only signed headers', async () => {
       expect([app.proxy.calls, app.logs]).toEqual([['ListObjectsV2'], []]);
       expect((await put(target, target.headers)).status).toBe(200);
       expect((await app.redeem('/one', target.token)).body.hash).toBe(sha256('my own'));
+    });
+
+    it("passes a browser's preflight under the manual's CORS rule", async () => {
+      const app = await start(true);
+      const origin = 'https://app.example.com';
+      const AllowedHeaders = ['content-type', 'x-amz-acl', 'x-amz-copy-source-range'];
+      const CORSRules = [{ AllowedOrigins: [origin], AllowedMethods: ['PUT'], AllowedHeaders }];
+      const { Bucket } = app.bucket;
+      await s3.client.send(new PutBucketCorsCommand({ Bucket, CORSConfiguration: { CORSRules } }));
+      const { url, headers } = await app.presign();
+      const asked = Object.keys(headers).join();
+      const answer = await fetch(url, {
+        method: 'OPTIONS',
+        headers: {
+          origin,
+          'access-control-request-method': 'PUT',
+          'access-control-request-headers': asked,
+        },
+      });
+      expect(answer.headers.get('access-control-allow-headers')).toBe(asked);
     });
 
     it("keeps an upload URL from copying another user's object", async () => {
