@@ -43,7 +43,7 @@ export interface FileStorage extends MultipartStorage {
   /** Whole or not at all. It is not undone if the request fails. */
   put(
     key: string,
-    content: string | Uint8Array | Blob | Readable | ReadableStream,
+    content: Uint8Array | Readable,
     options?: { contentType?: string },
   ): Promise<void>;
   /** No error if the file is gone. */
