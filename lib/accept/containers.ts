@@ -1,22 +1,24 @@
 import type { Formats } from './formats.js';
 import { ofSignature, type Possible } from './possible-formats.js';
+import { ZipDirectory } from './zip-directory.js';
 
 /** Room for the directory of a zip with several thousand entries. */
 const ZIP_TAIL_SIZE = 512 * 1024;
-const END_RECORD = Buffer.from('PK\x05\x06', 'latin1');
-const END_RECORD_SIZE = 22;
-const ENTRY_SIGNATURE = 0x02014b50;
-const ENTRY_SIZE = 46;
 
-/** An entry that marks a zip's format, its extension, and that extension with macros. Later rows win. */
-const MAIN_ENTRIES: [entry: string, extension: string, withMacros?: string][] = [
-  ['META-INF/MANIFEST.MF', 'jar'],
-  ['AndroidManifest.xml', 'apk'],
-  ['visio/document.xml', 'vsdx', 'zip'],
-  ['word/document.xml', 'docx', 'docm'],
-  ['xl/workbook.xml', 'xlsx', 'xlsm'],
-  ['ppt/presentation.xml', 'pptx', 'pptm'],
+/**
+ * An entry that marks a zip's format, what hints at it in the first bytes, its extension, and that
+ * extension with macros. Later rows win.
+ */
+const MAIN_ENTRIES: [entry: RegExp, hint: string, extension: string, withMacros?: string][] = [
+  [/^meta-inf\/manifest\.mf$/, 'META-INF/', 'jar'],
+  [/^androidmanifest\.xml$/, 'AndroidManifest.xml', 'apk'],
+  [/^visio\/document\.xml$/, 'visio/', 'vsdx', 'zip'],
+  [/^(?:word\/)?document\d*\.xml$/, 'word/', 'docx', 'docm'],
+  [/^(?:xl\/)?workbook\d*\.xml$/, 'xl/', 'xlsx', 'xlsm'],
+  [/^(?:ppt\/)?presentation\d*\.xml$/, 'ppt/', 'pptx', 'pptm'],
 ];
+/** Formats that name themselves in the entry `mimetype`, which not every writer puts first. */
+const SELF_NAMING = ['odt', 'ott', 'ods', 'ots', 'odp', 'otp', 'odg', 'otg', 'epub'];
 const OFFICE_FAMILY = /^(?:word|excel|powerPoint)/;
 
 /** Watches the rest of a file whose first bytes only tell its container. */
@@ -44,13 +46,10 @@ class ZipScan implements ContainerScan {
     head: Buffer,
     private readonly formats: Formats,
   ) {
-    const hinted = MAIN_ENTRIES.filter(([entry]) =>
-      head.includes(entry.replace(/\/.*/, '/')),
-    ).reverse();
-    const rest = MAIN_ENTRIES.flatMap(([, ...extensions]) => extensions as string[]);
-    this.outcomes = [...new Set([...hinted.map(([, extension]) => extension), 'zip', ...rest])].map(
-      (each) => this.possibleFor(each),
-    );
+    const hinted = MAIN_ENTRIES.filter(([, hint]) => head.includes(hint)).reverse();
+    const rest = MAIN_ENTRIES.flatMap(([, , ...extensions]) => extensions as string[]);
+    const extensions = new Set([...hinted.map(([, , extension]) => extension), 'zip', ...rest]);
+    this.outcomes = [...extensions, ...SELF_NAMING].map((each) => this.possibleFor(each));
   }
 
   see(chunk: Buffer): void {
@@ -63,12 +62,30 @@ class ZipScan implements ContainerScan {
   }
 
   end(): Possible {
-    const names = entryNames(this.joinedTail());
-    const isOffice = names.has('[Content_Types].xml');
-    const [, extension = 'zip', withMacros] =
-      MAIN_ENTRIES.findLast(([entry, , macros]) => names.has(entry) && (isOffice || !macros)) ?? [];
-    const hasMacros = withMacros && [...names].some((name) => name.endsWith('/vbaProject.bin'));
-    return this.possibleFor(hasMacros ? withMacros : extension);
+    const directory = new ZipDirectory(this.joinedTail());
+    const isOffice = directory.has(/^\[content_types\]\.xml$/);
+    const [, , extension, withMacros] =
+      MAIN_ENTRIES.findLast(
+        ([entry, , , macros]) => (isOffice || !macros) && directory.has(entry),
+      ) ?? [];
+    if (withMacros && directory.has(/(?:^|\/)vbaproject\.bin$/))
+      return this.possibleFor(withMacros);
+    if (extension) return this.possibleFor(extension);
+    return directory.has(/^mimetype$/) ? this.byOwnName(directory) : this.possibleFor('zip');
+  }
+
+  /** If the name is out of sight, the file can be any of the formats that have one. */
+  private byOwnName(directory: ZipDirectory): Possible {
+    const zip = this.possibleFor('zip');
+    const type = directory.textOf('mimetype')?.trim();
+    const candidates = SELF_NAMING.map((extension) => this.possibleFor(extension));
+    const named = candidates.find(({ detected }) => detected === type);
+    // It is a zip too: a zip program is what has put the entry out of place.
+    if (named) return { ...named, own: [...named.own, ...zip.own] };
+    if (type !== undefined) return zip;
+    const admits: Possible['admits'] = (claim) =>
+      candidates.some(({ detected }) => detected === claim.type) || zip.admits(claim);
+    return { ...zip, admits };
   }
 
   private joinedTail(): Buffer {
@@ -80,22 +97,17 @@ class ZipScan implements ContainerScan {
   }
 }
 
-function entryNames(tail: Buffer): Set<string> {
-  const names = new Set<string>();
-  const end = tail.lastIndexOf(END_RECORD);
-  if (end === -1 || end + END_RECORD_SIZE > tail.length) return names;
-  let at = end - tail.readUInt32LE(end + 12);
-  while (at >= 0 && at + ENTRY_SIZE <= end && tail.readUInt32LE(at) === ENTRY_SIGNATURE) {
-    const nameEnd = at + ENTRY_SIZE + tail.readUInt16LE(at + 28);
-    names.add(tail.toString('latin1', at + ENTRY_SIZE, nameEnd));
-    at = nameEnd + tail.readUInt16LE(at + 30) + tail.readUInt16LE(at + 32);
-  }
-  return names;
-}
-
 const utf16 = (name: string): Buffer => Buffer.from(`${name}\0`, 'utf16le');
 const ENCRYPTED_STREAM = utf16('EncryptedPackage');
-const OLD_OFFICE_STREAMS = ['WordDocument', 'Workbook', 'PowerPoint Document'].map(utf16);
+/** A file with one of these is something else, which may have a locked document embedded. */
+const OTHER_MAIN_STREAMS = [
+  'WordDocument',
+  'Workbook',
+  'Book',
+  'PowerPoint Document',
+  'VisioDocument',
+  '__properties_version1.0',
+].map(utf16);
 const LONGEST_STREAM_NAME = 64;
 
 /** A password turns a docx into a file of Office's older container, with no document in plain view. */
@@ -104,29 +116,31 @@ class CompoundScan implements ContainerScan {
   readonly endBytesNeeded = Infinity;
   private overlap: Buffer = Buffer.alloc(0);
   private isEncrypted = false;
-  private isOldOffice = false;
+  private isSomethingElse = false;
 
   constructor(start: Possible) {
     const admits: Possible['admits'] = (claim) =>
-      OFFICE_FAMILY.test(claim.family ?? '') || start.admits(claim);
+      OFFICE_FAMILY.test(claim.family ?? '') ||
+      claim.extensions.includes('xlsb') ||
+      start.admits(claim);
     this.outcomes = [
       {
         ...start,
         admits,
         note: 'It is a password-protected Office file, or one in an older format.',
       },
-      { ...start, note: "It is in Office's older format, as a doc, xls or ppt is." },
+      { ...start, note: "It is in Office's older format, as a doc, xls, ppt or msg is." },
     ];
   }
 
   see(chunk: Buffer): void {
     const bytes = Buffer.concat([this.overlap, chunk]);
     this.isEncrypted ||= bytes.includes(ENCRYPTED_STREAM);
-    this.isOldOffice ||= OLD_OFFICE_STREAMS.some((name) => bytes.includes(name));
+    this.isSomethingElse ||= OTHER_MAIN_STREAMS.some((name) => bytes.includes(name));
     this.overlap = bytes.subarray(-LONGEST_STREAM_NAME);
   }
 
   end(): Possible {
-    return this.outcomes[Number(this.isOldOffice && !this.isEncrypted)]!;
+    return this.outcomes[this.isEncrypted && !this.isSomethingElse ? 0 : 1];
   }
 }

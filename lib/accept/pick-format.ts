@@ -1,5 +1,5 @@
 import type { AcceptList } from '../options/accept-list.js';
-import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
+import { isActiveType, isTextType, OCTET_STREAM } from '../parser/media-type.js';
 import { plainType, type Format, type Formats } from './formats.js';
 import type { Possible } from './possible-formats.js';
 import { SVG } from './text-sniffing.js';
@@ -61,7 +61,9 @@ export function pickFormat(
       isListed,
     };
   }
-  if (!accept.takesAnyType || possible.detected === SVG) return undefined;
+  // XML, YAML and many other kinds of text have their types under `application/`.
+  const isText = isTextType(possible.detected ?? '') && accept.covers('text/');
+  if (!(accept.takesAnyType || isText) || possible.detected === SVG) return undefined;
   return {
     detectedType: possible.detected,
     extension: possible.detected === 'text/plain' ? 'txt' : undefined,
@@ -98,4 +100,6 @@ function* candidatesOf(
       yield { format: own ?? claim, isByNameOnly: admission === 'by-name', filename: name };
   }
   for (const format of possible.own) yield { format, isByNameOnly: false };
+  if (possible.ifUnnamed && extension === undefined)
+    yield { format: possible.ifUnnamed, isByNameOnly: false };
 }

@@ -18,6 +18,8 @@ export interface Possible {
   readonly own: readonly Format[];
   /** Whether it can be what its label or extension claims. `by-name`: not under a wildcard. */
   admits(claim: Format): boolean | 'by-name';
+  /** What it can also be, if its name has no extension. */
+  readonly ifUnnamed?: Format | undefined;
   /** For a refusal: what it is, in words. */
   readonly note?: string | undefined;
   /** Set where the rest of the file can still change the answer. */
@@ -74,9 +76,15 @@ export function ofSignature({ mime, ext }: Signature, formats: Formats): Possibl
   return {
     detected: mime,
     own: parent ? [format, formats.ofType(parent)] : [format],
-    admits: (claim) =>
-      (family !== undefined && claim.family === family) || (isOpen && mayBeUnsignedBinary(claim)),
+    // Asked to record H.264 as WebM, Chromium writes Matroska, and labels it so.
+    ifUnnamed: family === 'matroska' ? formats.ofType('video/webm') : undefined,
+    admits: (claim) => isRelative(claim, family) || (isOpen && mayBeUnsignedBinary(claim)),
   };
+}
+
+/** A format that allows macros need not have any. */
+function isRelative(claim: Format, family: string | undefined): boolean {
+  return family !== undefined && [family, `${family}WithMacros`].includes(claim.family ?? '');
 }
 
 function mayBeUnsignedBinary({ nature }: Format): 'by-name' | false {
@@ -128,5 +136,6 @@ function ofText(text: string, signature: Signature | undefined, formats: Formats
       if (nature === 'signed' || nature === 'binary') return false;
       return isTextType(type) || 'by-name';
     },
+    note: own ? undefined : 'Text is taken for the format that its name or label says.',
   };
 }

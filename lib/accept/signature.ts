@@ -1,4 +1,5 @@
 import type { Formats } from './formats.js';
+import { startsWithTwoMp3Frames } from './mp3-frames.js';
 
 export interface Signature {
   readonly mime: string;
@@ -18,7 +19,7 @@ const LATE_PDF = /^(?:\xef\xbb\xbf)?[ \t\r\n]{0,1000}%PDF-/;
 
 /** How many bytes the verdict needs, as far as `start` tells. Ask again once they are there. */
 export function headSizeOf(start: Buffer): number {
-  const end = endOfTags(start);
+  const end = endOfTags(start) || endOfZeros(start, 0);
   return end > MAX_TAG_SIZE ? HEAD_SIZE : end + HEAD_SIZE;
 }
 
@@ -30,8 +31,14 @@ export function endOfTags(head: Buffer): number {
     const hasFooter = (head[at + 5]! & 0x10) !== 0;
     at += ID3_HEADER_SIZE * (hasFooter ? 2 : 1) + size;
     if (at > MAX_TAG_SIZE) break;
-    for (const limit = at + MAX_TAG_PADDING; at < limit && head[at] === 0;) at++;
+    at = endOfZeros(head, at);
   }
+  return at;
+}
+
+function endOfZeros(head: Buffer, start: number): number {
+  let at = start;
+  while (at < start + MAX_TAG_PADDING && head[at] === 0) at++;
   return at;
 }
 
@@ -50,13 +57,29 @@ export async function signatureOf(
   head: Buffer,
   { fileType }: Formats,
 ): Promise<Signature | undefined> {
+  const heif = heifByBrands(head);
+  if (heif) return heif;
   // It throws, or gives up, when a header points past the bytes it was given. Most TIFFs do that.
   const found = await fileType.fileTypeFromBuffer(head).catch(() => undefined);
   if (found)
     return { mime: found.mime.split(';')[0]!.toLowerCase(), ext: found.ext.split('.').at(-1)! };
+  // Removing a tag can leave its padding.
+  if (startsWithTwoMp3Frames(head.subarray(endOfZeros(head, 0))))
+    return { mime: 'audio/mpeg', ext: 'mp3' };
   const start = head.toString('latin1', 0, 1024);
   if (TIFF_STARTS.includes(start.slice(0, 4))) return { mime: 'image/tiff', ext: 'tif' };
+  if (start.startsWith('PK\x03\x04')) return { mime: 'application/zip', ext: 'zip' };
   return LATE_PDF.test(start) ? { mime: 'application/pdf', ext: 'pdf' } : undefined;
+}
+
+/** `mif1` to `mif3` say only that a file holds pictures. Its other brands say how they are coded. */
+function heifByBrands(head: Buffer): Signature | undefined {
+  if (!/^ftypmif[1-3]/.test(head.toString('latin1', 4, 12))) return undefined;
+  const brands = head.toString('latin1', 12, head.readUInt32BE()).match(/.{4}/gs) ?? [];
+  const ext = ['avif', 'heic'].find((codec) => brands.some((brand) => brand === codec)) ?? 'heif';
+  // `file-type` knows `mif1`, and calls all such files HEIF.
+  const isKnown = head[11] === 0x31 && ext !== 'avif';
+  return isKnown ? undefined : { mime: `image/${ext}`, ext };
 }
 
 /** Whether the first bytes of a WebM or MP4 file list sound, and no picture. */

@@ -6,12 +6,14 @@ export const SVG = 'image/svg+xml';
 
 /** Allows tabs, line and page breaks, ESC, and the Ctrl-Z with which DOS ends a file. */
 const BINARY = /[\x00-\x08\x0e-\x19\x1c-\x1f]|\x1a[^]/;
+const LAST_CODE_POINT = 0x10ffff;
 /** What may stand before the root element: blanks, declarations, comments. */
 const PROLOG_ITEM = /\s+|<\?[^]*?\?>|<!--[^]*?-->|<!doctype[^>[]*(?:\[[^\]]*\]\s*)?>/iy;
 
 /** The start of a file as text, or `undefined` if it is binary. */
 export function headAsText(head: Buffer, declaredCharset: string): string | undefined {
   const marked = charsetOfByteOrderMark(head);
+  if (marked === 'utf-32') return utf32AsText(head);
   // Nearly every binary file has a NUL early on, which spares decoding it.
   if (!marked && declaredCharset === 'utf-8' && head.includes(0)) return undefined;
   // The label comes last, so that a client cannot use it to disguise markup.
@@ -20,6 +22,17 @@ export function headAsText(head: Buffer, declaredCharset: string): string | unde
     .filter((charset) => /^utf-(?:8|16)/.test(charset ?? ''))
     .map((charset) => new TextDecoder(charset).decode(head))
     .find((text) => !BINARY.test(text));
+}
+
+/** No TextDecoder knows it. `head` starts with a byte-order mark. */
+function utf32AsText(head: Buffer): string | undefined {
+  let text = '';
+  for (let at = 4; at + 4 <= head.length; at += 4) {
+    const point = head[0] === 0 ? head.readUInt32BE(at) : head.readUInt32LE(at);
+    if (point > LAST_CODE_POINT) return undefined;
+    text += String.fromCodePoint(point);
+  }
+  return BINARY.test(text) ? undefined : text;
 }
 
 /** `fragment` starts with an element that HTML has, but that other XML may have too. */

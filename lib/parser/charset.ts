@@ -24,6 +24,7 @@ export function charsetOfByteOrderMark(bytes: Buffer): string | undefined {
   const first = bytes[0];
   if (first === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return 'utf-8';
   if (first === 0xfe && bytes[1] === 0xff) return 'utf-16be';
+  if (first === 0 && bytes[1] === 0 && bytes[2] === 0xfe && bytes[3] === 0xff) return 'utf-32';
   if (first !== 0xff || bytes[1] !== 0xfe) return undefined;
   return bytes[2] === 0 && bytes[3] === 0 ? 'utf-32' : 'utf-16le';
 }

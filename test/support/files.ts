@@ -26,6 +26,43 @@ function tagged(size: number, ...rest: Buffer[]) {
 const mp3Frames = real('sound.mp3').subarray(real('sound.mp3').indexOf(0xff));
 const office = (entry: string) => zip({ [entry]: bytes(5000), '[Content_Types].xml': bytes(9) });
 
+/** The same package, with each entry renamed, and what tells its type moved to the end. */
+function renamed(name: string, rename: (entry: string) => string) {
+  const { '[Content_Types].xml': types, ...rest } = unzipSync(real(name));
+  const entries = Object.entries(rest).map(([entry, content]) => [rename(entry), content]);
+  return zip({
+    padding: bytes(9000),
+    ...Object.fromEntries(entries),
+    '[Content_Types].xml': types,
+  });
+}
+
+/** Its `mimetype` should be the first entry. `behind` bytes follow it. */
+const openDocument = (kind: string, behind = 0) =>
+  Buffer.from(
+    zipSync({
+      'content.xml': [bytes(9000), { level: 0 }],
+      mimetype: latin1(`application/vnd.oasis.opendocument.${kind}`),
+      'Pictures/a': [bytes(behind), { level: 0 }],
+      'META-INF/manifest.xml': bytes(9),
+    }),
+  );
+
+/** Office's older container, with the names of these streams in its directory. */
+function compound(...streams: string[]) {
+  const entryOf = (name: string) => Buffer.from(name.padEnd(64, '\0'), 'utf16le');
+  return Buffer.concat([real('text.doc').subarray(0, 512), ...streams.map(entryOf)]);
+}
+
+function utf32(text: string, write: 'writeUInt32LE' | 'writeUInt32BE') {
+  const content = Buffer.alloc(4 * text.length + 4);
+  [...`\ufeff${text}`].forEach((letter, at) => content[write](letter.charCodeAt(0), 4 * at));
+  return content;
+}
+
+const branded = (brands: string) =>
+  Buffer.concat([Buffer.of(0, 0, 0, 8 + brands.length), latin1(`ftyp${brands}`), bytes(99)]);
+
 export const FILES: Record<string, Buffer> = {
   ...Object.fromEntries(
     readdirSync(new URL('../fixtures/files', import.meta.url)).map((name) => [name, real(name)]),
@@ -37,6 +74,27 @@ export const FILES: Record<string, Buffer> = {
   zipWithManifest: zip({ 'META-INF/MANIFEST.MF': bytes(9), 'a.txt': bytes(9) }),
   xlsb: office('xl/workbook.bin'),
   vsdx: office('visio/document.xml'),
+  backslashXlsx: renamed('sheet.xlsx', (entry) => entry.replaceAll('/', '\\')),
+  rootXlsx: renamed('sheet.xlsx', (entry) => entry.replace('xl/', '')),
+  numberedDocx: renamed('text.docx', (entry) => entry.replace('document.xml', 'document2.xml')),
+  lateOds: openDocument('spreadsheet'),
+  lateOdt: openDocument('text'),
+  buriedOds: openDocument('spreadsheet', 600_000),
+  message: compound('__properties_version1.0'),
+  messageWithLocked: Buffer.concat([compound('__properties_version1.0'), real('locked.docx')]),
+  excel95: compound('Book'),
+  installer: compound('\u4840\u3f3f'),
+  zerosMp3: Buffer.concat([Buffer.alloc(417), mp3Frames]),
+  manyZerosMp3: Buffer.concat([Buffer.alloc(9000), mp3Frames]),
+  zerosAndSync: Buffer.concat([Buffer.alloc(417), latin1('\xff\xfb\x90\0'), bytes(3000)]),
+  utf32le: utf32('a,b\n', 'writeUInt32LE'),
+  utf32be: utf32('a,b\n', 'writeUInt32BE'),
+  utf32Svg: utf32('<svg/>', 'writeUInt32LE'),
+  mif3Avif: branded('mif3avif'),
+  mif1Avif: branded('mif1\0\0\0\0mif1avif'),
+  mif3Heic: branded('mif3heic'),
+  xml: latin1('<?xml version="1.0"?><a/>'),
+  tex: latin1('\\documentclass{article}\n'),
   taggedFlac: tagged(90_000, real('sound.flac')),
   taggedAac: tagged(20, real('sound.aac')),
   paddedMp3: tagged(20, Buffer.alloc(6000), mp3Frames),

@@ -1,0 +1,25 @@
+/** In kbit/s, by their index in a frame's header. */
+const BIT_RATES = {
+  mpeg1: [0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320],
+  later: [0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
+};
+const SAMPLE_RATES = [44_100, 48_000, 32_000];
+/** By a header's version: what the sample rate is divided by. */
+const DIVISORS = [4, NaN, 2, 1];
+
+/** One frame's header is too little to go by, in the middle of a file. */
+export function startsWithTwoMp3Frames(bytes: Buffer): boolean {
+  const length = lengthOfFrame(bytes);
+  return length > 0 && lengthOfFrame(bytes.subarray(length)) > 0;
+}
+
+/** Not above 0 unless `bytes` start with the header of a Layer III frame. */
+function lengthOfFrame([sync, layout = 0, rates = 0]: Buffer): number {
+  if (sync !== 0xff || (layout & 0xe6) !== 0xe2) return 0;
+  const divisor = DIVISORS[(layout >> 3) & 3]!;
+  const bitRate = BIT_RATES[divisor === 1 ? 'mpeg1' : 'later'][rates >> 4] ?? 0;
+  const sampleRate = (SAMPLE_RATES[(rates >> 2) & 3] ?? NaN) / divisor;
+  const samples = divisor === 1 ? 1152 : 576;
+  const padding = (rates >> 1) & 1;
+  return bitRate && Math.floor((samples * bitRate * 125) / sampleRate) + padding;
+}
