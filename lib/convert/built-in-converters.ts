@@ -1,5 +1,11 @@
 import { FieldTree } from '../form/field-tree.js';
-import { isLabelledJson, readIfJson, readJson, readList, readValue } from '../form/text-rules.js';
+import {
+  isLabelledJson,
+  readIfJson,
+  readJson,
+  readListOfText,
+  readValue,
+} from '../form/text-rules.js';
 import type { PartConverter, PartTarget } from '../interfaces/converter.interface.js';
 import type { MultipartPart } from '../interfaces/part.interface.js';
 import type { Limits } from '../options/limits.js';
@@ -30,7 +36,7 @@ const scalar: PartConverter = {
     isScalarType(type) && (isUntyped(part) || isTextType(part.contentType)),
   async read(part, { type, isList }) {
     const text = await part.text();
-    const list = isList ? readList(text) : undefined;
+    const list = isList ? readListOfText(text) : undefined;
     if (list && !list.isText) return list.items.map((item) => scalarFromJson(item, type));
     const value = readValue(text, isLabelledJson(part));
     return value && (isList ? parseItem : parseScalar)(value.text, type);

@@ -112,6 +112,15 @@ export async function convertPieces(
   }
 }
 
+/** Answers for what `read` throws as for a part that cannot be read. */
+export function readingPart<T>(fieldName: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw asUnreadable(error, { fieldName });
+  }
+}
+
 function asUnreadable(error: unknown, { fieldName }: { fieldName: string }): HttpException {
   return error instanceof HttpException
     ? error

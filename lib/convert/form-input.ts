@@ -11,7 +11,8 @@ import type { PartTarget } from '../interfaces/converter.interface.js';
 import type { Limits } from '../options/limits.js';
 import type { PartRule } from '../options/part-rule.js';
 import { isJsonType, isTextType, OCTET_STREAM, URL_ENCODED } from '../parser/media-type.js';
-import { convertPart } from './convert-part.js';
+import { assertExactNumbers } from '../utils/numbers.js';
+import { convertPart, readingPart } from './convert-part.js';
 
 /** Nests the parts of a form that belong to a DTO, and reads each as `@RequestPart` would. */
 export async function inputOfForm(form: Form, shape: DtoShape): Promise<DtoInput> {
@@ -77,7 +78,9 @@ function addText(
   const value = readValue(text, isRead && isLabelledJson(part));
   if (!value) return;
   const isOpen = !property || (property.type === Object && property.choices.length === 0);
-  tree.add(fieldName, value.text, isOpen ? value.json : undefined);
+  const json = isOpen ? value.json : undefined;
+  if (json !== undefined) readingPart(fieldName, () => assertExactNumbers(text));
+  tree.add(fieldName, value.text, json);
 }
 
 function partTargetOf({ value, isItem }: DtoTarget): PartTarget {

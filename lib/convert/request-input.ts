@@ -7,6 +7,7 @@ import type { Form } from '../form/form.js';
 import { essenceOf, URL_ENCODED } from '../parser/media-type.js';
 import { BadValueError } from '../utils/bad-value.error.js';
 import { assertHarmless } from '../utils/json.js';
+import { assertNotRounded } from '../utils/numbers.js';
 import { inputOfForm } from './form-input.js';
 
 /** What a DTO is made from: the form, or a parsed body and the files that its tokens stood for. */
@@ -25,7 +26,7 @@ export async function inputOfRequest(
 /** A JSON body is held to the same limits as JSON in a part. */
 export function assertHarmlessBody(body: unknown): void {
   try {
-    assertHarmless(body);
+    assertHarmless(body, assertNotRounded);
   } catch (error) {
     if (!(error instanceof BadValueError)) throw error;
     throw new InvalidPartException(undefined, [{ path: '', message: error.message }]);

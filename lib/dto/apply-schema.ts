@@ -4,8 +4,9 @@ import type {
   StandardSchema,
   StandardSchemaResult,
 } from '../interfaces/standard-schema.interface.js';
+import { InexactNumberError } from '../utils/numbers.js';
 import type { Converted } from './dto-input.js';
-import { cameAsJson, fitTo, guess, readAs, UNFIT } from './fit-to-schema.js';
+import { cameAsJson, fitTo, guess, inside, readAs, UNFIT } from './fit-to-schema.js';
 import { inputOf } from './schema-facts.js';
 
 type Issue = NonNullable<StandardSchemaResult['issues']>[number];
@@ -26,6 +27,19 @@ const MAX_ROUNDS = 16;
  * the types of the schema's JSON Schema, if it has one, and then those that its issues ask for.
  */
 export async function applySchema(
+  schema: StandardSchema,
+  input: Converted,
+): Promise<SchemaOutcome> {
+  try {
+    return await fitAndValidate(schema, input);
+  } catch (error) {
+    if (!(error instanceof InexactNumberError)) throw error;
+    const issues = [{ path: error.path.join('.'), message: error.message }];
+    return { value: undefined, issues, input: input.value };
+  }
+}
+
+async function fitAndValidate(
   schema: StandardSchema,
   { value: data, isText }: Converted,
 ): Promise<SchemaOutcome> {
@@ -81,8 +95,9 @@ class Retyping {
     const sent = ownValue(holder, key);
     if (sent === undefined || !isAboutType(issue)) return false;
     const { expected } = issue as { expected?: unknown };
-    const named = typeof expected === 'string' ? readAs(sent, expected) : UNFIT;
-    const value = named === UNFIT ? guess(sent) : named;
+    const named =
+      typeof expected === 'string' ? inside(keysOf(issue), () => readAs(sent, expected)) : UNFIT;
+    const value = named === UNFIT ? inside(keysOf(issue), () => guess(sent)) : named;
     if (isDeepStrictEqual(value, sent)) return false;
     holder[key] = value;
     const undo = (): void => {

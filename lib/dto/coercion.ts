@@ -1,8 +1,9 @@
 import { FieldNode } from '../form/field-node.js';
-import { isTickedCheckbox, readIfJson, readJson, readList } from '../form/text-rules.js';
+import { isTickedCheckbox, readJson, readList, readListOfText } from '../form/text-rules.js';
 import { BadValueError } from '../utils/bad-value.error.js';
-import { describeError } from '../utils/client-text.js';
-import { parseJson } from '../utils/json.js';
+import { describeError, quote } from '../utils/client-text.js';
+import { looksLikeJson, parseJson, peekAtJson } from '../utils/json.js';
+import { replaceNumbers } from '../utils/numbers.js';
 import { isScalarType, parseItem, parseScalar } from '../utils/scalars.js';
 import { isRecord } from '../utils/type-guards.js';
 import {
@@ -13,6 +14,9 @@ import {
   type DtoShape,
 } from './dto-shape.js';
 import { joinPath, UntypedData } from './untyped-data.js';
+
+/** In JSON too, these come as strings. */
+const HAS_NO_JSON_FORM: unknown[] = [Date, BigInt];
 
 /** For `isText`, once text has been parsed as JSON. */
 const NOT_TEXT = false;
@@ -94,7 +98,7 @@ export class Coercion {
 
   private list(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
     if (!isText && !Array.isArray(value)) return this.data.refuse(path, 'must be a list');
-    const list = this.itemsOf(value, isText);
+    const list = this.attempt(path, property, () => this.itemsOf(value, property, isText));
     if (!list) return undefined;
     const inner = shapesOfProperty(property);
     const items = list.items.map((sent, index) => {
@@ -111,8 +115,12 @@ export class Coercion {
     return items;
   }
 
-  private itemsOf(value: unknown, isText: boolean): ReturnType<typeof readList> {
-    if (typeof value === 'string') return readList(value);
+  private itemsOf(
+    value: unknown,
+    { type }: DtoProperty,
+    isText: boolean,
+  ): ReturnType<typeof readList> {
+    if (typeof value === 'string') return readListOf(type, value);
     if (value instanceof FieldNode) return { items: value.items(this.data.maxIndex), isText };
     return { items: Array.isArray(value) ? value : [value], isText };
   }
@@ -139,7 +147,7 @@ export class Coercion {
       return json === undefined ? undefined : this.item(json, property, path, NOT_TEXT);
     }
     if (isDto) return value === null && !isList ? null : this.nested(value, property, path, isText);
-    if (typeof value === 'string' && (isText || type === Date)) {
+    if (typeof value === 'string' && (isText || HAS_NO_JSON_FORM.includes(type))) {
       if (isScalarType(type))
         return this.attempt(path, property, () => (isList ? parseItem : parseScalar)(value, type));
       return property.choices.includes(value)
@@ -184,7 +192,8 @@ export class Coercion {
   /** For a `@Type()` callback, which may look into the very property that it types. */
   private preview(sent: unknown, isText: boolean): unknown {
     const value = new UntypedData(this.data.maxIndex).copy(sent, '', 'keys');
-    return isText && typeof value === 'string' ? readIfJson(value) : value;
+    const mayBeJson = isText && typeof value === 'string' && looksLikeJson(value);
+    return mayBeJson ? (peekAtJson(value) ?? value) : value;
   }
 
   private attempt<T>(path: string, property: DtoProperty, convert: () => T): T | undefined {
@@ -196,6 +205,19 @@ export class Coercion {
       return this.data.refuse(path, describeError(error));
     }
   }
+}
+
+function readListOf(type: unknown, text: string): ReturnType<typeof readList> {
+  if (type === BigInt) return readListOfText(text);
+  const list = readList(text);
+  if (type === String && list && !list.isText) replaceNumbers(text, assertSpeltAlike);
+  return list;
+}
+
+/** `@Type(() => String)` would make '1.1' of 1.10. */
+function assertSpeltAlike(number: string): string {
+  if (`${Number(number)}` === number) return number;
+  throw new BadValueError(`its list holds the number ${quote(number)}; send it as a string`);
 }
 
 function textOrBranch(value: unknown): unknown {

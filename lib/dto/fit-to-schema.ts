@@ -1,6 +1,7 @@
 import { isTickedCheckbox, readIfJson, readList } from '../form/text-rules.js';
 import { BadValueError } from '../utils/bad-value.error.js';
 import { tryParseJson } from '../utils/json.js';
+import { InexactNumberError } from '../utils/numbers.js';
 import { parseScalar } from '../utils/scalars.js';
 import { isPlainObject, isRecord } from '../utils/type-guards.js';
 import type { JsonSchema } from './schema-facts.js';
@@ -37,7 +38,8 @@ export function readAs(value: unknown, typeName: string): unknown {
   try {
     return parseScalar(value, type);
   } catch (error) {
-    if (error instanceof BadValueError) return UNFIT;
+    // Left as text, a schema that coerces would round it.
+    if (error instanceof BadValueError && !(error instanceof InexactNumberError)) return UNFIT;
     throw error;
   }
 }
@@ -70,6 +72,16 @@ function asObject(value: unknown): unknown {
   return isRecord(json) ? noteAsJson(json) : UNFIT;
 }
 
+/** Adds to the path of a number that `read` refuses. */
+export function inside<T>(keys: readonly (string | number)[], read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InexactNumberError) error.path.unshift(...keys);
+    throw error;
+  }
+}
+
 /** Gives text the types that a JSON Schema names without doubt. */
 export function fitTo(schema: JsonSchema, value: unknown): unknown {
   const options = (schema.anyOf ?? [schema]).filter(({ type }) => type !== 'null');
@@ -80,13 +92,15 @@ export function fitTo(schema: JsonSchema, value: unknown): unknown {
   const fitted = read === UNFIT ? value : read;
   if (cameAsJson(fitted)) return fitted;
   if (Array.isArray(fitted) && only.items) {
-    return fitted.map((item) => fitTo(only.items!, item)).filter((item) => item !== undefined);
+    return fitted
+      .map((item, at) => inside([at], () => fitTo(only.items!, item)))
+      .filter((item) => item !== undefined);
   }
   if (!isPlainObject(fitted)) return fitted;
   const { properties = {}, additionalProperties: rest } = only;
   const entries = Object.entries(fitted).map(([key, item]) => {
     const own = Object.hasOwn(properties, key) ? properties[key] : rest;
-    return [key, isRecord(own) ? fitTo(own, item) : item] as const;
+    return [key, isRecord(own) ? inside([key], () => fitTo(own, item)) : item] as const;
   });
   return Object.fromEntries(entries.filter(([, item]) => item !== undefined));
 }

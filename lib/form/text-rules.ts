@@ -1,5 +1,6 @@
 import { isJsonType } from '../parser/media-type.js';
-import { looksLikeJson, parseJson, tryParseJson } from '../utils/json.js';
+import { looksLikeJson, parseJson, peekAtJson, tryParseJson } from '../utils/json.js';
+import { replaceNumbers } from '../utils/numbers.js';
 import { parseBoolean } from '../utils/scalars.js';
 import { withoutJsonMark } from './field-path.js';
 
@@ -13,6 +14,13 @@ export function readList(text: string): { items: unknown[]; isText: boolean } | 
   return Array.isArray(json) ? { items: json, isText: false } : { items: [text], isText: true };
 }
 
+/** The same, with the numbers in a JSON list as strings, just as they were written. */
+export function readListOfText(text: string): ReturnType<typeof readList> {
+  const isJsonList = looksLikeJson(text) && Array.isArray(peekAtJson(text));
+  if (isJsonList) return readList(replaceNumbers(text, (number) => `"${number}"`));
+  return text === '' ? undefined : { items: [text], isText: true };
+}
+
 /** Text where only JSON can be meant. Blank text is absent, and any other must parse. */
 export function readJson(text: string): unknown {
   return text.trim() === '' ? undefined : parseJson(text);
@@ -23,12 +31,15 @@ export function readIfJson(text: string): unknown {
   return looksLikeJson(text) ? (tryParseJson(text) ?? text) : text;
 }
 
-/** One value, which its type or name may label as JSON: then a string is quoted, and `null` is absent. */
+/**
+ * One value, which its type or name may label as JSON: then a string is quoted, and `null` is absent.
+ * Whoever hands `json` over must check its numbers.
+ */
 export function readValue(
   text: string,
   isJson: boolean,
 ): { text: string; json?: unknown } | undefined {
-  const json = isJson ? tryParseJson(text) : undefined;
+  const json = isJson ? peekAtJson(text) : undefined;
   if (json === null) return undefined;
   return typeof json === 'string' ? { text: json } : { text, json };
 }

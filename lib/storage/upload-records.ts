@@ -1,6 +1,6 @@
 import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from '../content/owner.js';
 import { MAX_LOCATION_LENGTH, printable } from '../utils/client-text.js';
-import { tryParseJson } from '../utils/json.js';
+import { peekAtJson } from '../utils/json.js';
 import { logError, logger } from '../utils/logger.js';
 
 const FORMAT_VERSION = 2;
@@ -72,7 +72,7 @@ export class InterruptedUploads {
   private async reportOne(name: string, isOver: boolean): Promise<void> {
     const { store } = this;
     const text = await store.read(name);
-    const record = (text && tryParseJson(text)) as Partial<UploadRecord> | '' | undefined;
+    const record = (text && peekAtJson(text)) as Partial<UploadRecord> | '' | undefined;
     // It was cut short, so its key was never touched.
     if (!record && text !== undefined && isOver)
       return store.remove(name, { version: FORMAT_VERSION, key: '' });

@@ -1,4 +1,5 @@
 import type { ExecutionContext } from '@nestjs/common';
+import { readingPart } from '../convert/convert-part.js';
 import { withoutJsonMark } from '../form/field-path.js';
 import { FieldTree } from '../form/field-tree.js';
 import type { Form } from '../form/form.js';
@@ -45,7 +46,9 @@ function nestFields({ parts, context }: Form, limits: Limits): Record<string, un
     if (part.isFile) continue;
     // Without `strict`, a program may be reading `body['meta{}']`.
     const name = context.strict ? withoutJsonMark(part.fieldName) : part.fieldName;
-    tree.add(name, part.value, name === part.fieldName ? undefined : tryParseJson(part.value));
+    const json =
+      name === part.fieldName ? undefined : readingPart(name, () => tryParseJson(part.value));
+    tree.add(name, part.value, json);
   }
   return tree.build();
 }

@@ -1,10 +1,34 @@
 import { BadValueError } from './bad-value.error.js';
 import { describeError } from './client-text.js';
+import { assertExactNumbers } from './numbers.js';
 
 /** Validators and serializers recurse, and far deeper JSON would overflow the stack. */
 const MAX_JSON_DEPTH = 100;
 
 export function parseJson(text: string): unknown {
+  const value = parseHarmless(text);
+  assertExactNumbers(text);
+  return value;
+}
+
+/** `undefined` for text that is not JSON after all, such as `[draft] title`. */
+export function tryParseJson(text: string): unknown {
+  const value = peekAtJson(text);
+  if (value !== undefined) assertExactNumbers(text);
+  return value;
+}
+
+/** As `tryParseJson`, for a value that is not handed over: its numbers may be rounded. */
+export function peekAtJson(text: string): unknown {
+  try {
+    return parseHarmless(text);
+  } catch (error) {
+    if (error instanceof BadValueError) return undefined;
+    throw error;
+  }
+}
+
+function parseHarmless(text: string): unknown {
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -15,30 +39,26 @@ export function parseJson(text: string): unknown {
   return value;
 }
 
-/** `undefined` for text that is not JSON after all, such as `[draft] title`. */
-export function tryParseJson(text: string): unknown {
-  try {
-    return parseJson(text);
-  } catch (error) {
-    if (error instanceof BadValueError) return undefined;
-    throw error;
-  }
-}
-
 export function looksLikeJson(text: string): boolean {
   return /^\s*[[{]/.test(text);
 }
 
-export function assertHarmless(value: unknown, depth = 1): void {
+/** `checkNumber` sees each number in it. */
+export function assertHarmless(
+  value: unknown,
+  checkNumber?: (number: number) => void,
+  depth = 1,
+): void {
+  if (typeof value === 'number') checkNumber?.(value);
   if (typeof value !== 'object' || value === null) return;
   if (depth > MAX_JSON_DEPTH)
     throw new BadValueError(`its JSON is over ${MAX_JSON_DEPTH} levels deep`);
   // JSON.parse is safe from this key, but a later Object.assign() or merge is not.
   if (Object.hasOwn(value, '__proto__'))
     throw new BadValueError("its JSON has the key '__proto__'");
-  for (const item of Object.values(value)) assertHarmless(item, depth + 1);
+  for (const item of Object.values(value)) assertHarmless(item, checkNumber, depth + 1);
 }
 
 export function isJsonObject(text: string): boolean {
-  return /^\s*\{/.test(text) && tryParseJson(text) !== undefined;
+  return /^\s*\{/.test(text) && peekAtJson(text) !== undefined;
 }

@@ -1,19 +1,12 @@
 import { BadValueError } from './bad-value.error.js';
 import { quote } from './client-text.js';
+import { parseNumber } from './numbers.js';
 
-const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const INTEGER = /^[+-]?\d{1,1000}$/;
 const ISO_DATE =
   /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-]\d\d:?\d\d)?)?$/i;
 const TRUE = ['true', 'on', 'yes', '1'];
 const FALSE = ['false', 'off', 'no', '0'];
-
-function parseNumber(text: string): number | undefined {
-  const number = DECIMAL.test(text) ? Number(text) : NaN;
-  // A long id would come out as a neighbouring number.
-  const isRounded = INTEGER.test(text) && !Number.isSafeInteger(number);
-  return Number.isFinite(number) && !isRounded ? number : undefined;
-}
 
 export function parseBoolean(text: string): boolean | undefined {
   const word = text.toLowerCase();
@@ -31,7 +24,7 @@ function parseDate(text: string): Date | undefined {
 }
 
 const PARSERS = new Map<unknown, [parse: (text: string) => unknown, expected: string]>([
-  [Number, [parseNumber, 'a number such as 1.5, with at most 15 digits']],
+  [Number, [parseNumber, 'a number such as 1.5']],
   [Boolean, [parseBoolean, 'true or false']],
   [Date, [parseDate, 'a date such as 2026-04-03 or 2026-04-03T10:00:00Z']],
   [BigInt, [(text) => (INTEGER.test(text) ? BigInt(text) : undefined), 'a whole number']],
