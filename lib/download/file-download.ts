@@ -5,6 +5,7 @@ import { streamOf } from '../content/content.js';
 import { StreamedFile } from '../form/file.js';
 import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
+import { withCharsetOf } from '../parser/file-label.js';
 import type {
   DownloadSource,
   FileDownloadOptions,
@@ -82,7 +83,10 @@ export class FileDownload extends StreamableFile {
   static fromFile(file: MultipartFile, options: FileDownloadOptions = {}): FileDownload {
     const named = {
       filename: file.originalFilename,
-      contentType: file.detectedType ?? file.contentType,
+      contentType: withCharsetOf(
+        file.headers?.['content-type'],
+        file.detectedType ?? file.contentType,
+      ),
     };
     // Its length is not known yet, and it must be claimed before the handler returns.
     if (file instanceof StreamedFile)

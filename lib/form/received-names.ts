@@ -17,8 +17,15 @@ export class ReceivedNames {
   readonly untouched: string[] = [];
   /** Names declared as files that came as text. */
   readonly textForFile: string[] = [];
+  /** Those of them whose text may be a file's content, unlike `[object File]`. */
+  private readonly lackingFilename = new Set<string>();
   /** The first file that the handler would not get. */
   unexpectedFile: string | undefined;
+
+  noteTextForFile(name: string, text = ''): void {
+    this.textForFile.push(name);
+    if (!text.startsWith('[object ')) this.lackingFilename.add(name);
+  }
 
   /** Throws unless `sent` parts satisfy the declaration. */
   requireCount(count: PartCount, sent: number): void {
@@ -49,7 +56,7 @@ export class ReceivedNames {
   }
 
   notAFile(name: string): UnexpectedPartException {
-    const message = `Part ${quote(name)} must be a file, but was sent as text.`;
+    const message = `Part ${quote(name)} must be a file, but was sent as text.${this.adviceFor((sent) => sent === name)}`;
     return new UnexpectedPartException(name, this.names, message);
   }
 
@@ -68,6 +75,11 @@ export class ReceivedNames {
     if (meant !== undefined) return ` Did you send it as ${quote(meant)}?`;
     if (this.untouched.some(isIt)) return ' No file was chosen.';
     if (!this.names.some(isIt)) return '';
-    return kind === 'file' ? ' It was sent as text, not as a file.' : ' It was sent blank.';
+    if (kind !== 'file') return ' It was sent blank.';
+    return ` It was sent as text, not as a file.${this.adviceFor(isIt)}`;
+  }
+
+  private adviceFor(isIt: (sent: string) => boolean): string {
+    return [...this.lackingFilename].some(isIt) ? ' If it is a file, give it a filename.' : '';
   }
 }

@@ -39,8 +39,9 @@ export function decodeText(bytes: Buffer, label: string): string {
     throw new ParseError(`the charset '${marked ?? label}' is not supported`, 'unsupported');
   }
   const text = tryDecode(marked === 'utf-8' ? bytes.subarray(3) : bytes, charset);
-  if (text === undefined) throw new ParseError(`its bytes are not valid ${charset}`, 'unreadable');
-  return text;
+  if (text !== undefined) return text;
+  const advice = 'save it as UTF-8, or name its charset in its Content-Type';
+  throw new ParseError(`its bytes are not valid ${charset}; ${advice}`, 'unreadable');
 }
 
 /** `undefined` if the bytes are not valid in `charset`, a canonical name. */

@@ -1,8 +1,9 @@
 import { quote } from '../utils/client-text.js';
 import { parseDisposition, type Disposition } from './disposition.js';
+import { parseFileLabel } from './file-label.js';
 import type { ParameterizedValue } from './header-parameters.js';
 import { decodeHeaderValue } from './header-text.js';
-import { isJsonType, OCTET_STREAM, parseMediaType } from './media-type.js';
+import { isJsonType, parseMediaType } from './media-type.js';
 import { ParseError } from './parse.error.js';
 import type { RawHeaders } from './parser.interface.js';
 
@@ -24,13 +25,15 @@ export class PartHead {
     private readonly formCharset: FormCharset,
     /** The part this one is nested in, and takes its name from. */
     private readonly outer?: PartHead,
+    /** In place of a Content-Disposition. */
+    given?: { name: string; filename: string | undefined },
   ) {
-    this.readDisposition();
+    if (given) Object.assign(this, given);
+    else this.readDisposition();
     const contentType = this.single('content-type');
     try {
-      this.mediaType = contentType
-        ? mediaTypeOfPart(contentType, this.filename !== undefined)
-        : undefined;
+      const read = this.filename === undefined ? mediaTypeOfField : parseFileLabel;
+      this.mediaType = contentType ? read(contentType) : undefined;
     } catch (error) {
       if (error instanceof ParseError) error.part = this.name || undefined;
       throw error;
@@ -42,10 +45,7 @@ export class PartHead {
     const raw = Object.entries(headers)
       .map(([key, value]) => [key.toLowerCase(), [Buffer.from(value).toString('latin1')]] as const)
       .filter(([key]) => key !== 'content-disposition');
-    return Object.assign(new PartHead(Object.fromEntries(raw), { label: 'utf-8' }), {
-      name,
-      filename,
-    });
+    return new PartHead(Object.fromEntries(raw), { label: 'utf-8' }, undefined, { name, filename });
   }
 
   /** Without parameters, in lower case. */
@@ -110,18 +110,10 @@ function quotingOnError(disposition: string, charset: string): Disposition {
   }
 }
 
-function mediaTypeOfPart(value: string, hasFilename: boolean): ParameterizedValue {
-  try {
-    const mediaType = parseMediaType(value);
-    // OkHttp users often give a text part the type of the whole form.
-    const isMislabelled =
-      mediaType.token === 'multipart/form-data' &&
-      !hasFilename &&
-      !mediaType.parameters.has('boundary');
-    return isMislabelled ? { ...mediaType, token: 'text/plain' } : mediaType;
-  } catch (error) {
-    // React Native sends whatever the app gave it, such as `image`. A file's label is only a claim.
-    if (!hasFilename || !(error instanceof ParseError)) throw error;
-    return parseMediaType(OCTET_STREAM);
-  }
+function mediaTypeOfField(value: string): ParameterizedValue {
+  const mediaType = parseMediaType(value);
+  // OkHttp users often give a text part the type of the whole form.
+  const isMislabelled =
+    mediaType.token === 'multipart/form-data' && !mediaType.parameters.has('boundary');
+  return isMislabelled ? { ...mediaType, token: 'text/plain' } : mediaType;
 }

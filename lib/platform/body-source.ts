@@ -25,6 +25,8 @@ export interface BodyListener {
 export interface SubstituteBody {
   readonly contentType: string;
   readonly bytes: Buffer;
+  /** What the body holds beside. */
+  readonly otherValues?: unknown;
 }
 
 const SLICE_SIZE = 64 * 1024;

@@ -52,10 +52,11 @@ export class NameChecker {
     const { head, match, isFile, size, pending } = part;
     if (part.token !== undefined) return this.admitToken(part);
     if (isFile || !match || match.isPiece || match.rule.kind === 'value') return;
-    if (isJsonObject(pending.start(size).toString())) this.metadata.push(part);
+    const text = pending.start(size).toString();
+    if (isJsonObject(text)) this.metadata.push(part);
     else if (match.rule.kind === 'either') this.countUnder(match);
     // Blank text is how some clients send an untouched input.
-    else if (size > 0) this.received.textForFile.push(head.name);
+    else if (size > 0) this.received.noteTextForFile(head.name, text);
   }
 
   /** At the end of the body: throws for the first declared name that is short of parts. */
@@ -63,7 +64,7 @@ export class NameChecker {
     for (const { match, head } of this.metadata.splice(0)) {
       if (this.rulesWithFiles.has(match!.rule)) continue;
       if (match!.rule.kind === 'either') this.countUnder(match!);
-      else this.received.textForFile.push(head.name);
+      else this.received.noteTextForFile(head.name);
     }
     for (const rule of this.declared.rules) {
       const count = this.counts.get(rule.name) ?? Number(this.pieced.has(rule.name));

@@ -46,6 +46,11 @@ export class PartChecker {
     this.nestsFields = route.fillsBody;
   }
 
+  /** What is left of `maxRequestSize` for the body itself. */
+  get maxBodySize(): number {
+    return this.limits.maxRequestSize - this.outsideBytes;
+  }
+
   /** For when nothing can ask for a field that no parameter reads. */
   dropUnreadFields(): void {
     this.roomForUnread = UNREAD_BYTES_KEPT;
@@ -127,22 +132,25 @@ export class PartChecker {
     this.names.finish(part);
   }
 
-  /** Holds a file that came apart from the body against the limits that its bytes would have met. */
+  /**
+   * Holds a file that came apart from the body against the limits that its bytes would have met.
+   * Its `maxSize` is for its feed to enforce, so that errors come in the same order as for bytes.
+   */
   admitOutsideFile(
     head: PartHead,
     match: RuleMatch,
     size: number,
     bodyBytes: number,
   ): IncomingPart {
-    const { maxFileSize = Infinity, maxRequestSize = Infinity } = this.caps;
+    const { maxFileSize = Infinity } = this.caps;
     const part = this.register(new IncomingPart(head, match, 'file'));
     part.maxSize = Math.min(match.rule.maxSize ?? this.limits.maxFileSize, maxFileSize);
-    this.addBytes(part, size);
+    part.size = size;
     assertNotEmpty(part);
     // A route's limit is about the wire. A policy's may be what is left of a quota.
-    this.outsideBytes += size;
-    if (this.outsideBytes + bodyBytes > maxRequestSize)
-      throw new RequestTooLargeException(maxRequestSize);
+    if (this.caps.maxRequestSize !== undefined) this.outsideBytes += size;
+    if (bodyBytes > this.maxBodySize)
+      throw new RequestTooLargeException(this.limits.maxRequestSize);
     part.bytesLeft = size;
     return part;
   }
@@ -170,7 +178,7 @@ export class PartChecker {
   }
 }
 
-function tooLarge({ head, isValue, maxSize, match }: IncomingPart): Error {
+export function tooLarge({ head, isValue, maxSize, match }: IncomingPart): Error {
   if (!isValue) return new FileTooLargeException(head.name, maxSize, head.filename);
   const which = match?.rule.kind === 'file' ? 'meant as a file' : 'one';
   return new FieldTooLargeException(head.name, maxSize, which);
@@ -187,8 +195,12 @@ function isFilePart({ filename, contentType }: PartHead, rule: PartRule | undefi
   return rule?.kind === 'file' || !isTextType(contentType);
 }
 
-/** Whether a file is absent if it has no bytes. Node's fetch leaves an empty filename out. */
+/**
+ * Whether a file is absent if it has no bytes. Node's fetch leaves an empty filename out, and
+ * Next.js forwards it as `undefined`.
+ */
 export function mayBeUntouched({ head, isFile }: IncomingPart): boolean {
-  if (!isFile || head.filename) return false;
-  return head.filename === '' || head.contentType === OCTET_STREAM;
+  if (!isFile) return false;
+  const { filename = 'undefined', contentType } = head;
+  return filename === '' || (filename === 'undefined' && contentType === OCTET_STREAM);
 }

@@ -44,9 +44,9 @@ export class PartReader implements BodyListener, PartSink {
     body.start(this);
   }
 
-  /** The Content-Length, if the request has one. */
-  get length(): number | undefined {
-    return this.body.length;
+  /** The least that the body's size can be. */
+  get knownSize(): number {
+    return this.body.length ?? this.bytesRead;
   }
 
   get isOver(): boolean {
@@ -118,14 +118,13 @@ export class PartReader implements BodyListener, PartSink {
   }
 
   data(chunk: Buffer): void {
-    const { maxRequestSize } = this.checker.limits;
-    const room = maxRequestSize - this.bytesRead;
+    const room = this.checker.maxBodySize - this.bytesRead;
     this.bytesRead += chunk.length;
     try {
       // Faults within the limit come first, so the answer does not depend on the chunking.
       this.input.write(chunk.length > room ? chunk.subarray(0, room) : chunk);
       if (chunk.length > room) {
-        this.checker.overLimit(new RequestTooLargeException(maxRequestSize));
+        this.checker.overLimit(new RequestTooLargeException(this.checker.limits.maxRequestSize));
         this.input.write(chunk.subarray(room));
       }
     } catch (error) {
@@ -161,6 +160,10 @@ export class PartReader implements BodyListener, PartSink {
   partData(chunk: Buffer): void {
     const part = this.current!;
     if (this.isUndecided) this.announce(part);
+    const room = part.maxSize - part.size;
+    // A file is judged by its bytes within the limit first, so the answer does not depend on the chunking.
+    if (!part.isValue && room > 0 && chunk.length > room)
+      part.pending.push(chunk.subarray(0, room));
     this.checker.addBytes(part, chunk.length);
     if (!part.isSkipped) part.pending.push(chunk);
   }

@@ -1,14 +1,18 @@
 import type { Duplex } from 'node:stream';
 import { HttpException } from '@nestjs/common';
-import type { Formats } from '../accept/formats.js';
+import { confirmType } from '../accept/confirm-type.js';
+import { loadFormats } from '../accept/formats.js';
 import { ImageProbe } from '../accept/image-size.js';
 import type { Picked } from '../accept/pick-format.js';
+import { HEAD_SIZE } from '../accept/signature.js';
 import { ChunkList } from '../content/chunk-list.js';
 import { UnreadablePartException } from '../exceptions/part.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
+import { fileTypeOf } from '../form/part.js';
 import type { Transformation } from '../interfaces/part-options.interface.js';
+import { tryParseMediaType } from '../parser/file-label.js';
 import { PartHead } from '../parser/part-head.js';
-import { describeError } from '../utils/client-text.js';
+import { gistOfError, quote } from '../utils/client-text.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
 import { Feed } from './feed.js';
 
@@ -16,18 +20,20 @@ import { Feed } from './feed.js';
 export class TransformedFeed extends Feed {
   private readonly stream: Duplex;
   private readonly output: AsyncIterator<Uint8Array | string>;
-  private readonly newType: Picked | undefined;
+  /** Unset while the input's type holds. */
+  private ownType: { picked: Picked | undefined } | undefined;
+  /** Output that was read ahead, to tell its type. */
+  private readonly held = new ChunkList();
   private readonly probe: ImageProbe | undefined;
   private readonly probed = new ChunkList();
   private pumping: Promise<void> | undefined;
   /** A failure of the upload itself, which must not be blamed on the content. */
   private inputError: Error | undefined;
 
-  constructor(
+  private constructor(
     private readonly input: Feed,
     { stream, contentType }: Transformation,
     digest: string | false,
-    formats: Formats,
     private readonly signal: AbortSignal,
   ) {
     const { head, part } = input;
@@ -35,24 +41,60 @@ export class TransformedFeed extends Feed {
       ...head.decodeHeaders(),
       ...(contentType && { 'content-type': contentType }),
     };
-    super(part, PartHead.of(head.name, head.filename, headers), digest);
+    super(part, PartHead.of(head.name, head.filename ?? '', headers), digest);
     if (!hasMethod(stream, 'write') || !hasMethod(stream, 'read'))
       throw new TypeError('transform must return { stream } with a duplex stream, or nothing');
-    const type = contentType && this.head.contentType;
-    this.newType = type
-      ? { detectedType: type, extension: formats.ofType(type).extensions[0], isListed: true }
-      : undefined;
     this.probe = part.match?.rule.image && new ImageProbe();
     this.stream = stream.on('error', () => undefined);
     this.output = stream[Symbol.asyncIterator]();
     signal.addEventListener('abort', () => stream.destroy(), { once: true });
   }
 
-  get picked(): Picked | undefined {
-    return this.newType ?? this.input.picked;
+  static async open(
+    input: Feed,
+    transformation: Transformation,
+    digest: string | false,
+    signal: AbortSignal,
+  ): Promise<TransformedFeed> {
+    const feed = new TransformedFeed(input, transformation, digest, signal);
+    if (transformation.contentType) await feed.takeType(transformation.contentType);
+    return feed;
   }
 
-  protected async next(): Promise<Buffer[] | undefined> {
+  get picked(): Picked | undefined {
+    return this.ownType ? this.ownType.picked : this.input.picked;
+  }
+
+  protected next(): Promise<Buffer[] | undefined> {
+    return this.held.size > 0 ? Promise.resolve(this.held.take()) : this.pull();
+  }
+
+  /** A type is the app's word only if it is not one that the file came with. */
+  private async takeType(returned: string): Promise<void> {
+    const { input } = this;
+    const type = fileTypeOf(this.head);
+    const isAsSent = returned === input.head.decodeHeaders()['content-type'];
+    if (!isAsSent && !tryParseMediaType(returned))
+      throw new TypeError(`transform returned the contentType ${quote(returned)}, which is none`);
+    if (type === input.detectedType) return;
+    const formats = await loadFormats();
+    const picked =
+      type === fileTypeOf(input.head)
+        ? await confirmType(await this.peek(), type, input.picked, formats)
+        : { detectedType: type, extension: formats.ofType(type).extensions[0], isListed: true };
+    this.ownType = { picked };
+  }
+
+  private async peek(): Promise<Buffer> {
+    while (this.held.size < HEAD_SIZE) {
+      const chunks = await this.pull();
+      if (!chunks) break;
+      this.held.pushAll(chunks);
+    }
+    return this.held.start(HEAD_SIZE).subarray(0, HEAD_SIZE);
+  }
+
+  private async pull(): Promise<Buffer[] | undefined> {
     this.pumping ??= this.pump();
     try {
       const next = await this.output.next();
@@ -98,7 +140,7 @@ export class TransformedFeed extends Feed {
     if (isRecord(error) && 'syscall' in error) return fromStorageError(error, this.head.name);
     return new UnreadablePartException(
       this.head.name,
-      `it could not be processed (${describeError(error)})`,
+      `it could not be processed (${gistOfError(error)})`,
       error,
     );
   }

@@ -15,6 +15,7 @@ export interface Route extends RoutePlan, RouteExtensions {
   wrapper?: object;
   /** Set by an OpenAPI document that shows no body for its success, until that has been logged. */
   hidesDownloads?: boolean;
+  hasWarnedOfLateField?: boolean;
 }
 
 export function formContextOf(route: Route, received: ReceivedNames, limits: Limits): FormContext {

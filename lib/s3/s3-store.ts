@@ -6,7 +6,7 @@ import type {
   MultipartStorage,
   StorageKeyFactory,
 } from '../interfaces/storage.interface.js';
-import { chooseKey, safeContentType } from '../storage/storage-key.js';
+import { chooseKey, storedTypeOf } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 import { claimRecordId, releaseRecordId } from '../storage/upload-records.js';
 import { CopiedUpload, takeCopyOffer } from './copied-upload.js';
@@ -39,8 +39,6 @@ export function s3Store(
     const own = (typeof params === 'function' ? params(file, context) : params) ?? {};
     const objects = new S3Objects(calls, bucket, own);
     const location = `s3://${bucket}/${key}`;
-    const { detectedType } = file;
-    const isListed = upload?.isTypeListed ?? detectedType !== undefined;
 
     async function prepareWrite(input: PutObjectCommandInput): Promise<HeldUpload | CopiedUpload> {
       if (staged) return new CopiedUpload(objects, input, staged);
@@ -52,7 +50,7 @@ export function s3Store(
     return storeExclusively(choice, { location }, async () => {
       const id = isChosen ? claimRecordId() : undefined;
       const write = await prepareWrite({
-        ContentType: safeContentType(detectedType ?? file.contentType, { isListed }),
+        ContentType: storedTypeOf(file, upload),
         ...own,
         Metadata: { ...encodeMetadata(own.Metadata), ...(id && { [UPLOAD_TAG]: id }) },
         Bucket: bucket,

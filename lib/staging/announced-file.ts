@@ -1,13 +1,12 @@
 import { FileTooLargeException } from '../exceptions/limit.exceptions.js';
 import { InvalidPartException } from '../exceptions/part.exceptions.js';
-import { OCTET_STREAM } from '../parser/media-type.js';
+import { tidyLabel } from '../parser/file-label.js';
 import { isRecord } from '../utils/type-guards.js';
 import type { Ticket } from './token.js';
 
 /** S3's limit for one PUT, and for one copy. */
 export const LARGEST_SINGLE_WRITE = 5 * 1024 ** 3;
 const MAX_FILENAME_LENGTH = 1024;
-const MEDIA_TYPE = /^[\w.+-]{1,127}\/[\w.+-]{1,127}(?:;[\w =.+-]{1,127})?$/;
 
 /** Checks a client's JSON, which no pipe may have seen. */
 export function readAnnouncedFile(
@@ -23,7 +22,9 @@ export function readAnnouncedFile(
     throw refuse('size', 'must be a whole number of bytes');
   const limit = Math.min(maxSize, LARGEST_SINGLE_WRITE);
   if (size > limit) throw new FileTooLargeException('file', limit, filename);
-  // As in a form, a label that is no media type counts as none.
-  const isLabelled = typeof contentType === 'string' && MEDIA_TYPE.test(contentType);
-  return { filename, size, contentType: isLabelled ? contentType : OCTET_STREAM };
+  return {
+    filename,
+    size,
+    contentType: tidyLabel(typeof contentType === 'string' ? contentType : ''),
+  };
 }

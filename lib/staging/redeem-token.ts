@@ -54,7 +54,7 @@ export async function redeemToken(
       head,
       field.match!,
       version.size,
-      reader.length ?? 0,
+      reader.knownSize,
     );
     if (version.size !== ticket.size)
       throw new InvalidUploadTokenException(

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { FileFeed } from '../reading/file-feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
+import { tooLarge } from '../reading/part-checker.js';
 import type { PinnedFile } from './pinned-file.js';
 
 const FIRST_RANGE = 64 * 1024;
@@ -21,15 +22,20 @@ class RangeReader {
   private position = 0;
   private rest: AsyncGenerator<Buffer> | undefined;
 
-  constructor(private readonly file: PinnedFile) {}
+  constructor(
+    private readonly file: PinnedFile,
+    private readonly part: IncomingPart,
+  ) {}
 
   async next(): Promise<Buffer[] | undefined> {
-    const { file, position } = this;
-    if (this.isChecking && position < file.version.size) {
-      const range = await file.read(position, Math.max(2 * position, FIRST_RANGE));
+    const { file, part, position } = this;
+    const end = Math.min(part.size, part.maxSize);
+    if (this.isChecking && position < end) {
+      const range = await file.read(position, Math.min(Math.max(2 * position, FIRST_RANGE), end));
       this.position += range.length;
       return [range];
     }
+    if (part.size > part.maxSize) throw tooLarge(part);
     const next = await (this.rest ??= file.chunks(position)).next();
     if (!next.done) return [next.value];
     await file.assertUnchanged();
@@ -50,7 +56,7 @@ export class StagedFeed extends FileFeed {
     part: IncomingPart,
     private readonly hashName: string | false,
   ) {
-    const ranges = new RangeReader(file);
+    const ranges = new RangeReader(file, part);
     super(() => ranges.next(), part, hashName);
     this.ranges = ranges;
   }
@@ -59,7 +65,8 @@ export class StagedFeed extends FileFeed {
   override toStream(): Readable {
     const stream: Offering = super.toStream();
     const needsEveryByte = this.hashName || this.typeCheck?.endBytesNeeded === Infinity;
-    if (!needsEveryByte) stream[OFFER] = this;
+    const isTooLarge = this.part.size > this.part.maxSize;
+    if (!needsEveryByte && !isTooLarge) stream[OFFER] = this;
     return stream;
   }
 

@@ -4,6 +4,7 @@ import type { DirectRequest } from '../interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
 import { readOptions, readSize, within } from '../options/option-readers.js';
 import type { Resources } from '../outcome/resources.js';
+import { parseFileLabel, tidyLabel } from '../parser/file-label.js';
 import { ModuleSettings } from '../routes/module-settings.js';
 import { STAGING } from '../upload/staging.js';
 import { UPLOAD } from '../upload/upload.js';
@@ -80,7 +81,8 @@ export class StagedUploads {
       await resources.acquire(write, (_, keep) => (keep ? undefined : area.remove(name)));
     else await write();
     if (file.location !== undefined) resources?.discard(file.location);
-    const { originalFilename: filename, contentType, size } = file;
+    const { originalFilename: filename, size } = file;
+    const contentType = labelOf(file);
     return this.issue({ id, filename, contentType, size, isDirect: false }, owner);
   }
 
@@ -97,4 +99,10 @@ export class StagedUploads {
   private issue(ticket: Ticket, owner: string): StagedUpload {
     return { token: signTicket(ticket, owner, this.staging), expiresAt: expiryOf(ticket.id) };
   }
+}
+
+/** With its parameters, such as the charset, unless the app has given the file another type. */
+function labelOf({ contentType, headers }: MultipartFile): string {
+  const sent = headers?.['content-type'] ?? '';
+  return tidyLabel(parseFileLabel(sent).token === contentType ? sent : contentType);
 }

@@ -78,5 +78,9 @@ export function readOwner(owner: unknown): string {
     (typeof owner === 'string' && owner !== '')
   )
     return String(owner);
-  throw new Error('staging.owner must give text or a number. Does a guard protect this route?');
+  const advice =
+    typeof owner === 'object' && owner !== null
+      ? `It gave an instance of ${owner.constructor?.name}. For an id object, return String(id).`
+      : 'Does a guard protect this route?';
+  throw new Error(`staging.owner must give text or a number. ${advice}`);
 }

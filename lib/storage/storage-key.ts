@@ -8,6 +8,7 @@ import type {
   StoreContext,
 } from '../interfaces/storage.interface.js';
 import { readText } from '../options/option-readers.js';
+import { withCharsetOf } from '../parser/file-label.js';
 import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
 
 /** The key of an upload, and when its file may go under it. */
@@ -64,6 +65,14 @@ export function mayBeStoredKey(key: unknown, separator: RegExp): key is string {
 
 export function typeOfKey(key: string): string | undefined {
   return (/[^/]\.[^./]+$/.test(key) && mime.lookup(key)) || undefined;
+}
+
+/** The type for a storage that keeps types. For a zip, ask as late as when the key is chosen. */
+export function storedTypeOf(file: IncomingFile, upload: StoreContext | undefined): string {
+  const { detectedType, contentType, headers } = file;
+  const isListed = upload?.isTypeListed ?? detectedType !== undefined;
+  const type = safeContentType(detectedType ?? contentType, { isListed });
+  return withCharsetOf(headers?.['content-type'], type);
 }
 
 /** A file is served under its type, so the client's word must not make it a page. */

@@ -13,7 +13,7 @@ import type { StorageKeyFactory } from '../interfaces/storage.interface.js';
 import { readFunction, readOptions, within } from '../options/option-readers.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { guardKeys, type KeyedFiles } from '../storage/key-guard.js';
-import { chooseKey, mayBeStoredKey, safeContentType } from '../storage/storage-key.js';
+import { chooseKey, mayBeStoredKey, storedTypeOf } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 
 /** Options of `memoryStorage`. */
@@ -48,11 +48,7 @@ export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
       const choice = await chooseKey(options, file, context, upload);
       const { key } = choice;
       return storeExclusively(choice, { location: prefix + key }, async () => {
-        const type = file.detectedType ?? file.contentType;
-        const entry = await entryOf(
-          content,
-          safeContentType(type, { isListed: upload?.isTypeListed }),
-        );
+        const entry = await entryOf(content, storedTypeOf(file, upload));
         let undo: (() => unknown) | undefined;
         return {
           key,

@@ -1,16 +1,16 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { loadFormats } from '../accept/formats.js';
 import type { Budget } from '../content/budget.js';
 import type { EventSink } from '../events/multipart.events.js';
 import { UploadReporter } from '../events/upload-reporter.js';
 import { MultipartException } from '../exceptions/multipart.exception.js';
 import { FileRefusedException } from '../exceptions/part.exceptions.js';
+import { AskedFields } from '../form/asked-fields.js';
 import { FieldTree } from '../form/field-tree.js';
 import { originalFilenameOf } from '../form/file.js';
 import { safeFilename } from '../form/filename.js';
-import { Form, type FormContext } from '../form/form.js';
+import type { FormContext } from '../form/form.js';
+import { fieldsOfJson } from '../form/json-fields.js';
 import { fileTypeOf, type Field } from '../form/part.js';
-import type { MultipartFields } from '../interfaces/part.interface.js';
 import type { MultipartPolicy } from '../interfaces/policy.interface.js';
 import type { IncomingFile, MultipartStorage } from '../interfaces/storage.interface.js';
 import type { Limits } from '../options/limits.js';
@@ -25,6 +25,8 @@ import { PartChecker } from '../reading/part-checker.js';
 import { PartReader } from '../reading/part-reader.js';
 import { TransformedFeed } from '../reading/transformed-feed.js';
 import { formContextOf, type Route } from '../routes/route.js';
+import { quote } from '../utils/client-text.js';
+import { logger } from '../utils/logger.js';
 import type { Claimant, Staging } from './staging.js';
 
 export interface RequestRules {
@@ -48,8 +50,9 @@ export class BodyReading implements Claimant {
   readonly reporter: UploadReporter;
   private partReader: PartReader | undefined;
   private policy: MultipartPolicy | undefined;
-  private readonly fieldsSoFar: Field[] = [];
-  private fieldsForPolicy: Form | undefined;
+  private readonly sentFields: Field[] = [];
+  private jsonFields: Field[] | undefined;
+  private fieldsForPolicy: AskedFields | undefined;
 
   constructor(
     readonly route: Route,
@@ -57,7 +60,7 @@ export class BodyReading implements Claimant {
     readonly resources: Resources,
     exchange: Exchange,
     private readonly shared: SharedByUploads,
-    substitute: SubstituteBody | undefined,
+    private readonly substitute: SubstituteBody | undefined,
   ) {
     this.body = new BodySource(exchange, route.settings.limits, substitute);
     this.reporter = new UploadReporter(shared.events, route, exchange.request, this.body.length);
@@ -105,7 +108,9 @@ export class BodyReading implements Claimant {
   }
 
   rememberField(field: Field): void {
-    this.fieldsSoFar.push(field);
+    this.sentFields.push(field);
+    const asked = this.fieldsForPolicy?.outdatedBy(field);
+    if (asked !== undefined) warnOfLateField(this.route, asked);
   }
 
   needsFeed(file: IncomingPart): boolean {
@@ -132,7 +137,7 @@ export class BodyReading implements Claimant {
     if (this.policy?.acceptFile) {
       const verdict = await this.policy.acceptFile(
         this.describe(feed),
-        this.fields(),
+        (this.fieldsForPolicy ??= new AskedFields(this.fieldsSoFar, this.formContext)),
         this.context,
       );
       if (typeof verdict !== 'boolean') throw new TypeError('acceptFile() must return a boolean');
@@ -141,23 +146,21 @@ export class BodyReading implements Claimant {
     const transform = part.isValue ? undefined : part.match?.rule.transform;
     const transformation = transform && (await transform(this.describe(feed), this.context));
     if (!transformation) return feed;
-    return new TransformedFeed(
-      feed,
-      transformation,
-      this.digestOf(part),
-      await loadFormats(),
-      this.resources.signal,
-    );
+    return TransformedFeed.open(feed, transformation, this.digestOf(part), this.resources.signal);
   }
 
-  describe({ head, detectedType, image }: Feed): IncomingFile {
+  describe(feed: Feed): IncomingFile {
+    const { head, image } = feed;
     const originalFilename = originalFilenameOf(head, this.route.settings);
     return {
       fieldName: head.name,
       originalFilename,
       safeFilename: safeFilename(originalFilename),
       contentType: fileTypeOf(head),
-      detectedType,
+      // A zip's is final only once its end has been seen.
+      get detectedType() {
+        return feed.detectedType;
+      },
       image,
       headers: head.decodeHeaders(),
     };
@@ -184,10 +187,17 @@ export class BodyReading implements Claimant {
     return match?.rule.digest ?? this.route.settings.digest;
   }
 
-  private fields(): MultipartFields {
-    if (this.fieldsForPolicy?.parts.length !== this.fieldsSoFar.length) {
-      this.fieldsForPolicy = new Form([...this.fieldsSoFar], this.formContext);
-    }
-    return this.fieldsForPolicy;
+  /** Beside tokens from JSON, they are all of that body's other values. */
+  private get fieldsSoFar(): readonly Field[] {
+    if (!this.substitute) return this.sentFields;
+    return (this.jsonFields ??= fieldsOfJson(this.substitute.otherValues));
   }
+}
+
+function warnOfLateField(route: Route, name: string): void {
+  if (route.hasWarnedOfLateField) return;
+  route.hasWarnedOfLateField = true;
+  logger.warn(
+    `${route.label}: the policy's acceptFile() asked for the field ${quote(name)}, which came after the file. Refuse a file when that field is absent, and have clients send it first.`,
+  );
 }

@@ -30,7 +30,9 @@ export async function storeFile(
   const part = feed.part.head.name;
   let isDeferred = false;
   const storeContext: StoreContext = {
-    isTypeListed: feed.picked?.isListed ?? false,
+    get isTypeListed() {
+      return feed.picked?.isListed ?? false;
+    },
     get extension() {
       return feed.picked?.extension;
     },

@@ -96,7 +96,7 @@ export class Upload implements OutcomeOwner {
   takeTokensFromJson(): void {
     const { request } = this.exchange;
     const { tokens, rest } = this.shared.staging!.splitJson(request.body, this.route.parts.dto!);
-    this.tokens = tokens;
+    this.tokens = { ...tokens, otherValues: rest };
     request.body = rest;
   }
 

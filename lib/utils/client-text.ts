@@ -2,6 +2,7 @@ const MAX_NAME_LENGTH = 100;
 export const MAX_MESSAGE_LENGTH = 300;
 /** Long enough for any key, so that the log leads to the file. */
 export const MAX_LOCATION_LENGTH = 2000;
+const MAX_LOG_LINES = 200;
 const UPLOAD_TOKEN = /mpt\d{1,3}\.ey[\w-]{20,}(?:\.[\w-]*)?/g;
 const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
@@ -32,4 +33,14 @@ export function theFile(part: string, filename: string | undefined): string {
 export function describeError(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;
   return printable(typeof message === 'string' ? message : String(error), MAX_MESSAGE_LENGTH);
+}
+
+/** For an error whose message is a log, as sharp's are: its first line that is not a repeated one. */
+export function gistOfError(error: unknown): string {
+  const message = (error as { message?: unknown } | null | undefined)?.message;
+  if (typeof message !== 'string') return describeError(error);
+  const lines = message.split('\n', MAX_LOG_LINES).filter((line) => line.trim() !== '');
+  const shapes = lines.map((line) => line.replace(/\d+/g, ''));
+  const at = shapes.findIndex((shape) => shapes.indexOf(shape) === shapes.lastIndexOf(shape));
+  return printable(lines[Math.max(at, 0)] ?? '', MAX_MESSAGE_LENGTH);
 }
