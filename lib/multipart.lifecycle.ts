@@ -12,6 +12,7 @@ import { EarlyBodyGuard } from './multipart.guard.js';
 import { GlobalEnhancers } from './nest/global-enhancers.js';
 import { ModuleImport } from './nest/module-import.js';
 import { letMultipartThrough } from './platform/fastify.js';
+import { RefusalDrains } from './platform/refusal-drains.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { checkTempFolders } from './upload/check-temp-folders.js';
@@ -24,6 +25,7 @@ export class MultipartLifecycle
   implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown
 {
   private readonly sweeper = new Sweeper();
+  private refusals: RefusalDrains | undefined;
   private chainLength = Infinity;
 
   constructor(
@@ -42,6 +44,7 @@ export class MultipartLifecycle
     await this.compileRoutes();
     this.registry.findWrappers();
     joinChain(this.globals, this.registry.routes, this.guard, this.imported.id);
+    this.drainRefusals();
     this.chainLength = lengthOfChain(this.globals);
     this.registry.awaitedHooks.delete('configure');
   }
@@ -63,6 +66,7 @@ export class MultipartLifecycle
   beforeApplicationShutdown(): void {
     this.sweeper.stop();
     this.uploads.stopReading();
+    this.refusals?.shutDown();
   }
 
   async onApplicationShutdown(): Promise<void> {
@@ -74,6 +78,16 @@ export class MultipartLifecycle
   private async compileRoutes(): Promise<void> {
     await this.registry.compile();
     letMultipartThrough(this.adapterHost.httpAdapter);
+  }
+
+  private drainRefusals(): void {
+    const { httpAdapter } = this.adapterHost;
+    const sizes = this.registry.routes
+      .filter(({ mode }) => mode === 'buffered' || mode === 'stream')
+      .map(({ settings }) => settings.limits.maxRequestSize);
+    if (!httpAdapter || sizes.length === 0) return;
+    this.refusals = new RefusalDrains(Math.max(...sizes));
+    this.refusals.listenTo(httpAdapter);
   }
 
   private async finishRoutes(): Promise<void> {

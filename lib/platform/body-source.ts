@@ -12,7 +12,7 @@ import type { Limits } from '../options/limits.js';
 import { assertNotCompressed } from '../parser/part-decoder.js';
 import { logError } from '../utils/logger.js';
 import { LONGEST_TIMER } from '../utils/waiting.js';
-import { CLOSE_AT_ONCE, Drain, DRAIN_BYTES, drainAll, drainSome, type DrainPlan } from './drain.js';
+import { CLOSE_AT_ONCE, Drain, planDrain } from './drain.js';
 import { contentLengthOf, type Exchange } from './exchange.js';
 
 export interface BodyListener {
@@ -116,14 +116,10 @@ export class BodySource {
     this.stream?.off('data', this.onData);
     const { rawRequest } = this.exchange;
     if (rawRequest.readableEnded || rawRequest.destroyed) return;
-    this.drain = new Drain(this.exchange, this.drainPlan());
-  }
-
-  private drainPlan(): DrainPlan {
-    if (this.hasStalled) return CLOSE_AT_ONCE;
-    const { length } = this;
-    const isBounded = length !== undefined && length <= this.limits.maxRequestSize + DRAIN_BYTES;
-    return isBounded ? drainAll(length) : drainSome(length !== undefined);
+    const plan = this.hasStalled
+      ? CLOSE_AT_ONCE
+      : planDrain(this.length, this.limits.maxRequestSize);
+    this.drain = new Drain(this.exchange, plan);
   }
 
   private readonly onData = (chunk: Buffer): void => {

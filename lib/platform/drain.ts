@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Exchange } from './exchange.js';
 
-export const DRAIN_BYTES = 32 * 1024 * 1024;
+const DRAIN_BYTES = 32 * 1024 * 1024;
 const DRAIN_TIME = 15_000;
 /** Node sends the frame that ends an HTTP/2 response a moment after its last byte. */
 const LAST_FRAME_WAIT = 100;
@@ -15,14 +15,11 @@ export interface DrainPlan {
 /** For a client that has stalled, and so has nothing in flight. */
 export const CLOSE_AT_ONCE: DrainPlan = { allowance: 0, willClose: true };
 
-/** For a body of tolerable length, after which the connection stays usable. */
-export function drainAll(length: number): DrainPlan {
-  return { allowance: length, willClose: false };
-}
-
-/** For a body that is too long, or of unknown length. */
-export function drainSome(isKnownTooLong: boolean): DrainPlan {
-  return { allowance: DRAIN_BYTES, willClose: isKnownTooLong };
+/** All of a body of tolerable length, after which the connection stays usable, and otherwise some. */
+export function planDrain(length: number | undefined, maxRequestSize: number): DrainPlan {
+  if (length === undefined) return { allowance: DRAIN_BYTES, willClose: false };
+  const isTolerable = length <= maxRequestSize + DRAIN_BYTES;
+  return { allowance: isTolerable ? length : DRAIN_BYTES, willClose: !isTolerable };
 }
 
 /**

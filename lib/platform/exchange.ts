@@ -24,6 +24,8 @@ export interface PlatformResponse {
   getHeader(name: string): unknown;
 }
 
+type Arguments = Pick<ExecutionContext, 'getArgByIndex'>;
+
 /** Who waits for the response to be over. */
 const WAITING = new RequestSlot<((wasSent: boolean) => void)[]>('onOver');
 
@@ -36,7 +38,7 @@ export class Exchange {
   /** Set over HTTP/2. */
   readonly http2Stream: Http2Stream | undefined;
 
-  constructor(context: ExecutionContext) {
+  constructor(context: Arguments) {
     this.request = requestOf(context);
     this.response = context.getArgByIndex<PlatformResponse>(1);
     const { raw } = this.request;
@@ -106,7 +108,7 @@ export class Exchange {
   }
 }
 
-export function requestOf(context: ExecutionContext): PlatformRequest {
+export function requestOf(context: Arguments): PlatformRequest {
   return context.getArgByIndex<PlatformRequest>(0);
 }
 
@@ -115,7 +117,7 @@ export function isMultipartRequest(request: Partial<PlatformRequest> | undefined
   return isMultipartType(request?.headers?.['content-type']);
 }
 
-export function contentLengthOf({ headers }: PlatformRequest): number | undefined {
+export function contentLengthOf({ headers }: Pick<PlatformRequest, 'headers'>): number | undefined {
   const length = headers['content-length'];
   return length === undefined ? undefined : Number(length);
 }

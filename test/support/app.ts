@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, expect } from '@jest/globals';
 import { Module, type INestApplication, type ModuleMetadata } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { NestFactory, type AbstractHttpAdapter } from '@nestjs/core';
 import { MultipartModule, type MultipartOptions } from 'nestjs-multipart';
 import { ActiveUploads } from '../../lib/upload/active-uploads.js';
 import { encode, type Part } from './body.js';
@@ -18,6 +18,8 @@ export interface AppSetup extends ModuleMetadata {
   modules?: (tempDir: string) => ModuleMetadata['imports'];
   configure?: (app: any) => unknown;
   adapterOptions?: object;
+  /** In place of the one that the suite runs on. */
+  httpAdapter?: AbstractHttpAdapter;
   /** For `NestFactory.create`. */
   appOptions?: object;
 }
@@ -82,7 +84,7 @@ export async function createAdapter(options?: object) {
 }
 
 export async function startApp(setup: AppSetup): Promise<TestApp> {
-  const { options, modules, configure, adapterOptions, appOptions, ...rest } = setup;
+  const { options, modules, configure, adapterOptions, httpAdapter, appOptions, ...rest } = setup;
   const { imports = [], ...metadata } = rest;
   const tempDir = scratchDir();
   // A low threshold lets small bodies reach the temp files. memory.spec.ts tests the defaults.
@@ -95,7 +97,8 @@ export async function startApp(setup: AppSetup): Promise<TestApp> {
   const logs: string[] = [];
   const record = (level: string) => (message: unknown) => void logs.push(`${level} ${message}`);
   const logger = { log() {}, error: record('error'), warn: record('warn'), debug: record('debug') };
-  const nest = await NestFactory.create(TestModule, await createAdapter(adapterOptions), {
+  const platform = httpAdapter ?? (await createAdapter(adapterOptions));
+  const nest = await NestFactory.create(TestModule, platform, {
     logger,
     abortOnError: false,
     ...appOptions,

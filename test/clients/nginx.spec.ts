@@ -1,0 +1,119 @@
+import { execFile, spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:http2';
+import { createServer, type AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { Controller, Post, UnauthorizedException, UseGuards } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { Multipart, MultipartFile } from 'nestjs-multipart';
+import { eventually, scratchDir, startApp } from '../support/app.js';
+import { bytes, encode, file, FORM_DATA, MB } from '../support/body.js';
+import { ROOT } from '../support/child-app.js';
+import { send } from '../support/http.js';
+
+const TRIES = 50;
+const RECIPE = /```nginx\n([^]*?)```/.exec(
+  readFileSync(join(ROOT, 'docs/recipes.md'), 'utf8'),
+)![1]!;
+
+const refusing = {
+  canActivate() {
+    throw new UnauthorizedException();
+  },
+};
+
+@Controller()
+class VideosController {
+  @Post('videos')
+  @UseGuards(refusing)
+  @Multipart({ limits: { maxFileSize: '2gb', maxRequestSize: '2gb' } })
+  video(@MultipartFile('video') _video: MultipartFile) {}
+}
+
+const video = join(scratchDir(), 'video');
+writeFileSync(video, bytes(20 * MB));
+
+async function withCurl(port: number, version: string) {
+  const options = ['-s', '--noproxy', '*', '-H', 'Expect:', '-w', ' %{http_code}', version];
+  const form = ['-F', `video=@${video}`, `http://127.0.0.1:${port}/videos`];
+  const curl = promisify(execFile)('curl', [...options, ...form]);
+  const { stdout, code = '' } = await curl.catch((error) => error);
+  return `${stdout}${code}`;
+}
+
+async function overHttp2(port: number) {
+  const session = connect(`http://127.0.0.1:${port}`, { maxSessionMemory: 100 });
+  const headers = { ':method': 'POST', ':path': '/videos', 'content-type': FORM_DATA };
+  const stream = session.request(headers);
+  stream.on('error', () => undefined).end(encode([file('video', 20 * MB)]));
+  const [{ ':status': status }] = await once(stream, 'response');
+  const [body] = await once(stream, 'data');
+  session.destroy();
+  return `${body} ${status}`;
+}
+
+async function expectRefusals(upload: () => Promise<string>) {
+  const answers = [];
+  for (let count = 0; count < TRIES; count++) answers.push(await upload());
+  expect(answers).toEqual(Array(TRIES).fill(expect.stringMatching(/Unauthorized.* 401$/)));
+}
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
+
+describe.each([
+  ['Express', undefined],
+  ['Fastify', new FastifyAdapter()],
+])("%s behind nginx, with the recipe's configuration", (_title, httpAdapter) => {
+  const folder = scratchDir();
+  const ports = { http1: 0, http2: 0 };
+  let nginx: ChildProcess;
+
+  beforeAll(async () => {
+    const app = await startApp({ controllers: [VideosController], httpAdapter });
+    ports.http1 = await freePort();
+    ports.http2 = await freePort();
+    const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
+    // Its workers run as another user.
+    chmodSync(folder, 0o755);
+    writeFileSync(
+      join(folder, 'nginx.conf'),
+      `daemon off; pid nginx.pid; error_log error.log; events {}
+      http {
+        access_log off;
+        ${temps.map((name) => `${name}_temp_path ${name};`).join(' ')}
+        server {
+          listen 127.0.0.1:${ports.http1};
+          listen 127.0.0.1:${ports.http2} http2;
+          ${RECIPE.replace(':3000', `:${app.port}`)}
+        }
+      }`,
+    );
+    const PATH = `${process.env.PATH}:/usr/sbin`;
+    nginx = spawn('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'error.log'], {
+      env: { PATH },
+    });
+    await eventually(() => send(ports.http1, '/'));
+  });
+  afterAll(() => void nginx.kill());
+
+  it("a guard's 401 for 20 MB arrives over HTTP/1.1", () =>
+    expectRefusals(() => withCurl(ports.http1, '--http1.1')));
+
+  // Not with curl: 7.88 loses any early answer of nginx's over HTTP/2, even that of `return 401`.
+  it('and over HTTP/2', () => expectRefusals(() => overHttp2(ports.http2)));
+});
+
+it("a guard's 401 for 20 MB arrives over Fastify's own HTTP/2", async () => {
+  const httpAdapter = new FastifyAdapter({ http2: true });
+  const { port } = await startApp({ controllers: [VideosController], httpAdapter });
+  await expectRefusals(() => withCurl(port, '--http2-prior-knowledge'));
+});
