@@ -1,21 +1,24 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import fresh from 'fresh';
 import parseRange from 'range-parser';
 import type { ByteRange } from '../interfaces/file-storage.interface.js';
 import type { Validators } from './download-headers.js';
+import { parseHttpDate } from './http-date.js';
 
 // RFC 9110, sections 13 and 14.
 
+/** A tag may have a comma in it. An app may have set one without quotes. */
+const ENTITY_TAG = /(?:W\/)?"[^"]*"|[^\s,]+/g;
+
 export function failsPrecondition(request: IncomingHttpHeaders, current: Validators): boolean {
-  const tags = request['if-match']?.split(',').map((tag) => tag.trim());
+  const tags = request['if-match']?.match(ENTITY_TAG);
   if (tags) return !tags.some((tag) => tag === '*' || isStrongMatch(tag, current));
-  const since = Date.parse(request['if-unmodified-since'] ?? '');
-  return Date.parse(current['last-modified'] ?? '') > since;
+  return lastModifiedOf(current) > parseHttpDate(request['if-unmodified-since']);
 }
 
 export function isNotModified(request: IncomingHttpHeaders, current: Validators): boolean {
-  // `no-cache` is meant for caches on the way, and fetch() adds it to every conditional request.
-  return fresh({ ...request, 'cache-control': undefined }, { ...current });
+  const tags = request['if-none-match']?.match(ENTITY_TAG);
+  if (tags) return tags.some((tag) => tag === '*' || isWeakMatch(tag, current));
+  return lastModifiedOf(current) <= parseHttpDate(request['if-modified-since']);
 }
 
 /** The one range to send. Several, or one that cannot be read, get the whole file. */
@@ -30,7 +33,10 @@ export function rangeOf(
     return undefined;
   }
   // range-parser refuses "the last N bytes" of a shorter file; the RFC says to send it all.
-  const clamped = range.replace(/(?<==-)\d+/, (count) => `${Math.min(Number(count), length)}`);
+  const clamped = range.replace(
+    /(?<=[=,]\s?-)\d+/g,
+    (count) => `${Math.min(Number(count), length)}`,
+  );
   const ranges = parseRange(length, clamped, { combine: true });
   if (ranges === -1) return 'unsatisfiable';
   return ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
@@ -38,4 +44,12 @@ export function rangeOf(
 
 function isStrongMatch(tag: unknown, { etag }: Validators): boolean {
   return tag === etag && !etag?.startsWith('W/');
+}
+
+function isWeakMatch(tag: string, { etag }: Validators): boolean {
+  return tag.replace(/^W\//, '') === etag?.replace(/^W\//, '');
+}
+
+function lastModifiedOf(current: Validators): number {
+  return Date.parse(current['last-modified'] ?? '');
 }

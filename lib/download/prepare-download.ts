@@ -61,6 +61,7 @@ async function prepareOnce(download: FileDownload, exchange: Exchange): Promise<
       new StreamableFile(body).setErrorHandler(() => undefined).setErrorLogger(() => undefined),
     setHeaders() {
       setHeaders(exchange, { 'cache-control': DOWNLOAD_CACHING, ...validators, ...more });
+      if (status === HttpStatus.PARTIAL_CONTENT) forbidTransforming(exchange);
       if (status) exchange.response.status(status);
     },
   });
@@ -92,6 +93,8 @@ async function prepareOnce(download: FileDownload, exchange: Exchange): Promise<
     const statusCode = HttpStatus.REQUESTED_RANGE_NOT_SATISFIABLE;
     throw new HttpException({ statusCode, message: 'Range Not Satisfiable' }, statusCode);
   }
+  // The source has been closed.
+  if (exchange.isOver) return prepared(undefined, {});
   const size = range ? range.end - range.start + 1 : length;
   const body =
     method === 'HEAD' || length === 0
@@ -104,7 +107,7 @@ async function prepareOnce(download: FileDownload, exchange: Exchange): Promise<
   };
   return prepared(
     body,
-    { ...contentHeadersOf(source), ...lengthHeaders },
+    { ...contentHeadersOf(source, (name) => headerOf(exchange, name)), ...lengthHeaders },
     range && HttpStatus.PARTIAL_CONTENT,
   );
 }
@@ -113,6 +116,17 @@ async function prepareOnce(download: FileDownload, exchange: Exchange): Promise<
 function validatorsOfApp({ response }: Exchange): Validators {
   const entries = ['etag', 'last-modified'].map((name) => [name, response.getHeader(name)]);
   return Object.fromEntries(entries.filter(([, value]) => typeof value === 'string')) as Validators;
+}
+
+function headerOf({ response }: Exchange, name: string): string | undefined {
+  return (response.getHeader(name) as string | string[] | undefined)?.toString();
+}
+
+/** Compressed, a range would no longer be the bytes that its Content-Range names. */
+function forbidTransforming(exchange: Exchange): void {
+  const caching = headerOf(exchange, 'cache-control') ?? '';
+  if (!caching.includes('no-transform'))
+    exchange.setHeader('cache-control', `${caching}, no-transform`);
 }
 
 /** A header that the app has set itself stays. Browsers enforce each of several policies. */

@@ -1,6 +1,7 @@
 import { Stream } from 'node:stream';
 import { StreamableFile, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { map, Observable } from 'rxjs';
+import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import { OUTCOME } from '../outcome/outcome.js';
 import { Exchange, requestOf } from '../platform/exchange.js';
 import { RequestSlot } from '../platform/request-slot.js';
@@ -8,6 +9,7 @@ import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
 import { isRecord } from '../utils/type-guards.js';
+import { downloadError } from './download-errors.js';
 import { FileDownload } from './file-download.js';
 import { prepareDownload, type PreparedDownload } from './prepare-download.js';
 
@@ -36,10 +38,15 @@ export function sendDownloads(
         if (route?.hidesDownloads) warnOfDocument(route);
         sending = respond(download as FileDownload, new Exchange(context), isOutermost).then(
           (body) => subscriber.next(body),
-          (error) => subscriber.error(error),
+          (error) => subscriber.error(downloadError(error, context, route)),
         );
       },
-      error: (error) => subscriber.error(mapError ? mapError(error) : error),
+      error(error) {
+        // A handler that opens a stored file itself.
+        if (error instanceof FileNotFoundException)
+          subscriber.error(downloadError(error, context, route));
+        else subscriber.error(mapError ? mapError(error) : error);
+      },
       complete() {
         if (sending) void sending.then(() => subscriber.complete());
         else subscriber.complete();

@@ -1,14 +1,16 @@
-import { constants, open } from 'node:fs/promises';
+import { constants, open, realpath } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import { NotFoundException, ServiceUnavailableException } from '@nestjs/common';
+import { ServiceUnavailableException } from '@nestjs/common';
 import etag from 'etag';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
-import { essenceOf, isActiveType } from '../parser/media-type.js';
+import { isActiveType } from '../parser/media-type.js';
 import { etagOfOpened } from '../storage/opened-version.js';
+import { isOwnPath } from '../storage/storage-key.js';
 import { hasCode } from '../utils/errno.js';
 import { isInside } from '../utils/is-inside.js';
+import { PathNotFoundException } from './download-errors.js';
 import type { DownloadSource, StorageDownloadOptions } from './download.interface.js';
 
 /** A file was replaced after its facts were read, so the answer must be prepared anew. */
@@ -18,16 +20,21 @@ export class SourceChanged extends ServiceUnavailableException {
   }
 }
 
-const notFound = (): Error => new NotFoundException('The file does not exist.');
+const notFound = (): Error => new PathNotFoundException();
 
 export async function openPath(path: string, root: string | undefined): Promise<DownloadSource> {
   const fullPath = resolve(root ?? '', path);
   if (path.includes('\0') || (root !== undefined && !isInside(root, fullPath))) throw notFound();
+  const unlessAbsent = (error: unknown): never => {
+    throw hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG') ? notFound() : error;
+  };
+  if (isOwnPath(fullPath) || isOwnPath(await realpath(fullPath).catch(unlessAbsent)))
+    throw notFound();
   // Opened first, so that the headers describe the very file that is sent. A named pipe must
   // not block the call.
-  const handle = await open(fullPath, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => {
-    throw hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG') ? notFound() : error;
-  });
+  const handle = await open(fullPath, constants.O_RDONLY | constants.O_NONBLOCK).catch(
+    unlessAbsent,
+  );
   try {
     const stats = await handle.stat();
     if (!stats.isFile()) throw notFound();
@@ -63,7 +70,7 @@ export async function openStored(
     read: (range) => openVersion(storage, key, stat.etag, range),
     redirect(contentType) {
       // Only we can send the sandbox that such a file needs.
-      const needsSandbox = disposition === 'inline' && isActiveType(essenceOf(contentType));
+      const needsSandbox = disposition === 'inline' && isActiveType(contentType);
       if (!options.redirect || needsSandbox) return undefined;
       return storage.signedUrl?.(key, { filename, disposition, contentType, expiresIn });
     },

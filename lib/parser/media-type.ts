@@ -49,10 +49,11 @@ export function essenceOf(contentType = ''): string {
   return contentType.split(';', 1)[0]!.trim().toLowerCase();
 }
 
-/** Types in which a browser runs scripts, or that it runs as one. */
+/** Types in which a browser runs scripts, or that it runs as one, or whose content it would sniff. */
 const ACTIVE_TYPE =
-  /html|[/+](?:xml|xsl)$|(?:java|ecma|j|live)script|^multipart\/|x-shockwave-flash|^(?:unknown|application)\/unknown$|^\*/;
+  /html|[/+](?:xml|xsl)\b|(?:java|ecma|j|live)script|^multipart\/|x-shockwave-flash|^(?:unknown|application)\/unknown$|^\*/;
 
-export function isActiveType(essence: string): boolean {
-  return ACTIVE_TYPE.test(essence);
+/** The one list, for storing, serving and signing. Of several types in a header, any may count. */
+export function isActiveType(contentType: string): boolean {
+  return contentType.split(',').some((each) => ACTIVE_TYPE.test(essenceOf(each)));
 }

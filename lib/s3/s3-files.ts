@@ -10,7 +10,7 @@ import type {
 } from '../interfaces/file-storage.interface.js';
 import { readLifetime } from '../options/option-readers.js';
 import { unknownOptionWarner } from '../options/unknown-options.js';
-import { essenceOf, isActiveType, OCTET_STREAM } from '../parser/media-type.js';
+import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
 import { requireKey, type KeyedFiles } from '../storage/key-guard.js';
 import { withEtag } from '../storage/opened-version.js';
 import { mayBeStoredKey } from '../storage/storage-key.js';
@@ -78,8 +78,7 @@ export class S3Files implements KeyedFiles {
     const type =
       options.contentType ?? (isInline ? (await this.stat(key))?.contentType : undefined);
     // S3 cannot send the policy that would keep such a file from running its scripts.
-    const disposition =
-      isInline && type && !isActiveType(essenceOf(type)) ? 'inline' : 'attachment';
+    const disposition = isInline && type && !isActiveType(type) ? 'inline' : 'attachment';
     const command = new GetObjectCommand({
       RequestPayer: params.RequestPayer,
       Bucket: bucket,

@@ -57,10 +57,15 @@ const OWN_NAME =
   /\.nestjs-multipart-(?:(?:records|staged)(?:$|[/\\])|[^/\\]*[0-9a-f]{8}-[0-9a-f-]{27}$)/i;
 const MAX_KEY_BYTES = 1024;
 
+/** Whether it names a temp file, a record, a backup, or something staged. */
+export function isOwnPath(path: string): boolean {
+  return OWN_NAME.test(path);
+}
+
 /** For a key from anywhere: whether it may name a stored file. Format 1 allowed the mark in a key. */
 export function mayBeStoredKey(key: unknown, separator: RegExp): key is string {
   if (typeof key !== 'string' || key === '' || Buffer.byteLength(key) > MAX_KEY_BYTES) return false;
-  return !/[\0\p{Cs}]/u.test(key) && !OWN_NAME.test(key) && !key.split(separator).includes('..');
+  return !/[\0\p{Cs}]/u.test(key) && !isOwnPath(key) && !key.split(separator).includes('..');
 }
 
 export function typeOfKey(key: string): string | undefined {
