@@ -26,8 +26,8 @@ export class RefusalDrains {
   constructor(private readonly maxRequestSize: number) {}
 
   listenTo(adapter: AbstractHttpAdapter): void {
-    const server = adapter.getHttpServer() as EventEmitter | undefined;
-    server?.prependListener('request', this.watch);
+    const server = adapter.getHttpServer() as Partial<EventEmitter> | undefined;
+    server?.prependListener?.('request', this.watch);
     if (adapter.getType() !== 'fastify') return;
     // On `localhost`, Fastify runs a second server, for the other kind of address.
     adapter.getInstance<FastifyInstance>().addHook('onRequest', (request, reply, done) => {

@@ -201,6 +201,7 @@ function isFilePart({ filename, contentType }: PartHead, rule: PartRule | undefi
  */
 export function mayBeUntouched({ head, isFile }: IncomingPart): boolean {
   if (!isFile) return false;
-  const { filename = 'undefined', contentType } = head;
-  return filename === '' || (filename === 'undefined' && contentType === OCTET_STREAM);
+  const { filename, contentType } = head;
+  const isNameless = filename === undefined || filename === 'undefined';
+  return filename === '' || (isNameless && contentType === OCTET_STREAM);
 }

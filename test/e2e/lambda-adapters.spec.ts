@@ -1,13 +1,12 @@
-import { setTimeout } from 'node:timers/promises';
 import serverlessExpress from '@codegenie/serverless-express';
 import awsLambdaFastify from '@fastify/aws-lambda';
 import { expect, it } from '@jest/globals';
 import { ConflictException, Controller, Post, Query } from '@nestjs/common';
-import { FileDownload, MultipartFile, type MultipartStorage } from 'nestjs-multipart';
-import { memoryStorage } from 'nestjs-multipart/testing';
+import { FileDownload, MultipartFile } from 'nestjs-multipart';
 import serverlessHttp from 'serverless-http';
 import { adapter, startApp } from '../support/app.js';
 import { encode, file, FORM_DATA } from '../support/body.js';
+import { slowToSettle } from '../support/slow-storage.js';
 
 @Controller()
 class FilesController {
@@ -45,15 +44,7 @@ it.each(Object.entries(HANDLERS[adapter]!))(
   '%s resolves only once the file is kept or rolled back',
   async (_name, createHandler) => {
     const steps: string[] = [];
-    const step = (name: string) => () => setTimeout(100).then(() => void steps.push(name));
-    const real = memoryStorage();
-    const storage: MultipartStorage = {
-      store: async (...args) => ({
-        ...(await real.store(...args)),
-        keep: step('kept'),
-        remove: step('removed'),
-      }),
-    };
+    const storage = slowToSettle(steps);
     let handler: any;
     const app = await startApp({
       controllers: [FilesController],

@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import { setTimeout } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { Controller, Post, Res } from '@nestjs/common';
 import {
@@ -15,6 +14,7 @@ import { file } from '../support/body.js';
 import { createFolder } from '../support/folders.js';
 import { routeOf } from '../support/forms.js';
 import { itSettlesBeforeItAnswers } from '../support/frozen-apps.js';
+import { slowToSettle } from '../support/slow-storage.js';
 
 afterEach(() => void jest.restoreAllMocks());
 
@@ -47,15 +47,7 @@ class FilesController {
 async function start(options: MultipartOptions, env: object = {}) {
   jest.replaceProperty(process, 'env', { ...env });
   const steps: string[] = [];
-  const step = (name: string) => () => setTimeout(300).then(() => void steps.push(name));
-  const real = memoryStorage();
-  const storage: MultipartStorage = {
-    store: async (...args) => ({
-      ...(await real.store(...args)),
-      keep: step('kept'),
-      remove: step('removed'),
-    }),
-  };
+  const storage = slowToSettle(steps);
   const app = await startApp({ controllers: [FilesController], options: { storage, ...options } });
   async function post(path: string) {
     const answer = await app.post(path, [file('f', 3)]);
