@@ -4,6 +4,7 @@ import { quote } from './client-text.js';
 // The one way from text to a number, for fields and for JSON alike.
 
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const WHOLE = /^[+-]?\d+(?:\.0*)?$/;
 /** A double holds any number with this few digits, unless it is out of range. */
 const SAFE_LENGTH = 15;
 const MAX_PRECISION = 100;
@@ -56,11 +57,10 @@ export function replaceNumbers(json: string, replace: (text: string) => string):
 }
 
 function isExact(text: string): boolean {
-  const hasExponent = /e/i.test(text);
-  if (text.length <= SAFE_LENGTH && !hasExponent) return true;
   const number = Number(text);
   // One long id in a few hundred is exact by chance. Taking those would only hide the mistake.
-  if (Math.abs(number) > Number.MAX_SAFE_INTEGER && !hasExponent) return false;
+  if (WHOLE.test(text)) return Number.isSafeInteger(number);
+  if (text.length <= SAFE_LENGTH && !/e/i.test(text)) return true;
   const digits = digitsOf(text);
   if (!Number.isFinite(number) || digits.length > MAX_PRECISION) return false;
   if (digits === digitsOf(`${number}`)) return true;
