@@ -110,8 +110,9 @@ class Faulty {
   async settled() {
     while (app.get(ActiveUploads).active.size > 0) await setTimeout(5);
     const { calls, isAccepted, late, land } = plan ?? {};
-    await late;
-    (await land?.())?.response.body.resume();
+    // Ceph may cut the connection of a part whose upload has been aborted.
+    const [landed] = await Promise.allSettled([land?.(), late]);
+    landed.value?.response.body.resume();
     plan = undefined;
     return { calls, isAccepted, logs };
   }
