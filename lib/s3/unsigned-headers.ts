@@ -9,9 +9,13 @@ const TRIAL_TIME = 5000;
 const SOURCE = 'source';
 const SENT = 'sent';
 
-/** Amazon refuses every `x-amz-` header that is not signed. */
+/** Not every host under amazonaws.com: an EC2 machine or a load balancer may run any server. */
+const AMAZON_S3_HOST =
+  /(?:^|\.)s3[\w-]*(?:\.dualstack)?(?:\.[a-z]{2}(?:-[a-z]+)+-\d)?\.amazonaws\.com(?:\.cn)?$/;
+
+/** Amazon S3 refuses every `x-amz-` header that is not signed. */
 export function isAmazon(url: string): boolean {
-  return /\.amazonaws\.com(?:\.cn)?$/.test(new URL(url).hostname);
+  return AMAZON_S3_HOST.test(new URL(url).hostname);
 }
 
 /** Does what a client could do with an upload URL, to two objects of ours in `folder`. Never rejects. */
@@ -51,8 +55,9 @@ async function findMisuse(
     (await objects.head(target))?.ContentLength === SOURCE.length;
   if (isCopied) return 'copy any object that the app may read, and submit it as its own file';
   const isPublic = (): Promise<boolean> => isAllowed(objects, url.split('?')[0]!, {});
+  if (!(await putWith({}))) throw new Error('the server refused even a plain upload to such a URL');
   // In a bucket that anyone may read, an ACL changes nothing.
-  if (!(await putWith({})) || (await isPublic())) return undefined;
+  if (await isPublic()) return undefined;
   const isMadePublic = (await putWith({ 'x-amz-acl': 'public-read' })) && (await isPublic());
   return isMadePublic ? 'make its unchecked file public' : undefined;
 }

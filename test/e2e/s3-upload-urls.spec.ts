@@ -32,18 +32,34 @@ async function start(guardHeaders: boolean, dialect?: Dialect) {
 const put = ({ url }: any, headers: Record<string, string>) =>
   fetch(url, { method: 'PUT', headers, body: 'my own' });
 
-it('does not try Amazon, which takes only signed headers', async () => {
-  const requests: unknown[] = [];
-  async function handle(request: unknown) {
-    requests.push(request);
-    throw new Error('no network');
-  }
-  const credentials = { accessKeyId: 'a', secretAccessKey: 'b' };
-  const client = new S3Client({ region: 'eu-west-1', credentials, requestHandler: { handle } });
-  const { stagingArea } = s3Storage({ client, bucket: 'uploads' });
-  expect((await stagingArea!.presign!('1-a/file', 1, 1000)).url).toContain('amazonaws.com');
-  expect(requests).toEqual([]);
-});
+it.each([
+  [undefined, 'uploads', false],
+  [undefined, 'uploads.with.dots', false],
+  [undefined, 'arn:aws:s3:eu-west-1:123456789012:accesspoint/uploads', false],
+  ['https://ec2-192-0-2-1.eu-west-1.compute.amazonaws.com', 'uploads', true],
+  ['https://s3-gateway-1.eu-west-1.elb.amazonaws.com', 'uploads', true],
+  ['https://s3-gateway-1.elb.eu-west-1.amazonaws.com', 'uploads', true],
+])(
+  'tries the server at %s for %s: %s, as only Amazon S3 is known to be safe',
+  async (endpoint, bucket, isTried) => {
+    // Nothing leaves the process.
+    const requests: unknown[] = [];
+    async function handle(request: unknown) {
+      requests.push(request);
+      throw new Error('no network');
+    }
+    const credentials = { accessKeyId: 'a', secretAccessKey: 'b' };
+    const client = new S3Client({
+      region: 'eu-west-1',
+      endpoint,
+      credentials,
+      requestHandler: { handle },
+    });
+    const { stagingArea } = s3Storage({ client, bucket });
+    expect((await stagingArea!.presign!('1-a/file', 1, 1000)).url).toContain('amazonaws.com');
+    expect(requests.length > 0).toBe(isTried);
+  },
+);
 
 (isRealS3 ? describe : describe.skip)('on a server that honours unsigned headers', () => {
   describe('guardHeaders', () => {
@@ -139,6 +155,14 @@ it('does not try Amazon, which takes only signed headers', async () => {
       await app.presign();
       expect(app.proxy.calls).toContain('CopyObject');
       expect([app.logs, [...(await app.bucket.contents())]]).toEqual([[], []]);
+    });
+
+    it('a server that refuses even a plain upload has proved nothing, which is a warning', async () => {
+      const app = await start(false);
+      app.proxy.layer = ({ url }, next) =>
+        url.searchParams.has('X-Amz-Signature') ? refusal(403, 'No') : next();
+      await app.presign();
+      expect(app.logs).toEqual([expect.stringMatching(/^warn Could not try .*plain upload/)]);
     });
 
     it.each(['PutObject', 'CopyObject'])(
