@@ -1,7 +1,7 @@
 import { lstat, rename, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, ignoreMissing } from './errno.js';
+import { retrying } from './waiting.js';
 
 /** What Windows answers while a virus scanner or an indexer has the file open. */
 const HELD_BY_ANOTHER = ['EPERM', 'EACCES', 'EBUSY'];
@@ -25,14 +25,6 @@ export async function nearestExisting(path: string): Promise<string> {
   return isLast || (await exists(path)) ? path : nearestExisting(dirname(path));
 }
 
-async function patiently(call: () => Promise<void>): Promise<void> {
-  for (const pause of PAUSES) {
-    try {
-      return await call();
-    } catch (error) {
-      if (!hasCode(error, ...HELD_BY_ANOTHER)) throw error;
-      await sleep(pause);
-    }
-  }
-  return call();
+function patiently(call: () => Promise<void>): Promise<void> {
+  return retrying(call, PAUSES, (error) => hasCode(error, ...HELD_BY_ANOTHER));
 }

@@ -25,13 +25,23 @@ export function atMost(milliseconds: number, work: Promise<unknown>): Promise<bo
 const PAUSES_BEFORE_RETRY = [20, 200];
 
 /** For clean-ups that are safe to repeat, and that nobody will ask for again. */
-export async function tryThrice(cleanUp: () => Promise<void>): Promise<void> {
-  for (const pause of PAUSES_BEFORE_RETRY) {
+export function tryThrice(cleanUp: () => Promise<void>): Promise<void> {
+  return retrying(cleanUp, PAUSES_BEFORE_RETRY, () => true);
+}
+
+/** Calls again after each of the `pauses`, for as long as the error is one that may pass. */
+export async function retrying(
+  call: () => Promise<void>,
+  pauses: readonly number[],
+  mayPass: (error: unknown) => boolean,
+): Promise<void> {
+  for (const pause of pauses) {
     try {
-      return await cleanUp();
-    } catch {
+      return await call();
+    } catch (error) {
+      if (!mayPass(error)) throw error;
       await sleep(pause);
     }
   }
-  return cleanUp();
+  return call();
 }
