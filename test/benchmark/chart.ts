@@ -1,4 +1,4 @@
-import type { Speedup } from './throughput.js';
+import type { Speedup } from './rounds.js';
 
 const COLOURS: Record<string, string> = { express: '#1f6f68', fastify: '#d9822b' };
 const [LEFT, TOP, PLOT_WIDTH, ROW] = [200, 64, 480, 46];
@@ -22,7 +22,7 @@ export function chart(speedups: Speedup[]): string {
     text(
       12,
       24,
-      "Requests a second, as a multiple of Nest's own interceptors",
+      "Requests a second, as a multiple of the peer's",
       ' font-size="15" font-weight="bold"',
     ),
     ...adapters.map((name, at) =>
@@ -31,7 +31,7 @@ export function chart(speedups: Speedup[]): string {
     ...titles.map((title, at) => text(LEFT - 10, TOP + at * ROW + 22, title, ' text-anchor="end"')),
     ...bars,
     `<path d="M${(LEFT + scale).toFixed(0)} ${TOP - 6}V${bottom}" stroke="#222" stroke-dasharray="4"/>`,
-    text(LEFT + scale, bottom + 15, "Nest's own", ' text-anchor="middle"'),
+    text(LEFT + scale, bottom + 15, 'The peer', ' text-anchor="middle"'),
     '</svg>\n',
   ].join('\n');
 }

@@ -17,13 +17,9 @@ import {
 } from '@nestjs/common';
 import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
 import { IsBoolean, IsInt, IsString } from 'class-validator';
+import { KEEPING_CONTESTANTS } from './keeping-contestants.js';
+import { summary } from './requests.js';
 
-// Each contestant has the same routes, and answers with what it was given.
-const summary = (fields: object, files: { size: number }[] = []) => ({
-  fields: Object.keys(fields).length,
-  files: files.length,
-  bytes: files.reduce((sum, file) => sum + file.size, 0),
-});
 const lengths = (buffers: Buffer[]) => buffers.map(({ length }) => ({ size: length }));
 
 class Profile {
@@ -56,7 +52,7 @@ class PlainController {
   }
 }
 
-type Contestant = (adapter: string, tempDir: string) => Promise<ModuleMetadata>;
+export type Contestant = (adapter: string, tempDir: string) => Promise<ModuleMetadata>;
 
 const ours: Contestant = async (_adapter, tempDir) => {
   const {
@@ -123,30 +119,6 @@ const ours: Contestant = async (_adapter, tempDir) => {
     }
   }
   return { imports: [MultipartModule.forRoot({ tempDir })], controllers: [OursController] };
-};
-
-const oursToS3: Contestant = async () => {
-  const { S3Client } = await import('@aws-sdk/client-s3');
-  const { MultipartFiles, MultipartModule } = await import('nestjs-multipart');
-  const { s3Storage } = await import('nestjs-multipart/s3');
-  const client = new S3Client({
-    endpoint: process.env.BENCH_S3_ENDPOINT!,
-    region: 'us-east-1',
-    credentials: { accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER' },
-    forcePathStyle: true,
-    requestChecksumCalculation: 'WHEN_REQUIRED',
-  });
-  @Controller()
-  class S3Controller {
-    @Post('large') large(@MultipartFiles('files') files: any[]) {
-      return summary({}, files);
-    }
-  }
-  const limits = { maxFileSize: Infinity, maxRequestSize: Infinity };
-  return {
-    imports: [MultipartModule.forRoot({ limits, storage: s3Storage({ client, bucket: 'bench' }) })],
-    controllers: [S3Controller],
-  };
 };
 
 const nest: Contestant = async (adapter, tempDir) => {
@@ -238,7 +210,7 @@ const bare: Contestant = async () => ({});
 
 const CONTESTANTS: Record<string, Contestant> = {
   ours,
-  oursToS3,
+  ...KEEPING_CONTESTANTS,
   nest,
   formData,
   emptyInterceptor,

@@ -19,7 +19,7 @@ const CASES: [
   ['one 10 GiB upload', 'ours', '/large', 10 * GB, 1],
   ['200 concurrent 20 MB uploads', 'ours', '/default', 20 * MB, 200],
   ['2 GiB through `@MultipartStream()`', 'ours', '/stream', 2 * GB, 1],
-  ['1 GiB to `s3Storage`', 'oursToS3', '/large', GB, 1],
+  ['1 GiB to `s3Storage`', 'oursOnS3rver', '/large', GB, 1],
   ["1 GiB with Nest's own default storage", 'nest', '/large', GB, 1],
 ];
 

@@ -12,8 +12,15 @@ export const BOUNDARY = '----WebKitFormBoundary7MA4YWxkTrZu0gWq';
 export interface Call {
   pieces: Buffer[];
   bodyLength: number;
-  expected: string;
+  expected: Buffer;
 }
+
+/** Each contestant has the same routes, and answers with what it was given. */
+export const summary = (fields: object, files: { size: number }[] = []) => ({
+  fields: Object.keys(fields).length,
+  files: files.length,
+  bytes: files.reduce((sum, file) => sum + file.size, 0),
+});
 
 export function call(
   method: string,
@@ -31,7 +38,7 @@ export function call(
   return {
     pieces: bodyLength < 64 * MB ? [Buffer.concat(pieces)] : pieces,
     bodyLength,
-    expected: JSON.stringify(expected),
+    expected: Buffer.isBuffer(expected) ? expected : Buffer.from(JSON.stringify(expected)),
   };
 }
 
@@ -64,8 +71,8 @@ export function upload(path: string, fields: number, files: number, size: number
   return form(path, parts, { fields, files, bytes: files * size });
 }
 
-/** Three fields, and a PNG of noise. */
-export function profile(size: number): Call {
+/** A picture of noise. */
+export function png(size: number): Buffer {
   const chunk = (type: string, data: Buffer) => {
     const body = Buffer.concat([Buffer.from(type), data]);
     const framed = Buffer.concat([Buffer.alloc(4), body, Buffer.alloc(4)]);
@@ -75,14 +82,19 @@ export function profile(size: number): Call {
   };
   const width = 1023;
   const rows = Array.from({ length: size / KB }, () => randomBytes(width + 1).fill(0, 0, 1));
-  const png = Buffer.concat([
+  return Buffer.concat([
     Buffer.from('89504e470d0a1a0a', 'hex'),
     chunk('IHDR', Buffer.of(0, 0, width >> 8, width & 255, 0, 0, 0, rows.length, 8, 0, 0, 0, 0)),
     chunk('IDAT', deflateSync(Buffer.concat(rows))),
     chunk('IEND', Buffer.alloc(0)),
   ]);
+}
+
+/** Three fields, and a PNG. */
+export function profile(size: number): Call {
+  const avatar = png(size);
   const fields = { name: 'Ann', age: 30, isPublic: true };
   const parts = Object.entries(fields).map(([name, value]) => `${partHead(name)}${value}\r\n`);
   const head = partHead('avatar', '; filename="a.png"\r\nContent-Type: image/png');
-  return form('/dto', [...parts, head, png, '\r\n'], { ...fields, bytes: png.length });
+  return form('/dto', [...parts, head, avatar, '\r\n'], { ...fields, bytes: avatar.length });
 }

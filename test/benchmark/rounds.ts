@@ -11,6 +11,21 @@ const WARM_UP_SECONDS = 6;
 /** Requests a second by contestant, for each round. */
 export type Rounds = Record<string, number>[];
 
+export interface Speedup {
+  title: string;
+  adapter: string;
+  ratio: number;
+}
+
+export const isWanted = (title: string) => new RegExp(process.env.WORKLOAD ?? '').test(title);
+
+/** The geometric mean. */
+export const meanOf = (speedups: Speedup[]) =>
+  speedups.reduce((product, { ratio }) => product * ratio, 1) ** (1 / speedups.length);
+
+export const spreadOf = (values: number[]) =>
+  `**${median(values).toFixed(2)}** (${Math.min(...values).toFixed(2)}–${Math.max(...values).toFixed(2)})`;
+
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
@@ -24,12 +39,20 @@ export const ratios = (rounds: Rounds, name: string, base: string) =>
 export async function race(
   servers: Server[],
   request: Call,
-  { warmUpSeconds = WARM_UP_SECONDS, roundCount = ROUNDS, secondsEach = SECONDS } = {},
+  {
+    warmUpSeconds = WARM_UP_SECONDS,
+    roundCount = ROUNDS,
+    secondsEach = SECONDS,
+    connections = CONNECTIONS,
+    afterTurn = (_server: Server) => {},
+  } = {},
 ): Promise<Rounds> {
-  const run = ({ name, port }: Server, seconds: number) => {
-    const expected =
-      name === 'ceiling' ? JSON.stringify({ drained: request.bodyLength }) : request.expected;
-    return load(port, { ...request, expected }, CONNECTIONS, seconds);
+  const drained = Buffer.from(JSON.stringify({ drained: request.bodyLength }));
+  const run = async (server: Server, seconds: number) => {
+    const expected = server.name === 'ceiling' ? drained : request.expected;
+    const result = await load(server.port, { ...request, expected }, connections, seconds);
+    afterTurn(server);
+    return result;
   };
   // They warm up in turns too. V8 shrinks the heap of a process that has been idle for some
   // seconds, which then collects garbage far more often, so none may wait longer than the others.

@@ -1,7 +1,8 @@
-// Usage: npm run bench -- [throughput] [overhead] [memory] [scaling] [--chart]
+// Usage: npm run bench -- [keeping] [tokens] [throughput] [overhead] [memory] [scaling] [--chart]
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { chart } from './chart.js';
+import { keeping, tokens } from './keeping.js';
 import { memory } from './memory.js';
 import { overhead } from './overhead.js';
 import { ROUNDS, SECONDS } from './rounds.js';
@@ -17,11 +18,12 @@ console.log(
   `Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}, ` +
     `${(totalmem() / 2 ** 30).toFixed(0)} GiB; ${ROUNDS} rounds of ${SECONDS} s`,
 );
-if (wants('throughput')) {
-  const speedups = [];
+const speedups = [];
+if (wants('keeping')) for (const adapter of adapters) speedups.push(...(await keeping(adapter)));
+if (wants('tokens')) await tokens(adapters);
+if (wants('throughput'))
   for (const adapter of adapters) speedups.push(...(await throughput(adapter)));
-  if (args.includes('--chart')) writeFileSync('docs/performance.svg', chart(speedups));
-}
+if (args.includes('--chart')) writeFileSync('docs/performance.svg', chart(speedups));
 if (wants('overhead')) for (const adapter of adapters) await overhead(adapter);
 if (wants('memory')) await memory(adapters);
 if (wants('scaling')) await scaling(adapters[0]!);

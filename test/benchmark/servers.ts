@@ -27,7 +27,7 @@ export async function withServers<T>(
       new URL(name === 'ceiling' ? 'ceiling.js' : 'server.js', import.meta.url),
       [name, adapter, tempDir],
       {
-        execArgv,
+        execArgv: ['--no-warnings', ...execArgv],
         // Nest's default logger is on, and what it prints is dropped.
         stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
       },

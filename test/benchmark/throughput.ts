@@ -1,5 +1,15 @@
 import { KB, MB, profile, upload, type Call } from './requests.js';
-import { median, printTable, race, rate, ratios } from './rounds.js';
+import {
+  isWanted,
+  meanOf,
+  median,
+  printTable,
+  race,
+  rate,
+  ratios,
+  spreadOf,
+  type Speedup,
+} from './rounds.js';
 import { withServers } from './servers.js';
 
 const WORKLOADS = [
@@ -17,34 +27,26 @@ const WORKLOADS = [
   ].map((workload) => ({ ...workload, isExtra: true })),
 ] as { title: string; request: () => Call; isExtra?: boolean }[];
 
-export interface Speedup {
-  title: string;
-  adapter: string;
-  ratio: number;
-}
-
 export async function throughput(adapter: string): Promise<Speedup[]> {
   const rows = [];
   const speedups: Speedup[] = [];
   for (const { title, request, isExtra } of WORKLOADS) {
-    if (!new RegExp(process.env.WORKLOAD ?? '').test(title)) continue;
+    if (!isWanted(title)) continue;
     const rounds = await withServers(['ours', 'nest', 'formData', 'ceiling'], adapter, (servers) =>
       race(servers, request()),
     );
     const toNest = ratios(rounds, 'ours', 'nest');
-    const spread = `${Math.min(...toNest).toFixed(2)}–${Math.max(...toNest).toFixed(2)}`;
     if (!isExtra) speedups.push({ title, adapter, ratio: median(toNest) });
     rows.push([
       title,
       ...['ours', 'nest', 'formData', 'ceiling'].map((name) => rate(rounds, name).toFixed(0)),
-      `**${median(toNest).toFixed(2)}** (${spread})`,
+      spreadOf(toNest),
       median(ratios(rounds, 'ours', 'formData')).toFixed(2),
       median(ratios(rounds, 'ours', 'ceiling')).toFixed(2),
     ]);
   }
-  const mean = speedups.reduce((product, { ratio }) => product * ratio, 1) ** (1 / speedups.length);
   printTable(
-    `Requests a second on ${adapter}; geometric mean of the first four against Nest's own: ${mean.toFixed(2)}`,
+    `Requests a second on ${adapter}; geometric mean of the first four against Nest's own: ${meanOf(speedups).toFixed(2)}`,
     [
       'Workload',
       'Ours',
