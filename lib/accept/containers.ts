@@ -3,7 +3,7 @@ import { ofSignature, type Possible } from './possible-formats.js';
 import { ZipDirectory } from './zip-directory.js';
 
 /** Room for the directory of a zip with several thousand entries. */
-const ZIP_TAIL_SIZE = 512 * 1024;
+export const ZIP_TAIL_SIZE = 512 * 1024;
 
 /**
  * An entry that marks a zip's format, what hints at it in the first bytes, its extension, and that
@@ -29,6 +29,10 @@ export interface ContainerScan {
   readonly endBytesNeeded: number;
   see(chunk: Buffer): void;
   end(): Possible;
+}
+
+export function isZip(start: Buffer): boolean {
+  return start.toString('latin1', 0, 2) === 'PK';
 }
 
 export function scanContainer(start: Possible, head: Buffer, formats: Formats): ContainerScan {

@@ -1,3 +1,6 @@
+/** The next chunks, or `undefined` at the end. */
+export type ReadChunks = () => Promise<Buffer[] | undefined>;
+
 const RUN_LENGTH = 256;
 const SMALL_RUN_SIZE = 64 * 1024;
 
@@ -45,9 +48,7 @@ export class ChunkList {
 const JOINED_SIZE = 16 * 1024;
 
 /** For a consumer that may keep every chunk, as a storage does. Large chunks are not copied. */
-export async function* joinSmallChunks(
-  read: () => Promise<Buffer[] | undefined>,
-): AsyncIterable<Buffer> {
+export async function* joinSmallChunks(read: ReadChunks): AsyncIterable<Buffer> {
   const small = new ChunkList();
   for (let chunks = await read(); chunks; chunks = await read()) {
     for (const chunk of chunks) {

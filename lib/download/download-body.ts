@@ -3,40 +3,70 @@ import { HttpException, InternalServerErrorException } from '@nestjs/common';
 import type { Exchange } from '../platform/exchange.js';
 import { logError } from '../utils/logger.js';
 
+type Chunk = Buffer | string;
+
 /** Waits for the first byte, so that a source that fails at once can still be answered as an error. */
 export async function startBody(
-  source: Readable,
+  source: AsyncIterable<Chunk>,
   length: number | undefined,
   exchange: Exchange,
 ): Promise<Readable> {
   // Nest 11 leaves the stream open when the client goes away.
-  exchange.onOver(() => source.destroy());
-  const chunks = (source as AsyncIterable<Buffer | string>)[Symbol.asyncIterator]();
-  let next = await chunks.next().catch((error: unknown) => {
+  exchange.onOver(() => (source as Partial<Readable>).destroy?.());
+  const chunks = source[Symbol.asyncIterator]();
+  const first = await chunks.next().catch((error: unknown) => {
     if (error instanceof HttpException) throw error;
     if (!exchange.isOver) logError('A download failed', error);
     throw new InternalServerErrorException(undefined, { cause: error });
   });
-
-  async function* checked(): AsyncIterable<Buffer | string> {
-    let size = 0;
-    // The last bytes wait for the end: once the client has them, it takes the file for whole.
-    let last: Buffer | string | undefined;
-    for (; !next.done; next = await chunks.next()) {
-      size += Buffer.byteLength(next.value);
-      if (length === undefined || size < length) yield next.value;
-      else if (size === length) last ??= next.value;
-      else throw new Error(`its source has more than the ${length} bytes that were announced`);
-    }
-    if (size < (length ?? 0))
-      throw new Error(`its source ended after ${size} of the ${length} bytes that were announced`);
-    if (last !== undefined) yield last;
-  }
-
-  const body = Readable.from(checked(), { objectMode: false });
-  return body.on('error', (error) => {
+  return new CheckedBody(chunks, first, length).on('error', (error) => {
     // Nest would send the error's message, or end a cut-off body as if it were whole.
     if (!exchange.isOver) logError('A download failed', error);
     exchange.rawResponse.destroy();
   });
+}
+
+/** Fails unless its source has as many bytes as were announced. */
+class CheckedBody extends Readable {
+  private size = 0;
+
+  constructor(
+    private readonly chunks: AsyncIterator<Chunk>,
+    private first: IteratorResult<Chunk> | undefined,
+    private readonly length: number | undefined,
+  ) {
+    super();
+  }
+
+  override _read(): void {
+    this.pushNext().catch((error: Error) => this.destroy(error));
+  }
+
+  private async pushNext(): Promise<void> {
+    const { length } = this;
+    const chunk = await this.nextChunk();
+    if (chunk !== undefined && this.size < (length ?? Infinity)) return void this.push(chunk);
+    // The last bytes wait for the end: once the client has them, it takes the file for whole.
+    if (chunk !== undefined && this.size === length) await this.nextChunk();
+    if (this.size > (length ?? Infinity))
+      throw new Error(`its source has more than the ${length} bytes that were announced`);
+    if (this.size < (length ?? 0))
+      throw new Error(
+        `its source ended after ${this.size} of the ${length} bytes that were announced`,
+      );
+    if (chunk !== undefined) this.push(chunk);
+    this.push(null);
+  }
+
+  /** Never an empty one. */
+  private async nextChunk(): Promise<Chunk | undefined> {
+    for (;;) {
+      const next = this.first ?? (await this.chunks.next());
+      this.first = undefined;
+      if (next.done) return undefined;
+      const size = Buffer.byteLength(next.value);
+      this.size += size;
+      if (size > 0) return next.value;
+    }
+  }
 }

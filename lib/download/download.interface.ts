@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream';
 import type { ByteRange } from '../interfaces/file-storage.interface.js';
 
 /** Options of every `FileDownload`. */
@@ -33,11 +32,14 @@ export interface StorageDownloadOptions extends FileDownloadOptions {
   expiresIn?: number;
 }
 
+/** If it is a stream, it is destroyed when the response is over. */
+type Chunks = AsyncIterable<Buffer | string>;
+
 /** Content that is ready to be sent, with what is known about it. */
 export interface DownloadSource extends StreamDownloadOptions {
   contentEncoding?: string | undefined;
   /** May throw `SourceChanged`. */
-  read(range: ByteRange | undefined): Readable | Promise<Readable>;
+  read(range: ByteRange | undefined): Chunks | Promise<Chunks>;
   /** A URL to send the client to, in place of the content. */
   redirect?(contentType: string): Promise<string> | undefined;
   /** Called when the response is over, whether or not anything was read. */

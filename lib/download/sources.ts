@@ -1,11 +1,13 @@
-import { constants, open, realpath } from 'node:fs/promises';
+import { realpath } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { ServiceUnavailableException } from '@nestjs/common';
-import etag from 'etag';
+import etagOf from 'etag';
+import { OpenFile } from '../content/open-file.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
 import { isActiveType } from '../parser/media-type.js';
+import { oneHandleOf } from '../storage/one-handle.js';
 import { etagOfOpened } from '../storage/opened-version.js';
 import { isOwnPath } from '../storage/storage-key.js';
 import { hasCode } from '../utils/errno.js';
@@ -30,28 +32,18 @@ export async function openPath(path: string, root: string | undefined): Promise<
   };
   if (isOwnPath(fullPath) || isOwnPath(await realpath(fullPath).catch(unlessAbsent)))
     throw notFound();
-  // Opened first, so that the headers describe the very file that is sent. A named pipe must
-  // not block the call.
-  const handle = await open(fullPath, constants.O_RDONLY | constants.O_NONBLOCK).catch(
-    unlessAbsent,
-  );
-  try {
-    const stats = await handle.stat();
-    if (!stats.isFile()) throw notFound();
-    return {
-      filename: basename(fullPath),
-      length: stats.size,
-      lastModified: stats.mtime,
-      // If-Range takes only a strong tag.
-      etag: etag(stats, { weak: false }),
-      // Never more than was announced, should the file grow.
-      read: (range) => handle.createReadStream(range ?? { end: stats.size - 1 }),
-      close: () => handle.close(),
-    };
-  } catch (error) {
-    await handle.close();
-    throw error;
-  }
+  const file = await OpenFile.at(fullPath).catch(unlessAbsent);
+  if (!file) throw notFound();
+  const { stats } = file;
+  return {
+    filename: basename(fullPath),
+    length: stats.size,
+    lastModified: stats.mtime,
+    // If-Range takes only a strong tag.
+    etag: etagOf(stats, { weak: false }),
+    read: (range) => file.chunks(range),
+    close: () => file.close(),
+  };
 }
 
 export async function openStored(
@@ -59,20 +51,25 @@ export async function openStored(
   key: string,
   options: StorageDownloadOptions,
 ): Promise<DownloadSource> {
-  const stat = await storage.stat(key);
+  const opened = await oneHandleOf(storage)?.(key);
+  const stat = opened?.facts ?? (await storage.stat(key));
   if (!stat) throw new FileNotFoundException();
-  const { size: length, ...facts } = stat;
+  const { contentType, contentEncoding, etag, lastModified, size: length } = stat;
   const { filename = key, disposition, expiresIn } = options;
   return {
-    ...facts,
+    contentType,
+    contentEncoding,
+    etag,
+    lastModified,
     filename,
     length,
-    read: (range) => openVersion(storage, key, stat.etag, range),
-    redirect(contentType) {
+    read: (range) => opened?.file.chunks(range) ?? openVersion(storage, key, etag, range),
+    close: () => opened?.file.close(),
+    redirect(type) {
       // Only we can send the sandbox that such a file needs.
-      const needsSandbox = disposition === 'inline' && isActiveType(contentType);
+      const needsSandbox = disposition === 'inline' && isActiveType(type);
       if (!options.redirect || needsSandbox) return undefined;
-      return storage.signedUrl?.(key, { filename, disposition, contentType, expiresIn });
+      return storage.signedUrl?.(key, { filename, disposition, contentType: type, expiresIn });
     },
   };
 }

@@ -42,6 +42,8 @@ export interface StoreContext {
   whenChecked(publish: () => Promise<void>): void;
   /** @internal Answers the client with what `store` will throw once it has cleaned up. */
   failEarly?(error: unknown): void;
+  /** @internal Runs a step that all the request's files take at once, within `concurrency`. */
+  inTurn?(task: () => Promise<void>): Promise<void>;
 }
 
 /**
@@ -74,6 +76,11 @@ export interface MultipartStorage {
     signal?: AbortSignal,
     upload?: StoreContext,
   ): Promise<StoredFile>;
+  /**
+   * How many files of one request may be under way at once. Above 1, `store` is called for the next
+   * file as soon as it has read the last one. Default: one file at a time.
+   */
+  readonly concurrency?: number | undefined;
   /** Removes what a killed process left behind. Called at start-up and then hourly. */
   sweep?(): Promise<void>;
 }

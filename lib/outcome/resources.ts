@@ -6,6 +6,7 @@ import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import { logError } from '../utils/logger.js';
 import { unlessAborted } from '../utils/waiting.js';
+import { Lanes, type ExtraLanes } from '../utils/lanes.js';
 
 const GONE =
   'The request is over and its files are gone. Call transferTo() before the handler returns, ' +
@@ -26,7 +27,18 @@ export class Resources {
   /** Why the files that wait for `publish` cannot be read. */
   unpublishedBecause: Error | undefined;
 
-  constructor(readonly memory: MemoryShare) {}
+  /** For storing and redeeming. */
+  readonly receiving: Lanes;
+  /** For publishing, keeping and rolling back, which a task in the other lanes may be waiting for. */
+  readonly finishing: Lanes;
+
+  constructor(
+    readonly memory: MemoryShare,
+    extraLanes: ExtraLanes,
+  ) {
+    this.receiving = new Lanes(extraLanes);
+    this.finishing = new Lanes(extraLanes);
+  }
 
   /** Tells storages that the request is lost. It stays quiet once all files are in place. */
   get signal(): AbortSignal {
@@ -120,7 +132,11 @@ export class Resources {
   }
 
   private async publishAll(signal: AbortSignal): Promise<void> {
-    await unlessAborted(Promise.all(this.publishers.map((publish) => publish())), signal);
+    const publishing = Promise.all(this.publishers.map((publish) => publish()));
+    await unlessAborted(publishing, signal).catch((error: Error) => {
+      this.abort(error);
+      throw error;
+    });
     this.storing = undefined;
   }
 

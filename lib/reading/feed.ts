@@ -1,15 +1,11 @@
 import { createHash, type Hash } from 'node:crypto';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import type { Picked } from '../accept/pick-format.js';
-import { joinSmallChunks } from '../content/chunk-list.js';
+import { BatchStream } from '../content/batch-stream.js';
 import type { ImageSize } from '../interfaces/part.interface.js';
+import type { Concurrent } from '../utils/lanes.js';
 import type { PartHead } from '../parser/part-head.js';
 import type { IncomingPart } from './incoming-part.js';
-
-const STREAM_BUFFER = 256 * 1024;
-
-/** The next chunks, or `undefined` at the end. */
-export type ReadChunks = () => Promise<Buffer[] | undefined>;
 
 /** A file's bytes on their way to wherever they go. Its facts are final once it has ended. */
 export abstract class Feed {
@@ -18,6 +14,10 @@ export abstract class Feed {
   isEnded = false;
   image: ImageSize | undefined;
   abstract readonly picked: Picked | undefined;
+  /** Set if it can be read beside later parts: the storage that its bytes come from. */
+  sideSource: Concurrent | undefined;
+  /** Told when later parts need not wait for this file, and how much of it may then be in memory. */
+  onDetached: ((bytes: number) => void) | undefined;
   private readonly hash: Hash | undefined;
 
   constructor(
@@ -46,6 +46,7 @@ export abstract class Feed {
       this.end();
       this.digest = this.hash?.digest('hex');
       this.isEnded = true;
+      this.onDetached?.(this.size);
     }
     return chunks;
   }
@@ -56,8 +57,7 @@ export abstract class Feed {
 
   /** The same, for a storage. */
   toStream(): Readable {
-    const chunks = joinSmallChunks(() => this.read());
-    return Readable.from(chunks, { objectMode: false, highWaterMark: STREAM_BUFFER });
+    return new BatchStream(() => this.read());
   }
 
   protected abstract next(): Promise<Buffer[] | undefined>;

@@ -2,8 +2,8 @@ import { checkImage, ImageProbe } from '../accept/image-size.js';
 import type { Picked } from '../accept/pick-format.js';
 import { HEAD_SIZE, headSizeOf } from '../accept/signature.js';
 import { TypeCheck } from '../accept/type-check.js';
-import { ChunkList } from '../content/chunk-list.js';
-import { Feed, type ReadChunks } from './feed.js';
+import { ChunkList, type ReadChunks } from '../content/chunk-list.js';
+import { Feed } from './feed.js';
 import type { IncomingPart } from './incoming-part.js';
 
 /** A file as it was sent, held against `accept` and `image` before any of it is passed on. */

@@ -34,6 +34,7 @@ export class PartReader implements BodyListener, PartSink {
     readonly checker: PartChecker,
     { parser, defaultCharset }: Settings,
     private readonly onProgress: (bytesRead: number, part: string | undefined) => void,
+    private readonly onToken: (field: IncomingPart) => void,
   ) {
     try {
       const options = { parser: withParseErrors(parser), defaultCharset };
@@ -173,6 +174,7 @@ export class PartReader implements BodyListener, PartSink {
     if (this.isUndecided) this.checker.names.received.untouched.push(part.head.name);
     else this.checker.finish(part);
     part.isComplete = true;
+    if (part.token !== undefined) this.onToken(part);
   }
 
   emptyGroup(head: PartHead): void {

@@ -2,11 +2,12 @@ import type { Readable } from 'node:stream';
 import { CopyObjectCommand, type PutObjectCommandInput, type S3Client } from '@aws-sdk/client-s3';
 import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
 import type { PinnedFile } from '../staging/pinned-file.js';
-import { copyOfferedBy } from '../staging/staged-feed.js';
+import { copyOfferedBy, type StagedFeed } from '../staging/staged-feed.js';
 import { UPLOAD_TAG } from './replacement.js';
 import {
   copySourceOf,
   etagOfCopy,
+  isSameEtag,
   SLOWEST_COPY,
   type Committed,
   type S3Objects,
@@ -18,14 +19,14 @@ import type { S3StagingArea } from './s3-staging.js';
 export async function takeCopyOffer(
   content: Readable,
   client: S3Client,
-): Promise<PinnedFile | undefined> {
+): Promise<StagedFeed | undefined> {
   const feed = copyOfferedBy(content);
   const source = (feed?.file.area as Partial<S3StagingArea> | undefined)?.objects?.calls?.client;
   if (!feed || !source || feed.file.version.size > LARGEST_SINGLE_WRITE) return undefined;
   if (source !== client && (await accountOf(source)) !== (await accountOf(client)))
     return undefined;
   await feed.skipToEnd();
-  return feed.file;
+  return feed;
 }
 
 async function accountOf({ config }: S3Client): Promise<string> {
@@ -50,11 +51,17 @@ export class CopiedUpload {
       CopySource: copySourceOf(area.objects.bucket, area.keyOf(file.name)),
       CopySourceIfMatch: file.version.etag,
     });
-    const copying = send(command, file.version.size / SLOWEST_COPY);
-    // Not every server honours the condition.
-    const reply = await copying.finally(() => file.assertUnchanged());
+    const reply = await send(command, file.version.size / SLOWEST_COPY).catch(
+      async (error: unknown) => {
+        await file.assertUnchanged();
+        throw error;
+      },
+    );
     const committed = { ...reply, ETag: etagOfCopy(reply) };
-    if (reply.VersionId) return committed;
+    // Not every server honours the condition, and a client can craft two files with one ETag.
+    if (file.mayBeRewritten || !isSameEtag(committed.ETag, file.version.etag))
+      await file.assertUnchanged();
+    if (reply.VersionId || area.lacksVersions(objects.bucket)) return committed;
     // Ceph leaves the copy's version out of its reply.
     const head = await objects.head(input.Key!);
     const isOurs = head?.Metadata?.[UPLOAD_TAG] === input.Metadata?.[UPLOAD_TAG];

@@ -5,8 +5,10 @@ import { logger } from '../utils/logger.js';
 import { hasStatus } from './s3-call.error.js';
 import {
   etagOfCopy,
+  isSameEtag,
   isVersion,
   MAX_OWN_VERSIONS,
+  unquoted,
   type Committed,
   type ObjectHead,
   type S3Objects,
@@ -27,7 +29,7 @@ interface Companion {
 
 interface Backup extends Companion {
   readonly write: WatchedWrite;
-  head?: ObjectHead;
+  head?: ObjectHead | undefined;
 }
 
 /** What a chosen key held before an upload, and the way back to it. */
@@ -125,24 +127,32 @@ export class Replacement {
     const write = new WatchedWrite(objects.calls, () => objects.head(backupKey));
     const backup: Backup = { key: backupKey, write };
     this.backup = backup;
-    const { $metadata } = await objects.copy(key, backupKey, earlier, { send: write.send });
+    const reply = await objects.copy(key, backupKey, earlier, { send: write.send });
     // It would copy the new object over the backup. Not every server honours a condition on that.
     if (write.mayStillLand)
       throw new Error(`a copy of ${objects.show(key)} may still be under way`);
-    const head = await objects.head(backupKey);
-    if (!head) throw new Error(`S3 said that it copied ${objects.show(key)}, but has no copy`);
-    backup.head = head;
-    // Ceph leaves the copy's version out of its reply.
-    backup.reply = { $metadata, VersionId: head.VersionId };
-    this.earlierEtags.add(unquoted(head.ETag));
+    // Ceph leaves a copy's version out of its reply, but not that of the record.
+    const ofRecord = this.record?.reply;
+    const isVersionKnown = reply.VersionId ?? (ofRecord && !isVersion(ofRecord.VersionId));
+    const isProven = isVersionKnown && isSameEtag(etagOfCopy(reply), earlier.ETag);
+    const { VersionId } = isProven ? reply : await this.headOf(backup);
+    backup.reply = { $metadata: reply.$metadata, VersionId };
+  }
+
+  private async headOf(backup: Backup): Promise<ObjectHead> {
+    const { objects, key } = this;
+    backup.head ??= await objects.head(backup.key);
+    if (!backup.head)
+      throw new Error(`S3 said that it copied ${objects.show(key)}, but has no copy`);
+    this.earlierEtags.add(unquoted(backup.head.ETag));
+    return backup.head;
   }
 
   private isOurs({ Metadata, ETag }: ObjectHead, committed: Committed | undefined): boolean {
     const tag = Metadata?.[UPLOAD_TAG];
     if (tag !== undefined) return tag === this.id;
     // For a server that drops metadata.
-    const etag = unquoted(ETag);
-    return etag !== '' && etag === unquoted(committed?.ETag) && !this.earlierEtags.has(etag);
+    return isSameEtag(ETag, committed?.ETag) && !this.earlierEtags.has(unquoted(ETag));
   }
 
   /** Whether the backup can go, with an object under the key that is not ours. */
@@ -166,7 +176,7 @@ export class Replacement {
   private async copyBack(): Promise<void> {
     const { objects, key, earlier, backup } = this;
     const reply = backup
-      ? await objects.copy(backup.key, key, backup.head!)
+      ? await objects.copy(backup.key, key, await this.headOf(backup))
       : await objects.copy(key, key, earlier!, { versionId: earlier!.VersionId });
     this.earlierEtags.add(unquoted(etagOfCopy(reply)));
   }
@@ -176,9 +186,4 @@ export class Replacement {
     if (this.hasErasedNullVersion && isVersion(head?.VersionId))
       await this.objects.delete(this.key);
   }
-}
-
-/** Some servers quote an ETag in a header, but not in XML. */
-function unquoted(etag = ''): string {
-  return etag.replaceAll('"', '');
 }

@@ -18,7 +18,7 @@ import { HeldUpload, type PartOptions } from './held-upload.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
 import { hasStatus } from './s3-call.error.js';
-import type { S3Objects } from './s3-objects.js';
+import type { S3Objects, Written } from './s3-objects.js';
 
 const DEFAULT_LIFETIME = 5 * 60 * 1000;
 const URL_OPTIONS = ['expiresIn', 'filename', 'disposition', 'contentType'];
@@ -61,8 +61,8 @@ export class S3Files implements KeyedFiles {
     return contentEncoding ? { ...stat, contentEncoding } : stat;
   }
 
-  put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
-    return putObject(this.objects, key, content, contentType, this.parts);
+  async put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
+    await putObject(this.objects, key, content, contentType, this.parts);
   }
 
   async delete(key: string): Promise<void> {
@@ -111,7 +111,7 @@ export async function putObject(
   content: Uint8Array | Readable,
   ContentType: string,
   parts: PartOptions,
-): Promise<void> {
+): Promise<Written> {
   const { params, bucket } = objects;
   const held = new HeldUpload(objects, {
     ...params,
@@ -121,5 +121,5 @@ export async function putObject(
     Key,
   });
   await held.send(content instanceof Uint8Array ? streamOf(content) : content, parts);
-  await held.commit(objects.sendWrite).finally(() => held.abort());
+  return held.commit(objects.sendWrite).finally(() => held.abort());
 }

@@ -179,6 +179,15 @@ export function etagOfCopy(reply: Committed): string | undefined {
   return (reply as CopyObjectCommandOutput).CopyObjectResult?.ETag ?? reply.ETag;
 }
 
+/** Some servers quote an ETag in a header, but not in XML. */
+export function unquoted(etag = ''): string {
+  return etag.replaceAll('"', '');
+}
+
+export function isSameEtag(one: string | undefined, other: string | undefined): boolean {
+  return unquoted(one) !== '' && unquoted(one) === unquoted(other);
+}
+
 export function copySourceOf(bucket: string, key: string, versionId?: string): string {
   // The ARN of an access point.
   const root = bucket.startsWith('arn:') ? `${bucket}/object` : bucket;

@@ -12,7 +12,7 @@ import { atMost } from '../utils/waiting.js';
 import type { PartOptions } from './held-upload.js';
 import { accessOf } from './object-parameters.js';
 import { putObject } from './s3-files.js';
-import { S3Objects } from './s3-objects.js';
+import { isVersion, S3Objects } from './s3-objects.js';
 import { listObjects } from './s3-records.js';
 import { isAmazon, tryUnsignedHeaders } from './unsigned-headers.js';
 import { GUARD_HEADERS, signUpload } from './upload-url.js';
@@ -21,11 +21,15 @@ const PREFIX = `${STAGED_FOLDER}/`;
 
 /** A server that does not answer must not hold up a URL, which needs no call. */
 const TRIAL_WAIT = 5000;
+const MAX_NOTED = 2000;
 
 /** Everything in it is private, and has a type that a browser only downloads. */
 export class S3StagingArea implements StagingArea {
   readonly objects: S3Objects;
   private trial: Promise<unknown> | undefined;
+  /** Entries that were seen to have no version, so that `remove` need not ask for one. */
+  private readonly unversioned = new Set<string>();
+  private wasLastWriteUnversioned = false;
 
   constructor(
     { calls, bucket, params }: S3Objects,
@@ -44,13 +48,22 @@ export class S3StagingArea implements StagingArea {
     return PREFIX + name;
   }
 
-  write(name: string, content: Readable): Promise<void> {
-    return putObject(this.objects, this.keyOf(name), content, OCTET_STREAM, this.parts);
+  /** Whether the last write got no version. Before a copy, that write is the claim on its file. */
+  lacksVersions(bucket: string): boolean {
+    return bucket === this.objects.bucket && this.wasLastWriteUnversioned;
+  }
+
+  async write(name: string, content: Readable): Promise<void> {
+    const { objects, parts } = this;
+    const { VersionId } = await putObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
+    this.wasLastWriteUnversioned = !isVersion(VersionId);
+    this.noteVersion(name, VersionId);
   }
 
   async stat(name: string): Promise<StagedVersion | undefined> {
     const head = await this.objects.head(this.keyOf(name));
     if (!head) return undefined;
+    this.noteVersion(name, head.VersionId);
     // An ETag is an MD5 sum, which two crafted files can share.
     return {
       size: head.ContentLength ?? 0,
@@ -71,7 +84,9 @@ export class S3StagingArea implements StagingArea {
   }
 
   remove(name: string): Promise<void> {
-    return this.objects.eraseOwn(this.keyOf(name), undefined);
+    const key = this.keyOf(name);
+    if (this.unversioned.delete(name)) return this.objects.erase(key);
+    return this.objects.eraseOwn(key, undefined);
   }
 
   async presign(name: string, size: number, expiresIn: number): Promise<DirectRequest> {
@@ -82,6 +97,13 @@ export class S3StagingArea implements StagingArea {
     const request = await signUpload(objects, key, { size, expiresIn });
     if (!isAmazon(request.url)) await (this.trial ??= this.tryServer());
     return request;
+  }
+
+  private noteVersion(name: string, versionId: string | undefined): void {
+    const { unversioned } = this;
+    if (unversioned.size === MAX_NOTED) unversioned.clear();
+    if (isVersion(versionId)) unversioned.delete(name);
+    else unversioned.add(name);
   }
 
   private tryServer(): Promise<unknown> {

@@ -41,7 +41,10 @@ export function s3Store(
     const location = `s3://${bucket}/${key}`;
 
     async function prepareWrite(input: PutObjectCommandInput): Promise<HeldUpload | CopiedUpload> {
-      if (staged) return new CopiedUpload(objects, input, staged);
+      if (staged) {
+        staged.onDetached?.(0);
+        return new CopiedUpload(objects, input, staged.file);
+      }
       const held = new HeldUpload(objects, input);
       await held.send(content, parts, { mayWait: whenChecked !== undefined, signal });
       return held;

@@ -14,6 +14,7 @@ import {
   readTimeout,
   within,
 } from '../options/option-readers.js';
+import { withConcurrency } from '../storage/concurrency.js';
 import { guardKeys } from '../storage/key-guard.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
 import type { S3ObjectParameters } from './object-parameters.js';
@@ -23,6 +24,7 @@ import { S3Objects } from './s3-objects.js';
 import { s3Sweep } from './s3-records.js';
 import { S3StagingArea } from './s3-staging.js';
 import { s3Store } from './s3-store.js';
+import { socketsForUploads } from './socket-pool.js';
 
 /** Options of `s3Storage`. */
 export interface S3StorageOptions {
@@ -88,11 +90,12 @@ export function s3Storage(
   // A function of a file has no file to be asked about here.
   const shared = new S3Objects(calls, bucket, typeof params === 'object' ? params : {});
   const files = new S3Files(shared, { partSize, queueSize });
-  return {
+  const storage: ReturnType<typeof s3Storage> = {
     ...guardKeys(files),
     signedUrl: (key, more) => files.signedUrl(key, more),
     stagingArea: new S3StagingArea(shared, { partSize, queueSize }, { guardHeaders }),
     ...(options.key && { sweep: s3Sweep(shared) }),
     store: s3Store(options, calls, { partSize, queueSize }),
   };
+  return withConcurrency(storage, () => socketsForUploads(client));
 }

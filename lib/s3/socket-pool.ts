@@ -5,11 +5,32 @@ interface PooledHandler {
   httpHandlerConfigs?(): { httpAgent?: Partial<Agent>; httpsAgent?: Partial<Agent> };
 }
 
-/** The size of the client's pool of sockets, if calls are waiting for one. */
-export function sizeOfFullPool(client: S3Client): number | undefined {
+/** The SDK's. */
+const DEFAULT_POOL = 50;
+/** A pool may have no limit, but a server has. */
+const LARGEST_POOL = 150;
+const SHARE_OF_UPLOADS = 2 / 3;
+
+/** There are none before the client's first call. */
+function agentsOf(client: S3Client): Partial<Agent>[] {
   const handler = client.config?.requestHandler as PooledHandler | undefined;
   const { httpAgent, httpsAgent } = handler?.httpHandlerConfigs?.() ?? {};
-  const hasQueue = (agent: Partial<Agent> | undefined): boolean =>
-    Object.values(agent?.requests ?? {}).some((waiting) => waiting?.length);
-  return [httpAgent, httpsAgent].find(hasQueue)?.maxSockets;
+  return [httpAgent, httpsAgent].filter((agent) => agent !== undefined);
+}
+
+function hasEntries(byHost: NodeJS.ReadOnlyDict<unknown[]> = {}): boolean {
+  return Object.values(byHost).some((entries) => entries?.length);
+}
+
+/** The size of the client's pool of sockets, if calls are waiting for one. */
+export function sizeOfFullPool(client: S3Client): number | undefined {
+  return agentsOf(client).find((agent) => hasEntries(agent.requests))?.maxSockets;
+}
+
+/** How many sockets the files of large forms may take, so that some are left for other calls. */
+export function socketsForUploads(client: S3Client): number {
+  const inUse = agentsOf(client).find(
+    (agent) => hasEntries(agent.sockets) || hasEntries(agent.freeSockets),
+  );
+  return Math.ceil(SHARE_OF_UPLOADS * Math.min(inUse?.maxSockets ?? DEFAULT_POOL, LARGEST_POOL));
 }

@@ -25,28 +25,37 @@ function isClaim(name: string): boolean {
  */
 export class Claim {
   private readonly name: string;
+  private isWritten = false;
 
-  private constructor(
+  constructor(
     private readonly area: StagingArea,
     private readonly ticket: Ticket,
+    private readonly part: string,
   ) {
     this.name = `${ticket.id}/claim-${randomUUID()}`;
   }
 
-  static async take(
-    area: StagingArea,
-    ticket: Ticket,
-    part: string,
-    signal: AbortSignal,
-  ): Promise<Claim> {
+  /** False if another request holds the file, or wants it at this moment. */
+  async tryOnce(): Promise<boolean> {
+    let hasWon = false;
+    try {
+      this.isWritten = true;
+      await this.area.write(this.name, Readable.from([Buffer.from('claimed')]));
+      const claims = await this.claims();
+      hasWon = claims.length === 1 && claims[0] === this.name;
+      return hasWon;
+    } finally {
+      if (!hasWon) await this.release();
+    }
+  }
+
+  /** Waits a while for another request to let go. */
+  async take(signal: AbortSignal): Promise<void> {
     for (let waited = 0, pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
-      const names = await area.list(ticket.id);
-      if (!names.includes(fileNameOf(ticket))) throw new InvalidUploadTokenException(part, NO_FILE);
-      const claim = new Claim(area, ticket);
-      if (!names.some(isClaim) && (await claim.contend())) return claim;
+      if ((await this.claims()).length === 0 && (await this.tryOnce())) return;
       if (waited >= PATIENCE)
         throw new InvalidUploadTokenException(
-          part,
+          this.part,
           'has been used, or another request is using it',
         );
       const time = pause * (0.5 + Math.random());
@@ -57,25 +66,23 @@ export class Claim {
   }
 
   /** The token can be used again. */
-  release(): Promise<void> {
-    return tryThrice(() => this.area.remove(this.name));
+  async release(): Promise<void> {
+    await tryThrice(() => this.area.remove(this.name));
+    this.isWritten = false;
   }
 
-  /** Where the client could write the file again, the claim stays until it is swept. */
-  async consume(): Promise<void> {
-    await tryThrice(() => this.area.remove(fileNameOf(this.ticket)));
-    if (!this.ticket.isDirect) await this.release();
+  /** Where the client could write the file again, a used claim stays until it is swept. */
+  async finish(isUsed: boolean): Promise<void> {
+    if (!this.isWritten) return;
+    if (isUsed) await tryThrice(() => this.area.remove(fileNameOf(this.ticket)));
+    if (!isUsed || !this.ticket.isDirect) await this.release();
   }
 
-  private async contend(): Promise<boolean> {
-    let hasWon = false;
-    try {
-      await this.area.write(this.name, Readable.from([Buffer.from('claimed')]));
-      const claims = (await this.area.list(this.ticket.id)).filter(isClaim);
-      hasWon = claims.length === 1 && claims[0] === this.name;
-      return hasWon;
-    } finally {
-      if (!hasWon) await this.release();
-    }
+  /** Throws if there is no file to claim. */
+  private async claims(): Promise<string[]> {
+    const names = await this.area.list(this.ticket.id);
+    if (!names.includes(fileNameOf(this.ticket)))
+      throw new InvalidUploadTokenException(this.part, NO_FILE);
+    return names.filter(isClaim);
   }
 }

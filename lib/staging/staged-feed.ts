@@ -1,10 +1,12 @@
 import type { Readable } from 'node:stream';
+import { takesSeveral, type Concurrent } from '../utils/lanes.js';
+import { isUntouched } from '../content/batch-stream.js';
 import { FileFeed } from '../reading/file-feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
 import { tooLarge } from '../reading/part-checker.js';
 import type { PinnedFile } from './pinned-file.js';
 
-const FIRST_RANGE = 64 * 1024;
+export const FIRST_RANGE = 64 * 1024;
 
 /** Registered, so that the ESM and CommonJS builds see the same one. */
 const OFFER = Symbol.for('nestjs-multipart.copy-offer');
@@ -13,7 +15,7 @@ type Offering = Readable & { [OFFER]?: StagedFeed };
 
 /** The staged file behind a stream, if nobody wants to see the bytes. */
 export function copyOfferedBy(content: Offering): StagedFeed | undefined {
-  return content.readableFlowing === null && !content.readableDidRead ? content[OFFER] : undefined;
+  return isUntouched(content) ? content[OFFER] : undefined;
 }
 
 /** Reads in growing ranges while the checks look at the start, and then all the rest at once. */
@@ -36,6 +38,8 @@ class RangeReader {
       return [range];
     }
     if (part.size > part.maxSize) throw tooLarge(part);
+    // Whoever takes the bytes, or copies them, looks whether they have changed.
+    if (this.isChecking) return undefined;
     const next = await (this.rest ??= file.chunks(position)).next();
     if (!next.done) return [next.value];
     await file.assertUnchanged();
@@ -55,6 +59,7 @@ export class StagedFeed extends FileFeed {
     readonly file: PinnedFile,
     part: IncomingPart,
     private readonly hashName: string | false,
+    private readonly storage: Concurrent,
   ) {
     const ranges = new RangeReader(file, part);
     super(() => ranges.next(), part, hashName);
@@ -65,20 +70,23 @@ export class StagedFeed extends FileFeed {
   override toStream(): Readable {
     const stream: Offering = super.toStream();
     const needsEveryByte = this.hashName || this.typeCheck?.endBytesNeeded === Infinity;
-    const isTooLarge = this.part.size > this.part.maxSize;
-    if (!needsEveryByte && !isTooLarge) stream[OFFER] = this;
+    if (!needsEveryByte && !this.isTooLarge) stream[OFFER] = this;
     return stream;
   }
 
   override async check(): Promise<void> {
     await super.check();
     this.ranges.isChecking = false;
+    // Otherwise its refusal could come second to that of a later part.
+    const mayYetBeRefused = this.isTooLarge || Boolean(this.typeCheck?.endBytesNeeded);
+    if (!mayYetBeRefused && takesSeveral(this.storage)) this.sideSource = this.storage;
   }
 
   /** Finishes the checks, for a storage that copies the file by itself. */
   async skipToEnd(): Promise<void> {
     const { size } = this.file.version;
     this.see(await this.file.read(Math.max(size - (this.typeCheck?.endBytesNeeded ?? 0), 0), size));
+    this.file.dropAhead();
     this.end();
     this.size = size;
     this.isEnded = true;
@@ -86,5 +94,16 @@ export class StagedFeed extends FileFeed {
 
   close(): void {
     this.ranges.close();
+  }
+
+  private get isTooLarge(): boolean {
+    return this.part.size > this.part.maxSize;
+  }
+
+  protected override next(): Promise<Buffer[] | undefined> {
+    // What was fetched for a copy is of no use to one who reads it all.
+    this.file.dropAhead();
+    if (this.sideSource) this.onDetached?.(this.part.size);
+    return super.next();
   }
 }

@@ -19,6 +19,8 @@ export interface StagingSettings {
   readonly owner: (request: object) => unknown;
   readonly expiresIn: number;
   readonly area: StagingArea;
+  /** The one that `area` belongs to. */
+  readonly storage: MultipartStorage;
 }
 
 const READERS = {
@@ -34,8 +36,8 @@ export function readStaging(declared: Settings, overridden: Settings): StagingSe
     const read = readOptions(declared.staging, READERS);
     const { secret, owner, expiresIn = DAY, storage: given = declared.storage } = read;
     if (!owner) throw new Error('owner is required, such as (request) => request.user.id');
-    const area = areaOf(storageNamed(given, declared.storages));
-    if (!area) {
+    const real = storageNamed(given, declared.storages);
+    if (!areaOf(real)) {
       throw new Error(
         'it needs a storage with a stagingArea, such as diskStorage() or s3Storage()',
       );
@@ -47,7 +49,8 @@ export function readStaging(declared: Settings, overridden: Settings): StagingSe
         'The override of the staging storage has no stagingArea, so staging still uses the real one. Use memoryStorage().',
       );
     }
-    return { secrets, owner, expiresIn, area: areaOf(override) ?? area };
+    const storage = (areaOf(override) ? override : real) as MultipartStorage;
+    return { secrets, owner, expiresIn, storage, area: areaOf(storage)! };
   });
 }
 

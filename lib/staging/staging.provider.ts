@@ -1,13 +1,12 @@
 import type { FactoryProvider } from '@nestjs/common';
-import type { FileFeed } from '../reading/file-feed.js';
-import type { IncomingPart } from '../reading/incoming-part.js';
 import { DeclaredSettings, ModuleSettings } from '../routes/module-settings.js';
-import { STAGING, type Claimant, type Staging } from '../upload/staging.js';
+import { STAGING, type Claimant, type Redeemer, type Staging } from '../upload/staging.js';
 import { quote } from '../utils/client-text.js';
 import { logError } from '../utils/logger.js';
 import { splitJson } from './json-tokens.js';
-import { redeemToken, tokenIn } from './redeem-token.js';
+import { Redemptions } from './redemptions.js';
 import { readStaging, type StagingSettings } from './staging-settings.js';
+import { tokenIn } from './token-field.js';
 import { expiryOf } from './token.js';
 
 /** Room for clocks that differ, and for a request that began just in time. */
@@ -19,8 +18,8 @@ export class ModuleStaging implements Staging {
 
   constructor(readonly settings: StagingSettings) {}
 
-  redeem(field: IncomingPart, claimant: Claimant): Promise<FileFeed> {
-    return redeemToken(field, claimant, this.settings);
+  redeemerFor(claimant: Claimant, maxFiles: number): Redeemer {
+    return new Redemptions(claimant, this.settings, maxFiles);
   }
 
   async sweep(): Promise<void> {

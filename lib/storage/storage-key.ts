@@ -21,6 +21,7 @@ export interface KeyChoice {
   readonly whenChecked: StoreContext['whenChecked'] | undefined;
   /** Spares the client the wait for the clean-up of a file that could not be published at once. */
   readonly failEarly?: (error: unknown) => void;
+  readonly inTurn: NonNullable<StoreContext['inTurn']>;
 }
 
 /** Asks a storage's `key` option, if it has one. Throws for an answer that is not safe. */
@@ -32,15 +33,16 @@ export async function chooseKey(
   separator = /\//,
 ): Promise<KeyChoice> {
   const { fieldName } = file;
+  const inTurn: KeyChoice['inTurn'] = (task) => upload?.inTurn?.(task) ?? task();
   if (!options.key) {
     const key = randomKey(file, upload);
     const failEarly = (error: unknown): void => upload?.failEarly?.(error);
-    return { key, isChosen: false, fieldName, whenChecked: undefined, failEarly };
+    return { key, isChosen: false, fieldName, whenChecked: undefined, failEarly, inTurn };
   }
   const key = readText(await options.key(file, context), 'the key');
   if (key.split(separator).includes('..')) throw new Error("the key has a '..' segment");
   if (isReserved(key)) throw new Error(`the key has '${RESERVED_MARK}' in it, which is reserved`);
-  return { key, isChosen: true, fieldName, whenChecked: upload?.whenChecked.bind(upload) };
+  return { key, isChosen: true, fieldName, whenChecked: upload?.whenChecked.bind(upload), inTurn };
 }
 
 /** The extension comes from `accept` alone: the client's could make a server run the file. */

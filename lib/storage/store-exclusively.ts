@@ -23,7 +23,7 @@ const claims = new Map<string, Promise<unknown> | undefined>();
  * would overwrite each other, and the rollback of one would delete the other.
  */
 export async function storeExclusively(
-  { fieldName, whenChecked, failEarly }: KeyChoice,
+  { fieldName, whenChecked, failEarly, inTurn }: KeyChoice,
   { location, identity = location }: Place,
   prepare: () => Promise<PreparedFile>,
 ): Promise<StoredFile> {
@@ -37,12 +37,14 @@ export async function storeExclusively(
   let publishing: Promise<void> | undefined;
   let isPublished = false;
   const publish = (): Promise<void> =>
-    (publishing ??= prepared.publish().then(() => {
-      isPublished = true;
-    }));
+    (publishing ??= (whenChecked ? inTurn(() => prepared.publish()) : prepared.publish()).then(
+      () => {
+        isPublished = true;
+      },
+    ));
   const settle = (decide: () => Promise<void>): Promise<void> => {
     const settled = Promise.allSettled([publishing])
-      .then(decide)
+      .then(() => inTurn(decide))
       .finally(() => claims.delete(identity));
     claims.set(identity, Promise.allSettled([settled]));
     return settled;

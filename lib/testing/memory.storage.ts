@@ -12,6 +12,7 @@ import type {
 import type { StorageKeyFactory } from '../interfaces/storage.interface.js';
 import { readFunction, readOptions, within } from '../options/option-readers.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { withConcurrency } from '../storage/concurrency.js';
 import { guardKeys, type KeyedFiles } from '../storage/key-guard.js';
 import { chooseKey, mayBeStoredKey, storedTypeOf } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
@@ -27,6 +28,9 @@ interface Entry {
   readonly bytes: Buffer;
 }
 
+/** Files overlap in a test, as they do in production. */
+const CONCURRENCY = 4;
+
 let lastId = 0;
 
 /**
@@ -41,7 +45,7 @@ export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
   const files = new MemoryFiles(`memory://${lastId}/`);
   const guarded = guardKeys(files);
   const { entries, prefix } = files;
-  return {
+  const storage: FileStorage = {
     ...guarded,
     stagingArea: memoryStagingArea(),
     async store(content, file, context, _signal, upload) {
@@ -65,6 +69,7 @@ export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
       });
     },
   };
+  return withConcurrency(storage, () => CONCURRENCY);
 }
 
 class MemoryFiles implements KeyedFiles {

@@ -28,6 +28,7 @@ export class ActiveUploads {
       events,
       staging,
       memory: new Budget(settings.sharedMemorySize),
+      lanes: { used: 0 },
       places: new Budget(settings.maxConcurrentUploads),
     };
   }

@@ -15,6 +15,7 @@ import type { MultipartPolicy } from '../interfaces/policy.interface.js';
 import type { IncomingFile, MultipartStorage } from '../interfaces/storage.interface.js';
 import type { Limits } from '../options/limits.js';
 import { storageNamed } from '../options/settings.js';
+import type { ExtraLanes } from '../utils/lanes.js';
 import type { Resources } from '../outcome/resources.js';
 import { BodySource, type SubstituteBody } from '../platform/body-source.js';
 import type { Exchange } from '../platform/exchange.js';
@@ -27,7 +28,7 @@ import { TransformedFeed } from '../reading/transformed-feed.js';
 import { formContextOf, type Route } from '../routes/route.js';
 import { quote } from '../utils/client-text.js';
 import { logger } from '../utils/logger.js';
-import type { Claimant, Staging } from './staging.js';
+import type { Claimant, Redeemer, Staging } from './staging.js';
 
 export interface RequestRules {
   readonly policy?: MultipartPolicy;
@@ -41,6 +42,7 @@ export interface SharedByUploads {
   readonly events: EventSink;
   readonly memory: Budget;
   readonly places: Budget;
+  readonly lanes: ExtraLanes;
   readonly staging: Staging | null;
 }
 
@@ -49,6 +51,7 @@ export class BodyReading implements Claimant {
   readonly body: BodySource;
   readonly reporter: UploadReporter;
   private partReader: PartReader | undefined;
+  private redeemer: Redeemer | undefined;
   private policy: MultipartPolicy | undefined;
   private readonly sentFields: Field[] = [];
   private jsonFields: Field[] | undefined;
@@ -81,9 +84,17 @@ export class BodyReading implements Claimant {
     body.check(limits);
     this.policy = policy;
     const checker = new PartChecker(route, limits, caps, this.shared.staging?.tokenIn);
+    if (route.parts.takesTokens)
+      this.redeemer = this.shared.staging!.redeemerFor(this, limits.maxFiles);
     const mayBeAsked = isForGuard || route.hasInnerInterceptors || this.asksPolicy;
     if (!mayBeAsked && !route.parts.takesAnyField && !route.fillsBody) checker.dropUnreadFields();
-    this.partReader = new PartReader(body, checker, route.settings, this.reporter.progress);
+    this.partReader = new PartReader(
+      body,
+      checker,
+      route.settings,
+      this.reporter.progress,
+      (field) => this.redeemer!.expect(field),
+    );
   }
 
   /** Replaces the limits under which reading began ahead of the policy. */
@@ -95,6 +106,7 @@ export class BodyReading implements Claimant {
   stop(error: Error): void {
     this.partReader?.fail(error);
     this.body.discardRest();
+    this.resources.abort(error);
   }
 
   get formContext(): FormContext {
@@ -128,7 +140,7 @@ export class BodyReading implements Claimant {
 
   /** The same, for the staged file that a field's token stands for. */
   async openStagedFeed(field: IncomingPart): Promise<Feed> {
-    return this.admit(await this.shared.staging!.redeem(field, this));
+    return this.admit(await this.redeemer!.redeem(field));
   }
 
   private async admit(feed: FileFeed): Promise<Feed> {

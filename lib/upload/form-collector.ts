@@ -2,10 +2,13 @@ import type { Content } from '../content/content.js';
 import { originalFilenameOf, UploadedFile, type FileFacts } from '../form/file.js';
 import { Form, type FormPart } from '../form/form.js';
 import { DroppedField, Field } from '../form/part.js';
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
+import { takesSeveral } from '../utils/lanes.js';
 import type { PartHead } from '../parser/part-head.js';
 import type { Feed } from '../reading/feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
 import type { BodyReading } from './body-reading.js';
+import { FilesInFlight, type Arrival } from './files-in-flight.js';
 import { spool } from './spool-file.js';
 import { storeFile } from './store-file.js';
 
@@ -15,24 +18,31 @@ export class FormCollector {
   /** Parts that a later `_charset_` field may still rename. */
   private readonly provisional: [FormPart, PartHead][] = [];
 
-  constructor(private readonly reading: BodyReading) {}
+  private readonly inFlight: FilesInFlight;
+
+  constructor(private readonly reading: BodyReading) {
+    this.inFlight = new FilesInFlight(reading);
+  }
 
   async collect(): Promise<Form> {
-    const { reading } = this;
+    const { reading, inFlight } = this;
     const { reader, formContext } = reading;
     for (;;) {
       const part = reader.poll() ?? (await reader.next());
       if (!part) break;
+      inFlight.assertLive();
       if (!part.isFile) {
         const chunks = part.isComplete ? part.pending.take() : await reader.readAll(part);
         if (part.token === undefined) this.addField(part, chunks);
         else if (part.match) await this.receiveFile(await reading.openStagedFeed(part));
       } else if (part.isComplete && this.isPlain(part) && this.takeMemory(part, part.size)) {
-        this.addFile(part, { size: part.size }, reading.resources.holdInMemory(part.pending));
+        const content = reading.resources.holdInMemory(part.pending);
+        inFlight.inOrder(() => this.addFile(part, { size: part.size }, content));
       } else {
         await this.receiveFile(await reading.openFeed(part));
       }
     }
+    if (inFlight.added) await inFlight.added;
     for (const [part, head] of this.provisional) this.rename(part, head);
     reading.reporter.flushProgress();
     return new Form(this.parts, formContext);
@@ -42,18 +52,31 @@ export class FormCollector {
     return !this.reading.storageOf(part) && !this.reading.needsFeed(part);
   }
 
+  /** Returns as soon as the next part may be read. */
   private async receiveFile(feed: Feed): Promise<void> {
-    const { reading } = this;
+    const { reading, inFlight } = this;
+    const { sideSource } = feed;
     const storage = reading.storageOf(feed.part);
+    if (storage && takesSeveral(storage)) {
+      const placing = this.place(feed, storage);
+      inFlight.follow(placing);
+      await inFlight.untilDetached(feed, placing);
+    } else if (!storage && sideSource) {
+      // A spool takes its memory as it goes.
+      inFlight.follow(reading.resources.receiving.run(sideSource, () => this.place(feed, false)));
+    } else {
+      inFlight.inOrder(await this.place(feed, storage));
+    }
+  }
+
+  private async place(feed: Feed, storage: MultipartStorage | false): Promise<Arrival> {
+    const { reading } = this;
+    this.inFlight.assertLive();
     const stored = storage && (await storeFile(storage, feed, reading));
     const content = stored ? stored.content : await spool(feed, reading);
-    const { size, detectedType, digest, image } = feed;
-    this.addFile(
-      feed.part,
-      { size, detectedType, digest, image, ...(stored && stored.facts) },
-      content,
-      feed.head,
-    );
+    const { part, head, size, detectedType, digest, image } = feed;
+    const facts = { size, detectedType, digest, image, ...(stored && stored.facts) };
+    return () => this.addFile(part, facts, content, head);
   }
 
   /** Values are bounded by the limits for fields instead. */
@@ -62,10 +85,9 @@ export class FormCollector {
   }
 
   private addField({ head, isSkipped, size }: IncomingPart, chunks: Buffer[]): void {
-    if (isSkipped) return this.add(new DroppedField(head, size), head);
-    const field = new Field(head, chunks);
-    this.reading.rememberField(field);
-    this.add(field, head);
+    const field = isSkipped ? new DroppedField(head, size) : new Field(head, chunks);
+    if (!isSkipped) this.reading.rememberField(field);
+    this.inFlight.inOrder(() => this.add(field, head));
   }
 
   private addFile(

@@ -15,10 +15,17 @@ export interface Staging {
   readonly tokenIn: (field: IncomingPart) => string | undefined;
   /** Takes the tokens out of a JSON body, and writes them as a form. */
   splitJson(body: unknown, dto: DtoShape): { tokens: SubstituteBody; rest: unknown };
-  /** Claims a token's file for this request. Its bytes have yet to be checked. */
-  redeem(field: IncomingPart, claimant: Claimant): Promise<FileFeed>;
+  redeemerFor(claimant: Claimant, maxFiles: number): Redeemer;
   /** Removes the files whose tokens have expired. */
   sweep(): Promise<void>;
+}
+
+/** Redeems the tokens of one request. */
+export interface Redeemer {
+  /** A token has arrived, and its turn will come. */
+  expect(field: IncomingPart): void;
+  /** Claims a token's file for this request. Its bytes have yet to be checked. */
+  redeem(field: IncomingPart): Promise<FileFeed>;
 }
 
 /** The reading of the request that has sent a token. */

@@ -7,6 +7,7 @@ import type {
   StoreContext,
   StoredFile,
 } from '../interfaces/storage.interface.js';
+import type { Concurrent } from '../utils/lanes.js';
 import type { Feed } from '../reading/feed.js';
 import { unlessAborted } from '../utils/waiting.js';
 import type { BodyReading } from './body-reading.js';
@@ -38,6 +39,7 @@ export async function storeFile(
     },
     fields: () => reading.nestedFields(),
     failEarly,
+    inTurn: (task) => resources.finishing.run(storage, task),
     whenChecked(publish) {
       isDeferred = true;
       resources.whenChecked(async () => {
@@ -50,9 +52,12 @@ export async function storeFile(
     },
   };
   try {
+    const store = async (): Promise<StoredFile> => {
+      signal.throwIfAborted();
+      return storage.store(stream, reading.describe(feed), reading.context, signal, storeContext);
+    };
     const storing = resources.acquire(
-      async () =>
-        storage.store(stream, reading.describe(feed), reading.context, signal, storeContext),
+      () => resources.receiving.run(narrowerOf(storage, feed.sideSource), store),
       (stored, keep) =>
         keep && !resources.isDiscarded(stored.location) ? stored.keep?.() : stored.remove(),
       () =>
@@ -69,8 +74,12 @@ export async function storeFile(
       facts: { key: stored.key, location: stored.location, storageDetails: stored.details },
     };
   } catch (error) {
-    throw fromStorageError(error, part);
+    throw signal.aborted && error === signal.reason ? error : fromStorageError(error, part);
   }
+}
+
+function narrowerOf(storage: Concurrent, source: Concurrent = storage): Concurrent {
+  return (source.concurrency ?? 1) < (storage.concurrency ?? 1) ? source : storage;
 }
 
 function contentOf(stored: StoredFile, obstacle: () => Error | undefined): Content {

@@ -52,7 +52,8 @@ export class Upload implements OutcomeOwner {
     private readonly onGone: (upload: Upload) => void,
   ) {
     this.exchange = new Exchange(context);
-    this.resources = new Resources(new MemoryShare(route.settings.maxInMemorySize, shared.memory));
+    const memory = new MemoryShare(route.settings.maxInMemorySize, shared.memory);
+    this.resources = new Resources(memory, shared.lanes);
     this.outcome = outcomeOf(this.exchange.request);
     this.outcome.owner = this;
   }

@@ -1,11 +1,12 @@
 import type { Stats } from 'node:fs';
-import { constants, open, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { isAbsolute, relative, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import { loadFormats } from '../../accept/formats.js';
 import { possibleFormatsOf } from '../../accept/possible-formats.js';
 import { HEAD_SIZE } from '../../accept/signature.js';
+import { batchesOf } from '../../content/batch-stream.js';
+import { OpenFile } from '../../content/open-file.js';
 import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../content/temp-file.js';
 import { FileNotFoundException } from '../../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStat } from '../../interfaces/file-storage.interface.js';
@@ -45,18 +46,15 @@ export class DiskFiles implements KeyedFiles {
       !keyOrLocation.split(SEPARATOR).includes('..');
     const key = isLocation ? relative(root, keyOrLocation) : keyOrLocation;
     if (!isKeyOnDisk(key)) return undefined;
-    const real = await realPathSoFar(resolve(root, key)).catch(unlessAbsent);
+    const path = resolve(root, key);
+    const real = await realPathSoFar(path).catch(unlessAbsent);
+    if (real === path) return isKeyOnDisk(relative(root, real)) ? key : undefined;
     return real && isKeyOnDisk(relative(await realPathSoFar(root), real)) ? key : undefined;
   }
 
   async open(key: string, range: ByteRange | undefined): Promise<Readable> {
-    // A named pipe must not block the call.
-    const flags = constants.O_RDONLY | constants.O_NONBLOCK;
-    const handle = await open(resolve(this.root, key), flags).catch(unlessAbsent);
-    if (!handle) throw new FileNotFoundException();
+    const { handle, stats } = await this.openFile(key);
     try {
-      const stats = await handle.stat();
-      if (!stats.isFile()) throw new FileNotFoundException();
       const stream = handle.createReadStream(range && { start: range.start, end: range.end });
       return withEtag(stream, etagOf(stats));
     } catch (error) {
@@ -65,17 +63,31 @@ export class DiskFiles implements KeyedFiles {
     }
   }
 
+  async openWithFacts(key: string): Promise<{ file: OpenFile; facts: FileStat }> {
+    const file = await this.openFile(key);
+    try {
+      const type = typeOfKey(resolve(this.root, key)) ?? (await detectType(file));
+      return { file, facts: factsOf(file.stats, type) };
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
+  }
+
   async stat(key: string): Promise<FileStat | undefined> {
     const path = resolve(this.root, key);
     const stats = await stat(path).catch(unlessAbsent);
     if (!stats?.isFile()) return undefined;
-    const contentType = typeOfKey(path) ?? (await this.detectType(key));
-    return { size: stats.size, contentType, etag: etagOf(stats), lastModified: stats.mtime };
+    const type = typeOfKey(path);
+    if (type) return factsOf(stats, type);
+    const { file, facts } = await this.openWithFacts(key);
+    await file.close();
+    return facts;
   }
 
   async put(key: string, content: Uint8Array | Readable): Promise<void> {
     const path = resolve(this.root, key);
-    const written = await this.write(content instanceof Uint8Array ? [content] : content);
+    const written = await this.write(content);
     const rollback = new DiskRollback(this.root, path, written, {
       flush: this.flush,
       isRecorded: false,
@@ -96,25 +108,33 @@ export class DiskFiles implements KeyedFiles {
   }
 
   /** Returns the path of a temp file in the directory. */
-  write(content: AsyncIterable<Uint8Array | string> | Iterable<Uint8Array>): Promise<string> {
+  write(content: Uint8Array | Readable): Promise<string> {
     return writeTempFile(
       this.root,
       { mode: ORDINARY_MODE, makeDirectory: true },
       async (handle) => {
-        // Each turn gives all that has queued up, so slow writes become fewer and larger.
-        for await (const chunk of content)
-          await writeChunks(handle, [Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk)]);
+        for await (const chunks of batchesOf(content)) await writeChunks(handle, chunks);
         if (this.flush) await handle.sync();
       },
     );
   }
 
-  /** A disk keeps no type, so a key with no extension gets that of its first bytes. */
-  private async detectType(key: string): Promise<string> {
-    const head = await buffer(await this.open(key, { start: 0, end: HEAD_SIZE - 1 }));
-    const { detected } = await possibleFormatsOf(head, 'utf-8', await loadFormats());
-    return detected && !isTextType(detected) && !isActiveType(detected) ? detected : OCTET_STREAM;
+  private async openFile(key: string): Promise<OpenFile> {
+    const file = await OpenFile.at(resolve(this.root, key)).catch(unlessAbsent);
+    if (!file) throw new FileNotFoundException();
+    return file;
   }
+}
+
+/** A disk keeps no type, so a key with no extension gets that of its first bytes. */
+async function detectType(file: OpenFile): Promise<string> {
+  const head = await file.read(0, HEAD_SIZE);
+  const { detected } = await possibleFormatsOf(head, 'utf-8', await loadFormats());
+  return detected && !isTextType(detected) && !isActiveType(detected) ? detected : OCTET_STREAM;
+}
+
+function factsOf(stats: Stats, contentType: string): FileStat {
+  return { size: stats.size, contentType, etag: etagOf(stats), lastModified: stats.mtime };
 }
 
 export function etagOf({ ino, size, mtimeMs }: Stats): string {

@@ -9,7 +9,9 @@ import {
   readText,
   within,
 } from '../../options/option-readers.js';
-import { guardKeys } from '../key-guard.js';
+import { withConcurrency } from '../concurrency.js';
+import { guardKeys, requireKey } from '../key-guard.js';
+import { withOneHandle } from '../one-handle.js';
 import { chooseKey, type KeyChoice } from '../storage-key.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
 import { CaseFolding } from './case-folding.js';
@@ -18,6 +20,9 @@ import { placeOfKey, SEPARATOR } from './disk-paths.js';
 import { diskSweep } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 import { diskStagingArea } from './disk-staging.js';
+
+/** As many as Node has threads for files, by default. */
+const CONCURRENCY = 4;
 
 /** Options of `diskStorage`. */
 export interface DiskStorageOptions {
@@ -55,8 +60,10 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
       remove: () => rollback.undo(),
     };
   };
-  return {
-    ...guardKeys(files),
+  const storage: FileStorage = {
+    ...withOneHandle(guardKeys(files), async (key) =>
+      files.openWithFacts(await requireKey(files, key)),
+    ),
     sweep: diskSweep(directory),
     stagingArea: diskStagingArea(directory, files),
     async store(content, file, context, _signal, upload) {
@@ -71,4 +78,5 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
       );
     },
   };
+  return withConcurrency(storage, () => CONCURRENCY);
 }

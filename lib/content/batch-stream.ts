@@ -1,0 +1,61 @@
+import { Readable } from 'node:stream';
+import { UploadAbortedException } from '../exceptions/request.exceptions.js';
+import { joinSmallChunks, type ReadChunks } from './chunk-list.js';
+
+const STREAM_BUFFER = 256 * 1024;
+
+/** Registered, so that the ESM and CommonJS builds see the same one. */
+const BATCHES = Symbol.for('nestjs-multipart.batches');
+
+/** A file's bytes for a storage. Ours take them in batches, since `read()` would copy them. */
+export class BatchStream extends Readable {
+  private chunks: AsyncIterator<Buffer> | undefined;
+
+  constructor(private readonly readChunks: ReadChunks) {
+    super({ highWaterMark: STREAM_BUFFER });
+  }
+
+  override _read(): void {
+    this.chunks ??= joinSmallChunks(this.readChunks)[Symbol.asyncIterator]();
+    this.chunks.next().then(
+      (next) => this.push(next.done ? null : next.value),
+      (error: Error) => this.destroy(error),
+    );
+  }
+
+  /** It fails and ends as it does for any reader. */
+  async *[BATCHES](): AsyncIterable<Buffer[]> {
+    try {
+      for (;;) {
+        const chunks = this.destroyed ? undefined : await this.readChunks();
+        if (this.destroyed) throw this.errored ?? new UploadAbortedException();
+        if (!chunks) break;
+        yield chunks;
+      }
+    } catch (error) {
+      this.destroy(error as Error);
+      throw error;
+    }
+    this.push(null);
+    this.resume();
+  }
+}
+
+/** Whether nobody has read from it, or listens for its bytes. */
+export function isUntouched(stream: Readable): boolean {
+  return stream.readableFlowing === null && !stream.readableDidRead;
+}
+
+/** Each turn gives all that has queued up, so slow writes become fewer and larger. */
+export function batchesOf(content: Readable | Uint8Array): AsyncIterable<Buffer[]> {
+  if (content instanceof Uint8Array) return oneByOne([content]);
+  return BATCHES in content && isUntouched(content)
+    ? (content as BatchStream)[BATCHES]()
+    : oneByOne(content);
+}
+
+async function* oneByOne(
+  chunks: AsyncIterable<Uint8Array | string> | Iterable<Uint8Array>,
+): AsyncIterable<Buffer[]> {
+  for await (const chunk of chunks) yield [Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk)];
+}

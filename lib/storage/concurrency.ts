@@ -1,0 +1,9 @@
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
+
+/** Not enumerable: `{ ...storage, store }` is a user's own storage, which has promised nothing. */
+export function withConcurrency<Storage extends MultipartStorage>(
+  storage: Storage,
+  concurrency: () => number,
+): Storage {
+  return Object.defineProperty(storage, 'concurrency', { get: concurrency });
+}

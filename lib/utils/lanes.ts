@@ -1,0 +1,66 @@
+/** A storage, as far as lanes care. */
+export interface Concurrent {
+  readonly concurrency?: number | undefined;
+}
+
+/** How many tasks an app's requests have under way, beyond one each. */
+export interface ExtraLanes {
+  used: number;
+}
+
+export function takesSeveral({ concurrency = 1 }: Concurrent): boolean {
+  return concurrency > 1;
+}
+
+/**
+ * Bounds one request's work in storages, and starts it in order. One task may always run. Further
+ * ones share their room with all other requests, so that large forms leave sockets for the rest.
+ */
+export class Lanes {
+  private running = 0;
+  private readonly waiting: { concurrency: number; start: () => void }[] = [];
+
+  constructor(private readonly extra: ExtraLanes) {}
+
+  /** A storage that has no `concurrency` is not held back: its caller decides when to call it. */
+  async run<T>({ concurrency }: Concurrent, task: () => Promise<T>): Promise<T> {
+    if (concurrency === undefined) return task();
+    if (this.running === 0) this.running++;
+    else await this.turn(concurrency);
+    try {
+      const result = await task();
+      this.leave();
+      return result;
+    } catch (error) {
+      // The failure must get the chance to cancel those that wait.
+      setImmediate(() => this.leave());
+      throw error;
+    }
+  }
+
+  private leave(): void {
+    this.running--;
+    if (this.running > 0) this.extra.used--;
+    this.startWaiting();
+  }
+
+  private turn(concurrency: number): Promise<void> {
+    return new Promise((start) => {
+      this.waiting.push({ concurrency, start });
+      this.startWaiting();
+    });
+  }
+
+  private startWaiting(): void {
+    while (this.waiting[0] && this.takeLane(this.waiting[0].concurrency))
+      this.waiting.shift()!.start();
+  }
+
+  private takeLane(concurrency: number): boolean {
+    const isExtra = this.running > 0;
+    if (isExtra && this.extra.used + 1 >= concurrency) return false;
+    if (isExtra) this.extra.used++;
+    this.running++;
+    return true;
+  }
+}
