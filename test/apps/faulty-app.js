@@ -2,13 +2,19 @@
 import fs from 'node:fs/promises';
 import { syncBuiltinESMExports } from 'node:module';
 import { setTimeout } from 'node:timers/promises';
-import { Get, Post, Query } from '@nestjs/common';
-import { diskStorage, MultipartFile, MultipartModule } from 'nestjs-multipart';
+import { Get, Post, Query, Req } from '@nestjs/common';
+import {
+  diskStorage,
+  MultipartFile,
+  MultipartFiles,
+  MultipartModule,
+  StagedUploads,
+} from 'nestjs-multipart';
 import { ActiveUploads } from '../../dist/esm/upload/active-uploads.js';
 import { createApp, decorate, listen } from './plain-app.js';
 
-const { DIRECTORY, BUCKET, S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process.env;
-const key = (file) => `in/${file.originalFilename}/file`;
+const { DIRECTORY, BUCKET, KEYS, S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process.env;
+const key = KEYS === 'random' ? undefined : (file) => `in/${file.originalFilename}/file`;
 const SLOW_CALL = 3000;
 const logs = [];
 let plan;
@@ -65,7 +71,7 @@ async function onDisk() {
     };
   }
   syncBuiltinESMExports();
-  return diskStorage({ directory: DIRECTORY, key, flush: true });
+  return diskStorage({ directory: DIRECTORY, key, flush: !KEYS });
 }
 
 /** `write` is the call that puts an upload under its key. */
@@ -107,6 +113,12 @@ class Faulty {
     if (then === 'throw') throw new Error('refused');
     plan.isAccepted = true;
   }
+  several(files, then) {
+    this.upload(files, then);
+  }
+  stage(files, request) {
+    return Promise.all(files.map((file) => app.get(StagedUploads).stage(file, request)));
+  }
   async settled() {
     while (app.get(ActiveUploads).active.size > 0) await setTimeout(5);
     const { calls, isAccepted, late, land } = plan ?? {};
@@ -120,15 +132,23 @@ class Faulty {
 
 const storage = await (BUCKET ? inS3() : onDisk());
 let sweeping;
-const sweep = () => (sweeping ??= storage.sweep());
+const sweep = () => (sweeping ??= storage.sweep?.());
+const staging = KEYS && { secret: 'a secret of thirty-two characters', owner: () => 'ada' };
 
 const app = await createApp(
   {
-    imports: [MultipartModule.forRoot({ storage: { ...storage, sweep } })],
+    imports: [
+      MultipartModule.forRoot({
+        storage: { ...storage, concurrency: storage.concurrency, sweep },
+        staging,
+      }),
+    ],
     controllers: [
       decorate(Faulty, {
         arm: [Get('arm'), Query()],
         upload: [Post(), MultipartFile('f'), Query('then')],
+        several: [Post('several'), MultipartFiles('f', { staged: Boolean(KEYS) }), Query('then')],
+        stage: [Post('stage'), MultipartFiles('f', { storage: false }), Req()],
         settled: [Get('settled')],
       }),
     ],

@@ -3,6 +3,7 @@ import { afterAll, beforeAll } from '@jest/globals';
 import { createBucket, type Versioning } from './buckets.js';
 import type { Dialect } from './s3-dialects.js';
 import { behindProxy, startS3 } from './s3-server.js';
+import { itSurvivesFaultsInFlight } from './several-faults.js';
 import { itSurvivesFaults } from './storage-faults.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
@@ -25,19 +26,24 @@ async function useEveryPool() {
 // `slow`: the client leaves, and the call takes seconds. `land late`: it times out, and lands last.
 const FAULTS = ['fail', 'stall', 'slow', 'land late', 'drop one reply', 'drop every reply', 'kill'];
 
+async function createStore(versioning: Versioning, dialect?: Dialect) {
+  const bucket = await createBucket(s3.client, versioning);
+  const { env } = dialect ? await behindProxy(s3, dialect) : s3;
+  return { ...bucket, env: { ...env, BUCKET: bucket.Bucket } };
+}
+
 export function itSurvivesS3Faults(
   versioning: Versioning,
   { size, dialect }: { size?: number; dialect?: Dialect } = {},
 ) {
-  async function create() {
-    const bucket = await createBucket(s3.client, versioning);
-    const { env } = dialect ? await behindProxy(s3, dialect) : s3;
-    return { ...bucket, env: { ...env, BUCKET: bucket.Bucket } };
-  }
   itSurvivesFaults(
     `s3Storage with ${dialect ?? `versioning ${versioning}`}${size ? ', in parts' : ''}`,
-    create,
+    () => createStore(versioning, dialect),
     FAULTS,
     size,
   );
+}
+
+export function itSurvivesS3FaultsInFlight() {
+  itSurvivesFaultsInFlight('s3Storage', () => createStore('off'), FAULTS);
 }

@@ -14,11 +14,18 @@ export interface FaultyStore {
 }
 
 const OLD = bytes(7);
-const TIMEOUT = 15 * 60 * 1000;
+export const SWEEP_TIMEOUT = 15 * 60 * 1000;
 const NEVER_ANSWERED = ['fail', 'stall', 'land late'];
 
 const isRecord = (name: string) => name.startsWith('.nestjs-multipart-records/');
 const isWriteTo = (key: string, call: string) => call.startsWith('write ') && call.endsWith(key);
+
+export const startFaultyApp = (env: Record<string, string>) =>
+  startChild([process.execPath, '--no-warnings', 'test/apps/faulty-app.js'], env);
+
+/** On a connection of its own, since a fault may close the upload's. */
+export const askOnce = (port: number, path: string, body?: Buffer) =>
+  send(port, path, { body, headers: { connection: 'close' } });
 
 /**
  * Makes each underlying call of an upload go wrong in turn, in each way, for a new key and a
@@ -45,13 +52,10 @@ export function itSurvivesFaults(
     `${title} survives every fault: %s, and the handler's verdict is to %s`,
     async (kind, then) => {
       const store = await create();
-      const start = () =>
-        startChild([process.execPath, '--no-warnings', 'test/apps/faulty-app.js'], store.env);
+      const start = () => startFaultyApp(store.env);
       let server = await start();
       let runs = 0;
-      // A connection of its own, since a fault may close the upload's.
-      const ask = (path: string, body?: Buffer) =>
-        send(server.port, path, { body, headers: { connection: 'close' } });
+      const ask = (path: string, body?: Buffer) => askOnce(server.port, path, body);
 
       async function run(fault: string, at: number) {
         runs++;
@@ -123,6 +127,6 @@ export function itSurvivesFaults(
       }
       server.child.kill();
     },
-    TIMEOUT,
+    SWEEP_TIMEOUT,
   );
 }

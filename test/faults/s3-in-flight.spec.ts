@@ -1,0 +1,3 @@
+import { itSurvivesS3FaultsInFlight } from '../support/s3-faults.js';
+
+itSurvivesS3FaultsInFlight();
