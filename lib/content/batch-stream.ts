@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
-import { joinSmallChunks, type ReadChunks } from './chunk-list.js';
+import { ChunkList, joinSmallChunks, type ReadChunks } from './chunk-list.js';
 
 const STREAM_BUFFER = 256 * 1024;
 
@@ -52,6 +52,25 @@ export function batchesOf(content: Readable | Uint8Array): AsyncIterable<Buffer[
   return BATCHES in content && isUntouched(content)
     ? (content as BatchStream)[BATCHES]()
     : oneByOne(content);
+}
+
+/** The content in one Buffer if it is no larger than `size`, and otherwise as a stream. */
+export async function wholeIfAtMost(
+  size: number,
+  content: Readable | Uint8Array,
+): Promise<Buffer | Readable> {
+  const batches = batchesOf(content)[Symbol.asyncIterator]();
+  const start = new ChunkList();
+  const readOn: ReadChunks = async () => (await batches.next()).value as Buffer[] | undefined;
+  while (start.size <= size) {
+    const chunks = await readOn();
+    if (!chunks) return Buffer.concat(start.take());
+    start.pushAll(chunks);
+  }
+  return Readable.from(
+    joinSmallChunks(async () => (start.size > 0 ? start.take() : readOn())),
+    { highWaterMark: 1 },
+  );
 }
 
 async function* oneByOne(

@@ -12,13 +12,15 @@ const ENTITY_TAG = /(?:W\/)?"[^"]*"|[^\s,]+/g;
 export function failsPrecondition(request: IncomingHttpHeaders, current: Validators): boolean {
   const tags = request['if-match']?.match(ENTITY_TAG);
   if (tags) return !tags.some((tag) => tag === '*' || isStrongMatch(tag, current));
-  return lastModifiedOf(current) > parseHttpDate(request['if-unmodified-since']);
+  const since = request['if-unmodified-since'];
+  return since !== undefined && lastModifiedOf(current) > parseHttpDate(since);
 }
 
 export function isNotModified(request: IncomingHttpHeaders, current: Validators): boolean {
   const tags = request['if-none-match']?.match(ENTITY_TAG);
   if (tags) return tags.some((tag) => tag === '*' || isWeakMatch(tag, current));
-  return lastModifiedOf(current) <= parseHttpDate(request['if-modified-since']);
+  const since = request['if-modified-since'];
+  return since !== undefined && lastModifiedOf(current) <= parseHttpDate(since);
 }
 
 /** The one range to send. Several, or one that cannot be read, get the whole file. */

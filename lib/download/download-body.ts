@@ -1,12 +1,28 @@
+import { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { HttpException, InternalServerErrorException } from '@nestjs/common';
+import { isUntouched } from '../content/batch-stream.js';
+import type { ByteRange } from '../interfaces/file-storage.interface.js';
 import type { Exchange } from '../platform/exchange.js';
 import { logError } from '../utils/logger.js';
+import type { DownloadSource } from './download.interface.js';
 
 type Chunk = Buffer | string;
 
 /** Waits for the first byte, so that a source that fails at once can still be answered as an error. */
-export async function startBody(
+export async function bodyOf(
+  source: DownloadSource,
+  range: ByteRange | undefined,
+  size: number | undefined,
+  exchange: Exchange,
+): Promise<Readable> {
+  const reading = size === undefined ? undefined : source.readAtOnce?.(range?.start ?? 0, size);
+  const bytes = await reading?.catch((error: unknown) => failToStart(error, exchange));
+  if (bytes && bytes.length === size) return new WholeBody(bytes);
+  return startBody(await source.read(range), size, exchange);
+}
+
+async function startBody(
   source: AsyncIterable<Chunk>,
   length: number | undefined,
   exchange: Exchange,
@@ -14,16 +30,43 @@ export async function startBody(
   // Nest 11 leaves the stream open when the client goes away.
   exchange.onOver(() => (source as Partial<Readable>).destroy?.());
   const chunks = source[Symbol.asyncIterator]();
-  const first = await chunks.next().catch((error: unknown) => {
-    if (error instanceof HttpException) throw error;
-    if (!exchange.isOver) logError('A download failed', error);
-    throw new InternalServerErrorException(undefined, { cause: error });
-  });
+  const first = await chunks.next().catch((error: unknown) => failToStart(error, exchange));
   return new CheckedBody(chunks, first, length).on('error', (error) => {
     // Nest would send the error's message, or end a cut-off body as if it were whole.
     if (!exchange.isOver) logError('A download failed', error);
     exchange.rawResponse.destroy();
   });
+}
+
+function failToStart(error: unknown, exchange: Exchange): never {
+  if (error instanceof HttpException) throw error;
+  if (!exchange.isOver) logError('A download failed', error);
+  throw new InternalServerErrorException(undefined, { cause: error });
+}
+
+/** Content that is all in memory. */
+export class WholeBody extends Readable {
+  constructor(readonly bytes: Buffer) {
+    super();
+  }
+
+  override _read(): void {
+    this.push(this.bytes);
+    this.push(null);
+  }
+
+  /** A response takes it in one call, which spares the listeners and ticks of a pipe. */
+  override pipe<Target extends NodeJS.WritableStream>(
+    target: Target,
+    options?: { end?: boolean },
+  ): Target {
+    const isWatched =
+      !isUntouched(this) || this.listenerCount('end') + this.listenerCount('close') > 0;
+    if (isWatched || options || !(target instanceof ServerResponse))
+      return super.pipe(target, options);
+    target.end(this.bytes);
+    return target;
+  }
 }
 
 /** Fails unless its source has as many bytes as were announced. */

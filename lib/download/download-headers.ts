@@ -4,41 +4,61 @@ import { visibleName } from '../form/filename.js';
 import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
 import type { DownloadSource } from './download.interface.js';
 
+/** One that is `undefined` is not sent. */
+export type Headers = Record<string, string | undefined>;
+
 /** The headers by which a client can tell whether its copy is still good. */
-export interface Validators {
-  etag?: string;
-  'last-modified'?: string;
+export type Validators = Record<'etag' | 'last-modified', string | undefined>;
+
+/** Those that the app has set are the ones that the client sees, and so the ones that it sends back. */
+export function validatorsOf(
+  { etag, lastModified }: DownloadSource,
+  ofApp: (name: string) => unknown,
+): Validators {
+  const own = (name: string): string | undefined => {
+    const value = ofApp(name);
+    return typeof value === 'string' ? value : undefined;
+  };
+  return {
+    etag: own('etag') ?? (etag ? quoted(etag) : undefined),
+    'last-modified':
+      own('last-modified') ??
+      (lastModified ? noLaterThanNow(lastModified).toUTCString() : undefined),
+  };
 }
 
-export function validatorsOf({ etag, lastModified }: DownloadSource): Validators {
-  return {
-    ...(etag && { etag: /^(?:W\/)?".*"$/.test(etag) ? etag : `"${etag}"` }),
-    ...(lastModified && { 'last-modified': noLaterThanNow(lastModified).toUTCString() }),
-  };
+function quoted(etag: string): string {
+  return /^(?:W\/)?".*"$/.test(etag) ? etag : `"${etag}"`;
 }
 
 function noLaterThanNow(date: Date): Date {
   return new Date(Math.min(date.getTime(), Date.now()));
 }
 
+export function contentTypeOf({ contentType, filename }: DownloadSource): string {
+  return contentType ?? typeOfName(visibleName(filename ?? ''));
+}
+
+function typeOfName(name: string): string {
+  return (name.includes('.') && mime.lookup(name)) || OCTET_STREAM;
+}
+
 /** `ofApp` gives a header that the app has set itself, which is then the one that is sent. */
 export function contentHeadersOf(
   source: DownloadSource,
-  ofApp: (name: string) => string | undefined = () => undefined,
-): Record<string, string> {
-  const { disposition = 'attachment' } = source;
-  const filename = visibleName(source.filename ?? '');
-  const byExtension = filename.includes('.') && mime.lookup(filename);
-  const type = source.contentType ?? (byExtension || OCTET_STREAM);
+  ofApp: (name: string) => string | undefined,
+): Headers {
+  const { disposition = 'attachment', contentEncoding } = source;
+  const type = contentTypeOf(source);
   const isInline = !/^attachment/i.test(ofApp('content-disposition') ?? disposition);
+  // Shown inline, an uploaded page or SVG would run its scripts as the app.
+  const needsSandbox = isInline && isActiveType(ofApp('content-type') ?? type);
   return {
     'content-type': type,
-    ...(source.contentEncoding && { 'content-encoding': source.contentEncoding }),
-    'content-disposition': contentDispositionOf(filename, disposition),
+    'content-encoding': contentEncoding === '' ? undefined : contentEncoding,
+    'content-disposition': contentDispositionOf(source.filename ?? '', disposition),
     'x-content-type-options': 'nosniff',
-    // Shown inline, an uploaded page or SVG would run its scripts as the app.
-    ...(isInline &&
-      isActiveType(ofApp('content-type') ?? type) && { 'content-security-policy': 'sandbox' }),
+    'content-security-policy': needsSandbox ? 'sandbox' : undefined,
   };
 }
 

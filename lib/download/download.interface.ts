@@ -40,8 +40,10 @@ export interface DownloadSource extends StreamDownloadOptions {
   contentEncoding?: string | undefined;
   /** May throw `SourceChanged`. */
   read(range: ByteRange | undefined): Chunks | Promise<Chunks>;
+  /** In place of `read`, if it is little. It may give fewer bytes than were asked for. */
+  readAtOnce?(start: number, size: number): Promise<Buffer> | undefined;
   /** A URL to send the client to, in place of the content. */
   redirect?(contentType: string): Promise<string> | undefined;
-  /** Called when the response is over, whether or not anything was read. */
+  /** Called once nothing more will be read, whether or not anything was read. */
   close?(): unknown;
 }

@@ -101,6 +101,6 @@ export class FileDownload extends StreamableFile {
   /** @internal */
   async open(): Promise<DownloadSource> {
     const given = Object.entries(this.overrides).filter(([, value]) => value !== undefined);
-    return { ...(await this.openSource()), ...Object.fromEntries(given) };
+    return Object.assign(await this.openSource(), Object.fromEntries(given));
   }
 }

@@ -9,6 +9,7 @@ import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
 import { isRecord } from '../utils/type-guards.js';
+import { WholeBody } from './download-body.js';
 import { downloadError } from './download-errors.js';
 import { FileDownload } from './file-download.js';
 import { prepareDownload, type PreparedDownload } from './prepare-download.js';
@@ -74,9 +75,14 @@ async function respond(
     OUTCOME.get(request)?.ignoreLaterFailures();
     throw error;
   });
-  if (isOutermost) prepared.setHeaders();
-  else PREPARED.set(request, prepared);
-  return prepared.body;
+  if (!isOutermost) {
+    PREPARED.set(request, prepared);
+    return prepared.body;
+  }
+  prepared.setHeaders();
+  const stream = prepared.body?.getStream();
+  // Fastify sends bytes as they are, and faster than a stream. Express would make JSON of them.
+  return exchange.response.raw && stream instanceof WholeBody ? stream.bytes : prepared.body;
 }
 
 /** Wraps the outermost interceptor, if that is not ours, to see whether a download has got through. */

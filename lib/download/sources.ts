@@ -3,7 +3,7 @@ import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { ServiceUnavailableException } from '@nestjs/common';
 import etagOf from 'etag';
-import { OpenFile } from '../content/open-file.js';
+import { OpenFile, READ_SIZE } from '../content/open-file.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
 import { isActiveType } from '../parser/media-type.js';
@@ -41,8 +41,7 @@ export async function openPath(path: string, root: string | undefined): Promise<
     lastModified: stats.mtime,
     // If-Range takes only a strong tag.
     etag: etagOf(stats, { weak: false }),
-    read: (range) => file.chunks(range),
-    close: () => file.close(),
+    ...contentOf(file),
   };
 }
 
@@ -63,14 +62,22 @@ export async function openStored(
     lastModified,
     filename,
     length,
-    read: (range) => opened?.file.chunks(range) ?? openVersion(storage, key, etag, range),
-    close: () => opened?.file.close(),
+    read: (range) => openVersion(storage, key, etag, range),
+    ...(opened && contentOf(opened.file)),
     redirect(type) {
       // Only we can send the sandbox that such a file needs.
       const needsSandbox = disposition === 'inline' && isActiveType(type);
       if (!options.redirect || needsSandbox) return undefined;
       return storage.signedUrl?.(key, { filename, disposition, contentType: type, expiresIn });
     },
+  };
+}
+
+function contentOf(file: OpenFile): Pick<DownloadSource, 'read' | 'readAtOnce' | 'close'> {
+  return {
+    read: (range) => file.chunks(range),
+    readAtOnce: (start, size) => (size <= READ_SIZE ? file.read(start, size) : undefined),
+    close: () => file.close(),
   };
 }
 

@@ -42,7 +42,7 @@ export interface StoreContext {
   whenChecked(publish: () => Promise<void>): void;
   /** @internal Answers the client with what `store` will throw once it has cleaned up. */
   failEarly?(error: unknown): void;
-  /** @internal Runs a step that all the request's files take at once, within `concurrency`. */
+  /** @internal Runs a step that all the request's files take at once, within `maxConcurrentFiles`. */
   inTurn?(task: () => Promise<void>): Promise<void>;
 }
 
@@ -80,7 +80,7 @@ export interface MultipartStorage {
    * How many files of one request may be under way at once. Above 1, `store` is called for the next
    * file as soon as it has read the last one. Default: one file at a time.
    */
-  readonly concurrency?: number | undefined;
+  readonly maxConcurrentFiles?: number | undefined;
   /** Removes what a killed process left behind. Called at start-up and then hourly. */
   sweep?(): Promise<void>;
 }

@@ -22,6 +22,7 @@ export interface PlatformResponse {
   status(code: number): unknown;
   header(name: string, value: string): unknown;
   getHeader(name: string): unknown;
+  getHeaders(): Record<string, unknown>;
 }
 
 type Arguments = Pick<ExecutionContext, 'getArgByIndex'>;

@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import {
   AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
@@ -10,6 +10,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
+import { wholeIfAtMost } from '../content/batch-stream.js';
 import { logError } from '../utils/logger.js';
 import { tryThrice } from '../utils/waiting.js';
 import { accessOf, checksumsOf } from './object-parameters.js';
@@ -30,7 +31,7 @@ export interface PartOptions {
 
 type LastCall = PutObjectCommand | CompleteMultipartUploadCommand;
 
-/** Sends an object through lib-storage, but holds back the last call, which makes it visible. */
+/** Sends an object, a large one through lib-storage, but holds back the last call, which makes it visible. */
 export class HeldUpload {
   private lastCall: LastCall | undefined;
   private uploadId: string | undefined;
@@ -43,32 +44,17 @@ export class HeldUpload {
   ) {}
 
   async send(
-    content: Readable,
+    content: Readable | Uint8Array,
     parts: PartOptions,
     { mayWait = false, signal }: { mayWait?: boolean; signal?: AbortSignal } = {},
   ): Promise<void> {
-    const send = async (command: unknown): Promise<unknown> => {
-      if (
-        command instanceof PutObjectCommand ||
-        command instanceof CompleteMultipartUploadCommand
-      ) {
-        this.lastCall = command;
-        return {};
-      }
-      if (command instanceof CreateMultipartUploadCommand || command instanceof UploadPartCommand)
-        return this.sendPart(command, signal);
-      // It may be the last call, which must not go out before the file has been checked.
-      throw new Error(
-        '@aws-sdk/lib-storage made a call that is not known. Is @aws-sdk/client-s3 installed twice?',
-      );
-    };
-    const client = Object.create(this.objects.calls.client, { send: { value: send } }) as S3Client;
     try {
-      const params = { ...this.input, Body: content };
-      await new Upload({ client, params, ...parts, leavePartsOnError: true }).done();
-      if (mayWait && this.lastCall instanceof PutObjectCommand)
-        await this.hold(this.lastCall.input.Body as Uint8Array, signal);
+      const Body = await wholeIfAtMost(parts.partSize, content);
+      if (Body instanceof Readable) await this.sendParts(Body, parts, signal);
+      else if (mayWait && !this.takeMemory(Body.length)) await this.sendAsOnePart(Body, signal);
+      else this.lastCall = new PutObjectCommand({ ...this.input, Body });
     } catch (error) {
+      if ('destroy' in content) content.destroy();
       await tryThrice(() => this.abort()).catch((cause) =>
         logError('Could not abort a multipart upload', cause),
       );
@@ -101,6 +87,28 @@ export class HeldUpload {
     this.uploadId = undefined;
   }
 
+  private async sendParts(
+    Body: Readable,
+    parts: PartOptions,
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    const send = async (command: unknown): Promise<unknown> => {
+      if (command instanceof CompleteMultipartUploadCommand) {
+        this.lastCall = command;
+        return {};
+      }
+      if (command instanceof CreateMultipartUploadCommand || command instanceof UploadPartCommand)
+        return this.sendPart(command, signal);
+      // It may be the last call, which must not go out before the file has been checked.
+      throw new Error(
+        '@aws-sdk/lib-storage made a call that is not known. Is @aws-sdk/client-s3 installed twice?',
+      );
+    };
+    const client = Object.create(this.objects.calls.client, { send: { value: send } }) as S3Client;
+    const params = { ...this.input, Body };
+    await new Upload({ client, params, ...parts, leavePartsOnError: true }).done();
+  }
+
   private async sendPart(
     command: CreateMultipartUploadCommand | UploadPartCommand,
     signal: AbortSignal | undefined,
@@ -116,12 +124,14 @@ export class HeldUpload {
     return reply;
   }
 
-  private async hold(Body: Uint8Array, signal: AbortSignal | undefined): Promise<void> {
-    if (heldBytes + Body.length <= MAX_HELD_BYTES) {
-      this.held = Body.length;
-      heldBytes += this.held;
-      return;
-    }
+  private takeMemory(bytes: number): boolean {
+    if (heldBytes + bytes > MAX_HELD_BYTES) return false;
+    this.held = bytes;
+    heldBytes += bytes;
+    return true;
+  }
+
+  private async sendAsOnePart(Body: Uint8Array, signal: AbortSignal | undefined): Promise<void> {
     const input = { ...this.input, ChecksumAlgorithm: await this.checksumAlgorithm() };
     const { UploadId } = await this.sendPart(new CreateMultipartUploadCommand(input), signal);
     const part = await this.sendPart(

@@ -1,6 +1,5 @@
 import { Readable } from 'node:stream';
 import { GetObjectCommand } from '@aws-sdk/client-s3';
-import { streamOf } from '../content/content.js';
 import { contentDispositionOf, DOWNLOAD_CACHING } from '../download/download-headers.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type {
@@ -120,6 +119,6 @@ export async function putObject(
     Bucket: bucket,
     Key,
   });
-  await held.send(content instanceof Uint8Array ? streamOf(content) : content, parts);
+  await held.send(content, parts);
   return held.commit(objects.sendWrite).finally(() => held.abort());
 }

@@ -5,5 +5,5 @@ export function withConcurrency<Storage extends MultipartStorage>(
   storage: Storage,
   concurrency: () => number,
 ): Storage {
-  return Object.defineProperty(storage, 'concurrency', { get: concurrency });
+  return Object.defineProperty(storage, 'maxConcurrentFiles', { get: concurrency });
 }

@@ -79,7 +79,7 @@ export async function storeFile(
 }
 
 function narrowerOf(storage: Concurrent, source: Concurrent = storage): Concurrent {
-  return (source.concurrency ?? 1) < (storage.concurrency ?? 1) ? source : storage;
+  return (source.maxConcurrentFiles ?? 1) < (storage.maxConcurrentFiles ?? 1) ? source : storage;
 }
 
 function contentOf(stored: StoredFile, obstacle: () => Error | undefined): Content {

@@ -1,6 +1,6 @@
 /** A storage, as far as lanes care. */
 export interface Concurrent {
-  readonly concurrency?: number | undefined;
+  readonly maxConcurrentFiles?: number | undefined;
 }
 
 /** How many tasks an app's requests have under way, beyond one each. */
@@ -8,8 +8,8 @@ export interface ExtraLanes {
   used: number;
 }
 
-export function takesSeveral({ concurrency = 1 }: Concurrent): boolean {
-  return concurrency > 1;
+export function takesSeveral({ maxConcurrentFiles = 1 }: Concurrent): boolean {
+  return maxConcurrentFiles > 1;
 }
 
 /**
@@ -18,15 +18,15 @@ export function takesSeveral({ concurrency = 1 }: Concurrent): boolean {
  */
 export class Lanes {
   private running = 0;
-  private readonly waiting: { concurrency: number; start: () => void }[] = [];
+  private readonly waiting: { limit: number; start: () => void }[] = [];
 
   constructor(private readonly extra: ExtraLanes) {}
 
-  /** A storage that has no `concurrency` is not held back: its caller decides when to call it. */
-  async run<T>({ concurrency }: Concurrent, task: () => Promise<T>): Promise<T> {
-    if (concurrency === undefined) return task();
+  /** A storage that has no `maxConcurrentFiles` is not held back: its caller decides when to call it. */
+  async run<T>({ maxConcurrentFiles: limit }: Concurrent, task: () => Promise<T>): Promise<T> {
+    if (limit === undefined) return task();
     if (this.running === 0) this.running++;
-    else await this.turn(concurrency);
+    else await this.turn(limit);
     try {
       const result = await task();
       this.leave();
@@ -44,21 +44,20 @@ export class Lanes {
     this.startWaiting();
   }
 
-  private turn(concurrency: number): Promise<void> {
+  private turn(limit: number): Promise<void> {
     return new Promise((start) => {
-      this.waiting.push({ concurrency, start });
+      this.waiting.push({ limit, start });
       this.startWaiting();
     });
   }
 
   private startWaiting(): void {
-    while (this.waiting[0] && this.takeLane(this.waiting[0].concurrency))
-      this.waiting.shift()!.start();
+    while (this.waiting[0] && this.takeLane(this.waiting[0].limit)) this.waiting.shift()!.start();
   }
 
-  private takeLane(concurrency: number): boolean {
+  private takeLane(limit: number): boolean {
     const isExtra = this.running > 0;
-    if (isExtra && this.extra.used + 1 >= concurrency) return false;
+    if (isExtra && this.extra.used + 1 >= limit) return false;
     if (isExtra) this.extra.used++;
     this.running++;
     return true;

@@ -139,7 +139,7 @@ const app = await createApp(
   {
     imports: [
       MultipartModule.forRoot({
-        storage: { ...storage, concurrency: storage.concurrency, sweep },
+        storage: { ...storage, maxConcurrentFiles: storage.maxConcurrentFiles, sweep },
         staging,
       }),
     ],

@@ -46,7 +46,7 @@ const toS3 =
   (adapter) =>
     withBucket(() =>
       withServers(['oursOnS3', 'nestOnS3'], adapter, (servers) =>
-        race(servers, upload('/keep', 0, files, size), { connections: 1 }),
+        race(servers, upload('/keep', 0, files, size), { connections: 1, secondsEach: 1 }),
       ),
     );
 

@@ -19,7 +19,7 @@ function gatedStorage(concurrency?: number) {
   const waiting = new Map<string, (error?: Error) => void>();
   const steps: string[] = [];
   const storage: MultipartStorage = {
-    concurrency,
+    maxConcurrentFiles: concurrency,
     async store(content, { originalFilename: name }, _context, signal) {
       const all = await buffer(content);
       signal!.addEventListener('abort', () => steps.push(`aborted ${name}`));
@@ -152,7 +152,7 @@ it('does not hand the concurrency of our storages on to one that is spread from 
   const app = await startWith({ ...disk, store: storage.store });
   const answer = app.post('/any', filesUpTo(2));
   for (const name of namesUpTo(2)) await expectWaiting([name]).then(() => finish(name));
-  expect([(await answer).status, disk.concurrency]).toEqual([201, 4]);
+  expect([(await answer).status, disk.maxConcurrentFiles]).toEqual([201, 4]);
 });
 
 describe('tokens', () => {
@@ -169,7 +169,7 @@ describe('tokens', () => {
     }
     const storage: FileStorage = {
       ...real,
-      concurrency,
+      maxConcurrentFiles: concurrency,
       stagingArea: { ...real.stagingArea!, write },
     };
     return { storage, calls };

@@ -1,6 +1,6 @@
-import type { Stats } from 'node:fs';
+import { constants, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { isAbsolute, relative, resolve } from 'node:path';
+import { isAbsolute, join, relative, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { loadFormats } from '../../accept/formats.js';
 import { possibleFormatsOf } from '../../accept/possible-formats.js';
@@ -14,13 +14,15 @@ import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.
 import { hasCode } from '../../utils/errno.js';
 import { unlinkPatiently } from '../../utils/file-calls.js';
 import { logError } from '../../utils/logger.js';
-import type { KeyedFiles } from '../key-guard.js';
+import { requireKey, type KeyedFiles } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
 import { realPathSoFar, SEPARATOR } from './disk-paths.js';
 import { DiskRollback } from './disk-rollback.js';
 
 const NOT_THERE = ['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP'];
+/** As a random key is. With no `~` and only ASCII, no file system takes it for another name. */
+const PLAIN_NAME = /^[\w-]+(?:\.\w+)?$/;
 
 function unlessAbsent(error: unknown): undefined {
   if (!hasCode(error, ...NOT_THERE)) throw error;
@@ -53,18 +55,20 @@ export class DiskFiles implements KeyedFiles {
   }
 
   async open(key: string, range: ByteRange | undefined): Promise<Readable> {
-    const { handle, stats } = await this.openFile(key);
+    const file = await this.openFile(key);
     try {
-      const stream = handle.createReadStream(range && { start: range.start, end: range.end });
-      return withEtag(stream, etagOf(stats));
+      return withEtag(file.toStream(range), etagOf(file.stats));
     } catch (error) {
-      await handle.close();
+      await file.close();
       throw error;
     }
   }
 
-  async openWithFacts(key: string): Promise<{ file: OpenFile; facts: FileStat }> {
-    const file = await this.openFile(key);
+  /** For a key or a location from anywhere. */
+  async openWithFacts(text: string): Promise<{ file: OpenFile; facts: FileStat }> {
+    const inRoot = await this.openInRoot(text);
+    const key = inRoot ? text : await requireKey(this, text);
+    const file = inRoot ?? (await this.openFile(key));
     try {
       const type = typeOfKey(resolve(this.root, key)) ?? (await detectType(file));
       return { file, facts: factsOf(file.stats, type) };
@@ -117,6 +121,12 @@ export class DiskFiles implements KeyedFiles {
         if (this.flush) await handle.sync();
       },
     );
+  }
+
+  /** A plain name that is no symbolic link is what it says, so its real path need not be asked for. */
+  private async openInRoot(text: string): Promise<OpenFile | undefined> {
+    if (!constants.O_NOFOLLOW || !isKeyOnDisk(text) || !PLAIN_NAME.test(text)) return undefined;
+    return OpenFile.at(join(this.root, text), constants.O_NOFOLLOW).catch(() => undefined);
   }
 
   private async openFile(key: string): Promise<OpenFile> {

@@ -10,7 +10,7 @@ import {
   within,
 } from '../../options/option-readers.js';
 import { withConcurrency } from '../concurrency.js';
-import { guardKeys, requireKey } from '../key-guard.js';
+import { guardKeys } from '../key-guard.js';
 import { withOneHandle } from '../one-handle.js';
 import { chooseKey, type KeyChoice } from '../storage-key.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
@@ -61,9 +61,7 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
     };
   };
   const storage: FileStorage = {
-    ...withOneHandle(guardKeys(files), async (key) =>
-      files.openWithFacts(await requireKey(files, key)),
-    ),
+    ...withOneHandle(guardKeys(files), (key) => files.openWithFacts(key)),
     sweep: diskSweep(directory),
     stagingArea: diskStagingArea(directory, files),
     async store(content, file, context, _signal, upload) {
