@@ -37,6 +37,8 @@ export class Claim {
 
   /** False if another request holds the file, or wants it at this moment. */
   async tryOnce(): Promise<boolean> {
+    // So a token that is used up, or in use, causes no write.
+    if ((await this.claims()).length > 0) return false;
     let hasWon = false;
     try {
       this.isWritten = true;
@@ -52,7 +54,7 @@ export class Claim {
   /** Waits a while for another request to let go. */
   async take(signal: AbortSignal): Promise<void> {
     for (let waited = 0, pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
-      if ((await this.claims()).length === 0 && (await this.tryOnce())) return;
+      if (await this.tryOnce()) return;
       if (waited >= PATIENCE)
         throw new InvalidUploadTokenException(
           this.part,

@@ -119,14 +119,14 @@ describe('the files of a form', () => {
     expect([...(await app.bucket.contents())]).toEqual([['n0', [sha256('old')]]]);
   });
 
-  it('a token costs five calls, and two after the answer', async () => {
+  it('a token costs six calls, and two after the answer', async () => {
     const app = await start();
     const tokens = await app.tokensUpTo(1, PNG);
     app.proxy.calls.length = 0;
     expect((await app.post('/typed', tokens)).status).toBe(201);
     await app.close();
     expect(app.proxy.calls.join(' ').replaceAll('Object', '')).toBe(
-      'Put ListsV2 Head Get Copy Delete Delete',
+      'ListsV2 Put ListsV2 Head Get Copy Delete Delete',
     );
     expect((await app.bucket.contents()).size).toBe(1);
   });
