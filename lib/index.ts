@@ -29,6 +29,8 @@ export type {
   MultipartPart,
   MultipartPartBase,
 } from './interfaces/part.interface.js';
+export type * from './interfaces/file-reference.interface.js';
+export { StoredMultipartFile } from './form/stored-file.js';
 export { MultipartModule, type MultipartAsyncOptions } from './multipart.module.js';
 export { MultipartResolver } from './multipart.resolver.js';
 export { MultipartStorages } from './multipart.storages.js';

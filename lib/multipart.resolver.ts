@@ -46,6 +46,7 @@ export class MultipartResolver {
         throw new NotMultipartException(request.headers['content-type']);
       }
       const upload = uploads.of(route, context);
+      upload.assertIsAskedFromOutside(context);
       const form = await upload.readFormForGuard();
       // So that a guard can read stored files. Wrong names are reported after the guards.
       await upload.checkAndPublish(form).catch((error: unknown) => {

@@ -3,6 +3,7 @@ import type {
   MultipartFileOptions,
   MultipartFilesOptions,
 } from '../interfaces/part-options.interface.js';
+import { isStoredType } from '../options/part-target.js';
 
 /**
  * One file in a `@MultipartBody()` DTO, at any depth.
@@ -13,7 +14,10 @@ import type {
  * }
  */
 export function FileField(options?: MultipartFileOptions): PropertyDecorator {
-  return (prototype, key) => addFileField(prototype, String(key), { isList: false, options });
+  return (prototype, key) => {
+    const isStored = isStoredType(Reflect.getMetadata('design:type', prototype, key));
+    addFileField(prototype, String(key), { isList: false, options, isStored });
+  };
 }
 
 /**

@@ -7,7 +7,7 @@ import {
 } from '@nestjs/common';
 import { COPY_METADATA, setUpError } from '../exceptions/set-up.error.js';
 import { hideParameterType } from '../nest/handler-metadata.js';
-import { normalizeEmittedType } from '../options/part-target.js';
+import { isStoredType, normalizeEmittedType } from '../options/part-target.js';
 import { ARGUMENT } from '../platform/argument.js';
 import { requestOf } from '../platform/exchange.js';
 import { DeclarationPipe, type DeclaredPart } from '../routes/declaration.js';
@@ -47,7 +47,9 @@ export function multipartParameter(
     Argument(
       'name' in declaration ? declaration.name : undefined,
       new DeclarationPipe(declaration),
-      ...(ours ? [withMetatype(ours, metatype)] : []),
+      ...(ours
+        ? [withMetatype(ours, isStoredType(emittedType) ? (emittedType as Type) : metatype)]
+        : []),
       ...pipes.map((pipe) => withMetatype(pipe, metatype, declaration.replacedPipes)),
     )(target, key, index);
   };

@@ -2,7 +2,10 @@ import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
 import etag from 'etag';
 import { streamOf } from '../content/content.js';
+import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
+import { readKeyOrReference } from '../form/file-reference.js';
 import { StreamedFile } from '../form/file.js';
+import type { FileReference } from '../interfaces/file-reference.interface.js';
 import type { ByteRange, FileStorage } from '../interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
 import { withCharsetOf } from '../parser/file-label.js';
@@ -67,16 +70,19 @@ export class FileDownload extends StreamableFile {
     return new FileDownload(() => ({ read, close: () => source.destroy() }), options);
   }
 
-  /** A stored file, by its key or `location`. Answers 404 if there is none. */
+  /** A stored file, by its key, its `location` or its reference. Answers 404 if there is none. */
   static fromStorage(
     storage: FileStorage,
-    key: string,
+    key: string | FileReference,
     { redirect, expiresIn, ...options }: StorageDownloadOptions = {},
   ): FileDownload {
-    return new FileDownload(
-      () => openStored(storage, key, { ...options, redirect, expiresIn }),
-      options,
-    );
+    const file = readKeyOrReference(key);
+    const { filename = file?.filename, contentType = file?.contentType } = options;
+    const named = { ...options, filename, contentType };
+    return new FileDownload(() => {
+      if (!file) throw new FileNotFoundException();
+      return openStored(storage, file.key, { ...named, redirect, expiresIn });
+    }, named);
   }
 
   /** An upload of this request. Its `digest` is the ETag. */

@@ -9,6 +9,8 @@ export type HelperClass = new () => object;
 export interface FileFieldDeclaration {
   readonly isList: boolean;
   readonly options: unknown;
+  /** It is typed as a `StoredMultipartFile`. The helpers do not copy types. */
+  readonly isStored?: boolean;
   /** The classes that the helpers made on its way here. */
   readonly copiedTo?: readonly HelperClass[];
 }

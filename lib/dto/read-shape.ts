@@ -175,7 +175,7 @@ function callWithData(callback: () => unknown): unknown {
 }
 
 function fileRuleOf(key: string, field: FileFieldDeclaration): PartRule {
-  const rule = fileRule(key, field, field.options);
+  const rule = { ...fileRule(key, field, field.options), isStored: field.isStored };
   return isPartial(field) ? { ...rule, required: false } : rule;
 }
 

@@ -5,6 +5,7 @@ import type { Field } from './part.js';
 /** The fields that have come so far. It remembers what it was asked, to tell when more comes too late. */
 export class AskedFields implements MultipartFields {
   readonly #missed = new Set<string>();
+  readonly #missedLists = new Set<string>();
   readonly #listed = new Set<string>();
   readonly #soFar: readonly Field[];
   readonly #context: FormContext;
@@ -23,18 +24,37 @@ export class AskedFields implements MultipartFields {
   }
 
   fields(name: string): string[] {
+    const values = this.#current().fields(name);
     this.#listed.add(name);
-    return this.#current().fields(name);
+    if (values.length === 0) this.#missedLists.add(name);
+    return values;
   }
 
   /** The name whose answer would have been another, had `field` come earlier. */
   outdatedBy(field: Field): string | undefined {
+    return this.#nameOf(field, this.#listed);
+  }
+
+  /** The same, among the names that had no value at all. */
+  protected missedAs(field: Field): string | undefined {
+    return this.#nameOf(field, this.#missedLists);
+  }
+
+  protected get firstMissed(): string | undefined {
+    return [...this.#missed, ...this.#missedLists][0];
+  }
+
+  protected get receivedNames(): readonly string[] {
+    return this.#context.received.names;
+  }
+
+  #nameOf(field: Field, lists: ReadonlySet<string>): string | undefined {
     const form = new Form([field], this.#context);
     const isIt = (name: string, isList: boolean): boolean =>
       form.named(name, { isList }).length > 0;
     return (
       [...this.#missed].find((name) => isIt(name, false)) ??
-      [...this.#listed].find((name) => isIt(name, true))
+      [...lists].find((name) => isIt(name, true))
     );
   }
 

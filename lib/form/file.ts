@@ -1,18 +1,31 @@
 import { File } from 'node:buffer';
 import type { Content } from '../content/content.js';
 import { transfer } from '../content/transfer.js';
+import type { FileReference } from '../interfaces/file-reference.interface.js';
 import type { ImageSize, MultipartFile } from '../interfaces/part.interface.js';
 import type { Settings } from '../options/settings.js';
 import type { PartHead } from '../parser/part-head.js';
+import { storedTypeOf } from '../storage/storage-key.js';
+import type { Aftermath } from './aftermath.js';
+import { referenceTo } from './file-reference.js';
 import { baseName, safeFilename } from './filename.js';
 import { warnOfMulterNames } from './multer-names.js';
 import { ContentPart } from './part.js';
 import type { ReadTracker } from './read-tracker.js';
+import { IS_STORED } from './stored-file.js';
 
 /** What reading a file found out about it. */
 export type FileFacts = Partial<
   Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
-> & { size: number };
+> & {
+  size: number;
+  /** Set for a file in a storage. */
+  aftermath?: Aftermath | undefined;
+  isTypeListed?: boolean;
+};
+
+const NOT_STORED =
+  "needs a file that is in a storage. Set storage in MultipartModule.forRoot(), in @Multipart() or in the file's options. In a unit test, use createStoredFile().";
 
 type Naming = Pick<Settings, 'preserveFilename'>;
 
@@ -31,6 +44,8 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
   readonly key: string | undefined;
   readonly location: string | undefined;
   readonly storageDetails: MultipartFile['storageDetails'];
+  readonly #aftermath: Aftermath | undefined;
+  readonly #isTypeListed: boolean | undefined;
 
   constructor(
     head: PartHead,
@@ -47,6 +62,12 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     this.key = facts.key;
     this.location = facts.location;
     this.storageDetails = facts.storageDetails;
+    this.#aftermath = facts.aftermath;
+    this.#isTypeListed = facts.isTypeListed;
+  }
+
+  get [IS_STORED](): boolean {
+    return this.#aftermath !== undefined;
   }
 
   get safeFilename(): string {
@@ -65,10 +86,30 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     return new File([await this.bytes()], this.originalFilename, { type: this.contentType });
   }
 
+  reference(): FileReference {
+    this.#aftermathFor('reference()');
+    if (this.key === undefined)
+      throw new Error('reference() needs a storage that gives its files a key.');
+    return referenceTo(this, this.key, storedTypeOf(this, { isTypeListed: this.#isTypeListed }));
+  }
+
+  replaces(old: unknown): void {
+    this.#aftermathFor('replaces()').replaces(old);
+  }
+
+  onKept(callback: () => unknown): void {
+    this.#aftermathFor('onKept()').onKept(callback);
+  }
+
   /** They stay readable, but a file that a handler returns no longer tells where the server keeps it. */
   hidePlace(): void {
     const hidden = { enumerable: false };
     Object.defineProperties(this, { location: hidden, storageDetails: hidden });
+  }
+
+  #aftermathFor(method: string): Aftermath {
+    if (!this.#aftermath) throw new Error(`${method} ${NOT_STORED}`);
+    return this.#aftermath;
   }
 }
 

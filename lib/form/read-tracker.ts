@@ -53,6 +53,10 @@ export class ReadTracker {
     for (const stream of this.streams ?? []) {
       if (!stream.readableEnded) stream.destroy(new Error(reason));
     }
+    return this.tasksFinished();
+  }
+
+  tasksFinished(): Promise<unknown> | undefined {
     return this.tasks?.size ? Promise.allSettled(this.tasks) : undefined;
   }
 

@@ -17,6 +17,13 @@ export interface FileStat {
   readonly contentEncoding?: string | undefined;
 }
 
+/** One file of `FileStorage.list`. */
+export interface ListedFile {
+  readonly key: string;
+  readonly size: number;
+  readonly lastModified: Date;
+}
+
 /** Options of `FileStorage.signedUrl`. */
 export interface SignedUrlOptions {
   /** In milliseconds. Default: five minutes. */
@@ -50,6 +57,8 @@ export interface FileStorage extends MultipartStorage {
   delete(key: string): Promise<void>;
   /** A URL from which the file can be fetched for a while. S3 only. */
   signedUrl?(key: string, options?: SignedUrlOptions): Promise<string>;
+  /** The files whose keys start with `prefix`, in no set order. The storages of this package have it. */
+  list?(prefix?: string): AsyncIterable<ListedFile>;
   /** Needed for `staging`. The storages of this package have it. */
   readonly stagingArea?: StagingArea;
 }

@@ -28,7 +28,7 @@ export interface ImageSize {
   readonly height: number;
 }
 
-/** An uploaded file, in memory, on disk or in a storage. Readable until the request is over. */
+/** An uploaded file, in memory, on disk or in a storage. Readable until the request is over, or for as long as a storage keeps it. */
 export interface MultipartFile extends MultipartPartBase {
   readonly isFile: true;
   /** The client's name for it, without a path; `''` if none. Never use it as a path. */

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { ExecutionContext } from '@nestjs/common';
-import type { ImageSize, MultipartFile } from './part.interface.js';
+import type { ImageSize, MultipartFields, MultipartFile } from './part.interface.js';
 
 /** What is known about a file before its content is stored. */
 export type IncomingFile = Pick<
@@ -25,6 +25,23 @@ export interface StoredFile {
   remove(): Promise<void>;
   /** The handler succeeded. */
   keep?(): Promise<void>;
+  /** @internal Lets `replaces()` reach our storage through one that only passes `store` on. */
+  readonly home?: FileHome;
+}
+
+/** @internal The storage that a file is in. Both methods take a key or a location. */
+export interface FileHome {
+  delete(key: string): Promise<void>;
+  /** The same for every spelling of one file, in any storage. */
+  identify(key: string): Promise<string | undefined>;
+}
+
+/** @internal */
+export interface FieldsOfKey extends MultipartFields {
+  /** Throws a 400 if `key` has asked for a field that was absent. */
+  blameAbsent(part: string): void;
+  /** Throws a 400 if a value that `key` has got is at fault. */
+  blameValue(isAtFault: (value: string) => boolean): void;
 }
 
 /** What a storage can ask of the upload that a file belongs to. */
@@ -42,6 +59,8 @@ export interface StoreContext {
   whenChecked(publish: () => Promise<void>): void;
   /** @internal Answers the client with what `store` will throw once it has cleaned up. */
   failEarly?(error: unknown): void;
+  /** @internal */
+  keyFields?(): FieldsOfKey;
   /** @internal Runs a step that all the request's files take at once, within `maxConcurrentFiles`. */
   inTurn?(task: () => Promise<void>): Promise<void>;
 }
@@ -85,8 +104,17 @@ export interface MultipartStorage {
   sweep?(): Promise<void>;
 }
 
-/** Names a stored file. */
+/** The third argument of a storage's `key`. */
+export interface KeyDetails {
+  /** Those sent before the file. One that is asked for, and then comes after it, gives a 400. */
+  readonly fields: MultipartFields;
+  /** One that `accept` allows for the content, without a dot. Never the client's own. */
+  readonly extension: string | undefined;
+}
+
+/** Names a stored file. It always gets `details`, which is a rest so that your own calls need not pass it. */
 export type StorageKeyFactory = (
   file: IncomingFile,
   context: ExecutionContext,
+  ...details: KeyDetails[]
 ) => string | Promise<string>;

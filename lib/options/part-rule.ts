@@ -19,7 +19,7 @@ import {
   readSize,
   readStorage,
 } from './option-readers.js';
-import { isDtoClass, targetOf, type PartKind } from './part-target.js';
+import { isDtoClass, isStoredType, targetOf, type PartKind } from './part-target.js';
 
 /** How many parts a name takes. */
 export interface PartCount {
@@ -42,6 +42,8 @@ export interface PartRule extends PartCount {
   readonly storage: MultipartStorage | string | false | undefined;
   readonly digest: string | false | undefined;
   readonly staged: boolean;
+  /** It is typed as a `StoredMultipartFile`. */
+  readonly isStored?: boolean | undefined;
   /** For a `@RequestPart`: an object may come as fields inside its name, a checkbox twice. */
   readonly spelling?: 'object' | 'checkbox' | undefined;
 }
@@ -122,7 +124,12 @@ export function requestPartRule(name: string, options: unknown, emittedType: unk
   if (kind === 'value' && (read.image || read.transform || read.staged))
     throw new Error('a converted part cannot have image or transform, or be staged');
   if (kind === 'file' && read.schema) throw new Error('a file cannot have a schema');
-  return { ...toRule(partCount(name, target, read), read), spelling: spellingOf(target) };
+  const rule = toRule(partCount(name, target, read), read);
+  return {
+    ...rule,
+    spelling: spellingOf(target),
+    isStored: isStoredType(target.type) || isStoredType(emittedType),
+  };
 }
 
 export function spellingOf({ type, isList }: PartTarget): PartRule['spelling'] {

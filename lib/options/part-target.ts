@@ -5,6 +5,13 @@ import { isRecord } from '../utils/type-guards.js';
 /** Marks the `MultipartFile` decorator, which doubles as the name of a type. */
 export const FILE_TYPE = Symbol.for('nestjs-multipart.file-type');
 
+/** Marks the class `StoredMultipartFile`, beside `FILE_TYPE`. */
+export const STORED_TYPE = Symbol.for('nestjs-multipart.stored-type');
+
+export function isStoredType(type: unknown): boolean {
+  return typeof type === 'function' && STORED_TYPE in type;
+}
+
 /** `file`: handed over as it is. `value`: converted in memory. `either`: the part decides. */
 export type PartKind = 'file' | 'value' | 'either';
 
@@ -30,7 +37,7 @@ export function targetOf(
   options: Pick<RequestPartOptions, 'type' | 'schema'>,
   emittedType: unknown,
 ): PartTarget & { kind: PartKind } {
-  const emitted = normalizeEmittedType(emittedType);
+  const emitted = isStoredType(emittedType) ? emittedType : normalizeEmittedType(emittedType);
   const declared: unknown = options.type ?? emitted;
   const isList = Array.isArray(declared) || declared === Array || emitted === Array;
   const item: unknown = Array.isArray(declared) ? declared[0] : declared;

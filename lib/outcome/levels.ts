@@ -36,6 +36,7 @@ export function runToEnd(
     };
 
     outcome.handlingStarted();
+    if (isHandler) outcome.handlerStarted();
     outcome.levelOpened(level);
     if (isHandler) outcome.interrupt = fail;
     subscription = inner.subscribe({

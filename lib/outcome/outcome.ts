@@ -20,6 +20,8 @@ const EVERY_LEVEL = Infinity;
 /** The upload that an outcome decides about. */
 export interface OutcomeOwner {
   readonly route: Route;
+  /** An interceptor runs the handler again, after a run that failed. */
+  handlerRetried(): void;
   handlerEnded(): void;
   /** Called whenever the files may have become free. */
   releaseWhenIdle(): void;
@@ -102,6 +104,10 @@ export class Outcome {
   /** From now on, no level's failure rolls back what the handler has kept. */
   ignoreLaterFailures(): void {
     this.stoppedWaiting(EVERY_LEVEL);
+  }
+
+  handlerStarted(): void {
+    if (this.verdict === 'failed') this.owner?.handlerRetried();
   }
 
   /** It overrules what came before, since an interceptor may have tried again. */

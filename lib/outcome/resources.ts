@@ -3,14 +3,15 @@ import type { MemoryShare } from '../content/budget.js';
 import type { ChunkList } from '../content/chunk-list.js';
 import { MemoryContent, type Content } from '../content/content.js';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
+import { Aftermath } from '../form/aftermath.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import { logError } from '../utils/logger.js';
 import { unlessAborted } from '../utils/waiting.js';
 import { Lanes, type ExtraLanes } from '../utils/lanes.js';
 
-const GONE =
+export const GONE =
   'The request is over and its files are gone. Call transferTo() before the handler returns, ' +
-  'or use a storage and keep file.location.';
+  'or use a storage, whose files can be read for as long as they are kept.';
 
 /** Owns what a request has put in memory, on a disk or in a storage, and lets go of it exactly once. */
 export class Resources {
@@ -18,6 +19,7 @@ export class Resources {
   private readonly cleanups: ((keep: boolean) => Promise<void>)[] = [];
   private readonly inMemory: MemoryContent[] = [];
   private readonly publishers: (() => Promise<void>)[] = [];
+  private readonly stored: { aftermath: Aftermath; isKept: boolean }[] = [];
   private storing: AbortController | undefined;
   private publishing: Promise<unknown> | undefined;
   private isReleased = false;
@@ -66,6 +68,17 @@ export class Resources {
   publish(): Promise<unknown> | undefined {
     if (this.storing) this.publishing ??= this.publishAll(this.storing.signal);
     return this.publishing;
+  }
+
+  /** Has `aftermath` follow once all files are settled, if its own is marked as kept by then. */
+  track(aftermath: Aftermath): { isKept: boolean } {
+    const entry = { aftermath, isKept: false };
+    this.stored.push(entry);
+    return entry;
+  }
+
+  forgetAftermaths(): void {
+    for (const { aftermath } of this.stored) aftermath.forget();
   }
 
   /** The stored file is to be rolled back, even if the request succeeds. */
@@ -153,5 +166,7 @@ export class Resources {
         cleanup(keep).catch((error) => logError('Could not clean up an uploaded file', error)),
       ),
     );
+    const kept = this.stored.filter(({ isKept }) => isKept);
+    await Aftermath.follow(kept.map(({ aftermath }) => aftermath));
   }
 }

@@ -18,6 +18,8 @@ import { NameChecker } from './name-checker.js';
 
 /** Small fields that no parameter reads are kept all the same, for a multer engine or a log. */
 const UNREAD_BYTES_KEPT = 64 * 1024;
+/** Past that, those that a storage's `key` could use are still kept. */
+const SHORT_FIELD = 1024;
 
 /** Holds each part against the route's limits, as it arrives. */
 export class PartChecker {
@@ -123,7 +125,7 @@ export class PartChecker {
     }
     if (part.isFile || part.match) return;
     this.roomForUnread -= bytes;
-    if (this.roomForUnread < 0) part.skip();
+    if (this.roomForUnread < 0 && part.size > SHORT_FIELD) part.skip();
   }
 
   finish(part: IncomingPart): void {

@@ -18,6 +18,7 @@ import {
   streamedFileRule,
   type PartRule,
 } from '../options/part-rule.js';
+import { isStoredType } from '../options/part-target.js';
 import { storageNamed, type Settings } from '../options/settings.js';
 import { isRecord } from '../utils/type-guards.js';
 import { describeDeclaration, type Declaration } from './declaration.js';
@@ -28,7 +29,7 @@ import type { RouteMetadata } from './route-metadata.js';
 /** Turns a route's declarations into rules, and throws for any that cannot hold. */
 export function compileDeclarations(
   { declarations, hasBodyParameter }: RouteMetadata,
-  { limits, converters, storages, staging }: Settings,
+  { limits, converters, storage, storages, staging }: Settings,
   tools: DtoTools,
 ): DeclaredParts {
   const count = (kind: Declaration['kind']): number =>
@@ -60,15 +61,21 @@ export function compileDeclarations(
     if (rule.staged && !staging)
       throw new Error(`'${rule.name}' is staged, but the module has no staging option`);
     assertFitsLimits(rule, limits);
-    storageNamed(rule.storage ?? false, storages);
+    if (!storageNamed(rule.storage ?? storage, storages) && rule.isStored) {
+      throw new Error(
+        `'${rule.name}' is a StoredMultipartFile, but has no storage. Set storage in MultipartModule.forRoot(), in @Multipart() or in its options`,
+      );
+    }
   }
   return parts;
 }
 
 function rulesOf(declaration: Declaration): PartRule[] {
   switch (declaration.kind) {
-    case 'file':
-      return [fileRule(readText(declaration.name, 'the name'), ONE_FILE, declaration.options)];
+    case 'file': {
+      const rule = fileRule(readText(declaration.name, 'the name'), ONE_FILE, declaration.options);
+      return [{ ...rule, isStored: isStoredType(declaration.emittedType) }];
+    }
     case 'files': {
       const { name, options } = declaration;
       return [fileRule(name === undefined ? name : readText(name, 'the name'), FILE_LIST, options)];

@@ -4,7 +4,7 @@ import type { DtoTools } from '../dto/dto-tools.js';
 import { declaresFiles } from '../dto/read-shape.js';
 import type { RequestPartOptions } from '../interfaces/part-options.interface.js';
 import { isFileInterceptor } from '../nest/injection-metadata.js';
-import { normalizeEmittedType } from '../options/part-target.js';
+import { isStoredType, normalizeEmittedType } from '../options/part-target.js';
 import { describeError } from '../utils/client-text.js';
 import { describeDeclaration, type Declaration, type ParameterPlan } from './declaration.js';
 import { doubtsAboutProperties } from './doubtful-properties.js';
@@ -85,6 +85,7 @@ function* aboutRequestPart(
   tools: DtoTools,
 ): Iterable<string> {
   const { type, schema } = options as RequestPartOptions;
+  if (isStoredType(emittedType)) return;
   const emitted = normalizeEmittedType(emittedType);
   if (!type && !schema && emitted === Array) {
     yield 'the type of its items is erased, so nothing checks them. Write { type: [YourDto] }, { type: [String] } or { schema }.';

@@ -1,3 +1,4 @@
+import { S3Client } from '@aws-sdk/client-s3';
 import { badOption } from '../options/option-readers.js';
 import { ignoreAbsentModule } from '../utils/errno.js';
 
@@ -11,6 +12,24 @@ export async function loadPresigner(): Promise<typeof import('@aws-sdk/s3-reques
       cause: error,
     });
   }
+}
+
+/** A signature covers the host, so URLs for another need a client of their own. It sends nothing. */
+export function signerFor({ config }: S3Client, endpoint: string): S3Client {
+  const { region, credentials, forcePathStyle, requestHandler } = config;
+  const { requestChecksumCalculation, responseChecksumValidation } = config;
+  return new S3Client({
+    endpoint,
+    region,
+    credentials,
+    forcePathStyle,
+    requestHandler,
+    requestChecksumCalculation,
+    responseChecksumValidation,
+    // The SDK refuses these beside an endpoint, and would take them from the environment.
+    useDualstackEndpoint: false,
+    useFipsEndpoint: false,
+  });
 }
 
 const WEEK = 7 * 24 * 60 * 60;

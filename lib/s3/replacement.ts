@@ -14,7 +14,7 @@ import {
   type S3Objects,
   type Written,
 } from './s3-objects.js';
-import { RECORD_PREFIX, warnOfNoRecords } from './s3-records.js';
+import { recordFolderOf, warnOfNoRecords } from './s3-records.js';
 import { isRealVersion } from './s3-versions.js';
 import { WatchedWrite } from './watched-write.js';
 
@@ -111,7 +111,7 @@ export class Replacement {
   }
 
   private async writeRecord(text: string): Promise<void> {
-    const record: Companion = { key: RECORD_PREFIX + this.id };
+    const record: Companion = { key: recordFolderOf(this.objects) + this.id };
     this.record = record;
     try {
       record.reply = await this.objects.putText(record.key, text);

@@ -1,10 +1,11 @@
 import { Readable } from 'node:stream';
-import { GetObjectCommand } from '@aws-sdk/client-s3';
+import { GetObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import { contentDispositionOf, DOWNLOAD_CACHING } from '../download/download-headers.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
 import type {
   ByteRange,
   FileStat,
+  ListedFile,
   SignedUrlOptions,
 } from '../interfaces/file-storage.interface.js';
 import { readLifetime } from '../options/option-readers.js';
@@ -14,11 +15,14 @@ import { requireKey, type KeyedFiles } from '../storage/key-guard.js';
 import { withEtag } from '../storage/opened-version.js';
 import { mayBeStoredKey } from '../storage/storage-key.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
+import { listObjects } from './list-objects.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
 import { hasStatus } from './s3-call.error.js';
 import type { S3Objects, Written } from './s3-objects.js';
 
+/** Some servers take a backslash for a slash. */
+export const SEPARATOR = /[/\\]/;
 const DEFAULT_LIFETIME = 5 * 60 * 1000;
 const URL_OPTIONS = ['expiresIn', 'filename', 'disposition', 'contentType'];
 
@@ -29,21 +33,36 @@ export class S3Files implements KeyedFiles {
   constructor(
     private readonly objects: S3Objects,
     private readonly parts: PartOptions,
+    private readonly signer: S3Client,
   ) {}
 
   find(text: unknown): string | undefined {
+    const root = this.identityOf('');
     let key = text;
-    if (typeof text === 'string' && text.startsWith('s3://')) {
-      const prefix = `s3://${this.objects.bucket}/`;
-      key = text.startsWith(prefix) && text.slice(prefix.length);
+    if (typeof text === 'string' && text.startsWith('s3://'))
+      key = text.startsWith(root) && text.slice(root.length);
+    return this.isKey(key) ? key : undefined;
+  }
+
+  identityOf(key: string): string {
+    return `s3://${this.objects.bucket}/${this.wholeKey(key)}`;
+  }
+
+  async *list(prefix: string): AsyncIterable<ListedFile> {
+    const { objects } = this;
+    if (prefix.split(SEPARATOR).slice(0, -1).includes('..')) return;
+    for await (const object of listObjects(objects, this.wholeKey(prefix))) {
+      const key = object.key.slice(objects.prefix.length);
+      // Consoles make such objects to stand for folders.
+      const isFolder = key.endsWith('/') && object.size === 0;
+      if (this.isKey(key) && !isFolder) yield { ...object, key };
     }
-    return mayBeStoredKey(key, /[/\\]/) && !/^\/+$|(?:^|\/)\.(?:\/|$)/.test(key) ? key : undefined;
   }
 
   async open(key: string, range: ByteRange | undefined): Promise<Readable> {
     const Range = range && `bytes=${range.start}-${Number.isFinite(range.end) ? range.end : ''}`;
     try {
-      const body = await this.objects.open(key, { Range });
+      const body = await this.objects.open(this.wholeKey(key), { Range });
       return withEtag(body, body.etag);
     } catch (error) {
       if (hasStatus(error, 416)) return Readable.from([], { objectMode: false });
@@ -52,7 +71,7 @@ export class S3Files implements KeyedFiles {
   }
 
   async stat(key: string): Promise<FileStat | undefined> {
-    const head = await this.objects.head(key);
+    const head = await this.objects.head(this.wholeKey(key));
     if (!head) return undefined;
     const { ContentLength: size = 0, ContentType: contentType = OCTET_STREAM } = head;
     const stat = { size, contentType, etag: head.ETag!, lastModified: head.LastModified! };
@@ -61,17 +80,17 @@ export class S3Files implements KeyedFiles {
   }
 
   async put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
-    await putObject(this.objects, key, content, contentType, this.parts);
+    await putObject(this.objects, this.wholeKey(key), content, contentType, this.parts);
   }
 
   async delete(key: string): Promise<void> {
-    await this.objects.delete(key);
+    await this.objects.delete(this.wholeKey(key));
   }
 
   async signedUrl(keyOrLocation: string, options: SignedUrlOptions = {}): Promise<string> {
     this.warnOfUnknown(options);
     const key = await requireKey(this, keyOrLocation);
-    const { bucket, calls, params } = this.objects;
+    const { bucket, params } = this.objects;
     const { filename = key, expiresIn = DEFAULT_LIFETIME } = options;
     const isInline = options.disposition === 'inline';
     const type =
@@ -81,15 +100,24 @@ export class S3Files implements KeyedFiles {
     const command = new GetObjectCommand({
       RequestPayer: params.RequestPayer,
       Bucket: bucket,
-      Key: key,
+      Key: this.wholeKey(key),
       ResponseContentType: type,
       ResponseContentDisposition: contentDispositionOf(filename, disposition),
       ResponseCacheControl: DOWNLOAD_CACHING,
     });
     const { getSignedUrl } = await loadPresigner();
-    return getSignedUrl(calls.client, command, {
+    return getSignedUrl(this.signer, command, {
       expiresIn: toSeconds(readLifetime(expiresIn, 'expiresIn')),
     });
+  }
+
+  private wholeKey(key: string): string {
+    return this.objects.prefix + key;
+  }
+
+  private isKey(key: unknown): key is string {
+    if (!mayBeStoredKey(key, SEPARATOR) || /^\/+$|(?:^|\/)\.(?:\/|$)/.test(key)) return false;
+    return mayBeStoredKey(this.wholeKey(key), SEPARATOR);
   }
 }
 

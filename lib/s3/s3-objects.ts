@@ -54,14 +54,20 @@ export class S3Objects {
     readonly calls: S3Calls,
     readonly bucket: string,
     readonly params: S3ObjectParameters,
+    /** The storage's: empty, or ending in a slash. The keys that the calls take have it already. */
+    readonly prefix: string,
   ) {
     this.base = { ...accessOf(params), Bucket: bucket };
   }
 
   readonly sendWrite: SendWrite = (command, extraTime) => this.calls.send(command, { extraTime });
 
+  withParams(params: S3ObjectParameters): S3Objects {
+    return new S3Objects(this.calls, this.bucket, params, this.prefix);
+  }
+
   withoutCustomerKey(): S3Objects {
-    return new S3Objects(this.calls, this.bucket, accessOf(this.params));
+    return this.withParams(accessOf(this.params));
   }
 
   /** A key's location, for the log. */

@@ -1,31 +1,13 @@
 import { text } from 'node:stream/consumers';
-import { ListObjectsV2Command, type ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
 import { RESERVED_MARK } from '../content/temp-names.js';
 import { InterruptedUploads } from '../storage/upload-records.js';
-import { accessOf } from './object-parameters.js';
+import { listObjects } from './list-objects.js';
 import { hasStatus, ignoreNotFound } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
 /** Apart from the keys, so that a start can find them without listing the whole bucket. */
-export const RECORD_PREFIX = `${RESERVED_MARK}records/`;
-
-export async function* listObjects(
-  { calls, bucket, params }: S3Objects,
-  Prefix: string,
-): AsyncIterable<{ name: string; modified: number }> {
-  let ContinuationToken: string | undefined;
-  do {
-    const command = new ListObjectsV2Command({
-      ...accessOf(params),
-      Bucket: bucket,
-      Prefix,
-      ContinuationToken,
-    });
-    const page = await calls.send<ListObjectsV2CommandOutput>(command);
-    for (const { Key, LastModified } of page.Contents ?? [])
-      yield { name: Key!, modified: Number(LastModified) };
-    ContinuationToken = page.NextContinuationToken;
-  } while (ContinuationToken);
+export function recordFolderOf({ prefix }: S3Objects): string {
+  return `${prefix}${RESERVED_MARK}records/`;
 }
 
 /** Makes the function that logs a bucket's interrupted uploads. */
@@ -45,7 +27,8 @@ export function s3Sweep(objects: S3Objects): () => Promise<void> {
   return async () => {
     const records = [];
     try {
-      for await (const record of listObjects(plain, RECORD_PREFIX)) records.push(record);
+      for await (const { key, lastModified } of listObjects(plain, recordFolderOf(plain)))
+        records.push({ name: key, modified: Number(lastModified) });
     } catch (error) {
       if (!hasStatus(error, 403)) throw error;
       warnOfNoRecords(objects);
@@ -55,8 +38,8 @@ export function s3Sweep(objects: S3Objects): () => Promise<void> {
 }
 
 /** A client that may only use a prefix of its own goes on working without records. */
-export function warnOfNoRecords({ calls, bucket }: S3Objects): void {
-  calls.warnOnce(
-    `The S3 client may not use s3://${bucket}/${RECORD_PREFIX}, so an interrupted upload will not be logged.`,
+export function warnOfNoRecords(objects: S3Objects): void {
+  objects.calls.warnOnce(
+    `The S3 client may not use ${objects.show(recordFolderOf(objects))}, so an interrupted upload will not be logged.`,
   );
 }

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { S3Client } from '@aws-sdk/client-s3';
 import { STAGED_FOLDER } from '../content/temp-names.js';
 import type {
   ByteRange,
@@ -10,14 +11,12 @@ import { OCTET_STREAM } from '../parser/media-type.js';
 import { newTicketId } from '../staging/token.js';
 import { atMost } from '../utils/waiting.js';
 import type { PartOptions } from './held-upload.js';
+import { listObjects } from './list-objects.js';
 import { accessOf } from './object-parameters.js';
 import { putObject } from './s3-files.js';
-import { isVersion, S3Objects } from './s3-objects.js';
-import { listObjects } from './s3-records.js';
+import { isVersion, type S3Objects } from './s3-objects.js';
 import { isAmazon, tryUnsignedHeaders } from './unsigned-headers.js';
 import { GUARD_HEADERS, signUpload } from './upload-url.js';
-
-const PREFIX = `${STAGED_FOLDER}/`;
 
 /** A server that does not answer must not hold up a URL, which needs no call. */
 const TRIAL_WAIT = 5000;
@@ -32,12 +31,13 @@ export class S3StagingArea implements StagingArea {
   private wasLastWriteUnversioned = false;
 
   constructor(
-    { calls, bucket, params }: S3Objects,
+    shared: S3Objects,
     private readonly parts: PartOptions,
-    private readonly options: { guardHeaders: boolean },
+    private readonly options: { guardHeaders: boolean; signer: S3Client },
   ) {
+    const { params } = shared;
     const { ServerSideEncryption, SSEKMSKeyId } = params;
-    this.objects = new S3Objects(calls, bucket, {
+    this.objects = shared.withParams({
       ...accessOf(params),
       ServerSideEncryption,
       SSEKMSKeyId,
@@ -45,7 +45,7 @@ export class S3StagingArea implements StagingArea {
   }
 
   keyOf(name: string): string {
-    return PREFIX + name;
+    return `${this.objects.prefix}${STAGED_FOLDER}/${name}`;
   }
 
   /** Whether the last write got no version. Before a copy, that write is the claim on its file. */
@@ -78,8 +78,8 @@ export class S3StagingArea implements StagingArea {
 
   async list(folder?: string): Promise<string[]> {
     const names: string[] = [];
-    for await (const { name } of listObjects(this.objects, this.keyOf(folder ? `${folder}/` : '')))
-      names.push(name.slice(PREFIX.length));
+    for await (const { key } of listObjects(this.objects, this.keyOf(folder ? `${folder}/` : '')))
+      names.push(key.slice(this.keyOf('').length));
     return names;
   }
 
@@ -92,9 +92,10 @@ export class S3StagingArea implements StagingArea {
   async presign(name: string, size: number, expiresIn: number): Promise<DirectRequest> {
     const { objects } = this;
     const key = this.keyOf(name);
-    if (this.options.guardHeaders)
-      return signUpload(objects, key, { size, expiresIn, guards: GUARD_HEADERS });
-    const request = await signUpload(objects, key, { size, expiresIn });
+    const { guardHeaders, signer } = this.options;
+    if (guardHeaders)
+      return signUpload(objects, key, { size, expiresIn, signer, guards: GUARD_HEADERS });
+    const request = await signUpload(objects, key, { size, expiresIn, signer });
     if (!isAmazon(request.url)) await (this.trial ??= this.tryServer());
     return request;
   }

@@ -2,23 +2,24 @@ import type { PutObjectCommandInput } from '@aws-sdk/client-s3';
 import type { ExecutionContext } from '@nestjs/common';
 import { StorageConflictException } from '../exceptions/storage.exceptions.js';
 import type {
+  FileHome,
   IncomingFile,
   MultipartStorage,
   StorageKeyFactory,
 } from '../interfaces/storage.interface.js';
-import { chooseKey, storedTypeOf } from '../storage/storage-key.js';
+import { chooseKey } from '../storage/choose-key.js';
+import { storedTypeOf } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 import { claimRecordId, releaseRecordId } from '../storage/upload-records.js';
 import { CopiedUpload, takeCopyOffer } from './copied-upload.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { encodeMetadata, type S3ObjectParameters } from './object-parameters.js';
 import { UPLOAD_TAG } from './replacement.js';
-import type { S3Calls } from './s3-calls.js';
-import { S3Objects } from './s3-objects.js';
+import { SEPARATOR } from './s3-files.js';
+import type { S3Objects } from './s3-objects.js';
 import { S3Rollback } from './s3-rollback.js';
 
 export interface S3Target {
-  bucket: string;
   key?: StorageKeyFactory;
   params?:
     S3ObjectParameters | ((file: IncomingFile, context: ExecutionContext) => S3ObjectParameters);
@@ -26,18 +27,23 @@ export interface S3Target {
 
 /** Makes the `store` method of an S3 storage. */
 export function s3Store(
-  { bucket, key: keyOf, params }: S3Target,
-  calls: S3Calls,
+  target: S3Target,
+  shared: S3Objects,
+  home: FileHome,
   parts: PartOptions,
 ): MultipartStorage['store'] {
+  const { params } = target;
+  const { calls, bucket, prefix } = shared;
+  const separator = prefix ? SEPARATOR : undefined;
   return async (content, file, context, signal, upload) => {
     const staged = await takeCopyOffer(content, calls.client);
-    const choice = await chooseKey({ key: keyOf }, file, context, upload);
-    const { key, isChosen, fieldName, whenChecked } = choice;
+    const choice = await chooseKey(target, file, context, upload, separator);
+    const { isChosen, fieldName, whenChecked } = choice;
+    const key = prefix + choice.key;
     // Proxies and some servers resolve `.` and `..` in a URL, which would lead to another key.
     if (key.split('/').includes('.')) throw new Error("the key has a '.' segment");
     const own = (typeof params === 'function' ? params(file, context) : params) ?? {};
-    const objects = new S3Objects(calls, bucket, own);
+    const objects = shared.withParams(own);
     const location = `s3://${bucket}/${key}`;
 
     async function prepareWrite(input: PutObjectCommandInput): Promise<HeldUpload | CopiedUpload> {
@@ -50,7 +56,7 @@ export function s3Store(
       return held;
     }
 
-    return storeExclusively(choice, { location }, async () => {
+    return storeExclusively(choice, { location }, home, async () => {
       const id = isChosen ? claimRecordId() : undefined;
       const write = await prepareWrite({
         ContentType: storedTypeOf(file, upload),
@@ -65,7 +71,7 @@ export function s3Store(
       const rollback = new S3Rollback(objects, key, write, id);
       const details: Record<string, unknown> = { bucket, key };
       return {
-        key,
+        key: choice.key,
         details,
         open: () => objects.open(key),
         async publish() {

@@ -4,6 +4,7 @@ import type { FileStorage } from '../interfaces/file-storage.interface.js';
 import type { Size } from '../interfaces/limits.interface.js';
 import type { IncomingFile, StorageKeyFactory } from '../interfaces/storage.interface.js';
 import {
+  badOption,
   optionCheck,
   readBoolean,
   readFunction,
@@ -15,11 +16,13 @@ import {
   within,
 } from '../options/option-readers.js';
 import { withConcurrency } from '../storage/concurrency.js';
-import { guardKeys } from '../storage/key-guard.js';
+import { guardKeys, homeOf } from '../storage/key-guard.js';
+import { isReserved, mayBeStoredKey } from '../storage/storage-key.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
 import type { S3ObjectParameters } from './object-parameters.js';
+import { signerFor } from './presigner.js';
 import { S3Calls } from './s3-calls.js';
-import { S3Files } from './s3-files.js';
+import { S3Files, SEPARATOR } from './s3-files.js';
 import { S3Objects } from './s3-objects.js';
 import { s3Sweep } from './s3-records.js';
 import { S3StagingArea } from './s3-staging.js';
@@ -30,6 +33,10 @@ import { socketsForUploads } from './socket-pool.js';
 export interface S3StorageOptions {
   client: S3Client;
   bucket: string;
+  /** A folder in the bucket. Keys are relative to it, and records and staged files lie in it too. */
+  prefix?: string;
+  /** The address in signed URLs, if browsers reach the bucket under another than the client's. */
+  publicEndpoint?: string;
   /** The object's key. Default: a random name. */
   key?: StorageKeyFactory;
   params?:
@@ -52,6 +59,8 @@ const MIN_PART_SIZE = 5 * 1024 * 1024;
 const READERS = {
   client: optionCheck('an S3Client', (value) => hasMethod(value, 'send')),
   bucket: readText,
+  prefix: readPrefix,
+  publicEndpoint: optionCheck<string>("a URL such as 'https://files.example.com'", isEndpoint),
   key: readFunction,
   params: optionCheck(
     'an object or a function',
@@ -63,6 +72,19 @@ const READERS = {
   guardHeaders: readBoolean,
 };
 
+/** It ends in a slash, or the storage at `a` would reach the one at `ab`. */
+function readPrefix(value: unknown, key: string): string {
+  const folder = readText(value, key).replace(/\/$/, '');
+  const hasBadName = folder.split('/').some((name) => name === '' || name === '.');
+  if (hasBadName || isReserved(folder) || !mayBeStoredKey(folder, SEPARATOR))
+    throw badOption(key, "a folder such as 'avatars/'", value);
+  return `${folder}/`;
+}
+
+function isEndpoint(value: unknown): boolean {
+  return typeof value === 'string' && /^https?:\/\/[^?#@]+$/.test(value) && URL.canParse(value);
+}
+
 /**
  * Streams files to S3, or a server like it, without touching the local disk.
  * `file.location` is `s3://bucket/key`; `file.storageDetails` has `bucket`, `key` and `etag`.
@@ -72,12 +94,14 @@ const READERS = {
  */
 export function s3Storage(
   options: S3StorageOptions,
-): FileStorage & Required<Pick<FileStorage, 'signedUrl'>> {
+): FileStorage & Required<Pick<FileStorage, 'signedUrl' | 'list'>> {
   const {
     partSize = MIN_PART_SIZE,
     queueSize = 2,
     timeout = 30_000,
     guardHeaders = false,
+    prefix = '',
+    publicEndpoint,
   } = within('s3Storage()', () => {
     READERS.client(options?.client, 'client');
     READERS.bucket(options.bucket, 'bucket');
@@ -88,14 +112,15 @@ export function s3Storage(
   const { client, bucket, params } = options;
   const calls = new S3Calls(client, timeout);
   // A function of a file has no file to be asked about here.
-  const shared = new S3Objects(calls, bucket, typeof params === 'object' ? params : {});
-  const files = new S3Files(shared, { partSize, queueSize });
+  const shared = new S3Objects(calls, bucket, typeof params === 'object' ? params : {}, prefix);
+  const signer = publicEndpoint ? signerFor(client, publicEndpoint) : client;
+  const files = new S3Files(shared, { partSize, queueSize }, signer);
   const storage: ReturnType<typeof s3Storage> = {
     ...guardKeys(files),
     signedUrl: (key, more) => files.signedUrl(key, more),
-    stagingArea: new S3StagingArea(shared, { partSize, queueSize }, { guardHeaders }),
+    stagingArea: new S3StagingArea(shared, { partSize, queueSize }, { guardHeaders, signer }),
     ...(options.key && { sweep: s3Sweep(shared) }),
-    store: s3Store(options, calls, { partSize, queueSize }),
+    store: s3Store(options, shared, homeOf(files), { partSize, queueSize }),
   };
   return withConcurrency(storage, () => socketsForUploads(client));
 }

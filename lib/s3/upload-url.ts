@@ -1,4 +1,4 @@
-import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import type { DirectRequest } from '../interfaces/file-storage.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { loadPresigner, toSeconds } from './presigner.js';
@@ -18,6 +18,8 @@ export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range'
 export interface UploadTerms {
   readonly size: number;
   readonly expiresIn: number;
+  /** Default: the storage's own client. */
+  readonly signer?: S3Client;
   /** Signed as headers, which the client must send. In the query, they would guard nothing. */
   readonly guards?: Readonly<Record<string, string>>;
 }
@@ -26,7 +28,7 @@ export interface UploadTerms {
 export async function signUpload(
   { calls, bucket, params }: S3Objects,
   key: string,
-  { size, expiresIn, guards = {} }: UploadTerms,
+  { size, expiresIn, signer = calls.client, guards = {} }: UploadTerms,
 ): Promise<DirectRequest> {
   const command = new PutObjectCommand({
     ...params,
@@ -52,7 +54,7 @@ export async function signUpload(
     if (value) headers[header] = value;
   }
   const { getSignedUrl } = await loadPresigner();
-  const url = await getSignedUrl(calls.client, command, {
+  const url = await getSignedUrl(signer, command, {
     expiresIn: toSeconds(expiresIn),
     signableHeaders: new Set(['content-length', ...Object.keys(headers)]),
     unhoistableHeaders: new Set(Object.keys(guards)),

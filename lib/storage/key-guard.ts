@@ -1,10 +1,17 @@
 import type { Readable } from 'node:stream';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
-import type { ByteRange, FileStat, FileStorage } from '../interfaces/file-storage.interface.js';
+import type {
+  ByteRange,
+  FileStat,
+  FileStorage,
+  ListedFile,
+} from '../interfaces/file-storage.interface.js';
+import type { FileHome } from '../interfaces/storage.interface.js';
+import { badOption } from '../options/option-readers.js';
 import { unknownOptionWarner } from '../options/unknown-options.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { readPutContent } from './put-content.js';
-import { isReserved, safeContentType, typeOfKey } from './storage-key.js';
+import { isReserved, MAX_KEY_BYTES, safeContentType, typeOfKey } from './storage-key.js';
 
 /** A storage's files. It is asked only for keys that `guardKeys` has let through. */
 export interface KeyedFiles {
@@ -14,16 +21,25 @@ export interface KeyedFiles {
   stat(key: string): Promise<FileStat | undefined>;
   put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void>;
   delete(key: string): Promise<void>;
+  /** It leaves out what `find` would not let through. */
+  list(prefix: string): AsyncIterable<ListedFile>;
+  /** The same for every spelling of a key, and for no file of another storage. */
+  identityOf(key: string): string | Promise<string>;
 }
 
 /** Makes our own files, and whatever lies outside the storage, files that do not exist. */
 export function guardKeys(
   files: KeyedFiles,
-): Pick<FileStorage, 'open' | 'stat' | 'put' | 'delete'> {
+): Required<Pick<FileStorage, 'open' | 'stat' | 'put' | 'delete' | 'list'>> {
   const warnOfUnknown = unknownOptionWarner('put()', ['contentType']);
   return {
     open: async (text, range) => files.open(await requireKey(files, text), range),
     delete: async (text) => files.delete(await requireKey(files, text)),
+    async *list(prefix = '') {
+      if (typeof prefix !== 'string') throw badOption('list(): prefix', 'text', prefix);
+      const isPossible = !/[\0\p{Cs}]/u.test(prefix) && Buffer.byteLength(prefix) <= MAX_KEY_BYTES;
+      if (isPossible) yield* files.list(prefix);
+    },
     async stat(text) {
       const key = await files.find(text);
       return key === undefined ? undefined : files.stat(key);
@@ -38,6 +54,16 @@ export function guardKeys(
       }
       const contentType = options?.contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM);
       await files.put(key, content, contentType);
+    },
+  };
+}
+
+export function homeOf(files: KeyedFiles): FileHome {
+  return {
+    delete: async (text) => files.delete(await requireKey(files, text)),
+    async identify(text) {
+      const key = await files.find(text);
+      return key === undefined ? undefined : files.identityOf(key);
     },
   };
 }

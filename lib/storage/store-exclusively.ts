@@ -1,10 +1,10 @@
 import { StorageConflictException } from '../exceptions/storage.exceptions.js';
-import type { StoredFile } from '../interfaces/storage.interface.js';
+import type { FileHome, StoredFile } from '../interfaces/storage.interface.js';
 import { logError } from '../utils/logger.js';
-import type { KeyChoice } from './storage-key.js';
+import type { KeyChoice } from './choose-key.js';
 
 /** A file that has been written in full, but is not under its key yet. */
-export interface PreparedFile extends Required<Omit<StoredFile, 'location'>> {
+export interface PreparedFile extends Required<Omit<StoredFile, 'location' | 'home'>> {
   /** Puts it under its key. Whether that fails or is never called, `remove` cleans up. */
   publish(): Promise<void>;
 }
@@ -25,6 +25,7 @@ const claims = new Map<string, Promise<unknown> | undefined>();
 export async function storeExclusively(
   { fieldName, whenChecked, failEarly, inTurn }: KeyChoice,
   { location, identity = location }: Place,
+  home: FileHome,
   prepare: () => Promise<PreparedFile>,
 ): Promise<StoredFile> {
   await claims.get(identity);
@@ -64,6 +65,7 @@ export async function storeExclusively(
     location,
     key,
     details,
+    home,
     open: () => prepared.open(),
     keep: () => settle(() => (isPublished ? prepared.keep() : prepared.remove())),
     remove,

@@ -2,6 +2,7 @@ import type { INestApplication } from '@nestjs/common';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
 import { shapesWithin, type DtoShape } from '../dto/dto-shape.js';
 import { loadDtoTools } from '../dto/dto-tools.js';
+import { StoredMultipartFile } from '../form/stored-file.js';
 import { ModuleImport } from '../nest/module-import.js';
 import { markOperation } from '../nest/swagger-metadata.js';
 import { optionsOfPipes } from '../nest/validation-pipe.js';
@@ -66,8 +67,16 @@ export async function createMultipartDocument(
       describeOperation(operation, route, context);
     }
   }
+  if (routes.some(({ parts }) => parts.allRules.some((rule) => rule.isStored)))
+    dropUnused(StoredMultipartFile.name, document);
   warnIfMinified(shapes.flat());
   return document;
+}
+
+/** `@ApiProperty()` makes a component of a property's class, which we then describe as a file. */
+function dropUnused(name: string, document: OpenAPIObject): void {
+  if (!JSON.stringify(document).includes(`/schemas/${name}"`))
+    delete document.components?.schemas?.[name];
 }
 
 function registryOf(app: INestApplication): RouteRegistry {

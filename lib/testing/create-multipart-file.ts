@@ -1,10 +1,12 @@
 import mime from 'mime-types';
 import { MemoryContent } from '../content/content.js';
+import { Aftermath } from '../form/aftermath.js';
 import { UploadedFile } from '../form/file.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { PartHead } from '../parser/part-head.js';
+import { memoryStorage } from './memory.storage.js';
 
 /** Options of `createMultipartFile`. */
 export interface TestFileOptions extends Partial<
@@ -21,8 +23,8 @@ export interface TestFileOptions extends Partial<
   headers?: Record<string, string>;
 }
 
-/** What each file was made from, so that a form can make it again under its own name. */
-export const optionsOfFile = new WeakMap<MultipartFile, TestFileOptions>();
+/** Lets a form make a file again, under its own name. */
+export const remakers = new WeakMap<MultipartFile, (fieldName: string) => UploadedFile>();
 
 /**
  * A real `MultipartFile`, held in memory, for tests that need no HTTP.
@@ -31,6 +33,18 @@ export const optionsOfFile = new WeakMap<MultipartFile, TestFileOptions>();
  * const cover = createMultipartFile({ originalFilename: 'cover.png', content: png });
  */
 export function createMultipartFile(options: TestFileOptions = {}): MultipartFile {
+  const { key, location = key } = options;
+  // Its request never ends, so nothing is deleted or called.
+  return buildFile(
+    options,
+    location === undefined ? undefined : new Aftermath(memoryStorage(), { key, location }),
+  );
+}
+
+export function buildFile(
+  options: TestFileOptions,
+  aftermath: Aftermath | undefined,
+): UploadedFile {
   const { content = '', fieldName = 'file', originalFilename = 'file', headers } = options;
   const contentType = options.contentType ?? (mime.lookup(originalFilename) || OCTET_STREAM);
   const head = PartHead.of(fieldName, originalFilename, {
@@ -38,9 +52,9 @@ export function createMultipartFile(options: TestFileOptions = {}): MultipartFil
     ...headers,
   });
   const bytes = Buffer.from(content);
-  const facts = { ...options, size: bytes.length };
+  const facts = { ...options, size: bytes.length, aftermath };
   const memory = new MemoryContent([bytes]);
   const file = new UploadedFile(head, facts, memory, new ReadTracker(), { preserveFilename: true });
-  optionsOfFile.set(file, options);
+  remakers.set(file, (name) => buildFile({ ...options, fieldName: name }, aftermath));
   return file;
 }

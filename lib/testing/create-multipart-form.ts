@@ -9,7 +9,7 @@ import type {
 } from '../interfaces/part.interface.js';
 import { defaultSettings } from '../options/settings.js';
 import { PartHead } from '../parser/part-head.js';
-import { createMultipartFile, optionsOfFile } from './create-multipart-file.js';
+import { remakers } from './create-multipart-file.js';
 
 /** Text, or a file from `createMultipartFile`. */
 export type TestFormValue = string | number | boolean | MultipartFile;
@@ -41,8 +41,8 @@ function toPart(fieldName: string, value: TestFormValue): FormPart {
     return new Field(PartHead.of(fieldName, undefined, {}), [Buffer.from(String(value))]);
   }
   if (value.fieldName === fieldName) return value as FormPart;
-  const options = optionsOfFile.get(value);
-  if (!options)
+  const remake = remakers.get(value);
+  if (!remake)
     throw new TypeError(`The file under '${fieldName}' is not from createMultipartFile()`);
-  return createMultipartFile({ ...options, fieldName }) as FormPart;
+  return remake(fieldName);
 }

@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import etag from 'etag';
 import { streamOf } from '../content/content.js';
@@ -7,14 +7,16 @@ import type {
   ByteRange,
   FileStat,
   FileStorage,
+  ListedFile,
   StagingArea,
 } from '../interfaces/file-storage.interface.js';
 import type { StorageKeyFactory } from '../interfaces/storage.interface.js';
 import { readFunction, readOptions, within } from '../options/option-readers.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { chooseKey } from '../storage/choose-key.js';
 import { withConcurrency } from '../storage/concurrency.js';
-import { guardKeys, type KeyedFiles } from '../storage/key-guard.js';
-import { chooseKey, mayBeStoredKey, storedTypeOf } from '../storage/storage-key.js';
+import { guardKeys, homeOf, type KeyedFiles } from '../storage/key-guard.js';
+import { mayBeStoredKey, storedTypeOf } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 
 /** Options of `memoryStorage`. */
@@ -39,19 +41,21 @@ let lastId = 0;
  * @example
  * MultipartModule.forRoot({ storages: { avatars: memoryStorage() } });
  */
-export function memoryStorage(options: MemoryStorageOptions = {}): FileStorage {
+export function memoryStorage(
+  options: MemoryStorageOptions = {},
+): FileStorage & Required<Pick<FileStorage, 'list'>> {
   within('memoryStorage()', () => readOptions(options, { key: readFunction }));
   lastId++;
   const files = new MemoryFiles(`memory://${lastId}/`);
   const guarded = guardKeys(files);
   const { entries, prefix } = files;
-  const storage: FileStorage = {
+  const storage: ReturnType<typeof memoryStorage> = {
     ...guarded,
     stagingArea: memoryStagingArea(),
     async store(content, file, context, _signal, upload) {
       const choice = await chooseKey(options, file, context, upload);
       const { key } = choice;
-      return storeExclusively(choice, { location: prefix + key }, async () => {
+      return storeExclusively(choice, { location: prefix + key }, homeOf(files), async () => {
         const entry = await entryOf(content, storedTypeOf(file, upload));
         let undo: (() => unknown) | undefined;
         return {
@@ -100,6 +104,21 @@ class MemoryFiles implements KeyedFiles {
 
   delete(key: string): Promise<void> {
     return Promise.resolve(void this.entries.delete(key));
+  }
+
+  list(prefix: string): AsyncIterable<ListedFile> {
+    return Readable.from(this.filesUnder(prefix));
+  }
+
+  identityOf(key: string): string {
+    return this.prefix + key;
+  }
+
+  private *filesUnder(prefix: string): Iterable<ListedFile> {
+    for (const [key, { facts }] of this.entries) {
+      const { size, lastModified } = facts;
+      if (key.startsWith(prefix)) yield { key, size, lastModified };
+    }
   }
 }
 

@@ -10,7 +10,7 @@ import { originalFilenameOf } from '../form/file.js';
 import { safeFilename } from '../form/filename.js';
 import type { FormContext } from '../form/form.js';
 import { fieldsOfJson } from '../form/json-fields.js';
-import { fileTypeOf, type Field } from '../form/part.js';
+import { DroppedField, fileTypeOf, type Field } from '../form/part.js';
 import type { MultipartPolicy } from '../interfaces/policy.interface.js';
 import type { IncomingFile, MultipartStorage } from '../interfaces/storage.interface.js';
 import type { Limits } from '../options/limits.js';
@@ -28,6 +28,7 @@ import { TransformedFeed } from '../reading/transformed-feed.js';
 import { formContextOf, type Route } from '../routes/route.js';
 import { quote } from '../utils/client-text.js';
 import { logger } from '../utils/logger.js';
+import { KeyFields } from './key-fields.js';
 import type { Claimant, Redeemer, Staging } from './staging.js';
 
 export interface RequestRules {
@@ -56,6 +57,7 @@ export class BodyReading implements Claimant {
   private readonly sentFields: Field[] = [];
   private jsonFields: Field[] | undefined;
   private fieldsForPolicy: AskedFields | undefined;
+  private fieldsForKeys: KeyFields | undefined;
 
   constructor(
     readonly route: Route,
@@ -119,7 +121,13 @@ export class BodyReading implements Claimant {
     return this.policy?.acceptFile !== undefined;
   }
 
+  get keyFields(): KeyFields {
+    return (this.fieldsForKeys ??= new KeyFields(this.fieldsSoFar, this.formContext));
+  }
+
+  /** Throws if a key has been chosen without it. */
   rememberField(field: Field): void {
+    this.fieldsForKeys?.assertInTime(field);
     this.sentFields.push(field);
     const asked = this.fieldsForPolicy?.outdatedBy(field);
     if (asked !== undefined) warnOfLateField(this.route, asked);
@@ -186,12 +194,13 @@ export class BodyReading implements Claimant {
   /** For a storage. Names that cannot be nested are no error on every route, so they stay flat. */
   nestedFields(): Record<string, unknown> {
     const tree = new FieldTree(this.reader.checker.limits);
+    const fields = this.fieldsSoFar.filter((field) => !(field instanceof DroppedField));
     try {
-      for (const field of this.fieldsSoFar) tree.add(field.fieldName, field.value);
+      for (const field of fields) tree.add(field.fieldName, field.value);
       return tree.build();
     } catch (error) {
       if (!(error instanceof MultipartException)) throw error;
-      return Object.fromEntries(this.fieldsSoFar.map((field) => [field.fieldName, field.value]));
+      return Object.fromEntries(fields.map((field) => [field.fieldName, field.value]));
     }
   }
 

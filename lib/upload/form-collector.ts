@@ -76,7 +76,7 @@ export class FormCollector {
     const content = stored ? stored.content : await spool(feed, reading);
     const { part, head, size, detectedType, digest, image } = feed;
     const facts = { size, detectedType, digest, image, ...(stored && stored.facts) };
-    return () => this.addFile(part, facts, content, head);
+    return () => this.addFile(part, facts, content, head, stored ? stored.reads : undefined);
   }
 
   /** Values are bounded by the limits for fields instead. */
@@ -86,7 +86,7 @@ export class FormCollector {
 
   private addField({ head, isSkipped, size }: IncomingPart, chunks: Buffer[]): void {
     const field = isSkipped ? new DroppedField(head, size) : new Field(head, chunks);
-    if (!isSkipped) this.reading.rememberField(field);
+    this.reading.rememberField(field);
     this.inFlight.inOrder(() => this.add(field, head));
   }
 
@@ -95,9 +95,10 @@ export class FormCollector {
     facts: FileFacts,
     content: Content,
     described = head,
+    reads = this.reading.resources.reads,
   ): void {
-    const { route, resources, reporter } = this.reading;
-    const file = new UploadedFile(described, facts, content, resources.reads, route.settings);
+    const { route, reporter } = this.reading;
+    const file = new UploadedFile(described, facts, content, reads, route.settings);
     if (route.settings.strict && file.location !== undefined) file.hidePlace();
     reporter.file(file, content.place);
     this.add(file, head);

@@ -16,5 +16,5 @@ export async function settleFirst(resources: Resources, routeLabel: string): Pro
   if (!(await atMost(HANDLER_WAIT, resources.whenReleased())))
     warn('its handler was still running');
   else if (!(await atMost(STORAGE_WAIT, resources.whenCleanedUp())))
-    warn('a storage was still at work');
+    warn('a storage, or an onKept() callback, was still at work');
 }

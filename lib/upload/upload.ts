@@ -30,11 +30,14 @@ export const UPLOAD = new RequestSlot<Upload>('upload');
 export class Upload implements OutcomeOwner {
   readonly outcome: Outcome;
   readonly resources: Resources;
+  /** What the app's code gets while the body is read. It is a copy, by which such code is known. */
+  private readonly context: ExecutionContext;
   private readonly exchange: Exchange;
   /** Set for a JSON body: its tokens, which are read in its place. */
   private tokens: SubstituteBody | undefined;
   private isForGuard = false;
   private hasPlace = false;
+  private isChecked = false;
   private reading: BodyReading | undefined;
   /** Outlasts `reading`, so that a shutdown can still cut its drain. */
   private body: BodySource | undefined;
@@ -47,10 +50,11 @@ export class Upload implements OutcomeOwner {
 
   constructor(
     readonly route: Route,
-    private readonly context: ExecutionContext,
+    context: ExecutionContext,
     private readonly shared: SharedByUploads,
     private readonly onGone: (upload: Upload) => void,
   ) {
+    this.context = copyOf(context);
     this.exchange = new Exchange(context);
     const memory = new MemoryShare(route.settings.maxInMemorySize, shared.memory);
     this.resources = new Resources(memory, shared.lanes);
@@ -130,13 +134,30 @@ export class Upload implements OutcomeOwner {
 
   /** Throws unless the form has the names that the route declares. Only then are keys touched. */
   checkAndPublish(form: Form): Promise<void> {
-    return (this.checking ??= this.check(form));
+    this.checking ??= this.check(form).finally(() => {
+      this.isChecked = true;
+    });
+    return this.checking;
   }
 
   /** Throws if the files may be gone already, which can happen while a guard is slow. */
   assertLive(): void {
     if (this.abortedWith) throw this.abortedWith;
     if (this.outcome.isReleased) throw new UploadAbortedException();
+  }
+
+  /** Throws for code that the form is waiting for, which would in turn wait for the form. */
+  assertIsAskedFromOutside(context: ExecutionContext): void {
+    if (context !== this.context || this.isChecked) return;
+    throw new Error(
+      'MultipartResolver would wait for ever here, since the form waits for this code. ' +
+        'In key(), read the fields from its third argument: key: (file, context, { fields }) => …. ' +
+        "A policy's acceptFile() gets them as its second.",
+    );
+  }
+
+  handlerRetried(): void {
+    this.resources.forgetAftermaths();
   }
 
   handlerEnded(): void {
@@ -266,4 +287,9 @@ export class Upload implements OutcomeOwner {
     this.outcome.interrupt = undefined;
     ARGUMENT.set(this.exchange.request, undefined);
   }
+}
+
+function copyOf(context: ExecutionContext): ExecutionContext {
+  const prototype = Object.getPrototypeOf(context) as object;
+  return Object.assign(Object.create(prototype) as object, context);
 }

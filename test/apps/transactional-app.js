@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Get, Post, Query } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
-import { ClsPluginTransactional, TransactionHost } from '@nestjs-cls/transactional';
+import { ClsPluginTransactional, Transactional, TransactionHost } from '@nestjs-cls/transactional';
 import { ClsModule } from 'nestjs-cls';
 import { diskStorage, MultipartEvents, MultipartFile, MultipartModule } from 'nestjs-multipart';
 import sqlite from 'node-sqlite3-wasm';
@@ -40,14 +40,28 @@ const endings = [];
 
 class Files {
   save(file, owner) {
+    file.replaces('earlier');
+    file.onKept(() => endings.push('onKept'));
     return app
       .get(TransactionHost)
       .tx.run('INSERT INTO files VALUES (?, ?)', [file.location, owner]);
   }
   state() {
     const content = readFileSync(join(directory, 'key'), 'utf8');
-    return { content, rows: db.all('SELECT * FROM files').length, endings };
+    return {
+      content,
+      files: readdirSync(directory).sort(),
+      rows: db.all('SELECT * FROM files').length,
+      endings,
+    };
   }
+}
+
+const isInDecorator = process.env.TRANSACTION === 'decorator';
+if (isInDecorator) {
+  const method = Object.getOwnPropertyDescriptor(Files.prototype, 'save');
+  Transactional()(Files.prototype, 'save', method);
+  Object.defineProperty(Files.prototype, 'save', method);
 }
 
 const app = await createApp({
@@ -62,16 +76,18 @@ const app = await createApp({
   controllers: [
     decorate(Files, { save: [Post(), MultipartFile('f'), Query('owner')], state: [Get()] }),
   ],
-  providers: [
-    {
-      provide: APP_INTERCEPTOR,
-      inject: [TransactionHost],
-      useFactory: (host) => ({
-        intercept: (_context, next) =>
-          from(host.withTransaction(() => lastValueFrom(next.handle()))),
-      }),
-    },
-  ],
+  providers: isInDecorator
+    ? []
+    : [
+        {
+          provide: APP_INTERCEPTOR,
+          inject: [TransactionHost],
+          useFactory: (host) => ({
+            intercept: (_context, next) =>
+              from(host.withTransaction(() => lastValueFrom(next.handle()))),
+          }),
+        },
+      ],
 });
 app
   .get(MultipartEvents)

@@ -17,11 +17,14 @@ import {
 import { memoryStorage } from 'nestjs-multipart/testing';
 import { scratchDir, startApp } from '../support/app.js';
 import { file } from '../support/body.js';
-import { itIsAFileStorage } from '../support/file-storage-contract.js';
+import { expectToListMany, itIsAFileStorage } from '../support/file-storage-contract.js';
 import { routeOf } from '../support/forms.js';
 import { startStoring } from '../support/storage-contract.js';
 
 describe('diskStorage', () => {
+  it('lists more than 1,000 files', () =>
+    expectToListMany(diskStorage({ directory: scratchDir() })));
+
   itIsAFileStorage(async () => {
     const [directory, elsewhere] = [scratchDir(), scratchDir()];
     const own = ['temp-00000000-1-', 'backup-00000000-1-', '00000000-1-'].map(
@@ -55,6 +58,8 @@ describe('diskStorage', () => {
 
 describe('memoryStorage', () => {
   itIsAFileStorage(async () => ({ storage: memoryStorage(), forbidden: ['/etc/hostname'] }));
+
+  it('lists more than 1,000 files', () => expectToListMany(memoryStorage()));
 
   it('rolls a replaced file back', async () => {
     const storage = memoryStorage({ key: () => 'a' });

@@ -10,7 +10,13 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
-import { diskStorage, MultipartEvents, MultipartFile, MultipartModule } from 'nestjs-multipart';
+import {
+  diskStorage,
+  MultipartEvents,
+  MultipartFile,
+  MultipartModule,
+  StoredMultipartFile,
+} from 'nestjs-multipart';
 import { catchError, concatMap, from, lastValueFrom, map, of, race, retry, throwError } from 'rxjs';
 import { adapter, eventually, filesIn, scratchDir, startApp } from '../support/app.js';
 import { encode, file } from '../support/body.js';
@@ -29,10 +35,12 @@ const WAYS = [
 type Way = (typeof WAYS)[number];
 type Handler = (upload: MultipartFile) => unknown;
 
-/** An app whose one key holds 'old', with the interceptors registered in one way. */
+/** An app whose one key holds 'old', with the interceptors registered in one way. An upload also replaces `earlier`. */
 async function start(way: Way, interceptors: NestInterceptor[], handler: Handler) {
   const directory = scratchDir();
   writeFileSync(join(directory, 'key'), 'old');
+  writeFileSync(join(directory, 'earlier'), 'earlier');
+  const endings: string[] = [];
   const only = (chosen: Way) => (way === chosen ? interceptors : []);
   const providers = (chosen: Way) =>
     only(chosen).map((useValue) => ({ provide: APP_INTERCEPTOR, useValue }));
@@ -45,7 +53,9 @@ async function start(way: Way, interceptors: NestInterceptor[], handler: Handler
   class Files {
     @Post()
     @UseInterceptors(...only('@UseInterceptors on the route'))
-    save(@MultipartFile('f') upload: MultipartFile) {
+    save(@MultipartFile('f') upload: StoredMultipartFile) {
+      upload.replaces('earlier');
+      upload.onKept(() => endings.push('onKept'));
       return handler(upload);
     }
   }
@@ -56,7 +66,6 @@ async function start(way: Way, interceptors: NestInterceptor[], handler: Handler
     modules: (tempDir) => [Before, MultipartModule.forRoot({ tempDir, storage }), After],
     configure: (nest) => nest.useGlobalInterceptors(...only('useGlobalInterceptors')),
   });
-  const endings: string[] = [];
   app.nest
     .get(MultipartEvents)
     .subscribe(({ type }) => /completed|failed/.test(type) && endings.push(type));
@@ -66,13 +75,15 @@ async function start(way: Way, interceptors: NestInterceptor[], handler: Handler
     /** The content under the key, and the events, once everything has ended. */
     async result() {
       await app.close();
-      expect(filesIn(directory)).toEqual(['key']);
+      expect(filesIn(directory).sort()).toEqual(
+        endings.includes('completed') ? ['key'] : ['earlier', 'key'],
+      );
       return [readFileSync(join(directory, 'key'), 'utf8'), ...endings];
     },
   };
 }
 
-const KEPT = ['new', 'completed'];
+const KEPT = ['new', 'completed', 'onKept'];
 const ROLLED_BACK = ['old', 'failed'];
 const succeeds = () => 'saved';
 const throws = () => Promise.reject(new Error('handler'));
@@ -169,15 +180,34 @@ describe.each(WAYS)('with an interceptor in %s', (way) => {
   });
 });
 
-it.each([
-  ['an owner who exists', 1, 201, { content: 'new', rows: 1, endings: ['completed'] }],
-  ['a deferred constraint that fails', 2, 500, { content: 'old', rows: 0, endings: ['failed'] }],
-])('agrees with the COMMIT of nestjs-cls for %s', async (_title, owner, status, state) => {
-  const directory = scratchDir();
-  writeFileSync(join(directory, 'key'), 'old');
-  const command = [process.execPath, 'test/apps/transactional-app.js'];
-  const { port } = await startChild(command, { ADAPTER: adapter, DIRECTORY: directory });
-  const answer = await send(port, `/?owner=${owner}`, { body: encode([file('f', 'new')]) });
-  expect(answer.status).toBe(status);
-  await eventually(async () => expect((await send(port, '/')).body).toEqual(state));
-});
+describe.each(['interceptor', 'decorator'])(
+  'with the transaction of nestjs-cls in its %s',
+  (place) => {
+    it.each([
+      [
+        'an owner who exists',
+        1,
+        201,
+        { content: 'new', files: ['key'], rows: 1, endings: ['completed', 'onKept'] },
+      ],
+      [
+        'a deferred constraint that fails',
+        2,
+        500,
+        { content: 'old', files: ['earlier', 'key'], rows: 0, endings: ['failed'] },
+      ],
+    ])('the files agree with the COMMIT for %s', async (_title, owner, status, state) => {
+      const directory = scratchDir();
+      for (const key of ['key', 'earlier']) writeFileSync(join(directory, key), 'old');
+      const command = [process.execPath, '--no-warnings', 'test/apps/transactional-app.js'];
+      const { port } = await startChild(command, {
+        ADAPTER: adapter,
+        DIRECTORY: directory,
+        TRANSACTION: place,
+      });
+      const answer = await send(port, `/?owner=${owner}`, { body: encode([file('f', 'new')]) });
+      expect(answer.status).toBe(status);
+      await eventually(async () => expect((await send(port, '/')).body).toEqual(state));
+    });
+  },
+);

@@ -23,6 +23,25 @@ class FilesController {
 export const serve = (files: FileStorage) =>
   startApp({ controllers: [FilesController], options: { storages: { files } } });
 
+export async function keysIn(storage: FileStorage, prefix?: string) {
+  const keys = [];
+  for await (const { key } of storage.list!(prefix)) keys.push(key);
+  return keys.sort();
+}
+
+/** More than one page of S3's. Deleting on the way must not make it miss any. */
+export async function expectToListMany(storage: FileStorage) {
+  const keys = Array.from({ length: 1050 }, (_, at) => `many/${at % 2 ? 'odd/' : ''}${at}`).sort();
+  for (let at = 0; at < keys.length; at += 25)
+    await Promise.all(keys.slice(at, at + 25).map((key) => storage.put(key, Buffer.from('x'))));
+  const listed = [];
+  for await (const { key } of storage.list!('many/')) {
+    if (listed.length % 10 === 0) await storage.delete(key);
+    listed.push(key);
+  }
+  expect(listed.sort()).toEqual(keys);
+}
+
 const NOT_FOUND = { code: 'FILE_NOT_FOUND', status: 404 };
 
 /** What every FileStorage must do. `create` may name more keys that lead somewhere they must not. */
@@ -129,6 +148,34 @@ export function itIsAFileStorage(
     const { storage } = await create();
     await expect(storage.put('a', content as any)).rejects.toThrow(/^put\(\): content must be/);
     expect(await storage.stat('a')).toBeUndefined();
+  });
+
+  it('lists its files by prefix, and none of our own', async () => {
+    const { storage } = await create();
+    const before = await keysIn(storage);
+    expect(before.filter((key) => key.includes('.nestjs-multipart-'))).toEqual([]);
+    const keys = ['t/a.txt', 't/ab/é &.txt', 't/b', 'tx'];
+    for (const key of keys) await storage.put(key, Buffer.from(key));
+    await storage.stagingArea!.write('1-a/file', Readable.from(['x']));
+    expect(await keysIn(storage)).toEqual([...before, ...keys].sort());
+    expect(await keysIn(storage, 't/')).toEqual(keys.slice(0, 3));
+    expect(await keysIn(storage, 't/a')).toEqual(keys.slice(0, 2));
+    for (const prefix of [
+      'none/',
+      '../',
+      't/../',
+      't/b/',
+      'folder/',
+      '.nestjs-multipart-staged/',
+      '\0',
+    ])
+      expect([prefix, await keysIn(storage, prefix)]).toEqual([prefix, []]);
+    const { lastModified } = (await storage.stat('tx'))!;
+    const [listed] = await Readable.from(storage.list!('tx')).toArray();
+    expect(listed).toEqual({ key: 'tx', size: 2, lastModified: expect.anything() });
+    // A listing of S3's has the milliseconds, which a header has not.
+    expect(Math.abs(listed.lastModified - Number(lastModified))).toBeLessThan(1000);
+    await expect(keysIn(storage, null as any)).rejects.toThrow('list(): prefix must be text');
   });
 
   it('warns once of a misspelt option', async () => {

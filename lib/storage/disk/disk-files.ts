@@ -9,24 +9,21 @@ import { batchesOf } from '../../content/batch-stream.js';
 import { OpenFile } from '../../content/open-file.js';
 import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../content/temp-file.js';
 import { FileNotFoundException } from '../../exceptions/storage.exceptions.js';
-import type { ByteRange, FileStat } from '../../interfaces/file-storage.interface.js';
+import type { ByteRange, FileStat, ListedFile } from '../../interfaces/file-storage.interface.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
-import { hasCode } from '../../utils/errno.js';
 import { unlinkPatiently } from '../../utils/file-calls.js';
 import { logError } from '../../utils/logger.js';
 import { requireKey, type KeyedFiles } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
-import { realPathSoFar, SEPARATOR } from './disk-paths.js';
+import type { Place } from '../store-exclusively.js';
+import { CaseFolding } from './case-folding.js';
+import { listFiles } from './disk-listing.js';
+import { placeOfKey, realPathSoFar, SEPARATOR, unlessAbsent } from './disk-paths.js';
 import { DiskRollback } from './disk-rollback.js';
 
-const NOT_THERE = ['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP'];
 /** As a random key is. With no `~` and only ASCII, no file system takes it for another name. */
 const PLAIN_NAME = /^[\w-]+(?:\.\w+)?$/;
-
-function unlessAbsent(error: unknown): undefined {
-  if (!hasCode(error, ...NOT_THERE)) throw error;
-}
 
 function isKeyOnDisk(key: unknown): key is string {
   return mayBeStoredKey(key, SEPARATOR) && !isAbsolute(key);
@@ -34,6 +31,8 @@ function isKeyOnDisk(key: unknown): key is string {
 
 /** The files in a storage's directory, by key. */
 export class DiskFiles implements KeyedFiles {
+  private readonly folding = new CaseFolding();
+
   constructor(
     private readonly root: string,
     private readonly flush: boolean,
@@ -109,6 +108,18 @@ export class DiskFiles implements KeyedFiles {
     const path = resolve(this.root, key);
     if ((await stat(path).catch(unlessAbsent))?.isFile())
       await unlinkPatiently(path).catch(unlessAbsent);
+  }
+
+  list(prefix: string): AsyncIterable<ListedFile> {
+    return listFiles(this.root, prefix);
+  }
+
+  placeOf(key: string): Promise<Required<Place>> {
+    return placeOfKey(this.root, key, this.folding);
+  }
+
+  async identityOf(key: string): Promise<string> {
+    return (await this.placeOf(key)).identity;
   }
 
   /** Returns the path of a temp file in the directory. */

@@ -8,8 +8,18 @@ import type { CaseFolding } from './case-folding.js';
 
 export const SEPARATOR = sep === '/' ? /\// : /[\\/]/;
 
+const NOT_THERE = ['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP'];
+
+export function unlessAbsent(error: unknown): undefined {
+  if (!hasCode(error, ...NOT_THERE)) throw error;
+}
+
 /** The path for a key, and the same with the symbolic links among its folders resolved. */
-export async function placeOfKey(root: string, key: string, folding: CaseFolding): Promise<Place> {
+export async function placeOfKey(
+  root: string,
+  key: string,
+  folding: CaseFolding,
+): Promise<Required<Place>> {
   const path = resolve(root, key);
   if (path === root || key.includes('\0') || !isInside(root, path)) throw outside(key);
   const folder = await realPathSoFar(dirname(path));

@@ -9,14 +9,13 @@ import {
   readText,
   within,
 } from '../../options/option-readers.js';
+import { chooseKey, type KeyChoice } from '../choose-key.js';
 import { withConcurrency } from '../concurrency.js';
-import { guardKeys } from '../key-guard.js';
+import { guardKeys, homeOf } from '../key-guard.js';
 import { withOneHandle } from '../one-handle.js';
-import { chooseKey, type KeyChoice } from '../storage-key.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
-import { CaseFolding } from './case-folding.js';
 import { DiskFiles } from './disk-files.js';
-import { placeOfKey, SEPARATOR } from './disk-paths.js';
+import { SEPARATOR } from './disk-paths.js';
 import { diskSweep } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 import { diskStagingArea } from './disk-staging.js';
@@ -40,14 +39,16 @@ export interface DiskStorageOptions {
  * @example
  * MultipartModule.forRoot({ storage: diskStorage({ directory: 'uploads' }) });
  */
-export function diskStorage(options: DiskStorageOptions): FileStorage {
+export function diskStorage(
+  options: DiskStorageOptions,
+): FileStorage & Required<Pick<FileStorage, 'list'>> {
   const directory = within('diskStorage()', () => {
     readOptions(options, { directory: readText, key: readFunction, flush: readBoolean });
     return resolve(readText(options.directory, 'directory'));
   });
   const { flush = false } = options;
   const files = new DiskFiles(directory, flush);
-  const folding = new CaseFolding();
+  const home = homeOf(files);
   const prepared = (written: string, { key, isChosen }: KeyChoice): PreparedFile => {
     const path = resolve(directory, key);
     const rollback = new DiskRollback(directory, path, written, { flush, isRecorded: isChosen });
@@ -60,7 +61,7 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
       remove: () => rollback.undo(),
     };
   };
-  const storage: FileStorage = {
+  const storage: ReturnType<typeof diskStorage> = {
     ...withOneHandle(guardKeys(files), (key) => files.openWithFacts(key)),
     sweep: diskSweep(directory),
     stagingArea: diskStagingArea(directory, files),
@@ -69,9 +70,9 @@ export function diskStorage(options: DiskStorageOptions): FileStorage {
       const written = options.key ? undefined : await files.write(content);
       const choice = await chooseKey(options, file, context, upload, SEPARATOR);
       const place = choice.isChosen
-        ? await placeOfKey(directory, choice.key, folding)
+        ? await files.placeOf(choice.key)
         : { location: join(directory, choice.key) };
-      return storeExclusively(choice, place, async () =>
+      return storeExclusively(choice, place, home, async () =>
         prepared(written ?? (await files.write(content)), choice),
       );
     },

@@ -1,0 +1,53 @@
+import {
+  MissingPartException,
+  UnexpectedPartException,
+  UnreadablePartException,
+} from '../exceptions/part.exceptions.js';
+import { AskedFields } from '../form/asked-fields.js';
+import type { Field } from '../form/part.js';
+import type { FieldsOfKey } from '../interfaces/storage.interface.js';
+import { quote } from '../utils/client-text.js';
+
+/** The fields that a storage's `key` sees. What goes wrong because of them is the client's fault. */
+export class KeyFields extends AskedFields implements FieldsOfKey {
+  /** By the name of their field. */
+  readonly #given = new Map<string, string[]>();
+
+  override field(name: string): string | undefined {
+    const value = super.field(name);
+    if (value !== undefined) this.#given.set(name, [value]);
+    return value;
+  }
+
+  override fields(name: string): string[] {
+    const values = super.fields(name);
+    this.#given.set(name, values);
+    return values;
+  }
+
+  /** Throws if a key was chosen without `field`. */
+  assertInTime(field: Field): void {
+    if (this.missedAs(field) === undefined) return;
+    throw new UnexpectedPartException(
+      field.fieldName,
+      this.receivedNames,
+      `The field ${quote(field.fieldName)} decides where a file is stored, but came after that file. Send it first.`,
+    );
+  }
+
+  blameAbsent(part: string): void {
+    const name = this.firstMissed;
+    if (name === undefined) return;
+    throw new MissingPartException(
+      name,
+      this.receivedNames,
+      `The field ${quote(name)} decides where the file in part ${quote(part)} is stored, but did not come before it. Send it first.`,
+    );
+  }
+
+  blameValue(isAtFault: (value: string) => boolean): void {
+    const [name] = [...this.#given].find(([, values]) => values.some(isAtFault)) ?? [];
+    if (name !== undefined)
+      throw new UnreadablePartException(name, 'it cannot be part of the name of a stored file');
+  }
+}
