@@ -15,6 +15,7 @@ import { visitorOf } from './uploads/visitor.js';
     MultipartModule.forRootAsync({
       useFactory: async () => ({
         strict: true,
+        serverless: true, // The answer waits for onKept(), and so for the thumbnails.
         storage: await storageFromEnvironment(),
         staging: { secret: process.env.STAGING_SECRET ?? randomUUID(), owner: visitorOf },
         limits: { maxFileSize: '10mb' },

@@ -84,6 +84,19 @@ it('keeps its catalogue across a restart, and deletes an album with its files', 
   expect(filesIn(first.directory)).toEqual(['catalogue.json']);
 });
 
+it('replaces a cover, with its thumbnail, and keeps it if the new one is refused', async () => {
+  const { port, directory } = await startSample();
+  const { id, cover } = (await send(port, '/albums', album())).body;
+  const before = filesIn(directory);
+  const put = (content: Buffer) =>
+    send(port, `/albums/${id}/cover`, { method: 'PUT', body: encode([file('cover', content)]) });
+  expect((await put(jpeg.subarray(0, 2000))).body.code).toBe('UNREADABLE_PART');
+  expect(filesIn(directory)).toEqual(before);
+  expect((await put(jpeg)).status).toBe(200);
+  expect(filesIn(directory)).toHaveLength(before.length);
+  expect(filesIn(directory).filter((name) => name.includes(cover.key))).toEqual([]);
+});
+
 it('serves a valid OpenAPI document', async () => {
   expect(await validate((await send(sample.port, '/docs-json')).body)).toMatchObject({
     valid: true,

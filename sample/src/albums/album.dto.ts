@@ -1,7 +1,8 @@
 import { IsBoolean, IsInt, IsOptional, Length, Max, MaxLength, Min } from 'class-validator';
-import { FileField, FilesField, type MultipartFile } from 'nestjs-multipart';
+import { FileField, FilesField, StoredMultipartFile } from 'nestjs-multipart';
 
 export const PICTURE = { accept: 'image/*', image: { maxPixels: 100e6 } };
+export const COVER = { ...PICTURE, maxSize: '2mb' };
 
 export class AlbumDto {
   @Length(1, 80)
@@ -20,11 +21,11 @@ export class AlbumDto {
 
 /** The same album as a plain HTML form sends it. */
 export class AlbumFormDto extends AlbumDto {
-  @FileField({ ...PICTURE, required: false, maxSize: '2mb' })
-  cover?: MultipartFile;
+  @FileField({ ...COVER, required: false })
+  cover?: StoredMultipartFile;
 
   @FilesField({ ...PICTURE, maxCount: 20 })
-  photos!: MultipartFile[];
+  photos!: StoredMultipartFile[];
 }
 
 export class CaptionDto {

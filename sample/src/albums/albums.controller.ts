@@ -6,8 +6,9 @@ import {
   MultipartFiles,
   RequestPart,
   FileDownload,
+  StoredMultipartFile,
 } from 'nestjs-multipart';
-import { AlbumDto, AlbumFormDto, CaptionDto, PICTURE } from './album.dto.js';
+import { AlbumDto, AlbumFormDto, CaptionDto, COVER, PICTURE } from './album.dto.js';
 import { AlbumsService } from './albums.service.js';
 import type { Album } from './catalogue.js';
 
@@ -19,8 +20,9 @@ export class AlbumsController {
   @Post()
   create(
     @RequestPart('meta') meta: AlbumDto,
-    @MultipartFile('cover', { ...PICTURE, maxSize: '2mb' }) cover: MultipartFile,
-    @MultipartFiles('photos', { ...PICTURE, maxCount: 20, staged: true }) photos: MultipartFile[],
+    @MultipartFile('cover', COVER) cover: StoredMultipartFile,
+    @MultipartFiles('photos', { ...PICTURE, maxCount: 20, staged: true })
+    photos: StoredMultipartFile[],
   ): Promise<Album> {
     return this.albums.create(meta, cover, photos);
   }
@@ -29,6 +31,14 @@ export class AlbumsController {
   @Redirect('/', 303)
   async createFromForm(@MultipartBody() form: AlbumFormDto): Promise<void> {
     await this.albums.create(form, form.cover, form.photos);
+  }
+
+  @Put(':id/cover')
+  setCover(
+    @Param('id') id: string,
+    @MultipartFile('cover', COVER) cover: StoredMultipartFile,
+  ): Promise<void> {
+    return this.albums.setCover(id, cover);
   }
 
   /** Takes JSON, XML or CSV. */

@@ -5,15 +5,16 @@ import {
   InjectStorage,
   UnreadablePartException,
   type FileStorage,
-  type MultipartFile,
+  type StoredMultipartFile,
 } from 'nestjs-multipart';
 import sharp from 'sharp';
 import type { AlbumDto, CaptionDto } from './album.dto.js';
 import { Catalogue, type Album, type Photo } from './catalogue.js';
 
-const THUMBNAIL_WIDTH = 320;
+const THUMBNAIL = { width: 320, withoutEnlargement: true };
 
 const thumbnailOf = (key: string): string => `thumbnail-${key}.webp`;
+const keysOf = ({ key }: Photo): string[] => [key, thumbnailOf(key)];
 const photosOf = ({ cover, photos }: Album): Photo[] => [cover, ...photos];
 
 @Injectable()
@@ -29,29 +30,24 @@ export class AlbumsService {
 
   async create(
     { title, year, favourite }: AlbumDto,
-    cover: MultipartFile | undefined,
-    files: MultipartFile[],
+    coverFile: StoredMultipartFile | undefined,
+    files: StoredMultipartFile[],
   ): Promise<Album> {
-    const photos = files.map(describe);
-    const album = {
-      id: randomUUID(),
-      title,
-      year,
-      favourite,
-      cover: cover ? describe(cover) : photos[0]!,
-      photos,
-    };
-    try {
-      for (const file of cover ? [cover, ...files] : files) await this.makeThumbnail(file);
-      await this.catalogue.change((albums) => albums.unshift(album));
-      return album;
-    } catch (error) {
-      // The uploads are rolled back for us, but not what we have put ourselves.
-      await Promise.allSettled(
-        photosOf(album).map(({ key }) => this.storage.delete(thumbnailOf(key))),
-      );
-      throw error;
-    }
+    const photos = await Promise.all(files.map((file) => this.take(file)));
+    const cover = coverFile ? await this.take(coverFile) : photos[0]!;
+    const album = { id: randomUUID(), title, year, favourite, cover, photos };
+    await this.catalogue.change((albums) => albums.unshift(album));
+    return album;
+  }
+
+  async setCover(id: string, file: StoredMultipartFile): Promise<void> {
+    const cover = await this.take(file);
+    await this.catalogue.change((albums) => {
+      const album = albums[indexOf(id, albums)]!;
+      const isAlsoPhoto = album.photos.some(({ key }) => key === album.cover.key);
+      if (!isAlsoPhoto) for (const key of keysOf(album.cover)) file.replaces(key);
+      album.cover = cover;
+    });
   }
 
   caption(id: string, captions: CaptionDto[]): Promise<Album> {
@@ -67,22 +63,18 @@ export class AlbumsService {
   /** The entry goes first: a failure then leaves spare files, and not an album with holes. */
   async delete(id: string): Promise<void> {
     const [album] = await this.catalogue.change((albums) => albums.splice(indexOf(id, albums), 1));
-    const keys = photosOf(album!).flatMap(({ key }) => [key, thumbnailOf(key)]);
+    const keys = photosOf(album!).flatMap(keysOf);
     await Promise.all(keys.map((key) => this.storage.delete(key)));
   }
 
   download(key: string, disposition: 'inline' | 'attachment'): FileDownload {
-    return FileDownload.fromStorage(this.storage, key, {
-      filename: this.find(key).name,
-      disposition,
-    });
+    const filename = this.find(key).name;
+    return FileDownload.fromStorage(this.storage, key, { filename, disposition });
   }
 
-  thumbnail(key: string): FileDownload {
-    return FileDownload.fromStorage(this.storage, thumbnailOf(this.find(key).key), {
-      disposition: 'inline',
-      redirect: true,
-    });
+  thumbnail(id: string): FileDownload {
+    const key = thumbnailOf(this.find(id).key);
+    return FileDownload.fromStorage(this.storage, key, { disposition: 'inline', redirect: true });
   }
 
   /** Only what the catalogue lists is served, so no client can fetch the catalogue's own file. */
@@ -92,26 +84,21 @@ export class AlbumsService {
     return photo;
   }
 
-  private async makeThumbnail(file: MultipartFile): Promise<void> {
-    const resizing = sharp(await file.bytes())
-      .rotate()
-      .resize({ width: THUMBNAIL_WIDTH, withoutEnlargement: true });
-    const thumbnail = await resizing
-      .webp()
-      .toBuffer()
-      .catch((error: unknown) => {
-        throw new UnreadablePartException(
-          file.fieldName,
-          'one of its pictures cannot be decoded',
-          error,
-        );
-      });
-    await this.storage.put(thumbnailOf(file.key!), thumbnail);
+  /** The thumbnail is stored only if the photo is kept, so a failure leaves nothing to clean up. */
+  private async take(file: StoredMultipartFile): Promise<Photo> {
+    const { key, filename, size } = file.reference();
+    const resizing = sharp(await file.bytes(), { autoOrient: true }).resize(THUMBNAIL);
+    const encoding = resizing.webp().toBuffer();
+    const thumbnail = await encoding.catch((error: unknown) => {
+      throw new UnreadablePartException(
+        file.fieldName,
+        'one of its pictures cannot be decoded',
+        error,
+      );
+    });
+    file.onKept(() => this.storage.put(thumbnailOf(key), thumbnail));
+    return { key, name: filename, size, url: `/albums/photos/${key}` };
   }
-}
-
-function describe({ key, originalFilename, size }: MultipartFile): Photo {
-  return { key: key!, name: originalFilename, size, url: `/albums/photos/${key}` };
 }
 
 function indexOf(id: string, albums: Album[]): number {
