@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { takesSeveral, type Concurrent } from '../utils/lanes.js';
 import { isUntouched } from '../content/batch-stream.js';
+import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { FileFeed } from '../reading/file-feed.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
 import { tooLarge } from '../reading/part-checker.js';
@@ -21,6 +22,7 @@ export function copyOfferedBy(content: Offering): StagedFeed | undefined {
 /** Reads in growing ranges while the checks look at the start, and then all the rest at once. */
 class RangeReader {
   isChecking = true;
+  private isClosed = false;
   private position = 0;
   private rest: AsyncGenerator<Buffer> | undefined;
 
@@ -42,11 +44,14 @@ class RangeReader {
     if (this.isChecking) return undefined;
     const next = await (this.rest ??= file.chunks(position)).next();
     if (!next.done) return [next.value];
+    // What has been read must not pass for the whole file.
+    if (this.isClosed) throw new UploadAbortedException();
     await file.assertUnchanged();
     return undefined;
   }
 
   close(): void {
+    this.isClosed = true;
     this.rest?.return(undefined).catch(() => undefined);
   }
 }

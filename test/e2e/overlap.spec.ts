@@ -11,6 +11,7 @@ import {
 import { memoryStorage } from 'nestjs-multipart/testing';
 import { eventually, filesIn, scratchDir } from '../support/app.js';
 import { bytes, encode, field, file, fixture, KB, PNG } from '../support/body.js';
+import { Latch } from '../support/echo.js';
 import { RawClient } from '../support/http.js';
 import { filesUpTo, namesUpTo, startManyFilesApp } from '../support/many-files-app.js';
 
@@ -209,6 +210,43 @@ describe('tokens', () => {
     expect((await area.list()).filter((name) => name.includes('claim'))).toEqual([theirs]);
     await area.remove(theirs);
     expect((await waiting).body).toEqual(namesUpTo(3));
+  });
+
+  it('whose request is lost do not reach a storage as shorter files', async () => {
+    const staging = memoryStorage();
+    const [first, rest] = [new Latch(), new Latch()];
+    async function* slowly() {
+      yield bytes(20 * KB);
+      await rest.wait();
+      yield bytes(20 * KB);
+      yield bytes(20 * KB);
+    }
+    const stagingArea = { ...staging.stagingArea!, open: async () => Readable.from(slowly()) };
+    const endings: string[] = [];
+    const storage: MultipartStorage = {
+      maxConcurrentFiles: 2,
+      async store(content, { originalFilename }, _context, signal) {
+        if (originalFilename === 'bad')
+          await first.wait().then(() => Promise.reject(new Error('broken')));
+        // Keeps open the moment between the failure and the end of the request.
+        content.destroy = () => content;
+        content.on('end', () => endings.push('ended')).resume();
+        await rest.reached.then(() => sleep(200));
+        throw new Error('never whole');
+      },
+    };
+    const app = await startWith(storage, {
+      staging: { storage: { ...staging, maxConcurrentFiles: 2, stagingArea } },
+    });
+    const answer = app.post('/any', [
+      await app.tokenFor('good', bytes(60 * KB)),
+      await app.tokenFor('bad', 'x'),
+    ]);
+    await Promise.all([first.reached, rest.reached]).then(first.open);
+    expect((await answer).body.code).toBe('STORAGE_FAILED');
+    rest.open();
+    await app.close();
+    expect(endings).toEqual([]);
   });
 
   it('are refused in the order of the form, and can all be used again', async () => {
