@@ -75,10 +75,10 @@ async function askForKey(
     throw error;
   }
   if (answer === undefined) asked?.blameAbsent(file.fieldName);
-  const key = answer;
-  if (typeof key === 'string' && !isPlainKey(key))
-    asked?.blameValue((value) => key.includes(value) && !isPlainKey(value));
-  return readText(key, 'the key');
+  if (answer === '') asked?.blameValue((value) => value === '');
+  const key = readText(answer, 'the key');
+  if (!isPlainKey(key)) asked?.blameValue((value) => key.includes(value) && !isPlainKey(value));
+  return key;
 }
 
 /** Whether every storage takes it. */

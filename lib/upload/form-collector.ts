@@ -17,7 +17,6 @@ export class FormCollector {
   private readonly parts: FormPart[] = [];
   /** Parts that a later `_charset_` field may still rename. */
   private readonly provisional: [FormPart, PartHead][] = [];
-
   private readonly inFlight: FilesInFlight;
 
   constructor(private readonly reading: BodyReading) {

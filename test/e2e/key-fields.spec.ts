@@ -128,6 +128,14 @@ describe('the client gets a 400, and nothing is stored,', () => {
   );
 });
 
+it('blames a blank field that key() returns as it is', async () => {
+  const app = await start((_file, _context, { fields }) => fields.field('name')!);
+  expect((await app.post('/', [field('name', ''), A])).body).toMatchObject({
+    statusCode: 400,
+    part: 'name',
+  });
+});
+
 it('does not blame a field for a key that is unsafe in itself', async () => {
   const app = await start((_file, _context, { fields }) => `../${fields.field('folder')}`);
   expect((await app.post('/', [field('folder', 'my files'), A])).body.code).toBe('STORAGE_FAILED');
