@@ -225,7 +225,7 @@ describe('tokens', () => {
     const endings: string[] = [];
     const storage: MultipartStorage = {
       maxConcurrentFiles: 2,
-      async store(content, { originalFilename }, _context, signal) {
+      async store(content, { originalFilename }) {
         if (originalFilename === 'bad')
           await first.wait().then(() => Promise.reject(new Error('broken')));
         // Keeps open the moment between the failure and the end of the request.
