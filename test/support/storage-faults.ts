@@ -14,7 +14,7 @@ export interface FaultyStore {
 }
 
 const OLD = bytes(7);
-export const SWEEP_TIMEOUT = 15 * 60 * 1000;
+export const SWEEP_TIMEOUT = 30 * 60 * 1000;
 const NEVER_ANSWERED = ['fail', 'stall', 'land late'];
 
 const isRecord = (name: string) => name.startsWith('.nestjs-multipart-records/');
