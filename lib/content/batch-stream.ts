@@ -23,8 +23,13 @@ export class BatchStream extends Readable {
     );
   }
 
+  /** `undefined` once it has been used as a stream, since bytes may then be on their way to its buffer. */
+  [BATCHES](): AsyncIterable<Buffer[]> | undefined {
+    return this.chunks || !isUntouched(this) ? undefined : this.batches();
+  }
+
   /** It fails and ends as it does for any reader. */
-  async *[BATCHES](): AsyncIterable<Buffer[]> {
+  private async *batches(): AsyncIterable<Buffer[]> {
     try {
       for (;;) {
         const chunks = this.destroyed ? undefined : await this.readChunks();
@@ -41,17 +46,15 @@ export class BatchStream extends Readable {
   }
 }
 
-/** Whether nobody has read from it, or listens for its bytes. */
+/** Whether nobody has read from it, listens for its bytes, or has put any in its buffer. */
 export function isUntouched(stream: Readable): boolean {
-  return stream.readableFlowing === null && !stream.readableDidRead;
+  return stream.readableFlowing === null && !stream.readableDidRead && stream.readableLength === 0;
 }
 
 /** Each turn gives all that has queued up, so slow writes become fewer and larger. */
 export function batchesOf(content: Readable | Uint8Array): AsyncIterable<Buffer[]> {
   if (content instanceof Uint8Array) return oneByOne([content]);
-  return BATCHES in content && isUntouched(content)
-    ? (content as BatchStream)[BATCHES]()
-    : oneByOne(content);
+  return (content as Partial<BatchStream>)[BATCHES]?.() ?? oneByOne(content);
 }
 
 /** The content in one Buffer if it is no larger than `size`, and otherwise as a stream. */
