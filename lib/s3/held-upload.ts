@@ -11,6 +11,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { wholeIfAtMost } from '../content/batch-stream.js';
+import { Budget } from '../content/budget.js';
 import { logError } from '../utils/logger.js';
 import { tryThrice } from '../utils/waiting.js';
 import { accessOf, checksumsOf } from './object-parameters.js';
@@ -22,7 +23,7 @@ const MAX_HELD_BYTES = 32 * 1024 * 1024;
 /** The slowest rate, in bytes a millisecond, at which S3 is expected to join parts. */
 const SLOWEST_JOIN = 20_000;
 
-let heldBytes = 0;
+const heldMemory = new Budget(MAX_HELD_BYTES);
 
 export interface PartOptions {
   readonly partSize: number;
@@ -125,9 +126,8 @@ export class HeldUpload {
   }
 
   private takeMemory(bytes: number): boolean {
-    if (heldBytes + bytes > MAX_HELD_BYTES) return false;
+    if (!heldMemory.take(bytes)) return false;
     this.held = bytes;
-    heldBytes += bytes;
     return true;
   }
 
@@ -149,7 +149,7 @@ export class HeldUpload {
   }
 
   private letGo(): void {
-    heldBytes -= this.held;
+    heldMemory.giveBack(this.held);
     this.held = 0;
     this.lastCall = undefined;
   }

@@ -1,3 +1,4 @@
+import { readAll } from '../content/content.js';
 import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { StagedVersion, StagingArea } from '../interfaces/file-storage.interface.js';
@@ -71,9 +72,7 @@ export class PinnedFile {
       );
   }
 
-  private async fetch(start: number, end: number): Promise<Buffer> {
-    const chunks: Buffer[] = [];
-    for await (const chunk of this.chunks(start, end)) chunks.push(chunk);
-    return Buffer.concat(chunks);
+  private fetch(start: number, end: number): Promise<Buffer> {
+    return readAll({ place: this.name, chunks: () => this.chunks(start, end) });
   }
 }

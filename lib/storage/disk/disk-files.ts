@@ -83,9 +83,8 @@ export class DiskFiles implements KeyedFiles {
     if (!stats?.isFile()) return undefined;
     const type = typeOfKey(path);
     if (type) return factsOf(stats, type);
-    const { file, facts } = await this.openWithFacts(key);
-    await file.close();
-    return facts;
+    const file = await this.openFile(key);
+    return factsOf(file.stats, await detectType(file).finally(() => file.close()));
   }
 
   async put(key: string, content: Uint8Array | Readable): Promise<void> {
