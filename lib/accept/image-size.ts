@@ -19,13 +19,16 @@ export class ImageProbe {
   size: ImageSize | undefined;
   /** How many bytes the next look needs; 0 once there is nothing more to learn. */
   wanted = FIRST_LOOK;
+  /** The bytes ended while more of them could have changed `size`. */
+  isCutShort = false;
 
   /** Takes at least the first `wanted` bytes, or all of a shorter file. */
   look(start: Buffer): void {
     const head = start.subarray(0, this.wanted);
-    const { size, needsMore } = readingOf(head);
+    const { size, needsMore = false } = readingOf(head);
     this.size = size && size.width > 0 && size.height > 0 ? size : undefined;
-    const goesOn = needsMore && head.length === this.wanted && this.wanted < LAST_LOOK;
+    this.isCutShort = needsMore && head.length < this.wanted;
+    const goesOn = needsMore && !this.isCutShort && this.wanted < LAST_LOOK;
     this.wanted = goesOn ? this.wanted * 4 : 0;
   }
 }

@@ -2,7 +2,6 @@ import { isZip, ZIP_TAIL_SIZE } from '../accept/containers.js';
 import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import { takesSeveral } from '../utils/lanes.js';
-import { PartHead } from '../parser/part-head.js';
 import { requestOf } from '../platform/exchange.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
 import type { Claimant, Redeemer } from '../upload/staging.js';
@@ -11,7 +10,7 @@ import { Claim, NO_FILE } from './claim.js';
 import { PinnedFile } from './pinned-file.js';
 import { FIRST_RANGE, StagedFeed } from './staged-feed.js';
 import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
-import { fileNameOf, readToken, type Ticket } from './token.js';
+import { fileNameOf, headOf, readToken, type Ticket } from './token.js';
 
 /** A staged file that this request has the sole right to. */
 interface Held {
@@ -152,7 +151,7 @@ export class Redemptions implements Redeemer {
     const { name } = field.head;
     const { size } = file.version;
     resources.memory.giveBack(file.bytesAhead);
-    const head = PartHead.of(name, ticket.filename, { 'content-type': ticket.contentType });
+    const head = headOf(ticket, name);
     const part = reader.checker.admitOutsideFile(head, field.match!, size, reader.knownSize);
     if (size !== ticket.size)
       throw new InvalidUploadTokenException(

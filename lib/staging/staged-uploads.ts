@@ -2,13 +2,12 @@ import { Inject, Injectable } from '@nestjs/common';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { DirectRequest } from '../interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
-import { readOptions, readSize, within } from '../options/option-readers.js';
 import type { Resources } from '../outcome/resources.js';
 import { parseFileLabel, tidyLabel } from '../parser/file-label.js';
 import { ModuleSettings } from '../routes/module-settings.js';
 import { STAGING } from '../upload/staging.js';
 import { UPLOAD } from '../upload/upload.js';
-import { readAnnouncedFile } from './announced-file.js';
+import { checkAnnouncedFile, readEarlyRule } from './announced-file.js';
 import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
 import type { AnnouncedFile, PresignOptions, StagedUpload } from './staging.interface.js';
 import type { ModuleStaging } from './staging.provider.js';
@@ -44,7 +43,10 @@ export class StagedUploads {
     return this.stageFor(file, await ticketOwnerOf(request, this.staging), upload?.resources);
   }
 
-  /** Lets a client send one file of a known size straight to the bucket. `file` may be raw input. */
+  /**
+   * Lets a client send one file of a known size straight to the bucket. `file` may be raw input.
+   * `options` are those of the declaration that will take the token, and refuse what they can now.
+   */
   async presign(
     file: AnnouncedFile,
     request: object,
@@ -53,11 +55,9 @@ export class StagedUploads {
     const { staging } = this;
     const { area, expiresIn } = staging;
     if (!area.presign) throw new Error('presign() needs a staging storage on S3; use stage()');
-    const { maxSize = this.module.settings.limits.maxFileSize } = within('presign()', () =>
-      readOptions(options, { maxSize: readSize }),
-    );
+    const rule = readEarlyRule('presign()', options, this.module.settings.limits);
     const owner = await ticketOwnerOf(request, staging);
-    const ticket = { id: this.newId(), ...readAnnouncedFile(file, maxSize), isDirect: true };
+    const ticket = { id: this.newId(), ...(await checkAnnouncedFile(file, rule)), isDirect: true };
     const lifetime = Math.min(expiresIn, LONGEST_URL_LIFETIME);
     return {
       ...this.issue(ticket, owner),

@@ -1,18 +1,23 @@
 import { createHmac, randomUUID, timingSafeEqual } from 'node:crypto';
 import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
+import { PartHead } from '../parser/part-head.js';
 import type { StagingSettings } from './staging-settings.js';
 
 const VERSION = 'mpt1';
 /** `clip()` knows this shape too, to keep tokens out of errors and logs. */
 const WHOLE_TOKEN = /^mpt\d{1,3}\.[\w-]+\.[\w-]{43}$/;
 
-/** What a token says. Its holder can read it, but not change it. */
-export interface Ticket {
-  /** The file's folder in the staging area. It starts with the time at which it expires. */
-  readonly id: string;
+/** What a client has said about its file. */
+export interface Announcement {
   readonly filename: string;
   readonly contentType: string;
   readonly size: number;
+}
+
+/** What a token says. Its holder can read it, but not change it. */
+export interface Ticket extends Announcement {
+  /** The file's folder in the staging area. It starts with the time at which it expires. */
+  readonly id: string;
   /** The client has a URL by which it can write the file again. */
   readonly isDirect: boolean;
 }
@@ -33,6 +38,11 @@ export function expiryOf(id: string): number {
 
 export function fileNameOf({ id }: Pick<Ticket, 'id'>): string {
   return `${id}/file`;
+}
+
+/** The headers that the file would have had as a part of a form. */
+export function headOf({ filename, contentType }: Announcement, part: string): PartHead {
+  return PartHead.of(part, filename, { 'content-type': contentType });
 }
 
 export function signTicket(ticket: Ticket, owner: string, { secrets }: StagingSettings): string {

@@ -7,6 +7,9 @@ export const real = (name: string) => fixture(`files/${name}`);
 export const zip = (entries: Record<string, Uint8Array>) =>
   Buffer.from(zipSync(entries, { level: 0 }));
 
+/** The start of a Linux executable. */
+export const PROGRAM = Buffer.concat([latin1('\x7fELF\x02\x01\x01'), Buffer.alloc(99_993)]);
+
 /** The same package, with what tells its type moved behind `padding` bytes. */
 function typesLast(name: string, padding: number) {
   const { '[Content_Types].xml': types, ...rest } = unzipSync(real(name));
