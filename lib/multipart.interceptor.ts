@@ -10,11 +10,13 @@ import { sendDownloads } from './download/send-downloads.js';
 import { findRoute } from './find-route.js';
 import { ModuleImport } from './nest/module-import.js';
 import { runToEnd } from './outcome/levels.js';
+import { isTusType } from './parser/media-type.js';
 import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js';
 import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
+import { TUS_CALL } from './staging/tus/tus-slot.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
 import { isParsedElsewhere } from './upload/request-body.js';
@@ -53,8 +55,24 @@ export class MultipartInterceptor implements NestInterceptor {
       return this.handleUpload(route, context, next);
     } else if (route?.declarations.length) {
       return this.handleWithoutUpload(route, context, next);
+    } else if (route?.maySpeakTus) {
+      return this.handleMaybeTus(route, context, next);
+    } else if (route?.settings.staging && isTusType(requestOf(context).headers['content-type'])) {
+      refuseOnFastify(context);
     }
     return sendDownloads(next.handle(), context, route, this.isOutermost);
+  }
+
+  private handleMaybeTus(
+    route: Route,
+    context: ExecutionContext,
+    next: CallHandler,
+  ): Observable<unknown> {
+    const call = { route, isCalled: false };
+    TUS_CALL.set(requestOf(context), call);
+    return sendDownloads(next.handle(), context, route, this.isOutermost, (error) =>
+      call.isCalled ? mapException(error, route.settings, context) : error,
+    );
   }
 
   private async handleUpload(

@@ -11,7 +11,8 @@ import { joinChain, lengthOfChain } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
 import { GlobalEnhancers } from './nest/global-enhancers.js';
 import { ModuleImport } from './nest/module-import.js';
-import { letMultipartThrough } from './platform/fastify.js';
+import { MULTIPART_TYPES, TUS_TYPES } from './parser/media-type.js';
+import { letThrough } from './platform/fastify.js';
 import { RefusalDrains } from './platform/refusal-drains.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
@@ -77,13 +78,15 @@ export class MultipartLifecycle
   /** Both hooks call it, so that a form reaches its route to learn which of them has not run. */
   private async compileRoutes(): Promise<void> {
     await this.registry.compile();
-    letMultipartThrough(this.adapterHost.httpAdapter);
+    const { httpAdapter } = this.adapterHost;
+    letThrough(httpAdapter, MULTIPART_TYPES);
+    if (this.uploads.shared.staging) letThrough(httpAdapter, TUS_TYPES);
   }
 
   private drainRefusals(): void {
     const { httpAdapter } = this.adapterHost;
     const sizes = this.registry.routes
-      .filter(({ mode }) => mode === 'buffered' || mode === 'stream')
+      .filter(({ mode, maySpeakTus }) => mode === 'buffered' || mode === 'stream' || maySpeakTus)
       .map(({ settings }) => settings.limits.maxRequestSize);
     if (!httpAdapter || sizes.length === 0) return;
     this.refusals = new RefusalDrains(Math.max(...sizes));

@@ -6,6 +6,18 @@ export interface MultipartEventBase {
   readonly route: string;
   /** Express's or Fastify's request. */
   readonly request: unknown;
+  /** Set if the request brings bytes of a resumable upload. */
+  readonly resumable?: ResumableProgress;
+}
+
+/** Where one request stands in a resumable upload. `offset + bytesRead` of `size` bytes have arrived. */
+export interface ResumableProgress {
+  /** The same for all requests of the upload, in every process. It is not the token. */
+  readonly id: string;
+  /** How many bytes were there before this request. */
+  readonly offset: number;
+  /** The whole file's. */
+  readonly size: number;
 }
 
 /** What each kind of event adds. Durations are in milliseconds. */

@@ -3,13 +3,15 @@ import type { MultipartFile } from '../interfaces/part.interface.js';
 import type { RoutePlan } from '../routes/route-plan.js';
 import { printable, quote } from '../utils/client-text.js';
 import { logger } from '../utils/logger.js';
-import type { MultipartEventDetails } from './event.interface.js';
+import type { MultipartEventDetails, ResumableProgress } from './event.interface.js';
 import type { EventSink } from './multipart.events.js';
 
 const PROGRESS_INTERVAL = 100;
 const MAX_PLACE_LENGTH = 1000;
 
 let lastId = 0;
+
+export type ReportedRoute = Pick<RoutePlan, 'label' | 'settings'>;
 
 /** Tells subscribers and the debug log about one upload. */
 export class UploadReporter {
@@ -22,9 +24,10 @@ export class UploadReporter {
 
   constructor(
     private readonly sink: EventSink,
-    private readonly route: RoutePlan,
+    private readonly route: ReportedRoute,
     private readonly request: unknown,
     private readonly total: number | undefined,
+    private readonly resumable?: ResumableProgress,
   ) {
     lastId++;
     this.id = lastId;
@@ -66,6 +69,13 @@ export class UploadReporter {
   }
 
   private emit(details: MultipartEventDetails): void {
-    this.sink.next({ ...details, id: this.id, route: this.route.label, request: this.request });
+    const { id, route, request, resumable } = this;
+    this.sink.next({
+      ...details,
+      id,
+      route: route.label,
+      request,
+      ...(resumable && { resumable }),
+    });
   }
 }

@@ -88,8 +88,8 @@ export interface StagingArea {
   stat(name: string): Promise<StagedVersion | undefined>;
   /** If clients can write to the area, it must fail unless the entry still has this `etag`. */
   open(name: string, range: ByteRange, etag: string): Promise<Readable>;
-  /** The names in one folder, or in all. */
-  list(folder?: string): Promise<string[]>;
+  /** The names in one folder, or in all. It may leave out those that sort before `after`. */
+  list(folder?: string, after?: string): Promise<string[]>;
   /** No error if it is gone. */
   remove(name: string): Promise<void>;
   /** Lets a client write exactly `size` bytes, for `expiresIn` milliseconds. */

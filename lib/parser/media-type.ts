@@ -3,6 +3,10 @@ import { ParseError } from './parse.error.js';
 
 export const OCTET_STREAM = 'application/octet-stream';
 export const URL_ENCODED = 'application/x-www-form-urlencoded';
+/** Of a body that holds bytes of a resumable upload. */
+export const TUS_TYPE = 'application/offset+octet-stream';
+export const MULTIPART_TYPES = /^multipart\//i;
+export const TUS_TYPES = /^application\/offset\+octet-stream\s*(?:;|$)/i;
 
 const ESSENCE = /^[\w!#$%&'*+.^`|~-]+\/[\w!#$%&'*+.^`|~-]+$/;
 const MAX_BOUNDARY_LENGTH = 256;
@@ -32,7 +36,11 @@ export function boundaryOf({ parameters }: ParameterizedValue): string {
 }
 
 export function isMultipartType(contentType: string | undefined): boolean {
-  return contentType !== undefined && /^multipart\//i.test(contentType);
+  return contentType !== undefined && MULTIPART_TYPES.test(contentType);
+}
+
+export function isTusType(contentType: string | undefined): boolean {
+  return contentType !== undefined && TUS_TYPES.test(contentType);
 }
 
 export function isJsonType(essence: string): boolean {

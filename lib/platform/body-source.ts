@@ -59,7 +59,11 @@ export class BodySource {
   /** Throws, before a byte is read, for what the headers already give away. */
   check(limits: Limits): void {
     this.setLimits(limits);
-    if (this.substitute) return;
+    if (!this.substitute) this.assertReadable();
+  }
+
+  /** The same, whatever its size. */
+  assertReadable(): void {
     try {
       assertNotCompressed(this.exchange.request.headers['content-encoding']);
     } catch (error) {

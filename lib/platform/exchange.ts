@@ -11,6 +11,7 @@ export type RawRequest = IncomingMessage & { stream?: Http2Stream; rawBody?: unk
 export interface PlatformRequest {
   readonly method: string;
   readonly headers: IncomingMessage['headers'];
+  readonly originalUrl?: string;
   readonly raw?: RawRequest;
   body?: unknown;
   rawBody?: unknown;
@@ -46,6 +47,10 @@ export class Exchange {
     this.rawRequest = raw ?? (this.request as unknown as RawRequest);
     this.rawResponse = (raw && this.response.raw) ?? (this.response as unknown as ServerResponse);
     this.http2Stream = this.rawRequest.httpVersionMajor === 2 ? this.rawRequest.stream : undefined;
+  }
+
+  static of(request: object, response: object): Exchange {
+    return new Exchange({ getArgByIndex: (index) => [request, response][index] as never });
   }
 
   /** Whether the response has been sent, or never can be. */

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { isTusType } from '../parser/media-type.js';
 import { Drain, planDrain } from './drain.js';
 import { contentLengthOf, Exchange, isMultipartRequest, type RawRequest } from './exchange.js';
 
@@ -14,7 +15,7 @@ interface FastifyInstance {
 const FIRST_REFUSING_STATUS = 300;
 
 /**
- * Drains a form that the app has turned down unread, as a guard or a middleware does. Those run
+ * Drains an upload that the app has turned down unread, as a guard or a middleware does. Those run
  * before anything of ours, so this listens at the server.
  */
 export class RefusalDrains {
@@ -42,11 +43,10 @@ export class RefusalDrains {
   }
 
   private readonly watch = (request: RawRequest, response: ServerResponse): void => {
-    if (!isMultipartRequest(request) || this.watched.has(request)) return;
+    const isUpload = isMultipartRequest(request) || isTusType(request.headers['content-type']);
+    if (!isUpload || this.watched.has(request)) return;
     this.watched.add(request);
-    const exchange = new Exchange({
-      getArgByIndex: (index) => [request, response][index] as never,
-    });
+    const exchange = Exchange.of(request, response);
     exchange.onOver((wasSent) => {
       if (wasSent) this.drainIfUnread(exchange);
     });

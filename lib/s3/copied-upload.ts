@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { CopyObjectCommand, type PutObjectCommandInput, type S3Client } from '@aws-sdk/client-s3';
 import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
-import type { PinnedFile } from '../staging/pinned-file.js';
+import type { Extent, PinnedFile } from '../staging/pinned-file.js';
 import { copyOfferedBy, type StagedFeed } from '../staging/staged-feed.js';
 import { UPLOAD_TAG } from './replacement.js';
 import {
@@ -22,7 +22,8 @@ export async function takeCopyOffer(
 ): Promise<StagedFeed | undefined> {
   const feed = copyOfferedBy(content);
   const source = (feed?.file.area as Partial<S3StagingArea> | undefined)?.objects?.calls?.client;
-  if (!feed || !source || feed.file.version.size > LARGEST_SINGLE_WRITE) return undefined;
+  if (!feed?.file.extents.length || !source || (feed.file.whole?.end ?? 0) > LARGEST_SINGLE_WRITE)
+    return undefined;
   if (source !== client && (await accountOf(source)) !== (await accountOf(client)))
     return undefined;
   await feed.skipToEnd();
@@ -39,27 +40,26 @@ export class CopiedUpload {
     private readonly objects: S3Objects,
     private readonly input: PutObjectCommandInput,
     private readonly file: PinnedFile,
+    private readonly source: Extent,
   ) {}
 
   async commit(send: SendWrite): Promise<Committed> {
-    const { objects, input, file } = this;
+    const { objects, input, file, source } = this;
     const area = file.area as S3StagingArea;
     const command = new CopyObjectCommand({
       ...input,
       MetadataDirective: 'REPLACE',
       ...(input.Tagging && { TaggingDirective: 'REPLACE' }),
-      CopySource: copySourceOf(area.objects.bucket, area.keyOf(file.name)),
-      CopySourceIfMatch: file.version.etag,
+      CopySource: copySourceOf(area.objects.bucket, area.keyOf(source.name)),
+      CopySourceIfMatch: source.version.etag,
     });
-    const reply = await send(command, file.version.size / SLOWEST_COPY).catch(
-      async (error: unknown) => {
-        await file.assertUnchanged();
-        throw error;
-      },
-    );
+    const reply = await send(command, file.size / SLOWEST_COPY).catch(async (error: unknown) => {
+      await file.assertUnchanged();
+      throw error;
+    });
     const committed = { ...reply, ETag: etagOfCopy(reply) };
     // Not every server honours the condition, and a client can craft two files with one ETag.
-    if (file.mayBeRewritten || !isSameEtag(committed.ETag, file.version.etag))
+    if (file.mayBeRewritten || !isSameEtag(committed.ETag, source.version.etag))
       await file.assertUnchanged();
     if (reply.VersionId || area.lacksVersions(objects.bucket)) return committed;
     // Ceph leaves the copy's version out of its reply.

@@ -6,6 +6,7 @@ import {
   PutObjectCommand,
   UploadPartCommand,
   type ChecksumAlgorithm,
+  type CompletedPart,
   type PutObjectCommandInput,
   type S3Client,
 } from '@aws-sdk/client-s3';
@@ -30,6 +31,14 @@ export interface PartOptions {
   readonly queueSize: number;
 }
 
+/** A multipart upload that has been started. */
+export interface OpenUpload {
+  readonly input: PutObjectCommandInput & { UploadId: string | undefined };
+  sendPart(number: number, bytes: Uint8Array): Promise<CompletedPart>;
+}
+
+type MakeParts = (upload: OpenUpload) => Promise<CompletedPart[]>;
+
 type LastCall = PutObjectCommand | CompleteMultipartUploadCommand;
 
 /** Sends an object, a large one through lib-storage, but holds back the last call, which makes it visible. */
@@ -44,23 +53,33 @@ export class HeldUpload {
     private readonly input: PutObjectCommandInput,
   ) {}
 
-  async send(
+  send(
     content: Readable | Uint8Array,
     parts: PartOptions,
     { mayWait = false, signal }: { mayWait?: boolean; signal?: AbortSignal } = {},
   ): Promise<void> {
-    try {
-      const Body = await wholeIfAtMost(parts.partSize, content);
-      if (Body instanceof Readable) await this.sendParts(Body, parts, signal);
-      else if (mayWait && !this.takeMemory(Body.length)) await this.sendAsOnePart(Body, signal);
-      else this.lastCall = new PutObjectCommand({ ...this.input, Body });
-    } catch (error) {
-      if ('destroy' in content) content.destroy();
-      await tryThrice(() => this.abort()).catch((cause) =>
-        logError('Could not abort a multipart upload', cause),
-      );
-      throw error;
-    }
+    return this.abortingOnError(async () => {
+      try {
+        const Body = await wholeIfAtMost(parts.partSize, content);
+        if (Body instanceof Readable) await this.sendParts(Body, parts, signal);
+        else if (mayWait && !this.takeMemory(Body.length))
+          await this.assemble(async (upload) => [await upload.sendPart(1, Body)], signal);
+        else this.lastCall = new PutObjectCommand({ ...this.input, Body });
+      } catch (error) {
+        if ('destroy' in content) content.destroy();
+        throw error;
+      }
+    });
+  }
+
+  /** For an object of this `size` whose parts the caller makes. */
+  async sendOwnParts(
+    size: number,
+    make: MakeParts,
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    await this.abortingOnError(() => this.assemble(make, signal));
+    this.size = size;
   }
 
   async commit(send: SendWrite): Promise<Committed> {
@@ -131,15 +150,30 @@ export class HeldUpload {
     return true;
   }
 
-  private async sendAsOnePart(Body: Uint8Array, signal: AbortSignal | undefined): Promise<void> {
-    const input = { ...this.input, ChecksumAlgorithm: await this.checksumAlgorithm() };
-    const { UploadId } = await this.sendPart(new CreateMultipartUploadCommand(input), signal);
-    const part = await this.sendPart(
-      new UploadPartCommand({ ...input, UploadId, PartNumber: 1, Body }),
-      signal,
-    );
-    const MultipartUpload = { Parts: [{ PartNumber: 1, ETag: part.ETag, ...checksumsOf(part) }] };
-    this.lastCall = new CompleteMultipartUploadCommand({ ...input, UploadId, MultipartUpload });
+  private async assemble(make: MakeParts, signal: AbortSignal | undefined): Promise<void> {
+    const start = { ...this.input, ChecksumAlgorithm: await this.checksumAlgorithm() };
+    const { UploadId } = await this.sendPart(new CreateMultipartUploadCommand(start), signal);
+    const input = { ...start, UploadId };
+    const sendPart: OpenUpload['sendPart'] = async (PartNumber, Body) => {
+      const part = await this.sendPart(
+        new UploadPartCommand({ ...input, PartNumber, Body }),
+        signal,
+      );
+      return { PartNumber, ETag: part.ETag, ...checksumsOf(part) };
+    };
+    const MultipartUpload = { Parts: await make({ input, sendPart }) };
+    this.lastCall = new CompleteMultipartUploadCommand({ ...input, MultipartUpload });
+  }
+
+  private async abortingOnError(send: () => Promise<void>): Promise<void> {
+    try {
+      await send();
+    } catch (error) {
+      await tryThrice(() => this.abort()).catch((cause) =>
+        logError('Could not abort a multipart upload', cause),
+      );
+      throw error;
+    }
   }
 
   /** The start of an upload must name the checksum that the SDK will add to its parts. */

@@ -4,13 +4,17 @@ import { accessOf } from './object-parameters.js';
 import { hasStatus } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
-/** The objects whose whole keys start with `prefix`, a page at a time. */
-export async function* listObjects(objects: S3Objects, prefix: string): AsyncIterable<ListedFile> {
+/** The objects whose whole keys start with `prefix`, a page at a time. Those up to `after` may be left out. */
+export async function* listObjects(
+  objects: S3Objects,
+  prefix: string,
+  after?: string,
+): AsyncIterable<ListedFile> {
   const folder = prefix.slice(0, prefix.lastIndexOf('/') + 1);
   let asked = prefix;
-  let page = await pageOf(objects, asked).catch((error: unknown) => {
+  let page = await pageOf(objects, asked, { StartAfter: after }).catch((error: unknown) => {
     // A directory bucket lists only whole folders.
-    if (folder === prefix || !hasStatus(error, 400)) throw error;
+    if ((folder === prefix && !after) || !hasStatus(error, 400, 501)) throw error;
     asked = folder;
     return pageOf(objects, asked);
   });
@@ -18,15 +22,15 @@ export async function* listObjects(objects: S3Objects, prefix: string): AsyncIte
     for (const { Key: key = '', Size: size = 0, LastModified } of page.Contents ?? [])
       if (key.startsWith(prefix)) yield { key, size, lastModified: LastModified! };
     if (!page.NextContinuationToken) return;
-    page = await pageOf(objects, asked, page.NextContinuationToken);
+    page = await pageOf(objects, asked, { ContinuationToken: page.NextContinuationToken });
   }
 }
 
 function pageOf(
   { calls, bucket, params }: S3Objects,
   Prefix: string,
-  ContinuationToken?: string,
+  from: { StartAfter?: string | undefined; ContinuationToken?: string } = {},
 ): Promise<ListObjectsV2CommandOutput> {
-  const input = { ...accessOf(params), Bucket: bucket, Prefix, ContinuationToken };
+  const input = { ...accessOf(params), Bucket: bucket, Prefix, ...from };
   return calls.send(new ListObjectsV2Command(input));
 }

@@ -22,7 +22,7 @@ export interface CallOptions {
 /** Sends one storage's commands so that none waits for ever, and a failure says what was asked. */
 export class S3Calls {
   /** What we have seen of the server. */
-  readonly server: { hasVersions?: boolean } = {};
+  readonly server: { hasVersions?: boolean; needsEqualParts?: boolean } = {};
   private readonly warnings = new Set<string>();
 
   constructor(

@@ -7,6 +7,9 @@ import { hasStatus, ignoreForbidden } from './s3-call.error.js';
 import type { Committed, S3Objects } from './s3-objects.js';
 import { WatchedWrite } from './watched-write.js';
 
+/** An object that lacks only the call that makes it visible. */
+export type PendingWrite = Pick<HeldUpload, 'commit' | 'abort'>;
+
 /** Commits an upload so that it can be taken back. `undo` goes by what is in the bucket. */
 export class S3Rollback {
   private readonly replacement: Replacement | undefined;
@@ -17,7 +20,7 @@ export class S3Rollback {
   constructor(
     private readonly objects: S3Objects,
     private readonly key: string,
-    private readonly upload: Pick<HeldUpload, 'commit' | 'abort'>,
+    private readonly upload: PendingWrite,
     /** Set for a chosen key, under which there may be an earlier object. */
     private readonly id: string | undefined,
   ) {

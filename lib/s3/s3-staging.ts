@@ -8,6 +8,7 @@ import type {
   StagingArea,
 } from '../interfaces/file-storage.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { isPieceName, LARGEST_PIECE } from '../staging/pieces.js';
 import { newTicketId } from '../staging/token.js';
 import { atMost } from '../utils/waiting.js';
 import type { PartOptions } from './held-upload.js';
@@ -54,7 +55,9 @@ export class S3StagingArea implements StagingArea {
   }
 
   async write(name: string, content: Readable): Promise<void> {
-    const { objects, parts } = this;
+    const { objects } = this;
+    // In one call, which leaves no unfinished parts if the process is killed.
+    const parts = isPieceName(name) ? { ...this.parts, partSize: LARGEST_PIECE } : this.parts;
     const { VersionId } = await putObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
     this.wasLastWriteUnversioned = !isVersion(VersionId);
     this.noteVersion(name, VersionId);
@@ -76,9 +79,10 @@ export class S3StagingArea implements StagingArea {
     return this.objects.open(this.keyOf(name), { Range: `bytes=${start}-${end}`, IfMatch });
   }
 
-  async list(folder?: string): Promise<string[]> {
+  async list(folder?: string, after?: string): Promise<string[]> {
     const names: string[] = [];
-    for await (const { key } of listObjects(this.objects, this.keyOf(folder ? `${folder}/` : '')))
+    const prefix = this.keyOf(folder ? `${folder}/` : '');
+    for await (const { key } of listObjects(this.objects, prefix, after && this.keyOf(after)))
       names.push(key.slice(this.keyOf('').length));
     return names;
   }

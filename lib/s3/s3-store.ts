@@ -13,11 +13,12 @@ import { storeExclusively } from '../storage/store-exclusively.js';
 import { claimRecordId, releaseRecordId } from '../storage/upload-records.js';
 import { CopiedUpload, takeCopyOffer } from './copied-upload.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
+import { JoinedUpload } from './joined-upload.js';
 import { encodeMetadata, type S3ObjectParameters } from './object-parameters.js';
 import { UPLOAD_TAG } from './replacement.js';
 import { SEPARATOR } from './s3-files.js';
 import type { S3Objects } from './s3-objects.js';
-import { S3Rollback } from './s3-rollback.js';
+import { S3Rollback, type PendingWrite } from './s3-rollback.js';
 
 export interface S3Target {
   key?: StorageKeyFactory;
@@ -46,14 +47,18 @@ export function s3Store(
     const objects = shared.withParams(own);
     const location = `s3://${bucket}/${key}`;
 
-    async function prepareWrite(input: PutObjectCommandInput): Promise<HeldUpload | CopiedUpload> {
-      if (staged) {
-        staged.onDetached?.(0);
-        return new CopiedUpload(objects, input, staged.file);
+    async function prepareWrite(input: PutObjectCommandInput): Promise<PendingWrite> {
+      if (!staged) {
+        const held = new HeldUpload(objects, input);
+        await held.send(content, parts, { mayWait: whenChecked !== undefined, signal });
+        return held;
       }
-      const held = new HeldUpload(objects, input);
-      await held.send(content, parts, { mayWait: whenChecked !== undefined, signal });
-      return held;
+      staged.onDetached?.(0);
+      const { whole } = staged.file;
+      if (whole) return new CopiedUpload(objects, input, staged.file, whole);
+      const joined = new JoinedUpload(objects, input, staged.file, { ...parts, signal });
+      await joined.send();
+      return joined;
     }
 
     return storeExclusively(choice, { location }, home, async () => {

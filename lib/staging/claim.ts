@@ -4,7 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
 import type { StagingArea } from '../interfaces/file-storage.interface.js';
 import { tryThrice } from '../utils/waiting.js';
-import { fileNameOf, type Ticket } from './token.js';
+import { removePieces } from './pieces.js';
+import { mainEntryOf, type Ticket } from './token.js';
 
 /** A failed request lets go of its tokens just after its answer, so a retry may have to wait. */
 const PATIENCE = 3000;
@@ -41,8 +42,7 @@ export class Claim {
     if ((await this.claims()).length > 0) return false;
     let hasWon = false;
     try {
-      this.isWritten = true;
-      await this.area.write(this.name, Readable.from([Buffer.from('claimed')]));
+      await this.write();
       const claims = await this.claims();
       hasWon = claims.length === 1 && claims[0] === this.name;
       return hasWon;
@@ -52,7 +52,7 @@ export class Claim {
   }
 
   /** Waits a while for another request to let go. */
-  async take(signal: AbortSignal): Promise<void> {
+  async take(signal?: AbortSignal): Promise<void> {
     for (let waited = 0, pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       if (await this.tryOnce()) return;
       if (waited >= PATIENCE)
@@ -63,7 +63,7 @@ export class Claim {
       const time = pause * (0.5 + Math.random());
       await sleep(time);
       waited += time;
-      signal.throwIfAborted();
+      signal?.throwIfAborted();
     }
   }
 
@@ -76,14 +76,26 @@ export class Claim {
   /** Where the client could write the file again, a used claim stays until it is swept. */
   async finish(isUsed: boolean): Promise<void> {
     if (!this.isWritten) return;
-    if (isUsed) await tryThrice(() => this.area.remove(fileNameOf(this.ticket)));
-    if (!isUsed || !this.ticket.isDirect) await this.release();
+    const { area, ticket } = this;
+    if (isUsed) await tryThrice(() => area.remove(mainEntryOf(ticket)));
+    if (isUsed && ticket.isResumable) await removePieces(area, ticket);
+    if (!isUsed || !ticket.isDirect) await this.release();
+  }
+
+  /** Uses a token up before its file has come. */
+  async block(): Promise<void> {
+    if (!(await this.area.list(this.ticket.id)).some(isClaim)) await this.write();
+  }
+
+  private write(): Promise<void> {
+    this.isWritten = true;
+    return this.area.write(this.name, Readable.from([Buffer.from('claimed')]));
   }
 
   /** Throws if there is no file to claim. */
   private async claims(): Promise<string[]> {
     const names = await this.area.list(this.ticket.id);
-    if (!names.includes(fileNameOf(this.ticket)))
+    if (!names.includes(mainEntryOf(this.ticket)))
       throw new InvalidUploadTokenException(this.part, NO_FILE);
     return names.filter(isClaim);
   }

@@ -2,44 +2,62 @@ import { readAll } from '../content/content.js';
 import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { StagedVersion, StagingArea } from '../interfaces/file-storage.interface.js';
-import { fileNameOf, type Ticket } from './token.js';
+
+/** An entry of the staging area, in one state, and the range of the file that it holds. */
+export interface Extent {
+  readonly name: string;
+  readonly version: StagedVersion;
+  readonly start: number;
+  readonly end: number;
+}
 
 /** A staged file in the one state that is being checked. Reading any other state fails. */
 export class PinnedFile {
-  readonly name: string;
-  /** Whether a client has a URL by which it can write the file again. */
-  readonly mayBeRewritten: boolean;
+  readonly size: number;
   private ahead: { start: number; bytes: Buffer }[] = [];
 
   constructor(
     readonly area: StagingArea,
-    ticket: Ticket,
-    readonly version: StagedVersion,
+    /** In order. One may start before the last has ended. */
+    readonly extents: readonly Extent[],
     private readonly part: string,
+    /** Whether a client has a URL by which it can write the file again. */
+    readonly mayBeRewritten = false,
   ) {
-    this.name = fileNameOf(ticket);
-    this.mayBeRewritten = ticket.isDirect;
+    this.size = extents.at(-1)?.end ?? 0;
+  }
+
+  /** The entry that holds all of it, unless it is in pieces. */
+  get whole(): Extent | undefined {
+    return this.extents.length === 1 ? this.extents[0] : undefined;
   }
 
   get bytesAhead(): number {
     return this.ahead.reduce((sum, { bytes }) => sum + bytes.length, 0);
   }
 
-  async *chunks(start: number, end = this.version.size): AsyncGenerator<Buffer> {
-    if (start >= end) return;
+  async *chunks(start: number, end = this.size): AsyncGenerator<Buffer> {
+    let position = start;
+    for (const extent of this.extents) {
+      if (position >= end) return;
+      if (extent.end <= position) continue;
+      yield* this.chunksOf(extent, position, Math.min(extent.end, end));
+      position = extent.end;
+    }
+  }
+
+  /** `start` and `end` are positions in the file. */
+  async *chunksOf(extent: Extent, start: number, end: number): AsyncGenerator<Buffer> {
+    const range = { start: start - extent.start, end: end - extent.start - 1 };
     let position = start;
     try {
-      for await (const chunk of await this.area.open(
-        this.name,
-        { start, end: end - 1 },
-        this.version.etag,
-      )) {
+      for await (const chunk of await this.area.open(extent.name, range, extent.version.etag)) {
         position += (chunk as Buffer).length;
         yield chunk as Buffer;
       }
       if (position !== end) throw new Error('the staged file is not as long as its storage says');
     } catch (error) {
-      await this.assertUnchanged();
+      await this.assertUnchanged(extent);
       throw fromStorageError(error, this.part);
     }
   }
@@ -62,9 +80,11 @@ export class PinnedFile {
     this.ahead = [];
   }
 
-  async assertUnchanged(): Promise<void> {
-    const now = await this.area.stat(this.name);
-    const { size, etag, revision } = this.version;
+  /** Nothing writes a piece again, so one is looked at only by name. */
+  async assertUnchanged(extent = this.whole): Promise<void> {
+    if (!extent) return;
+    const now = await this.area.stat(extent.name);
+    const { size, etag, revision } = extent.version;
     if (now?.size !== size || now.etag !== etag || now.revision !== revision)
       throw new InvalidUploadTokenException(
         this.part,
@@ -73,6 +93,6 @@ export class PinnedFile {
   }
 
   private fetch(start: number, end: number): Promise<Buffer> {
-    return readAll({ place: this.name, chunks: () => this.chunks(start, end) });
+    return readAll({ place: this.part, chunks: () => this.chunks(start, end) });
   }
 }

@@ -6,11 +6,12 @@ import { requestOf } from '../platform/exchange.js';
 import type { IncomingPart } from '../reading/incoming-part.js';
 import type { Claimant, Redeemer } from '../upload/staging.js';
 import { unlessAborted } from '../utils/waiting.js';
-import { Claim, NO_FILE } from './claim.js';
-import { PinnedFile } from './pinned-file.js';
+import { Claim } from './claim.js';
+import { pin } from './pin.js';
+import type { PinnedFile } from './pinned-file.js';
 import { FIRST_RANGE, StagedFeed } from './staged-feed.js';
 import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
-import { fileNameOf, headOf, readToken, type Ticket } from './token.js';
+import { hasExpired, headOf, readToken, type Ticket } from './token.js';
 
 /** A staged file that this request has the sole right to. */
 interface Held {
@@ -66,7 +67,8 @@ export class Redemptions implements Redeemer {
   private async readTicket({ token, head: { name } }: IncomingPart): Promise<Ticket> {
     const { claimant, settings, ids } = this;
     this.owner ??= ticketOwnerOf(requestOf(claimant.context), settings);
-    const ticket = readToken(token!, name, await this.owner, settings);
+    const ticket = readToken(token, name, await this.owner, settings);
+    if (hasExpired(ticket)) throw new InvalidUploadTokenException(name, 'has expired');
     if (ids.has(ticket.id)) throw new InvalidUploadTokenException(name, 'was sent twice');
     ids.add(ticket.id);
     return ticket;
@@ -79,7 +81,7 @@ export class Redemptions implements Redeemer {
       if (!this.looksAhead || resources.signal.aborted) return undefined;
       const claim = this.newClaim(field, ticket);
       if (!(await this.taking(claim, () => claim.tryOnce()))) return undefined;
-      const file = await this.pin(field, ticket);
+      const file = await pin(this.settings.area, ticket, field.head.name);
       await this.readAhead(field, file);
       return { claim, file };
     });
@@ -95,7 +97,7 @@ export class Redemptions implements Redeemer {
     signal.throwIfAborted();
     const claim = this.newClaim(field, ticket);
     await this.taking(claim, () => claim.take(signal));
-    return { claim, file: await this.pin(field, ticket) };
+    return { claim, file: await pin(this.settings.area, ticket, field.head.name) };
   }
 
   /** Two requests that each held some of one form's tokens would wait for each other, and both fail. */
@@ -125,18 +127,11 @@ export class Redemptions implements Redeemer {
     );
   }
 
-  private async pin({ head }: IncomingPart, ticket: Ticket): Promise<PinnedFile> {
-    const { area } = this.settings;
-    const version = await area.stat(fileNameOf(ticket));
-    if (!version) throw new InvalidUploadTokenException(head.name, NO_FILE);
-    return new PinnedFile(area, ticket, version, head.name);
-  }
-
   /** Fetches what the checks will ask for, as far as memory allows. */
   private async readAhead({ match }: IncomingPart, file: PinnedFile): Promise<void> {
     const { accept, image } = match!.rule;
     const { memory } = this.claimant.resources;
-    const { size } = file.version;
+    const { size } = file;
     const startSize = Math.min(size, FIRST_RANGE);
     if (!(accept ?? image) || !memory.take(startSize)) return;
     const start = await file.readAhead(0, startSize);
@@ -149,7 +144,7 @@ export class Redemptions implements Redeemer {
     const { claimant, settings } = this;
     const { resources, reader } = claimant;
     const { name } = field.head;
-    const { size } = file.version;
+    const { size } = file;
     resources.memory.giveBack(file.bytesAhead);
     const head = headOf(ticket, name);
     const part = reader.checker.admitOutsideFile(head, field.match!, size, reader.knownSize);

@@ -89,7 +89,7 @@ export class StagedFeed extends FileFeed {
 
   /** Finishes the checks, for a storage that copies the file by itself. */
   async skipToEnd(): Promise<void> {
-    const { size } = this.file.version;
+    const { size } = this.file;
     this.see(await this.file.read(Math.max(size - (this.typeCheck?.endBytesNeeded ?? 0), 0), size));
     this.file.dropAhead();
     this.end();

@@ -1,17 +1,24 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { DirectRequest } from '../interfaces/file-storage.interface.js';
+import type { MultipartFilesOptions } from '../interfaces/part-options.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
 import type { Resources } from '../outcome/resources.js';
 import { parseFileLabel, tidyLabel } from '../parser/file-label.js';
+import { Exchange } from '../platform/exchange.js';
 import { ModuleSettings } from '../routes/module-settings.js';
+import { ActiveUploads } from '../upload/active-uploads.js';
 import { STAGING } from '../upload/staging.js';
 import { UPLOAD } from '../upload/upload.js';
-import { checkAnnouncedFile, readEarlyRule } from './announced-file.js';
+import { Lanes } from '../utils/lanes.js';
+import { checkAnnouncedFile, PART_NAME, readEarlyRule } from './announced-file.js';
+import { discard } from './discard.js';
 import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
 import type { AnnouncedFile, PresignOptions, StagedUpload } from './staging.interface.js';
 import type { ModuleStaging } from './staging.provider.js';
-import { expiryOf, fileNameOf, newTicketId, signTicket, type Ticket } from './token.js';
+import { expiryOf, fileNameOf, newTicketId, readToken, signTicket, type Ticket } from './token.js';
+import { TusRequest } from './tus/tus-request.js';
+import { TUS_CALL } from './tus/tus-slot.js';
 
 const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 
@@ -26,10 +33,13 @@ const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
  */
 @Injectable()
 export class StagedUploads {
+  private readonly spilledWrites = new Lanes({ used: 0 });
+
   /** @internal */
   constructor(
     @Inject(ModuleSettings) private readonly module: ModuleSettings,
     @Inject(STAGING) private readonly provided: ModuleStaging | null,
+    @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
   ) {}
 
   /** Whether the staging storage lets clients send files straight to it. */
@@ -63,6 +73,38 @@ export class StagedUploads {
       ...this.issue(ticket, owner),
       ...(await area.presign(fileNameOf(ticket), ticket.size, lifetime)),
     };
+  }
+
+  /**
+   * Answers one request of tus 1.0, the protocol for uploads that can be resumed. The upload's URL
+   * has the token in its query. `options` are those of the declaration that will take the token.
+   *
+   * @example
+   * \@All('uploads')
+   * resumable(@Req() request: object, @Res({ passthrough: true }) response: object) {
+   *   return this.staged.tus(request, response, { maxSize: '20gb', accept: 'video/*' });
+   * }
+   */
+  async tus(request: object, response: object, options: MultipartFilesOptions = {}): Promise<void> {
+    const { staging, uploads, spilledWrites } = this;
+    const call = TUS_CALL.get(request);
+    if (call) call.isCalled = true;
+    const { label, settings } = call?.route ?? { label: 'tus()', settings: this.module.settings };
+    const rule = readEarlyRule('tus()', options, settings.limits);
+    const route = { label, settings, rule, staging, uploads, spilledWrites };
+    await new TusRequest(Exchange.of(request, response), route).answer();
+  }
+
+  /**
+   * Removes a staged file, finished or not, and ends its token. No error if it is gone. Throws
+   * `INVALID_UPLOAD_TOKEN` if the token is not this user's, or a request is using it.
+   */
+  async discard(token: string, request: object): Promise<void> {
+    const { staging } = this;
+    const ticket = readToken(token, PART_NAME, await ticketOwnerOf(request, staging), staging);
+    await discard(staging.area, ticket, PART_NAME).catch((error: unknown) => {
+      throw fromStorageError(error, PART_NAME);
+    });
   }
 
   /** @internal */

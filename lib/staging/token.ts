@@ -20,6 +20,8 @@ export interface Ticket extends Announcement {
   readonly id: string;
   /** The client has a URL by which it can write the file again. */
   readonly isDirect: boolean;
+  /** The file comes in pieces, by tus. */
+  readonly isResumable?: boolean;
 }
 
 /** Whether text has the shape of an upload token, valid or not. */
@@ -40,6 +42,18 @@ export function fileNameOf({ id }: Pick<Ticket, 'id'>): string {
   return `${id}/file`;
 }
 
+/**
+ * The entry without which a ticket stands for nothing. For a resumable upload it holds the
+ * client's metadata, and its name has the version of the pieces' format.
+ */
+export function mainEntryOf(ticket: Ticket): string {
+  return ticket.isResumable ? `${ticket.id}/resumable-1` : fileNameOf(ticket);
+}
+
+export function hasExpired({ id }: Ticket): boolean {
+  return expiryOf(id) <= Date.now();
+}
+
 /** The headers that the file would have had as a part of a form. */
 export function headOf({ filename, contentType }: Announcement, part: string): PartHead {
   return PartHead.of(part, filename, { 'content-type': contentType });
@@ -50,25 +64,30 @@ export function signTicket(ticket: Ticket, owner: string, { secrets }: StagingSe
   return `${VERSION}.${payload}.${signatureOf(payload, owner, secrets[0]!)}`;
 }
 
-/** Throws unless we signed the token for this owner, and it has not expired. */
-export function readToken(
-  token: string,
-  part: string,
+/** `undefined` unless we signed the token for this owner. */
+export function ticketIn(
+  token: unknown,
   owner: string,
   { secrets }: StagingSettings,
-): Ticket {
+): Ticket | undefined {
+  if (!looksLikeToken(token)) return undefined;
   const [version, payload = '', signature = ''] = token.split('.');
-  const isOurs =
-    looksLikeToken(token) &&
-    version === VERSION &&
-    secrets.some((secret) =>
-      timingSafeEqual(Buffer.from(signature), Buffer.from(signatureOf(payload, owner, secret))),
-    );
-  if (!isOurs)
-    throw new InvalidUploadTokenException(part, 'is not one that was given to this user');
-  const ticket = JSON.parse(Buffer.from(payload, 'base64url').toString()) as Ticket;
-  if (expiryOf(ticket.id) <= Date.now()) throw new InvalidUploadTokenException(part, 'has expired');
-  return ticket;
+  const isSignedWith = (secret: string): boolean =>
+    timingSafeEqual(Buffer.from(signature), Buffer.from(signatureOf(payload, owner, secret)));
+  if (version !== VERSION || !secrets.some(isSignedWith)) return undefined;
+  return JSON.parse(Buffer.from(payload, 'base64url').toString()) as Ticket;
+}
+
+/** The same, but it throws. The ticket may have expired. */
+export function readToken(
+  token: unknown,
+  part: string,
+  owner: string,
+  settings: StagingSettings,
+): Ticket {
+  const ticket = ticketIn(token, owner, settings);
+  if (ticket) return ticket;
+  throw new InvalidUploadTokenException(part, 'is not one that was given to this user');
 }
 
 /** The owner is signed, but is not in the token, so a token gives no user's id away. */

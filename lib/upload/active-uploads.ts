@@ -11,11 +11,17 @@ import { Upload, UPLOAD } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;
 
+/** A form, or a piece of a resumable upload. */
+interface ActiveUpload {
+  /** Stops reading. */
+  shutDown(): void;
+}
+
 /** The uploads under way: one for each request, and all of them at shutdown. */
 @Injectable()
 export class ActiveUploads {
   readonly shared: SharedByUploads;
-  private readonly active = new Set<Upload>();
+  private readonly active = new Set<ActiveUpload>();
   private isClosing = false;
   private onEmpty: (() => void) | undefined;
 
@@ -39,10 +45,14 @@ export class ActiveUploads {
     if (known) return known;
     const upload = new Upload(route, context, this.shared, this.remove);
     UPLOAD.set(request, upload);
-    this.active.add(upload);
-    if (this.isClosing) upload.shutDown();
+    this.add(upload);
     upload.watchResponse();
     return upload;
+  }
+
+  add(upload: ActiveUpload): void {
+    this.active.add(upload);
+    if (this.isClosing) upload.shutDown();
   }
 
   stopReading(): void {
@@ -65,7 +75,7 @@ export class ActiveUploads {
     });
   }
 
-  private readonly remove = (upload: Upload): void => {
+  readonly remove = (upload: ActiveUpload): void => {
     this.active.delete(upload);
     if (this.active.size === 0) this.onEmpty?.();
   };

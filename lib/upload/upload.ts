@@ -2,7 +2,6 @@ import type { ExecutionContext } from '@nestjs/common';
 import { MemoryShare } from '../content/budget.js';
 import { parsedBodyOf } from '../convert/request-input.js';
 import {
-  ServerBusyException,
   ServerClosingException,
   UploadAbortedException,
 } from '../exceptions/request.exceptions.js';
@@ -21,8 +20,7 @@ import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
 import { PartStream } from './part-stream.js';
 import { settleFirst } from './settle-first.js';
-
-const RETRY_AFTER_SECONDS = '1';
+import { takePlace } from './take-place.js';
 
 export const UPLOAD = new RequestSlot<Upload>('upload');
 
@@ -245,13 +243,9 @@ export class Upload implements OutcomeOwner {
     return reading;
   }
 
-  /** Throws if as many uploads as allowed are under way. */
   private takePlace(): void {
-    const { places } = this.shared;
-    this.hasPlace ||= places.take(1);
-    if (this.hasPlace) return;
-    this.exchange.setHeader('retry-after', RETRY_AFTER_SECONDS);
-    throw new ServerBusyException(places.size);
+    if (!this.hasPlace) takePlace(this.shared.places, this.exchange);
+    this.hasPlace = true;
   }
 
   private async refusingOnError<T>(read: () => Promise<T>): Promise<T> {

@@ -63,3 +63,21 @@ export class Lanes {
     return true;
   }
 }
+
+/** Runs `task` on up to `limit` items at a time. After a failure it starts no more, and waits for the rest. */
+export async function forEachAtOnce<T>(
+  limit: number,
+  items: readonly T[],
+  task: (item: T) => Promise<void>,
+): Promise<void> {
+  const waiting = items.values();
+  const failures: unknown[] = [];
+  const work = async (): Promise<void> => {
+    for (const item of waiting) {
+      if (failures.length > 0) return;
+      await task(item).catch((error: unknown) => failures.push(error));
+    }
+  };
+  await Promise.all(Array.from({ length: Math.min(limit, items.length) }, work));
+  if (failures.length > 0) throw failures[0];
+}

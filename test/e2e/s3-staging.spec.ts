@@ -120,6 +120,16 @@ for (const dialect of dialects) {
 }
 
 function itStages(versionings: Versioning[]) {
+  it.each(['before', 'after'])('ends a token that is discarded %s its file came', async (when) => {
+    const app = await start();
+    const target = (await app.json('/direct', { filename: 'a', size: PNG.length })).body;
+    if (when === 'after') await put(target, PNG);
+    expect((await app.json('/discard', { token: target.token })).status).toBe(201);
+    expect((await app.keys()).filter((key) => key.endsWith('/file'))).toEqual([]);
+    await put(target, PNG);
+    expect((await app.redeem('/typed', target.token)).body.code).toBe('INVALID_UPLOAD_TOKEN');
+  });
+
   it('refuses another length or type at the bucket', async () => {
     const target = await (await start()).direct(PNG);
     expect((await put(target, LARGE_PNG)).status).toBe(403);

@@ -333,3 +333,30 @@ it('shows both ways in OpenAPI', async () => {
     },
   });
 });
+
+describe('discard()', () => {
+  it('removes a staged file, ends its token, and can be repeated', async () => {
+    const app = await start();
+    const token = await app.stage();
+    for (let times = 0; times < 2; times++)
+      expect((await app.json('/discard', { token })).status).toBe(201);
+    await eventually(() => expect(app.entries()).toEqual([]));
+    expect((await app.redeem('/one', token)).body).toMatchObject(INVALID);
+  });
+
+  it("refuses another user's token, and what is no token", async () => {
+    const app = await start();
+    const { token } = (await app.submit('/stage', [file('file', 'content')], 'bob')).body;
+    for (const sent of [token, 'text', 5, undefined])
+      expect((await app.json('/discard', { token: sent })).body).toMatchObject(INVALID);
+    expect((await app.redeem('/one', token, 'bob')).status).toBe(201);
+  });
+
+  it('takes a token that has expired', async () => {
+    const app = await start();
+    const token = await app.stage();
+    jest.spyOn(Date, 'now').mockReturnValue(Date.now() + 2 * DAY);
+    expect((await app.json('/discard', { token })).status).toBe(201);
+    await eventually(() => expect(app.entries()).toEqual([]));
+  });
+});

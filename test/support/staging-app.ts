@@ -58,6 +58,11 @@ class StagingController {
     return this.staged.presign(sent, request, { maxSize: '20mb' });
   }
 
+  @Post('discard')
+  discard(@Body('token') token: string, @Req() request: object) {
+    return this.staged.discard(token, request);
+  }
+
   @Post('one')
   @Multipart({ limits: { maxRequestSize: '10kb' } })
   async one(

@@ -1,0 +1,182 @@
+import { HEAD_SIZE } from '../../accept/signature.js';
+import { MemoryShare } from '../../content/budget.js';
+import { UploadReporter, type ReportedRoute } from '../../events/upload-reporter.js';
+import {
+  InvalidImageException,
+  UnsupportedFileTypeException,
+} from '../../exceptions/part.exceptions.js';
+import { ServerClosingException } from '../../exceptions/request.exceptions.js';
+import { fromStorageError } from '../../exceptions/translate.js';
+import { BodyChunks } from '../../platform/body-chunks.js';
+import { BodySource } from '../../platform/body-source.js';
+import type { Exchange } from '../../platform/exchange.js';
+import type { ActiveUploads } from '../../upload/active-uploads.js';
+import { takePlace } from '../../upload/take-place.js';
+import type { Lanes } from '../../utils/lanes.js';
+import { logError } from '../../utils/logger.js';
+import { earlyCheckOf, PART_NAME, type EarlyRule } from '../announced-file.js';
+import { discard } from '../discard.js';
+import { LARGEST_PIECE, LEAST_PART, listPieces, USUAL_PIECE } from '../pieces.js';
+import { pinPieces } from '../pin.js';
+import type { StagingSettings } from '../staging-settings.js';
+import type { Ticket } from '../token.js';
+import { PieceWriter } from './piece-writer.js';
+import { pastTheEnd } from './tus-errors.js';
+import { WaitingPiece } from './waiting-piece.js';
+
+/** What a route that speaks tus works with. */
+export interface TusRoute extends ReportedRoute {
+  readonly rule: EarlyRule;
+  readonly staging: StagingSettings;
+  readonly uploads: ActiveUploads;
+  /** The app's, for storing pieces from temp files. */
+  readonly spilledWrites: Lanes;
+}
+
+/** Stores the body of one PATCH. If the body breaks off, what has arrived is stored all the same. */
+export class Patch {
+  private readonly body: BodySource;
+  private readonly chunks: BodyChunks;
+  private readonly memory: MemoryShare;
+  private readonly writer: PieceWriter;
+  private readonly reporter: UploadReporter;
+  /** The bytes that the file has left. */
+  private readonly room: number;
+  private isTooLong = false;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly route: TusRoute,
+    private readonly ticket: Ticket,
+    private readonly offset: number,
+  ) {
+    const { settings, staging, uploads } = route;
+    const { id, size } = ticket;
+    this.room = size - offset;
+    this.body = new BodySource(exchange, settings.limits);
+    this.chunks = new BodyChunks(this.body, (bytesRead) => this.count(bytesRead));
+    this.memory = new MemoryShare(settings.maxInMemorySize, uploads.shared.memory);
+    this.writer = new PieceWriter(staging.area, ticket, offset, route.spilledWrites);
+    const { events } = uploads.shared;
+    const resumable = { id, offset, size };
+    this.reporter = new UploadReporter(
+      events,
+      route,
+      exchange.request,
+      this.body.length,
+      resumable,
+    );
+  }
+
+  /** Gives the new offset. */
+  async run(): Promise<number> {
+    const { uploads } = this.route;
+    uploads.add(this);
+    try {
+      await this.inPlace(() => this.receive());
+      this.reporter.flushProgress();
+      this.reporter.finish(true, undefined);
+      return this.writer.offset;
+    } catch (thrown) {
+      const error = fromStorageError(thrown, PART_NAME);
+      this.chunks.fail(error);
+      this.reporter.finish(false, error);
+      throw error;
+    } finally {
+      this.memory.close();
+      void Promise.resolve(this.body.drain?.finished).then(() => uploads.remove(this));
+    }
+  }
+
+  shutDown(): void {
+    this.chunks.fail(new ServerClosingException());
+    this.body.drain?.cut();
+  }
+
+  private async inPlace(work: () => Promise<void>): Promise<void> {
+    const { places } = this.route.uploads.shared;
+    takePlace(places, this.exchange);
+    await work().finally(() => places.giveBack(1));
+  }
+
+  private async receive(): Promise<void> {
+    const { body, chunks } = this;
+    body.assertReadable();
+    await this.writer.assertInTurn();
+    if ((body.length ?? 0) > this.room) throw pastTheEnd(this.room);
+    if (chunks.failure) throw chunks.failure;
+    body.start(chunks);
+    await this.checkStart();
+    await this.storePieces();
+    if (chunks.failure) throw chunks.failure as Error;
+  }
+
+  private count(bytesRead: number): void {
+    this.isTooLong = bytesRead > this.room;
+    if (this.isTooLong) throw pastTheEnd(this.room);
+    this.reporter.progress(bytesRead, PART_NAME);
+  }
+
+  /** A file that is refused for its first bytes can never be used, so its upload goes. */
+  private async checkStart(): Promise<void> {
+    const { chunks, offset, ticket } = this;
+    const { rule, staging } = this.route;
+    if (!(rule.accept ?? rule.image) || offset >= HEAD_SIZE) return;
+    const wanted = Math.min(HEAD_SIZE - offset, this.room);
+    // After the first request, only the one that completes the start looks again.
+    if (offset > 0 && (await chunks.peek(wanted)).length < wanted) return;
+    const stored = await this.storedStart();
+    try {
+      await earlyCheckOf(ticket, rule).checkStart(async (size) =>
+        Buffer.concat([stored, await chunks.peek(Math.max(size - offset, 0))]),
+      );
+    } catch (error) {
+      if (error instanceof UnsupportedFileTypeException || error instanceof InvalidImageException)
+        await discard(staging.area, ticket, PART_NAME).catch((cause: unknown) =>
+          logError('Could not remove a refused upload', cause),
+        );
+      throw error;
+    }
+  }
+
+  private async storedStart(): Promise<Buffer> {
+    const { area } = this.route.staging;
+    const pieces = (this.offset > 0 && (await listPieces(area, this.ticket))) || [];
+    return (await pinPieces(area, pieces, PART_NAME)).read(0, this.offset);
+  }
+
+  /** One piece arrives while the one before it is stored. */
+  private async storePieces(): Promise<void> {
+    const { chunks, memory } = this;
+    let left = this.body.length ?? this.room;
+    let storing: Promise<void> | undefined;
+    try {
+      while ((await chunks.peek(1)).length > 0) {
+        const piece = new WaitingPiece(memory);
+        await piece.receive(chunks, sizeOfNextPiece(left), this.route.settings.tempDir);
+        left -= piece.size;
+        const earlier = storing;
+        storing = this.store(piece, earlier);
+        storing.catch((error: Error) => chunks.fail(error));
+        await earlier;
+      }
+    } finally {
+      await storing;
+    }
+  }
+
+  private async store(piece: WaitingPiece, earlier: Promise<void> | undefined): Promise<void> {
+    try {
+      await earlier;
+      // Nothing is cut short to fit.
+      if (!this.isTooLong) await this.writer.append(piece);
+    } finally {
+      await piece.release();
+    }
+  }
+}
+
+/** The last piece reads to the end of the body, and so learns whether that is too long. */
+function sizeOfNextPiece(left: number): number {
+  return left <= LARGEST_PIECE ? Infinity : Math.min(USUAL_PIECE, left - LEAST_PART);
+}
