@@ -2,7 +2,7 @@
 import fs from 'node:fs/promises';
 import { syncBuiltinESMExports } from 'node:module';
 import { setTimeout } from 'node:timers/promises';
-import { Get, Post, Query, Req } from '@nestjs/common';
+import { All, Get, Post, Query, Req, Res } from '@nestjs/common';
 import {
   diskStorage,
   MultipartFile,
@@ -119,6 +119,9 @@ class Faulty {
   stage(files, request) {
     return Promise.all(files.map((file) => app.get(StagedUploads).stage(file, request)));
   }
+  resumable(request, response) {
+    return app.get(StagedUploads).tus(request, response);
+  }
   async settled() {
     while (app.get(ActiveUploads).active.size > 0) await setTimeout(5);
     const { calls, isAccepted, late, land } = plan ?? {};
@@ -149,6 +152,7 @@ const app = await createApp(
         upload: [Post(), MultipartFile('f'), Query('then')],
         several: [Post('several'), MultipartFiles('f', { staged: Boolean(KEYS) }), Query('then')],
         stage: [Post('stage'), MultipartFiles('f', { storage: false }), Req()],
+        resumable: [All('uploads'), Req(), Res({ passthrough: true })],
         settled: [Get('settled')],
       }),
     ],

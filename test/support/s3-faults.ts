@@ -1,10 +1,12 @@
 import { AbortMultipartUploadCommand, CreateMultipartUploadCommand } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll } from '@jest/globals';
+import { MB } from './body.js';
 import { createBucket, type Versioning } from './buckets.js';
 import type { Dialect } from './s3-dialects.js';
 import { behindProxy, startS3 } from './s3-server.js';
 import { itSurvivesFaultsInFlight } from './several-faults.js';
 import { itSurvivesFaults } from './storage-faults.js';
+import { itResumesAfterFaults } from './tus-faults.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
 beforeAll(async () => {
@@ -42,6 +44,11 @@ export function itSurvivesS3Faults(
     FAULTS,
     size,
   );
+}
+
+export function itResumesAfterS3Faults() {
+  const faults = ['fail', 'drop one reply', 'drop every reply', 'kill'];
+  itResumesAfterFaults('s3Storage', () => createStore('off'), faults, 5 * MB);
 }
 
 export function itSurvivesS3FaultsInFlight() {
