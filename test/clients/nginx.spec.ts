@@ -1,18 +1,17 @@
-import { execFile, spawn, type ChildProcess } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:http2';
-import { createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Post, UnauthorizedException, UseGuards } from '@nestjs/common';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Multipart, MultipartFile } from 'nestjs-multipart';
-import { eventually, scratchDir, startApp } from '../support/app.js';
+import { scratchDir, startApp } from '../support/app.js';
 import { bytes, encode, file, FORM_DATA, MB } from '../support/body.js';
 import { ROOT } from '../support/child-app.js';
-import { send } from '../support/http.js';
+import { startNginx } from '../support/nginx.js';
 
 const TRIES = 50;
 const RECIPE = /```nginx\n([^]*?)```/.exec(
@@ -61,49 +60,16 @@ async function expectRefusals(upload: () => Promise<string>) {
   expect(answers).toEqual(Array(TRIES).fill(expect.stringMatching(/Unauthorized.* 401$/)));
 }
 
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
-
 describe.each([
   ['Express', undefined],
   ['Fastify', new FastifyAdapter()],
 ])("%s behind nginx, with the recipe's configuration", (_title, httpAdapter) => {
-  const folder = scratchDir();
-  const ports = { http1: 0, http2: 0 };
-  let nginx: ChildProcess;
+  let ports: { http1: number; http2: number };
 
   beforeAll(async () => {
     const app = await startApp({ controllers: [VideosController], httpAdapter });
-    ports.http1 = await freePort();
-    ports.http2 = await freePort();
-    const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
-    // Its workers run as another user.
-    chmodSync(folder, 0o755);
-    writeFileSync(
-      join(folder, 'nginx.conf'),
-      `daemon off; pid nginx.pid; error_log error.log; events {}
-      http {
-        access_log off;
-        ${temps.map((name) => `${name}_temp_path ${name};`).join(' ')}
-        server {
-          listen 127.0.0.1:${ports.http1};
-          listen 127.0.0.1:${ports.http2} http2;
-          ${RECIPE.replace(':3000', `:${app.port}`)}
-        }
-      }`,
-    );
-    const PATH = `${process.env.PATH}:/usr/sbin`;
-    nginx = spawn('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'error.log'], {
-      env: { PATH },
-    });
-    await eventually(() => send(ports.http1, '/'));
+    ports = await startNginx(RECIPE.replace(':3000', `:${app.port}`));
   });
-  afterAll(() => void nginx.kill());
 
   it("a guard's 401 for 20 MB arrives over HTTP/1.1", () =>
     expectRefusals(() => withCurl(ports.http1, '--http1.1')));

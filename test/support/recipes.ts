@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as common from '@nestjs/common';
 import * as validators from 'class-validator';
+import { buildSync } from 'esbuild';
 import * as library from 'nestjs-multipart';
 import ts from 'typescript';
 import { ROOT } from './child-app.js';
@@ -14,11 +15,30 @@ const COMPILER_OPTIONS = {
   useDefineForClassFields: false,
 };
 
-function codeUnder(page: string, heading: string): string {
+export function sectionOf(page: string, heading: string): string {
   const sections = readFileSync(join(ROOT, 'docs', page), 'utf8').split(/^#+ /m);
   const section = sections.find((each) => each.startsWith(`${heading}\n`));
   if (!section) throw new Error(`${page} has no heading '${heading}'`);
-  return [...section.matchAll(/^```ts\n([^]*?)^```/gm)].map(([, code]) => code).join('\n');
+  return section;
+}
+
+function codeUnder(page: string, heading: string): string {
+  const blocks = sectionOf(page, heading).matchAll(/^```ts\n([^]*?)^```/gm);
+  return [...blocks].map(([, code]) => code).join('\n');
+}
+
+function namesIn(code: string): string[] {
+  return [...code.matchAll(/^(?:class|const|(?:async )?function) (\w+)/gm)].map(
+    ([, name]) => name!,
+  );
+}
+
+/** The examples under a heading as a script for a browser, which makes what they define global. */
+export function bundleExample(page: string, heading: string): string {
+  const code = codeUnder(page, heading);
+  const contents = `${code}\nObject.assign(globalThis, { ${namesIn(code).join()} });`;
+  const stdin = { contents, loader: 'ts', resolveDir: ROOT } as const;
+  return buildSync({ stdin, bundle: true, write: false }).outputFiles[0]!.text;
 }
 
 /**
@@ -31,9 +51,7 @@ export function runExample(
   given: Record<string, unknown> = {},
 ): Record<string, any> {
   const code = codeUnder(page, heading).replace(/^import [^;]*;$/gm, '');
-  const defined = [...code.matchAll(/^(?:class|const|(?:async )?function) (\w+)/gm)].map(
-    ([, name]) => name,
-  );
+  const defined = namesIn(code);
   const { outputText } = ts.transpileModule(code, { compilerOptions: COMPILER_OPTIONS });
   const offered = Object.entries({ ...validators, ...common, ...library, ...given });
   const used = offered.filter(
