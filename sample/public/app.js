@@ -5,7 +5,7 @@ import { forgetUpload, uploadOf } from './staging.js';
 
 const form = document.getElementById('new-album');
 const progress = form.querySelector(':scope > progress');
-const button = form.querySelector('button');
+const button = form.querySelector(':scope > button');
 
 function showError(name, message) {
   const place = document.getElementById(`${name}-error`) ?? document.getElementById('form-error');
@@ -35,9 +35,9 @@ async function readForm() {
 }
 
 function startUpload(file) {
-  const { progress, token } = uploadOf(file);
+  const { view, token } = uploadOf(file);
   token.catch(showRefusal);
-  return progress;
+  return view;
 }
 
 form.addEventListener('submit', async (event) => {

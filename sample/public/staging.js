@@ -1,8 +1,10 @@
+import { isLarge, sendInChunks } from './resumable.js';
 import { send } from './send.js';
 
 const uploads = new WeakMap();
 
 async function stage(file, progress) {
+  if (isLarge(file)) return sendInChunks(file, progress);
   const { isDirect } = await send({ method: 'GET', url: '/uploads' });
   if (!isDirect) {
     const body = new FormData();
@@ -17,14 +19,17 @@ async function stage(file, progress) {
   return target.token;
 }
 
+/** `view` holds the progress bar, and for a large file a button beside it. */
+function newUpload(file) {
+  const view = Object.assign(document.createElement('div'), { className: 'upload' });
+  const progress = view.appendChild(document.createElement('progress'));
+  Object.assign(progress, { value: 0, ariaLabel: `Upload of ${file.name}` });
+  return { view, progress };
+}
+
 /** Starts a file's upload, unless it is under way or done. One that failed starts again. */
 export function uploadOf(file) {
-  const upload = uploads.get(file) ?? {
-    progress: Object.assign(document.createElement('progress'), {
-      value: 0,
-      ariaLabel: `Upload of ${file.name}`,
-    }),
-  };
+  const upload = uploads.get(file) ?? newUpload(file);
   uploads.set(file, upload);
   upload.token ??= stage(file, upload.progress).catch((refusal) => {
     upload.token = undefined;

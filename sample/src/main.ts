@@ -9,6 +9,8 @@ import { giveVisitorCookie } from './uploads/visitor.js';
 const app = await NestFactory.create<NestExpressApplication>(AppModule);
 app.use(giveVisitorCookie);
 app.useStaticAssets(fileURLToPath(new URL('../public', import.meta.url)));
+const tusFolder = new URL('dist', import.meta.resolve('tus-js-client/package.json'));
+app.useStaticAssets(fileURLToPath(tusFolder), { prefix: '/tus' });
 
 const config = new DocumentBuilder().setTitle('Albums').setVersion('1').build();
 SwaggerModule.setup('docs', app, await createMultipartDocument(app, config));

@@ -3,9 +3,10 @@ import { PutBucketCorsCommand } from '@aws-sdk/client-s3';
 import { afterEach, beforeEach, expect, it } from '@jest/globals';
 import type { Page } from 'playwright-core';
 import { eventually } from '../support/app.js';
-import { MB } from '../support/body.js';
+import { bytes, MB } from '../support/body.js';
 import { createBucket } from '../support/buckets.js';
 import { useChromium } from '../support/chromium.js';
+import { Latch } from '../support/echo.js';
 import { isRealS3, startS3 } from '../support/s3-server.js';
 import { photo, startSample } from '../support/sample.js';
 
@@ -216,4 +217,30 @@ it('uploads each photo as it is dropped, and once only, though the title is refu
   s3.stop();
   await page.goto(url);
   expect(await refuseTitleThenCreate()).toEqual(Array(2).fill(s3.env.S3_ENDPOINT));
+});
+
+it('pauses and resumes a large photo', async () => {
+  const large = Buffer.concat([jpeg('lake').buffer, bytes(12 * MB)]);
+  const requests: string[] = [];
+  const secondChunk = new Latch();
+  await page.route('**/uploads/resumable*', async (route) => {
+    const request = route.request();
+    requests.push(`${request.method()} ${request.headers()['upload-offset'] ?? ''}`.trim());
+    if (requests.length === 3) await secondChunk.wait();
+    else await route.continue();
+  });
+  await page.setInputFiles('[name=photos]', { ...jpeg('lake'), buffer: large });
+  await secondChunk.reached;
+  await Promise.all([
+    page.waitForEvent('requestfailed'),
+    page.getByText('Pause', { exact: true }).click(),
+  ]);
+  await page.getByText('Resume').click();
+  await page.fill('[name=title]', 'Large');
+  await page.setInputFiles('[name=cover]', jpeg('lake'));
+  await page.getByText('Create album').click();
+  const [download] = await Promise.all([page.waitForEvent('download'), page.click('.download')]);
+  expect(readFileSync(await download.path()).equals(large)).toBe(true);
+  const chunkAt = (size: number) => `PATCH ${size * MB}`;
+  expect(requests).toEqual(['POST', chunkAt(0), chunkAt(5), 'HEAD', chunkAt(5), chunkAt(10)]);
 });

@@ -2,6 +2,7 @@ import { IsBoolean, IsInt, IsOptional, Length, Max, MaxLength, Min } from 'class
 import { FileField, FilesField, StoredMultipartFile } from 'nestjs-multipart';
 
 export const PICTURE = { accept: 'image/*', image: { maxPixels: 100e6 } };
+export const PHOTO = { ...PICTURE, maxSize: '200mb', staged: true };
 export const COVER = { ...PICTURE, maxSize: '2mb' };
 
 export class AlbumDto {

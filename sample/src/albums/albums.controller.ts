@@ -8,7 +8,7 @@ import {
   FileDownload,
   StoredMultipartFile,
 } from 'nestjs-multipart';
-import { AlbumDto, AlbumFormDto, CaptionDto, COVER, PICTURE } from './album.dto.js';
+import { AlbumDto, AlbumFormDto, CaptionDto, COVER, PHOTO } from './album.dto.js';
 import { AlbumsService } from './albums.service.js';
 import type { Album } from './catalogue.js';
 
@@ -21,7 +21,7 @@ export class AlbumsController {
   create(
     @RequestPart('meta') meta: AlbumDto,
     @MultipartFile('cover', COVER) cover: StoredMultipartFile,
-    @MultipartFiles('photos', { ...PICTURE, maxCount: 20, staged: true })
+    @MultipartFiles('photos', { ...PHOTO, maxCount: 20 })
     photos: StoredMultipartFile[],
   ): Promise<Album> {
     return this.albums.create(meta, cover, photos);
