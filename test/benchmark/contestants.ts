@@ -19,6 +19,7 @@ import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
 import { IsBoolean, IsInt, IsString } from 'class-validator';
 import { KEEPING_CONTESTANTS } from './keeping-contestants.js';
 import { summary } from './requests.js';
+import { RESUMABLE_CONTESTANTS } from './resumable-contestants.js';
 
 const lengths = (buffers: Buffer[]) => buffers.map(({ length }) => ({ size: length }));
 
@@ -211,6 +212,7 @@ const bare: Contestant = async () => ({});
 const CONTESTANTS: Record<string, Contestant> = {
   ours,
   ...KEEPING_CONTESTANTS,
+  ...RESUMABLE_CONTESTANTS,
   nest,
   formData,
   emptyInterceptor,

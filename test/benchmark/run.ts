@@ -1,10 +1,11 @@
-// Usage: npm run bench -- [keeping] [tokens] [throughput] [overhead] [memory] [scaling] [--chart]
+// Usage: npm run bench -- [keeping] [tokens] [resumable] [throughput] [overhead] [memory] [scaling] [--chart]
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { chart } from './chart.js';
 import { keeping, tokens } from './keeping.js';
 import { memory } from './memory.js';
 import { overhead } from './overhead.js';
+import { resumable } from './resumable.js';
 import { ROUNDS, SECONDS } from './rounds.js';
 import { scaling } from './scaling.js';
 import { throughput } from './throughput.js';
@@ -21,6 +22,7 @@ console.log(
 const speedups = [];
 if (wants('keeping')) for (const adapter of adapters) speedups.push(...(await keeping(adapter)));
 if (wants('tokens')) await tokens(adapters);
+if (wants('resumable')) await resumable(adapters);
 if (wants('throughput'))
   for (const adapter of adapters) speedups.push(...(await throughput(adapter)));
 if (args.includes('--chart')) writeFileSync('docs/performance.svg', chart(speedups));
