@@ -9,13 +9,14 @@ export class BodyChunks implements BodyListener {
   /** Why the body has ended early. The bytes that came before can still be read. */
   failure: Error | undefined;
   private readonly pending = new ChunkList();
+  private refusal: Error | undefined;
   private isEnded = false;
   private bytesRead = 0;
   private wake: (() => void) | undefined;
 
   constructor(
     private readonly body: BodySource,
-    /** May throw, to refuse the chunk that has just come and all after it. */
+    /** What it throws refuses the body: the reader gets that in place of further bytes. */
     private readonly onData: (bytesRead: number) => void,
   ) {}
 
@@ -44,7 +45,8 @@ export class BodyChunks implements BodyListener {
     try {
       this.onData(this.bytesRead + chunk.length);
     } catch (error) {
-      return this.fail(error as Error);
+      this.refusal = error as Error;
+      return this.fail(this.refusal);
     }
     this.bytesRead += chunk.length;
     this.pending.push(chunk);
@@ -71,5 +73,6 @@ export class BodyChunks implements BodyListener {
         this.wake = resolve;
       });
     }
+    if (this.refusal) throw this.refusal;
   }
 }

@@ -1,4 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { All, ConflictException, Controller, Inject, Post, Query, Req, Res } from '@nestjs/common';
 import { UnauthorizedException, UseGuards, type ExecutionContext } from '@nestjs/common';
 import {
@@ -148,15 +150,25 @@ export async function startTusApp(
 
 export type TusApp = Awaited<ReturnType<typeof startTusApp>>;
 
-/** The same storage, with `around` between the app and each call of its staging area. */
+/**
+ * The same storage, with `around` between the app and each call of its staging area. A write gets
+ * there once all its bytes have, as it gets to a bucket.
+ */
 export function intercepted(
   storage: FileStorage,
   around: (method: string, args: any[], call: () => Promise<any>) => Promise<any>,
 ): FileStorage {
   const area: any = storage.stagingArea;
-  const methods = ['write', 'stat', 'open', 'list', 'remove'].map((method) => [
-    method,
-    (...args: any[]) => around(method, args, () => area[method](...args)),
-  ]);
-  return { ...storage, stagingArea: Object.fromEntries(methods) as StagingArea };
+  const through =
+    (method: string) =>
+    (...args: any[]) =>
+      around(method, args, () => area[method](...args));
+  const stagingArea: StagingArea = {
+    write: async (name, content) => through('write')(name, Readable.from([await buffer(content)])),
+    stat: through('stat'),
+    open: through('open'),
+    list: through('list'),
+    remove: through('remove'),
+  };
+  return { ...storage, stagingArea };
 }

@@ -98,6 +98,15 @@ export function itResumesUploads(create: () => Promise<FileStorage> | FileStorag
     await expectFile(app, await app.sendFrom(url, 1000, content), content);
   });
 
+  it.each(['64kb', '16mb'])('cuts a chunked body into pieces, with %s of memory', async (size) => {
+    const app = await startTusApp(await create(), { options: { maxInMemorySize: size } });
+    const content = noise(11 * MB);
+    const url = await app.create(content.length);
+    await app.patch(url, 0, [content.subarray(0, 9), content.subarray(9, 7 * MB)]);
+    await expectFile(app, await app.sendFrom(url, 7 * MB, content), content);
+    expect(app.logs).toEqual([]);
+  });
+
   it('drops a stalled PATCH that ends after the client has resumed elsewhere', async () => {
     const storage = await create();
     const [first, second] = [await startTusApp(storage), await startTusApp(storage)];

@@ -42,7 +42,6 @@ export class Patch {
   private readonly reporter: UploadReporter;
   /** The bytes that the file has left. */
   private readonly room: number;
-  private isTooLong = false;
 
   constructor(
     private readonly exchange: Exchange,
@@ -102,18 +101,22 @@ export class Patch {
   private async receive(): Promise<void> {
     const { body, chunks } = this;
     body.assertReadable();
-    await this.writer.assertInTurn();
-    if ((body.length ?? 0) > this.room) throw pastTheEnd(this.room);
+    const turn = this.stoppingOnError(this.writer.assertInTurn());
+    if ((body.length ?? 0) > this.room) chunks.fail(pastTheEnd(this.room));
+    if (!chunks.failure) body.start(chunks);
+    if (this.offset < HEAD_SIZE) await turn.then(() => this.checkStart());
+    await this.storePieces(turn);
     if (chunks.failure) throw chunks.failure;
-    body.start(chunks);
-    await this.checkStart();
-    await this.storePieces();
-    if (chunks.failure) throw chunks.failure as Error;
+  }
+
+  /** For work that runs while bytes arrive, and is awaited later. */
+  private stoppingOnError<T>(work: Promise<T>): Promise<T> {
+    work.catch((error: Error) => this.chunks.fail(error));
+    return work;
   }
 
   private count(bytesRead: number): void {
-    this.isTooLong = bytesRead > this.room;
-    if (this.isTooLong) throw pastTheEnd(this.room);
+    if (bytesRead > this.room) throw pastTheEnd(this.room);
     this.reporter.progress(bytesRead, PART_NAME);
   }
 
@@ -121,7 +124,7 @@ export class Patch {
   private async checkStart(): Promise<void> {
     const { chunks, offset, ticket } = this;
     const { rule, staging } = this.route;
-    if (!(rule.accept ?? rule.image) || offset >= HEAD_SIZE) return;
+    if (!(rule.accept ?? rule.image)) return;
     const wanted = Math.min(HEAD_SIZE - offset, this.room);
     // After the first request, only the one that completes the start looks again.
     if (offset > 0 && (await chunks.peek(wanted)).length < wanted) return;
@@ -141,42 +144,53 @@ export class Patch {
 
   private async storedStart(): Promise<Buffer> {
     const { area } = this.route.staging;
-    const pieces = (this.offset > 0 && (await listPieces(area, this.ticket))) || [];
+    if (this.offset === 0) return Buffer.alloc(0);
+    const pieces = (await listPieces(area, this.ticket)) ?? [];
     return (await pinPieces(area, pieces, PART_NAME)).read(0, this.offset);
   }
 
-  /** One piece arrives while the one before it is stored. */
-  private async storePieces(): Promise<void> {
-    const { chunks, memory } = this;
-    let left = this.body.length ?? this.room;
-    let storing: Promise<void> | undefined;
+  /** The first piece arrives during `turn`, and each other while the one before it is stored. */
+  private async storePieces(turn: Promise<void>): Promise<void> {
+    const { body, chunks } = this;
+    let left = body.length ?? this.room;
+    let storing = turn;
     try {
       while ((await chunks.peek(1)).length > 0) {
-        const piece = new WaitingPiece(memory);
-        await piece.receive(chunks, sizeOfNextPiece(left), this.route.settings.tempDir);
-        left -= piece.size;
+        const size = sizeOfNextPiece(left);
+        // The last piece reads on to the end of the body, and so learns whether that is too long.
+        const piece = this.receivePiece(size < left ? size : Infinity);
+        const expectedSize = body.length === undefined ? undefined : size;
         const earlier = storing;
-        storing = this.store(piece, earlier);
-        storing.catch((error: Error) => chunks.fail(error));
-        await earlier;
+        storing = this.stoppingOnError(this.store(piece, expectedSize, earlier));
+        await Promise.all([piece.arrival, earlier]);
+        left -= piece.size;
       }
     } finally {
       await storing;
     }
   }
 
-  private async store(piece: WaitingPiece, earlier: Promise<void> | undefined): Promise<void> {
+  private async store(
+    piece: WaitingPiece,
+    expectedSize: number | undefined,
+    earlier: Promise<void>,
+  ): Promise<void> {
     try {
       await earlier;
-      // Nothing is cut short to fit.
-      if (!this.isTooLong) await this.writer.append(piece);
+      // A piece can be released only once it has stopped arriving.
+      await this.stoppingOnError(this.writer.append(piece, expectedSize));
     } finally {
       await piece.release();
     }
   }
+
+  private receivePiece(maxSize: number): WaitingPiece {
+    const read = async (size: number): Promise<Buffer[] | undefined> =>
+      size < maxSize ? this.chunks.read(maxSize - size) : undefined;
+    return new WaitingPiece(read, this.memory, this.route.settings.tempDir);
+  }
 }
 
-/** The last piece reads to the end of the body, and so learns whether that is too long. */
 function sizeOfNextPiece(left: number): number {
-  return left <= LARGEST_PIECE ? Infinity : Math.min(USUAL_PIECE, left - LEAST_PART);
+  return left <= LARGEST_PIECE ? left : Math.min(USUAL_PIECE, left - LEAST_PART);
 }

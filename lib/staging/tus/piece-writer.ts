@@ -1,3 +1,5 @@
+import type { Readable } from 'node:stream';
+import { BatchStream } from '../../content/batch-stream.js';
 import type { StagingArea } from '../../interfaces/file-storage.interface.js';
 import { MB } from '../../options/limits.js';
 import type { Lanes } from '../../utils/lanes.js';
@@ -17,34 +19,69 @@ const FROM_TEMP_FILES = { maxConcurrentFiles: 4 };
  * pieces, and neither harms the other. Whoever reads the file compares them.
  */
 export class PieceWriter {
+  private progress: Progress;
+
   constructor(
     private readonly area: StagingArea,
     private readonly ticket: Ticket,
-    /** Where the next piece starts. */
-    public offset: number,
+    offset: number,
     private readonly spilledWrites: Lanes,
-  ) {}
+  ) {
+    this.progress = { end: offset, count: 0 };
+  }
+
+  /** Where the next piece starts. */
+  get offset(): number {
+    return this.progress.end;
+  }
 
   /** Throws unless the upload exists, ends at `offset`, and may have another piece. */
-  async assertInTurn(): Promise<Progress> {
+  async assertInTurn(): Promise<void> {
     const progress = await this.findProgress();
     if (progress.end !== this.offset) throw wrongOffset(this.offset, progress.end);
     const limit = BASE_PIECES + Math.floor((PIECES_PER_MB * progress.end) / MB);
     if (progress.count >= limit && progress.end < this.ticket.size) throw tooManyPieces(limit);
-    return progress;
+    this.progress = progress;
   }
 
-  append(piece: WaitingPiece): Promise<void> {
-    if (!piece.isSpilled) return this.write(piece);
-    return this.spilledWrites.run(FROM_TEMP_FILES, () => this.write(piece));
+  /** Call `assertInTurn` once before. It is asked again last, as the client may have resumed elsewhere. */
+  async append(piece: WaitingPiece, expectedSize: number | undefined): Promise<void> {
+    if (expectedSize !== undefined && (await this.writeAsItArrives(piece, expectedSize))) return;
+    await piece.arrival;
+    const write = async (): Promise<void> => {
+      await this.assertInTurn();
+      await this.write(piece.size, piece.stream());
+    };
+    return piece.isSpilled ? this.spilledWrites.run(FROM_TEMP_FILES, write) : write();
   }
 
-  private async write(piece: WaitingPiece): Promise<void> {
-    // While the bytes were arriving, the client may have resumed elsewhere, or given up.
-    const { name, end } = nextPiece(this.ticket, await this.assertInTurn(), piece.size);
-    const content = piece.stream();
-    await this.area.write(name, content).finally(() => content.destroy());
-    this.offset = end;
+  /** False, with nothing written, if the piece breaks off or leaves memory. */
+  private async writeAsItArrives(piece: WaitingPiece, size: number): Promise<boolean> {
+    const fellShort = new Error('the piece is not as long as was expected');
+    let written = 0;
+    const content = new BatchStream(async () => {
+      const chunks = await piece.follow();
+      for (const chunk of chunks ?? []) written += chunk.length;
+      if (chunks) return chunks;
+      if (written !== size) throw fellShort;
+      await piece.arrival;
+      await this.assertInTurn();
+      return undefined;
+    });
+    try {
+      await this.write(size, content);
+      return true;
+    } catch (error) {
+      if (content.errored === fellShort) return false;
+      throw content.errored ?? error;
+    }
+  }
+
+  private async write(size: number, content: Readable): Promise<void> {
+    const piece = nextPiece(this.ticket, this.progress, size);
+    content.on('error', () => undefined);
+    await this.area.write(piece.name, content).finally(() => content.destroy());
+    this.progress = piece;
   }
 
   /** Usually the last piece tells, so that the thousandth request costs what the first did. */

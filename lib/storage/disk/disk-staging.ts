@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { READ_SIZE } from '../../content/open-file.js';
 import { discardTempFile } from '../../content/temp-file.js';
 import { STAGED_FOLDER } from '../../content/temp-names.js';
 import type { StagingArea } from '../../interfaces/file-storage.interface.js';
@@ -38,7 +39,8 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
       const stats = await stat(join(root, name)).catch(ignoreMissing);
       return stats ? { size: stats.size, etag: etagOf(stats) } : undefined;
     },
-    open: (name, range) => Promise.resolve(createReadStream(join(root, name), range)),
+    open: (name, range) =>
+      Promise.resolve(createReadStream(join(root, name), { ...range, highWaterMark: READ_SIZE })),
     async list(folder) {
       if (folder !== undefined) return list(folder);
       const folders = (await namesIn('')).filter((name) => /^\d+-/.test(name));
