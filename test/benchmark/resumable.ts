@@ -7,16 +7,16 @@ import * as S3 from '@aws-sdk/client-s3';
 import { Upload } from 'tus-js-client';
 import { GB, KB, MB } from './requests.js';
 import { cephSettings } from './resumable-contestants.js';
-import { median, printTable, spreadOf } from './rounds.js';
+import { isWanted, median, printTable, spreadOf } from './rounds.js';
 import { withServers, type Server } from './servers.js';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 3);
 const GROWTH_CHUNK = 256 * KB;
 const GROWTH_CHUNKS = 128;
 
 /** Where the contestants keep their files. */
 interface Place {
   readonly name: 'Disk' | 'Ceph';
+  readonly rounds: number;
   open(server: Server, key: string): Promise<AsyncIterable<Uint8Array>>;
   /** Waits until our app has removed its pieces, and then removes the rest. */
   clear(server: Server): Promise<void>;
@@ -24,6 +24,7 @@ interface Place {
 
 const disk: Place = {
   name: 'Disk',
+  rounds: 7,
   open: async ({ tempDir }, key) => createReadStream(join(tempDir, 'kept', key)),
   async clear({ tempDir }) {
     const folder = join(tempDir, 'kept');
@@ -42,6 +43,7 @@ async function ceph(): Promise<Place> {
     (await client.send(new S3.ListObjectsV2Command({ Bucket, Prefix }))).Contents ?? [];
   return {
     name: 'Ceph',
+    rounds: 3,
     open: async (_server, Key) =>
       (await client.send(new S3.GetObjectCommand({ Bucket, Key }))).Body as any,
     async clear() {
@@ -104,7 +106,7 @@ async function race(servers: Server[], place: Place, video: Buffer) {
   for (const server of servers)
     await timeAndCheck(server, place, video.subarray(0, GB / 4), 8 * MB);
   const rounds: Map<Server, { sent: number; total: number }>[] = [];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < place.rounds; round++) {
     const times = new Map();
     for (const server of round % 2 ? [peer, ours] : [ours, peer])
       times.set(server, await timeAndCheck(server, place, video, 8 * MB));
@@ -126,7 +128,7 @@ async function growth(ours: Server, place: Place, video: Buffer) {
     (await timeAndCheck(ours, place, video.subarray(0, chunks * GROWTH_CHUNK), GROWTH_CHUNK)).total;
   await time(GROWTH_CHUNKS);
   const [few, many] = [[], []] as [number[], number[]];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < Math.floor(place.rounds / 2); round++) {
     few.push(await time(GROWTH_CHUNKS));
     many.push(await time(10 * GROWTH_CHUNKS));
   }
@@ -143,8 +145,9 @@ export async function resumable(adapters: string[]): Promise<void> {
     const names = [`oursTusOn${place.name}`, `peerTusOn${place.name}`];
     for (const adapter of adapters) {
       await withServers(names, adapter, async (servers) => {
-        rows.push([`${place.name}, ${adapter}`, ...(await race(servers, place, video))]);
-        if (adapter === adapters[0])
+        const title = `${place.name}, ${adapter}`;
+        if (isWanted(title)) rows.push([title, ...(await race(servers, place, video))]);
+        if (adapter === adapters[0] && isWanted(`${place.name} growth`))
           growthRows.push([place.name, ...(await growth(servers[0]!, place, video))]);
       });
     }
