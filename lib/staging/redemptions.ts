@@ -103,16 +103,16 @@ export class Redemptions implements Redeemer {
   /** Two requests that each held some of one form's tokens would wait for each other, and both fail. */
   private async giveUpLaterTokens(): Promise<void> {
     const { claimant, settings } = this;
-    const attempts = [...this.attempts.values()];
     this.looksAhead = false;
-    this.attempts.clear();
-    const giveUp = async (attempt: Promise<Held | undefined>): Promise<void> => {
-      const held = await attempt;
+    const giveUp = async (field: IncomingPart): Promise<void> => {
+      // One that has failed stays, and is thrown in its turn.
+      const held = await this.attempts.get(field)!.catch(() => undefined);
       if (!held) return;
+      this.attempts.delete(field);
       claimant.resources.memory.giveBack(held.file.bytesAhead);
       await claimant.resources.receiving.run(settings.storage, () => held.claim.release());
     };
-    await Promise.all(attempts.map(giveUp));
+    await Promise.all([...this.attempts.keys()].map(giveUp));
   }
 
   private newClaim({ head }: IncomingPart, ticket: Ticket): Claim {

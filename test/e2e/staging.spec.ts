@@ -1,5 +1,6 @@
 import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { gunzipSync } from 'node:zlib';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { ConflictException, type NestInterceptor } from '@nestjs/common';
@@ -359,4 +360,15 @@ describe('discard()', () => {
     expect((await app.json('/discard', { token })).status).toBe(201);
     await eventually(() => expect(app.entries()).toEqual([]));
   });
+});
+
+it('names the first bad token of a form, though a later one is found out sooner', async () => {
+  const app = await start();
+  const inUse = await app.stage();
+  const [name] = await app.storage.stagingArea!.list();
+  await app.storage.stagingArea!.write(name!.replace('/file', '/claim-other'), Readable.from('a'));
+  const gone = await app.stage();
+  await app.json('/discard', { token: gone });
+  const { body } = await app.submit('/list', [field('photos', inUse), field('photos', gone)]);
+  expect(body.message).toContain('another request is using it');
 });
