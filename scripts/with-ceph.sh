@@ -7,6 +7,7 @@ dir=$(mktemp -d)
 trap 'kill -KILL $(jobs -p) 2>/dev/null || true; wait 2>/dev/null; rm -rf "$dir"' EXIT
 export CEPH_CONF=$dir/ceph.conf
 port=${CEPH_PORT:-17480}
+megabytes=4096
 fsid=$(cat /proc/sys/kernel/random/uuid)
 
 cat >"$CEPH_CONF" <<CONF
@@ -28,7 +29,7 @@ mon data = $dir/mon
 mon data avail crit = 0
 osd data = $dir/osd
 osd objectstore = memstore
-memstore device bytes = 4294967296
+memstore device bytes = $((megabytes * 1048576))
 osd pool default size = 1
 osd pool default pg num = 4
 osd crush chooseleaf type = 0
@@ -55,4 +56,9 @@ export S3_ENDPOINT=http://127.0.0.1:$port S3_ACCESS_KEY=test S3_SECRET_KEY=test-
   exit 1
 }
 
-"$@"
+status=0
+"$@" || status=$?
+# A full Ceph lets writes hang, which looks like a fault of ours.
+used=$(timeout 10 ceph daemon "$dir"/osd.0.*.asok perf dump osd | grep stat_bytes_used | tr -dc 0-9) || true
+echo "Ceph holds $((${used:-0} / 1048576)) of its $megabytes MB" >&2
+exit "$status"
