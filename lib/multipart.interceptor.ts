@@ -16,7 +16,7 @@ import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
-import { TUS_CALL } from './staging/tus/tus-slot.js';
+import { expectTusCall, TUS_CALL } from './staging/tus/tus-slot.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
 import { isParsedElsewhere } from './upload/request-body.js';
@@ -47,6 +47,7 @@ export class MultipartInterceptor implements NestInterceptor {
   ): Observable<unknown> | Promise<Observable<unknown>> {
     if (context.getType() !== 'http') return next.handle();
     const route = findRoute(this.registry, context);
+    if (route?.settings.staging) expectTusCall(route, requestOf(context));
     if (route && route.mode !== 'off' && isMultipartRequest(requestOf(context))) {
       // An interceptor inside this one may yet read the form, so then the last watcher refuses.
       if (route.refusesForms && !route.hasInnerInterceptors) refuseOnFastify(context);
@@ -68,8 +69,7 @@ export class MultipartInterceptor implements NestInterceptor {
     context: ExecutionContext,
     next: CallHandler,
   ): Observable<unknown> {
-    const call = { route, isCalled: false };
-    TUS_CALL.set(requestOf(context), call);
+    const call = TUS_CALL.get(requestOf(context))!;
     return sendDownloads(next.handle(), context, route, this.isOutermost, (error) =>
       call.isCalled ? mapException(error, route.settings, context) : error,
     );

@@ -112,9 +112,6 @@ export class S3StagingArea implements StagingArea {
   }
 
   private tryServer(): Promise<unknown> {
-    return atMost(
-      TRIAL_WAIT,
-      tryUnsignedHeaders(this.objects, this.keyOf(newTicketId(Date.now()))),
-    );
+    return atMost(TRIAL_WAIT, tryUnsignedHeaders(this.objects, this.keyOf(newTicketId(0))));
   }
 }

@@ -67,7 +67,8 @@ export class StagedUploads {
     if (!area.presign) throw new Error('presign() needs a staging storage on S3; use stage()');
     const rule = readEarlyRule('presign()', options, this.module.settings.limits);
     const owner = await ticketOwnerOf(request, staging);
-    const ticket = { id: this.newId(), ...(await checkAnnouncedFile(file, rule)), isDirect: true };
+    const announced = await checkAnnouncedFile(file, rule);
+    const ticket = { id: newTicketId(expiresIn), ...announced, isDirect: true };
     const lifetime = Math.min(expiresIn, LONGEST_URL_LIFETIME);
     return {
       ...this.issue(ticket, owner),
@@ -88,6 +89,11 @@ export class StagedUploads {
   async tus(request: object, response: object, options: MultipartFilesOptions = {}): Promise<void> {
     const { staging, uploads, spilledWrites } = this;
     const call = TUS_CALL.get(request);
+    if (call && !call.route.maySpeakTus) {
+      throw new Error(
+        `${call.route.label} calls tus(), so it needs @Req(), and cannot have @Body() or declare a part`,
+      );
+    }
     if (call) call.isCalled = true;
     const { label, settings } = call?.route ?? { label: 'tus()', settings: this.module.settings };
     const rule = readEarlyRule('tus()', options, settings.limits);
@@ -109,8 +115,8 @@ export class StagedUploads {
 
   /** @internal */
   async stageFor(file: MultipartFile, owner: string, resources?: Resources): Promise<StagedUpload> {
-    const { area } = this.staging;
-    const id = this.newId();
+    const { area, expiresIn } = this.staging;
+    const id = newTicketId(expiresIn);
     const name = fileNameOf({ id });
     const write = async (): Promise<void> => {
       const content = file.stream();
@@ -132,10 +138,6 @@ export class StagedUploads {
     if (!this.provided)
       throw new Error('StagedUploads needs the staging option of MultipartModule');
     return this.provided.settings;
-  }
-
-  private newId(): string {
-    return newTicketId(Date.now() + this.staging.expiresIn);
   }
 
   private issue(ticket: Ticket, owner: string): StagedUpload {

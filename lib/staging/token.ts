@@ -29,8 +29,8 @@ export function looksLikeToken(text: unknown): text is string {
   return typeof text === 'string' && WHOLE_TOKEN.test(text);
 }
 
-export function newTicketId(expiresAt: number): string {
-  return `${expiresAt}-${randomUUID()}`;
+export function newTicketId(expiresIn: number): string {
+  return `${Date.now() + expiresIn}-${randomUUID()}`;
 }
 
 /** Takes an id, or the name of an entry in its folder. */

@@ -1,7 +1,7 @@
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { Body, Controller, HttpException, Patch } from '@nestjs/common';
+import { All, Body, Controller, HttpException, Inject, Patch, Req, Res } from '@nestjs/common';
 import { diskStorage, MultipartEvents, StagedUploads, type MultipartEvent } from 'nestjs-multipart';
 import { createUploadToken, memoryStorage } from 'nestjs-multipart/testing';
 import { Upload } from 'tus-js-client';
@@ -403,6 +403,22 @@ describe('in its app', () => {
     }
     const app = await start({ controllers: [OtherController] });
     expect((await app.patch('/other', 0, noise(1))).status).toBe(adapter === 'fastify' ? 415 : 200);
+  });
+
+  it('it refuses a handler that also reads the body', async () => {
+    @Controller()
+    class MixedController {
+      constructor(@Inject(StagedUploads) private readonly staged: StagedUploads) {}
+
+      @All('mixed')
+      mixed(@Req() req: object, @Res({ passthrough: true }) res: object, @Body() _body: unknown) {
+        return this.staged.tus(req, res);
+      }
+    }
+    const app = await start({ controllers: [MixedController] });
+    expect((await app.call('POST', '/mixed', { 'upload-length': 9 })).status).toBe(500);
+    expect(app.logs.join()).toContain('MixedController.mixed calls tus(), so it needs @Req()');
+    expect(await app.staged()).toEqual([]);
   });
 
   it('events tell how far the file has got', async () => {

@@ -82,7 +82,7 @@ export class TusRequest {
     check.checkSize(rule.maxSize);
     // No PATCH will follow.
     if (file.size === 0) await check.checkStart(() => Promise.resolve(Buffer.alloc(0)));
-    const id = newTicketId(Date.now() + staging.expiresIn);
+    const id = newTicketId(staging.expiresIn);
     const ticket = { id, ...file, isDirect: false, isResumable: true };
     await staging.area.write(mainEntryOf(ticket), streamOf(Buffer.from(metadata, 'latin1')));
     this.set({ Location: this.locationFor(signTicket(ticket, owner, staging)) });
