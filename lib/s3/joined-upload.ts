@@ -87,18 +87,21 @@ export class JoinedUpload {
     const CopySource = copySourceOf(area.objects.bucket, area.keyOf(piece.name));
     const command = new UploadPartCopyCommand({ ...input, PartNumber, CopySource });
     const extraTime = piece.version.size / SLOWEST_COPY;
+    let cause = 'Its answer had no ETag';
     try {
       const { CopyPartResult: result } = await objects.calls.send<UploadPartCopyCommandOutput>(
         command,
         { signal: options.signal, extraTime },
       );
       if (result?.ETag) return { PartNumber, ETag: result.ETag, ...checksumsOf(result) };
-    } catch {
+    } catch (error) {
       options.signal?.throwIfAborted();
+      cause = (error as Error).message;
     }
     this.canCopy = false;
     objects.calls.warnOnce(
       `S3 did not carry out an UploadPartCopy in s3://${objects.bucket}, so the pieces of a resumable upload passed through the app.`,
+      ` ${cause}`,
     );
     return undefined;
   }

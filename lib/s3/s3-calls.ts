@@ -56,8 +56,9 @@ export class S3Calls {
     return this.timeout + extraTime + size / SLOWEST_UPLOAD;
   }
 
-  warnOnce(warning: string): void {
-    if (!this.warnings.has(warning)) logger.warn(warning);
+  /** `detail` may differ from one time to the next. */
+  warnOnce(warning: string, detail = ''): void {
+    if (!this.warnings.has(warning)) logger.warn(warning + detail);
     this.warnings.add(warning);
   }
 

@@ -90,15 +90,17 @@ async function start({ versioning = 'off', dialect, more, ...setup }: Setup = {}
   });
 
   it.each([
-    ['refuses', () => refusal(501, 'NotImplemented')],
-    ['ignores', () => ({ status: 200, headers: { etag: '"empty"' }, body: '' })],
-  ])('sends the parts itself to a server that %s a copy of one', async (_title, answer) => {
+    ['refuses', () => refusal(501, 'NotImplemented'), 'S3 answered 501'],
+    ['ignores', () => ({ status: 200, headers: { etag: '"empty"' }, body: '' }), 'no ETag'],
+  ])('sends the parts itself to a server that %s a copy of one', async (_title, answer, cause) => {
     const { app, proxy } = await start();
     proxy.layer = (call, next) =>
       call.name === 'UploadPart' && call.headers['x-amz-copy-source'] ? answer() : next();
     const content = noise(11 * MB);
     await expectFile(app, await app.upload(content), content);
-    expect(app.logs).toEqual([expect.stringContaining('did not carry out an UploadPartCopy')]);
+    expect(app.logs).toEqual([
+      expect.stringMatching(`did not carry out an UploadPartCopy.*${cause}`),
+    ]);
   });
 
   it('leaves no parts if the join fails, and the token works again', async () => {
