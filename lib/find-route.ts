@@ -1,6 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { COPY_METADATA, setUpError } from './exceptions/set-up.error.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
+import { wasTypeHidden } from './platform/raw-routes/hidden-type.js';
 import type { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
 import { isWatched } from './outcome/chain-watchers.js';
@@ -8,6 +9,12 @@ import { isWatched } from './outcome/chain-watchers.js';
 /** The route of an HTTP request. Throws if it has checks that could not be set up. */
 export function findRoute(registry: RouteRegistry, context: ExecutionContext): Route | undefined {
   const route = registry.index.find(context);
+  if (route?.parts.rawName === undefined && wasTypeHidden(requestOf(context))) {
+    throw setUpError(
+      context,
+      'got a body that was left unparsed, since its URL was that of a raw route. Do not rewrite or pass on such a request.',
+    );
+  }
   if (!route?.declarations.length && !isMultipartRequest(requestOf(context))) return route;
   const [missedHook] = registry.awaitedHooks;
   if (missedHook) {

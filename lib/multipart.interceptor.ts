@@ -11,7 +11,7 @@ import { findRoute } from './find-route.js';
 import { ModuleImport } from './nest/module-import.js';
 import { runToEnd } from './outcome/levels.js';
 import { isTusType } from './parser/media-type.js';
-import { Exchange, isMultipartRequest, requestOf } from './platform/exchange.js';
+import { bringsParts, Exchange, requestOf } from './platform/exchange.js';
 import { refuseOnFastify } from './platform/fastify.js';
 import { mapException } from './routes/map-exception.js';
 import { RouteRegistry } from './routes/route-registry.js';
@@ -48,7 +48,7 @@ export class MultipartInterceptor implements NestInterceptor {
     if (context.getType() !== 'http') return next.handle();
     const route = findRoute(this.registry, context);
     if (route?.settings.staging) expectTusCall(route, requestOf(context));
-    if (route && route.mode !== 'off' && isMultipartRequest(requestOf(context))) {
+    if (route && route.mode !== 'off' && bringsParts(requestOf(context), route)) {
       // An interceptor inside this one may yet read the form, so then the last watcher refuses.
       if (route.refusesForms && !route.hasInnerInterceptors) refuseOnFastify(context);
       if (!isParsedElsewhere(route, context)) return this.handleUpload(route, context, next);

@@ -11,8 +11,11 @@ import { joinChain, lengthOfChain } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
 import { GlobalEnhancers } from './nest/global-enhancers.js';
 import { ModuleImport } from './nest/module-import.js';
+import { RouteFilters } from './nest/route-filters.js';
 import { MULTIPART_TYPES, TUS_TYPES } from './parser/media-type.js';
 import { letThrough } from './platform/fastify.js';
+import { skipExpressParsers } from './platform/raw-routes/on-express.js';
+import { skipFastifyParsers } from './platform/raw-routes/on-fastify.js';
 import { RefusalDrains } from './platform/refusal-drains.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
@@ -37,6 +40,7 @@ export class MultipartLifecycle
     @Inject(ModuleImport) private readonly imported: ModuleImport,
     @Inject(GlobalEnhancers) private readonly globals: GlobalEnhancers,
     @Inject(EarlyBodyGuard) private readonly guard: EarlyBodyGuard,
+    @Inject(RouteFilters) private readonly filters: RouteFilters,
   ) {}
 
   /** Runs once the app's global enhancers are known, and before Nest builds its routes. */
@@ -45,6 +49,7 @@ export class MultipartLifecycle
     await this.compileRoutes();
     this.registry.findWrappers();
     joinChain(this.globals, this.registry.routes, this.guard, this.imported.id);
+    if (this.hasRawRoute) this.skipParsersForRawRoutes();
     this.drainRefusals();
     this.chainLength = lengthOfChain(this.globals);
     this.registry.awaitedHooks.delete('configure');
@@ -83,13 +88,25 @@ export class MultipartLifecycle
     if (this.uploads.shared.staging) letThrough(httpAdapter, TUS_TYPES);
   }
 
+  private get hasRawRoute(): boolean {
+    return this.registry.routes.some(({ parts }) => parts.rawName !== undefined);
+  }
+
+  private skipParsersForRawRoutes(): void {
+    const { httpAdapter } = this.adapterHost;
+    const { routes } = this.registry;
+    const platform = httpAdapter?.getType();
+    if (platform === 'fastify') skipFastifyParsers(httpAdapter, routes);
+    if (platform === 'express') skipExpressParsers(httpAdapter, routes, this.filters);
+  }
+
   private drainRefusals(): void {
     const { httpAdapter } = this.adapterHost;
     const sizes = this.registry.routes
       .filter(({ mode, maySpeakTus }) => mode === 'buffered' || mode === 'stream' || maySpeakTus)
       .map(({ settings }) => settings.limits.maxRequestSize);
     if (!httpAdapter || sizes.length === 0) return;
-    this.refusals = new RefusalDrains(Math.max(...sizes));
+    this.refusals = new RefusalDrains(Math.max(...sizes), this.hasRawRoute);
     this.refusals.listenTo(httpAdapter);
   }
 

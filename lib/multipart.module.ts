@@ -19,6 +19,7 @@ import { MultipartStorages } from './multipart.storages.js';
 import { AppModules } from './nest/app-modules.js';
 import { GlobalEnhancers } from './nest/global-enhancers.js';
 import { ModuleImport } from './nest/module-import.js';
+import { RouteFilters } from './nest/route-filters.js';
 import { ConfigurableModuleClass, DeclaredSettings } from './routes/module-settings.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { StagedUploads } from './staging/staged-uploads.js';
@@ -72,6 +73,7 @@ const PROVIDERS: Provider[] = [
   ModuleImport,
   AppModules,
   GlobalEnhancers,
+  RouteFilters,
   DeclaredSettings,
   MultipartStorages,
   RouteRegistry,

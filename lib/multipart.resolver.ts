@@ -3,7 +3,7 @@ import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
 import { NotMultipartException } from './exceptions/request.exceptions.js';
 import { findRoute } from './find-route.js';
 import type { MultipartForm } from './interfaces/part.interface.js';
-import { isMultipartRequest, requestOf } from './platform/exchange.js';
+import { bringsParts, isMultipartRequest, requestOf } from './platform/exchange.js';
 import { mapException } from './routes/map-exception.js';
 import { ModuleImport } from './nest/module-import.js';
 import { RouteRegistry } from './routes/route-registry.js';
@@ -42,7 +42,7 @@ export class MultipartResolver {
     }
     try {
       const request = requestOf(context);
-      if (!isMultipartRequest(request)) {
+      if (!bringsParts(request, route)) {
         throw new NotMultipartException(request.headers['content-type']);
       }
       const upload = uploads.of(route, context);

@@ -11,7 +11,7 @@ import { splitArguments, type Pipe } from './parameter.js';
 
 const OTHER_OPTIONS = [
   ...['required', 'allowEmpty', 'maxSize', 'accept', 'image', 'storage', 'staged', 'digest'],
-  ...['minCount', 'maxCount', 'type'],
+  ...['minCount', 'maxCount', 'type', 'raw'],
 ];
 
 /** `{ transform }` with no other option, which may be a pipe. */
@@ -21,7 +21,7 @@ export type LoneTransform<Value> = {
 
 /** Tells a lone `{ transform }` from options, so that the compiler can type its parameters. */
 export type WithoutOtherOptions = {
-  [Key in Exclude<keyof (MultipartFilesOptions & RequestPartOptions), 'transform'>]?: never;
+  [Key in Exclude<keyof (MultipartFilesOptions & RequestPartOptions), 'transform'> | 'raw']?: never;
 };
 
 interface FileArguments<Options> extends Pick<DeclaredPart, 'loneTransform'> {

@@ -13,7 +13,7 @@ import { isStoredType } from '../options/part-target.js';
  *   @FileField({ accept: ['application/pdf'] }) scan: MultipartFile;
  * }
  */
-export function FileField(options?: MultipartFileOptions): PropertyDecorator {
+export function FileField(options?: Omit<MultipartFileOptions, 'raw'>): PropertyDecorator {
   return (prototype, key) => {
     const isStored = isStoredType(Reflect.getMetadata('design:type', prototype, key));
     addFileField(prototype, String(key), { isList: false, options, isStored });

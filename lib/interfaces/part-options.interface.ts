@@ -33,7 +33,7 @@ export type FileTransform = (
   context: ExecutionContext,
 ) => Transformation | undefined | void | Promise<Transformation | undefined | void>;
 
-/** Options of `@MultipartFile` and `@FileField`. */
+/** Options of `@MultipartFile` and, but for `raw`, of `@FileField`. */
 export interface MultipartFileOptions {
   /** Default true. */
   required?: boolean;
@@ -52,10 +52,12 @@ export interface MultipartFileOptions {
   digest?: string | false;
   /** Also takes a token from `StagedUploads` in place of the file. */
   staged?: boolean;
+  /** Also takes a body that is no form, as this file. Only for `@MultipartFile`. */
+  raw?: boolean;
 }
 
 /** Options of `@MultipartFiles` and `@FilesField`. */
-export interface MultipartFilesOptions extends MultipartFileOptions {
+export interface MultipartFilesOptions extends Omit<MultipartFileOptions, 'raw'> {
   /** For an optional list, it applies once any file is sent. */
   minCount?: number;
   maxCount?: number;
@@ -66,7 +68,7 @@ export type PartType =
   (abstract new (...args: never[]) => unknown) | ((...args: never[]) => unknown);
 
 /** Options of `@RequestPart`. */
-export interface RequestPartOptions extends MultipartFileOptions {
+export interface RequestPartOptions extends Omit<MultipartFileOptions, 'raw'> {
   /** Used when the part is absent, which makes it optional. */
   defaultValue?: unknown;
   /** Overrides the parameter's type; `[Dto]` for a list. */

@@ -88,6 +88,14 @@ export function enhancersOf(target: object, kind: keyof typeof ENHANCERS): objec
   return (Reflect.getMetadata(ENHANCERS[kind], target) ?? []) as object[];
 }
 
+/** The key of `@RouteConfig()`, whose package an Express app does not have. */
+const FASTIFY_ROUTE_CONFIG = '__fastify_route_config__';
+
+export function addFastifyRouteConfig(handler: object, config: object): void {
+  const own = Reflect.getMetadata(FASTIFY_ROUTE_CONFIG, handler) as object | undefined;
+  Reflect.defineMetadata(FASTIFY_ROUTE_CONFIG, { ...own, ...config }, handler);
+}
+
 export function replaceInterceptors(target: object, interceptors: readonly object[]): void {
   Reflect.defineMetadata(INTERCEPTORS_METADATA, interceptors, target);
 }

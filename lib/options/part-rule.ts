@@ -42,6 +42,8 @@ export interface PartRule extends PartCount {
   readonly storage: MultipartStorage | string | false | undefined;
   readonly digest: string | false | undefined;
   readonly staged: boolean;
+  /** A body that is no form is this file. */
+  readonly raw: boolean;
   /** It is typed as a `StoredMultipartFile`. */
   readonly isStored?: boolean | undefined;
   /** For a `@RequestPart`: an object may come as fields inside its name, a checkbox twice. */
@@ -105,10 +107,11 @@ export function partCount(
 
 export function fileRule(
   name: string | undefined,
-  { isList }: { isList: boolean },
+  { isList, mayBeRaw }: { isList: boolean; mayBeRaw?: boolean },
   options: unknown,
 ): PartRule {
-  const read = readOptions(options, isList ? { ...FILE, ...COUNTS } : FILE);
+  const readers = { ...FILE, ...(isList && COUNTS), ...(mayBeRaw && { raw: readBoolean }) };
+  const read = readOptions(options, readers as typeof FILE);
   if (read.staged && name === undefined) throw new Error('a staged list needs a name');
   return toRule(partCount(name, { kind: 'file', isList }, read), read);
 }
@@ -163,13 +166,14 @@ export function toRule(count: PartCount, options: Partial<PartRule>): PartRule {
     storage,
     digest,
     staged = false,
+    raw = false,
   } = options;
   // A transform is likely to decode the picture, so even `image: true` guards it.
   const image =
     options.image && transform
       ? { maxPixels: DEFAULT_MAX_PIXELS, ...options.image }
       : options.image;
-  return { ...count, allowEmpty, maxSize, accept, image, transform, storage, digest, staged };
+  return { ...count, allowEmpty, maxSize, accept, image, transform, storage, digest, staged, raw };
 }
 
 /** One part is read once, so two declarations of its name must agree on how. */
@@ -185,6 +189,7 @@ export function areReadAlike(a: PartRule, b: PartRule): boolean {
     'digest',
     'transform',
     'staged',
+    'raw',
   ] as const;
   return (
     keys.every((key) => a[key] === b[key]) &&

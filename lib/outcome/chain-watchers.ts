@@ -11,8 +11,8 @@ import { OUTCOME, outcomeOf } from './outcome.js';
 // Whether files are kept must not depend on where an interceptor stands. So results are watched
 // between any two interceptors, and right around the handler.
 
-/** Marks a handler whose JSON requests are uploads too. */
-const TAKES_TOKENS = 'nestjs-multipart:takes-tokens';
+/** Marks a handler whose other requests are uploads too: JSON with tokens, or a raw body. */
+const ALWAYS_UPLOAD = 'nestjs-multipart:always-upload';
 
 const betweenInterceptors: NestInterceptor = {
   intercept: (context, next) =>
@@ -43,10 +43,11 @@ export function watching(interceptor: NestInterceptor): NestInterceptor {
  * state and are the same for every app, since the apps of a process share their classes.
  */
 export function watchRoute(
-  { controller, handler: own, wrapper: handler = own, takesTokensInJson }: Route,
+  { controller, handler: own, wrapper: handler = own, takesTokensInJson, parts }: Route,
   hasInnerGlobals: boolean,
 ): void {
-  if (takesTokensInJson) Reflect.defineMetadata(TAKES_TOKENS, true, handler);
+  if (takesTokensInJson || parts.rawName !== undefined)
+    Reflect.defineMetadata(ALWAYS_UPLOAD, true, handler);
   const ofController = ownInterceptorsOf(controller);
   const ofRoute = ownInterceptorsOf(handler);
   if (!hasInnerGlobals && ofController.length + ofRoute.length === 0) return;
@@ -73,7 +74,7 @@ function isUpload(context: ExecutionContext): boolean {
   return (
     context.getType() === 'http' &&
     (isMultipartRequest(requestOf(context)) ||
-      Reflect.hasOwnMetadata(TAKES_TOKENS, context.getHandler()))
+      Reflect.hasOwnMetadata(ALWAYS_UPLOAD, context.getHandler()))
   );
 }
 

@@ -70,7 +70,7 @@ export class PartHead {
   /** Runs again when the form's charset changes. */
   readDisposition(): void {
     const value = this.single('content-disposition');
-    const disposition = value ? quotingOnError(value, this.formCharset.label) : undefined;
+    const disposition = value ? dispositionOf(value, this.formCharset.label) : undefined;
     this.name = this.outer?.name ?? (disposition?.name || this.name);
     this.filename = disposition?.filename;
     this.dependsOnCharset = Boolean(disposition?.isEncoded || this.outer?.dependsOnCharset);
@@ -101,7 +101,8 @@ export class PartHead {
   }
 }
 
-function quotingOnError(disposition: string, charset: string): Disposition {
+/** Its errors quote the header. */
+export function dispositionOf(disposition: string, charset: string): Disposition {
   try {
     return parseDisposition(disposition, charset);
   } catch (error) {

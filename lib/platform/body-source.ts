@@ -13,7 +13,7 @@ import { assertNotCompressed } from '../parser/part-decoder.js';
 import { logError } from '../utils/logger.js';
 import { LONGEST_TIMER } from '../utils/waiting.js';
 import { CLOSE_AT_ONCE, Drain, planDrain } from './drain.js';
-import { contentLengthOf, type Exchange } from './exchange.js';
+import { contentLengthOf, type Exchange, type PlatformRequest } from './exchange.js';
 
 export interface BodyListener {
   data(chunk: Buffer): void;
@@ -56,6 +56,10 @@ export class BodySource {
     this.length = substitute?.bytes.length ?? contentLengthOf(exchange.request);
   }
 
+  get headers(): PlatformRequest['headers'] {
+    return this.exchange.request.headers;
+  }
+
   /** Throws, before a byte is read, for what the headers already give away. */
   check(limits: Limits): void {
     this.setLimits(limits);
@@ -71,7 +75,7 @@ export class BodySource {
     }
     if (!this.buffered && this.exchange.isBodyConsumed) {
       const error = new BodyAlreadyReadException();
-      logError('Cannot read a multipart request', error);
+      logError('Cannot read an upload', error);
       throw error;
     }
   }

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import type { ExecutionContext } from '@nestjs/common';
 import { isMultipartType } from '../parser/media-type.js';
+import type { Route } from '../routes/route.js';
 import { RequestSlot } from './request-slot.js';
 
 /** Over HTTP/2, Node's request is a look-alike that also has a `stream`. */
@@ -78,9 +79,11 @@ export class Exchange {
   /** The body, where the platform has read it into a Buffer, as Firebase does. */
   get bufferedBody(): Buffer | undefined {
     const { request, rawRequest } = this;
-    return [request.rawBody, rawRequest.rawBody, request.body].find((body) =>
-      Buffer.isBuffer(body),
-    );
+    const bodies = [request.rawBody, rawRequest.rawBody, request.body];
+    const buffer = bodies.find((body) => Buffer.isBuffer(body));
+    // A form's framing shows whether it is whole. Another body may have been parsed and rewritten.
+    if (!buffer || isMultipartRequest(request)) return buffer;
+    return buffer.length === (contentLengthOf(request) ?? buffer.length) ? buffer : undefined;
   }
 
   /** Calls back once. `wasSent` is false if the connection closed first. */
@@ -123,12 +126,17 @@ export function isMultipartRequest(request: Partial<PlatformRequest> | undefined
   return isMultipartType(request?.headers?.['content-type']);
 }
 
+/** Whether the route reads parts from the request's own bytes. */
+export function bringsParts(request: PlatformRequest, { parts }: Route): boolean {
+  return parts.rawName !== undefined || isMultipartRequest(request);
+}
+
 export function contentLengthOf({ headers }: Pick<PlatformRequest, 'headers'>): number | undefined {
   const length = headers['content-length'];
   return length === undefined ? undefined : Number(length);
 }
 
-export function hasBody(request: PlatformRequest): boolean {
+export function hasBody(request: Pick<PlatformRequest, 'headers'>): boolean {
   const length = contentLengthOf(request);
   // Over HTTP/2 a body needs neither a length nor a transfer encoding.
   return length === undefined

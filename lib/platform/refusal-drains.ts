@@ -3,7 +3,13 @@ import type { ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { isTusType } from '../parser/media-type.js';
 import { Drain, planDrain } from './drain.js';
-import { contentLengthOf, Exchange, isMultipartRequest, type RawRequest } from './exchange.js';
+import {
+  contentLengthOf,
+  Exchange,
+  hasBody,
+  isMultipartRequest,
+  type RawRequest,
+} from './exchange.js';
 
 interface FastifyInstance {
   addHook(
@@ -23,8 +29,12 @@ export class RefusalDrains {
   private readonly watched = new WeakSet<RawRequest>();
   private isClosing = false;
 
-  /** The route is not known here, so `maxRequestSize` is the largest that any route has. */
-  constructor(private readonly maxRequestSize: number) {}
+  /** The route is not known here, so both hold for the app as a whole. */
+  constructor(
+    /** The largest that any route has. */
+    private readonly maxRequestSize: number,
+    private readonly hasRawRoute: boolean,
+  ) {}
 
   listenTo(adapter: AbstractHttpAdapter): void {
     const server = adapter.getHttpServer() as Partial<EventEmitter> | undefined;
@@ -43,14 +53,18 @@ export class RefusalDrains {
   }
 
   private readonly watch = (request: RawRequest, response: ServerResponse): void => {
-    const isUpload = isMultipartRequest(request) || isTusType(request.headers['content-type']);
-    if (!isUpload || this.watched.has(request)) return;
+    if (!this.mayBeUpload(request) || this.watched.has(request)) return;
     this.watched.add(request);
     const exchange = Exchange.of(request, response);
     exchange.onOver((wasSent) => {
       if (wasSent) this.drainIfUnread(exchange);
     });
   };
+
+  private mayBeUpload(request: RawRequest): boolean {
+    if (this.hasRawRoute && hasBody(request)) return true;
+    return isMultipartRequest(request) || isTusType(request.headers['content-type']);
+  }
 
   private drainIfUnread(exchange: Exchange): void {
     const { rawRequest: request, rawResponse: response } = exchange;

@@ -1,12 +1,14 @@
 import { RequestTooLargeException } from '../exceptions/limit.exceptions.js';
 import { fromParseError } from '../exceptions/translate.js';
 import type { Limits } from '../options/limits.js';
-import type { Settings } from '../options/settings.js';
+import { isMultipartType } from '../parser/media-type.js';
 import { ParseError } from '../parser/parse.error.js';
 import type { ParserInput } from '../parser/parser.interface.js';
 import { decodeBody, type PartSink } from '../parser/part-decoder.js';
 import type { PartHead } from '../parser/part-head.js';
+import { decodeRawBody } from '../parser/raw-body.js';
 import type { BodyListener, BodySource } from '../platform/body-source.js';
+import type { RoutePlan } from '../routes/route-plan.js';
 import { withParseErrors } from './custom-parser.js';
 import type { IncomingPart } from './incoming-part.js';
 import { mayBeUntouched, type PartChecker } from './part-checker.js';
@@ -32,13 +34,12 @@ export class PartReader implements BodyListener, PartSink {
   constructor(
     private readonly body: BodySource,
     readonly checker: PartChecker,
-    { parser, defaultCharset }: Settings,
+    route: RoutePlan,
     private readonly onProgress: (bytesRead: number, part: string | undefined) => void,
     private readonly onToken: (field: IncomingPart) => void,
   ) {
     try {
-      const options = { parser: withParseErrors(parser), defaultCharset };
-      this.input = decodeBody(body.contentType, options, this);
+      this.input = this.openDecoder(route);
     } catch (error) {
       throw fromParseError(error);
     }
@@ -179,6 +180,14 @@ export class PartReader implements BodyListener, PartSink {
 
   emptyGroup(head: PartHead): void {
     this.checker.countEmptyGroup(head);
+  }
+
+  private openDecoder({ settings, parts: { rawName: name } }: RoutePlan): ParserInput {
+    const { parser, defaultCharset } = settings;
+    const { contentType, headers } = this.body;
+    if (name !== undefined && !isMultipartType(contentType))
+      return decodeRawBody(headers, { name, defaultCharset }, this);
+    return decodeBody(contentType, { parser: withParseErrors(parser), defaultCharset }, this);
   }
 
   private announce(part: IncomingPart): void {

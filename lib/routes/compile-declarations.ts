@@ -57,6 +57,7 @@ export function compileDeclarations(
     isOpen || isStream || hasBodyParameter || dto !== undefined,
     converters.length > 0,
   );
+  assertRawFileSuffices(parts, hasBodyParameter);
   for (const rule of parts.allRules) {
     if (rule.staged && !staging)
       throw new Error(`'${rule.name}' is staged, but the module has no staging option`);
@@ -73,7 +74,8 @@ export function compileDeclarations(
 function rulesOf(declaration: Declaration): PartRule[] {
   switch (declaration.kind) {
     case 'file': {
-      const rule = fileRule(readText(declaration.name, 'the name'), ONE_FILE, declaration.options);
+      const name = readText(declaration.name, 'the name');
+      const rule = fileRule(name, { ...ONE_FILE, mayBeRaw: true }, declaration.options);
       return [{ ...rule, isStored: isStoredType(declaration.emittedType) }];
     }
     case 'files': {
@@ -102,6 +104,23 @@ function readNames(toRule: (name: string, options: unknown) => PartRule): Reader
       : Object.entries(readRecord(value, key)).map(([name, options]) =>
           within(`${key}.${name}`, () => toRule(name, options)),
         );
+}
+
+/** A raw body holds one file, and nothing else. */
+function assertRawFileSuffices(
+  { rawName, rules, dto }: DeclaredParts,
+  hasBodyParameter: boolean,
+): void {
+  if (rawName === undefined) return;
+  const refuse = (what: string): Error =>
+    new Error(`'${rawName}' is raw, so a request may hold nothing else, but the route has ${what}`);
+  if (hasBodyParameter) throw refuse('a @Body()');
+  if (dto) throw refuse('a @MultipartBody()');
+  for (const { name = '*', raw, required } of rules) {
+    if (name === rawName) continue;
+    if (raw) throw new Error(`'${rawName}' and '${name}' are both raw, but a body is one file`);
+    if (required) throw refuse(`the required part '${name}'`);
+  }
 }
 
 function assertFitsLimits(

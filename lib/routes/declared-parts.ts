@@ -17,6 +17,8 @@ function isSpelt(name: string): boolean {
 export class DeclaredParts {
   readonly takesOneFile: boolean;
   readonly takesTokens: boolean;
+  /** The file that a body is taken for, if it is no form. */
+  readonly rawName: string | undefined;
   /** Whether some name has a `storage` option. */
   readonly hasOwnStorage: boolean;
   readonly names: ReadonlySet<string | undefined>;
@@ -36,6 +38,7 @@ export class DeclaredParts {
     const files = rules.filter(({ kind }) => kind !== 'value');
     this.takesOneFile = !takesAnyFile && !dto && files.length === 1 && files[0]!.maxCount === 1;
     this.takesTokens = this.allRules.some((rule) => rule.staged);
+    this.rawName = rules.find((rule) => rule.raw)?.name;
     this.hasOwnStorage = this.allRules.some((rule) => rule.storage);
     this.names = new Set(rules.map(({ name }) => name));
     for (const rule of rules) {

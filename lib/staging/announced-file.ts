@@ -2,7 +2,7 @@ import { EarlyCheck } from '../accept/early-check.js';
 import { InvalidPartException } from '../exceptions/part.exceptions.js';
 import type { Limits } from '../options/limits.js';
 import { within } from '../options/option-readers.js';
-import { FILE_LIST, fileRule, type PartRule } from '../options/part-rule.js';
+import { fileRule, type PartRule } from '../options/part-rule.js';
 import { tidyLabel } from '../parser/file-label.js';
 import { tryParseBase64 } from '../utils/base64.js';
 import { isRecord } from '../utils/type-guards.js';
@@ -14,12 +14,14 @@ export const MAX_FILENAME_LENGTH = 1024;
 /** What errors call a file that comes ahead of its form, and so has no part yet. */
 export const PART_NAME = 'file';
 
+const ANY_DECLARATION = { isList: true, mayBeRaw: true };
+
 /** A declaration, as a file that comes ahead of its form must meet it. */
 export type EarlyRule = PartRule & { readonly maxSize: number };
 
 /** Takes the options of one file or of a list. `method` names the caller in errors. */
 export function readEarlyRule(method: string, options: unknown, limits: Limits): EarlyRule {
-  const rule = within(method, () => fileRule(PART_NAME, FILE_LIST, options));
+  const rule = within(method, () => fileRule(PART_NAME, ANY_DECLARATION, options));
   return { ...rule, maxSize: rule.maxSize ?? limits.maxFileSize };
 }
 

@@ -90,12 +90,8 @@ export class BodyReading implements Claimant {
       this.redeemer = this.shared.staging!.redeemerFor(this, limits.maxFiles);
     const mayBeAsked = isForGuard || route.hasInnerInterceptors || this.asksPolicy;
     if (!mayBeAsked && !route.parts.takesAnyField && !route.fillsBody) checker.dropUnreadFields();
-    this.partReader = new PartReader(
-      body,
-      checker,
-      route.settings,
-      this.reporter.progress,
-      (field) => this.redeemer!.expect(field),
+    this.partReader = new PartReader(body, checker, route, this.reporter.progress, (field) =>
+      this.redeemer!.expect(field),
     );
   }
 

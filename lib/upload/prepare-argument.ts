@@ -6,6 +6,7 @@ import { ReceivedNames } from '../form/received-names.js';
 import type { ParameterContext } from '../pipes/as-form.js';
 import { ARGUMENT } from '../platform/argument.js';
 import {
+  bringsParts,
   hasBody,
   isMultipartRequest,
   type Exchange,
@@ -23,7 +24,7 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
   if (route.mode === 'stream') {
     const stream = await upload.readStream();
     ARGUMENT.set(request, () => stream);
-  } else if (isMultipartRequest(request)) {
+  } else if (bringsParts(request, route)) {
     const form = await readCheckedForm(upload, request);
     ARGUMENT.set(request, revealing(form, route));
   } else {

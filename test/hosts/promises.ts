@@ -66,6 +66,11 @@ export function itKeepsThePromises(host: Host, warnings: RegExp[] = []): void {
     expect((await post('/fields', fields('role=admin'))).status).toBe(403);
   });
 
+  it('takes JSON as a raw file, unparsed', async () => {
+    const answer = await request('/raw/a', { ...asJson({}), body: '{ "a" : 1.0' });
+    expect(answer.body).toEqual(['application/json', '{ "a" : 1.0']);
+  });
+
   it('stores nothing for a caller whom a guard refuses', async () => {
     const answer = await post('/kept?key=eve', [file('file')], { headers: { 'x-user': 'eve' } });
     expect(answer.status).toBe(403);

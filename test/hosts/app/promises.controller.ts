@@ -104,6 +104,13 @@ export class PromisesController {
     if (query.handler === 'throws') throw new ConflictException();
   }
 
+  @Post('raw/:name')
+  @UseInterceptors(RouteInterceptor)
+  @Timed
+  async raw(@MultipartFile('file', { raw: true }) file: MultipartFile) {
+    return [file.contentType, await file.text()];
+  }
+
   @Post('stage')
   @Timed
   stage(@MultipartFile('file') file: MultipartFile, @Req() request: object) {

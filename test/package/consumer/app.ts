@@ -50,6 +50,11 @@ export class AlbumsController {
     };
   }
 
+  @Post('raw/:name')
+  async raw(@MultipartFile('file', { raw: true }) file: MultipartFile) {
+    return [file.contentType, await file.text()];
+  }
+
   @Get('download')
   download() {
     return FileDownload.fromBuffer(Buffer.from('0123'), { filename: 'a.txt' });

@@ -24,6 +24,11 @@ export async function check(platform: string): Promise<string> {
     );
     assert.match(await post('/albums', { ...album, photo }), /MISSING_PART.*as 'photo'/);
     assert.equal(await post('/claims', { scan: new Blob([Uint8Array.of(0x82, 0xa0)]) }), 'あ');
+    for (const type of ['application/json', 'text/plain', 'image/png']) {
+      const body = new Blob(['{ "a"'], { type });
+      const answer = await fetch(`${url}/raw/a`, { method: 'POST', body });
+      assert.deepEqual(await answer.json(), [type, '{ "a"']);
+    }
     const download = await fetch(`${url}/download`, { headers: { range: 'bytes=1-2' } });
     assert.equal(`${download.status} ${await download.text()}`, '206 12');
     assert.equal(await createMultipartFile({ content: 'x' }).text(), 'x');
