@@ -6,12 +6,14 @@ import { StoredMultipartFile } from '../form/stored-file.js';
 import { ModuleImport } from '../nest/module-import.js';
 import { markOperation } from '../nest/swagger-metadata.js';
 import { optionsOfPipes } from '../nest/validation-pipe.js';
+import { OCTET_STREAM } from '../parser/media-type.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
 import { describeDownload } from './download-responses.js';
 import { completeDtoSchema, isComponent } from './dto-schema.js';
 import { errorResponses } from './error-responses.js';
+import { schemaOfRawFile, withFilenameHeader, type Parameter } from './raw-body.js';
 import { RequestBody } from './request-body.js';
 import type { DocumentContext, Schema, Schemas } from './schema.js';
 
@@ -23,6 +25,7 @@ const SHORT_WORD = /^[A-Z][a-z]{2}$/;
 
 interface Operation {
   [MARK]?: number;
+  parameters?: Parameter[];
   requestBody?: { required?: boolean; content: Record<string, { schema?: Schema }> };
   responses: Record<string, object>;
 }
@@ -65,6 +68,7 @@ export async function createMultipartDocument(
       if (route.mode === 'off' || route.declarations.length === 0) continue;
       for (const shape of shapes[index]!) completeDtoSchema(shape, context);
       describeOperation(operation, route, context);
+      addRawBody(operation, route);
     }
   }
   if (routes.some(({ parts }) => parts.allRules.some((rule) => rule.isStored)))
@@ -142,4 +146,13 @@ function describeOperation(operation: Operation, route: Route, context: Document
       [FORM_DATA]: form,
     },
   };
+}
+
+/** It comes after the form, since some generators make a call for the first body alone. */
+function addRawBody(operation: Operation, { parts, settings }: Route): void {
+  const rule = parts.rules.find(({ raw }) => raw);
+  if (!rule) return;
+  const { content } = operation.requestBody!;
+  content[OCTET_STREAM] ??= { schema: schemaOfRawFile(rule, settings.limits.maxFileSize) };
+  operation.parameters = withFilenameHeader(operation.parameters);
 }

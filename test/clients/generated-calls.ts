@@ -49,6 +49,7 @@ const byHeyApi = {
   title: hey.callTitle({ baseUrl, body: title }),
   form: hey.callForm({ baseUrl, body: form }),
   stream: hey.callStream({ baseUrl, body: stream }),
+  raw: hey.callRaw({ baseUrl, body: { scan: file('s') } }),
   download: hey.callDownload({ baseUrl }).then(async ({ data }) => ({ data: await data!.text() })),
 };
 const bySwaggerTypescriptApi = {
@@ -62,6 +63,7 @@ const bySwaggerTypescriptApi = {
   title: api.title.callTitle(title),
   form: api.form.callForm(form),
   stream: api.stream.callStream(stream),
+  raw: api.raw.callRaw({ scan: file('s') }),
   download: api.download.callDownload({ format: 'text' }),
 };
 

@@ -40,6 +40,7 @@ const ANSWERS = {
   title: { title: 'a', scan: 's' },
   form: ['any'],
   stream: ['a', 'v'],
+  raw: ['s', 's'],
   download: 'content',
 };
 
@@ -53,6 +54,13 @@ describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
     const [name, ...args] = line.split(' ');
     return run(join(ROOT, 'node_modules/.bin', name!), ...args);
   };
+
+  function compile(calls: string) {
+    copyFileSync(join(ROOT, 'test/clients', calls), join(cwd, 'calls.ts'));
+    return tool(
+      'tsc calls.ts --ignoreConfig --strict --skipLibCheck --module nodenext --target es2022 --types node',
+    );
+  }
 
   beforeAll(async () => {
     // Inside the checkout, where the clients find axios.
@@ -70,10 +78,7 @@ describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
   it('gives hey-api and swagger-typescript-api clients whose calls succeed', async () => {
     await tool('openapi-ts --input ./openapi.json --output hey');
     await tool('swagger-typescript-api generate --path openapi.json --axios');
-    copyFileSync(join(ROOT, 'test/clients/generated-calls.ts'), join(cwd, 'calls.ts'));
-    await tool(
-      'tsc calls.ts --ignoreConfig --strict --skipLibCheck --module nodenext --target es2022 --types node',
-    );
+    await compile('generated-calls.ts');
     const staged = app.nest.get(StagedUploads);
     const tokens = await Promise.all(
       [1, 2, 3, 4].map(() => createUploadToken(staged, 'ada', { originalFilename: 'staged' })),
@@ -85,5 +90,15 @@ describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
       ...tokens,
     );
     expect(JSON.parse(stdout)).toEqual([ANSWERS, ANSWERS]);
+  });
+
+  it('gives an openapi-fetch client that sends a raw route either body', async () => {
+    await run(process.execPath, join(ROOT, 'test/clients/generate-types.js'));
+    await compile('generated-raw-calls.ts');
+    const { stdout } = await run(process.execPath, 'calls.js', `http://127.0.0.1:${app.port}`);
+    expect(JSON.parse(stdout)).toEqual([
+      ['a.json', '{ }'],
+      ['b.json', '{ }'],
+    ]);
   });
 });

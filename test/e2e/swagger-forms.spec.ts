@@ -25,6 +25,19 @@ describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
     expect(encoding).toEqual({ photos: { style: 'form', explode: true } });
   });
 
+  it('shows both bodies of a raw route, and the header for its filename', () => {
+    const { requestBody, parameters } = document.paths['/raw'].post;
+    expect(Object.keys(requestBody.content)).toEqual([
+      'multipart/form-data',
+      'application/octet-stream',
+    ]);
+    expect(requestBody).toMatchObject({
+      required: true,
+      content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } },
+    });
+    expect(parameters).toMatchObject([{ name: 'Content-Disposition', in: 'header' }]);
+  });
+
   it('offers no null in a form', () => {
     expect(formOf('claim').properties.year).toEqual({ type: 'number' });
     expect(formOf('schema').properties.note).toEqual({ type: 'string' });

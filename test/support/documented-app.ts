@@ -113,6 +113,10 @@ class KindsController {
     return texts;
   }
 
+  @Post('raw') async raw(@MultipartFile('scan', { raw: true }) scan: MultipartFile) {
+    return [scan.originalFilename, await scan.text()];
+  }
+
   @Get('download') download(): FileDownload {
     return FileDownload.fromBuffer(Buffer.from('content'));
   }
