@@ -122,6 +122,18 @@ const ours: Contestant = async (_adapter, tempDir) => {
   return { imports: [MultipartModule.forRoot({ tempDir })], controllers: [OursController] };
 };
 
+const oursRaw: Contestant = async (_adapter, tempDir) => {
+  const { MultipartFile, MultipartModule } = await import('nestjs-multipart');
+  @Controller()
+  class RawController {
+    @Post('large') large(@MultipartFile('file', { raw: true }) file: any) {
+      return summary({}, [file]);
+    }
+  }
+  const limits = { maxFileSize: Infinity, maxRequestSize: Infinity };
+  return { imports: [MultipartModule.forRoot({ tempDir, limits })], controllers: [RawController] };
+};
+
 const nest: Contestant = async (adapter, tempDir) => {
   const { FileInterceptor, FilesInterceptor }: any = await (adapter === 'express'
     ? import('@nestjs/platform-express')
@@ -211,6 +223,7 @@ const bare: Contestant = async () => ({});
 
 const CONTESTANTS: Record<string, Contestant> = {
   ours,
+  oursRaw,
   ...KEEPING_CONTESTANTS,
   ...RESUMABLE_CONTESTANTS,
   nest,

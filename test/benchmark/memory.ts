@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { load } from './load.js';
-import { GB, MB, upload } from './requests.js';
+import { GB, MB, rawUpload, upload } from './requests.js';
 import { printTable } from './rounds.js';
 import { withServers } from './servers.js';
 
@@ -16,6 +16,7 @@ const CASES: [
 ][] = [
   ['one 1 KB upload', 'ours', '/default', 1024, 1],
   ['one 1 GiB upload', 'ours', '/large', GB, 1],
+  ['1 GiB as a raw body', 'oursRaw', '/large', GB, 1],
   ['one 10 GiB upload', 'ours', '/large', 10 * GB, 1],
   ['200 concurrent 20 MB uploads', 'ours', '/default', 20 * MB, 200],
   ['2 GiB through `@MultipartStream()`', 'ours', '/stream', 2 * GB, 1],
@@ -40,7 +41,9 @@ export async function memory(adapters: string[]): Promise<void> {
       const row = [title];
       for (const adapter of adapters) {
         await withServers([contestant], adapter, async ([server]) => {
-          await load(server!.port, upload(path, 0, 1, size), connections, 0);
+          const request =
+            contestant === 'oursRaw' ? rawUpload(path, size) : upload(path, 0, 1, size);
+          await load(server!.port, request, connections, 0);
           row.push(((await server!.usage()).peakBytes / 1e6).toFixed(0));
         });
       }

@@ -71,6 +71,13 @@ export function upload(path: string, fields: number, files: number, size: number
   return form(path, parts, { fields, files, bytes: files * size });
 }
 
+/** Labelled as JSON, which a body parser would hold in memory. */
+export function rawUpload(path: string, size: number): Call {
+  const block = randomBytes(32 * MB);
+  const body = Array<Buffer>(size / block.length).fill(block);
+  return call('POST', path, 'application/json', body, { fields: 0, files: 1, bytes: size });
+}
+
 /** A picture of noise. */
 export function png(size: number): Buffer {
   const chunk = (type: string, data: Buffer) => {
