@@ -91,7 +91,8 @@ async function start({ versioning = 'off', dialect, more, ...setup }: Setup = {}
 
   it.each([
     ['refuses', () => refusal(501, 'NotImplemented'), 'S3 answered 501'],
-    ['ignores', () => ({ status: 200, headers: { etag: '"empty"' }, body: '' }), 'no ETag'],
+    // The SDK takes an empty answer to a copy for a 503.
+    ['ignores', () => ({ status: 200, headers: { etag: '"empty"' }, body: '' }), 'S3 answered 503'],
   ])('sends the parts itself to a server that %s a copy of one', async (_title, answer, cause) => {
     const { app, proxy } = await start();
     proxy.layer = (call, next) =>
