@@ -15,7 +15,7 @@ export const CALLS_AT_ONCE = 8;
 
 const POSITION_DIGITS = String(Number.MAX_SAFE_INTEGER).length;
 /** Its end comes first, so that names sort by it, and before the folder's other entries. */
-const PIECE_NAME = /\/(\d+)-(\d+)-(\d+)-[0-9a-f-]{36}$/;
+const PIECE_NAME = new RegExp(String.raw`/(\d{${POSITION_DIGITS}})-(\d+)-(\d+)-[0-9a-f-]{36}$`);
 
 /** Some bytes of a resumable upload. It is written once, under a name that no other write has. */
 export interface Piece {
