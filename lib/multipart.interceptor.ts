@@ -22,6 +22,8 @@ import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.
 import { isParsedElsewhere } from './upload/request-body.js';
 import { isPlainObject } from './utils/type-guards.js';
 
+type Results = Observable<unknown>;
+
 /** The one global interceptor. It reads the bodies that routes ask for, and sends downloads. */
 @Injectable()
 export class MultipartInterceptor implements NestInterceptor {
@@ -41,45 +43,44 @@ export class MultipartInterceptor implements NestInterceptor {
     this.isOutermost = false;
   }
 
-  intercept(
-    context: ExecutionContext,
-    next: CallHandler,
-  ): Observable<unknown> | Promise<Observable<unknown>> {
+  intercept(context: ExecutionContext, next: CallHandler): Results | Promise<Results> {
     if (context.getType() !== 'http') return next.handle();
     const route = findRoute(this.registry, context);
-    if (route?.settings.staging) expectTusCall(route, requestOf(context));
-    if (route && route.mode !== 'off' && bringsParts(requestOf(context), route)) {
-      // An interceptor inside this one may yet read the form, so then the last watcher refuses.
-      if (route.refusesForms && !route.hasInnerInterceptors) refuseOnFastify(context);
-      if (!isParsedElsewhere(route, context)) return this.handleUpload(route, context, next);
-    } else if (route?.takesTokensInJson && isPlainObject(requestOf(context).body)) {
+    if (!route) return this.passOn(route, context, next);
+    const request = requestOf(context);
+    if (route.settings.staging) expectTusCall(route, request);
+    if (route.mode !== 'off' && bringsParts(request, route))
+      return this.handleParts(route, context, next);
+    if (route.takesTokensInJson && isPlainObject(request.body))
       return this.handleUpload(route, context, next);
-    } else if (route?.declarations.length) {
-      return this.handleWithoutUpload(route, context, next);
-    } else if (route?.maySpeakTus) {
-      return this.handleMaybeTus(route, context, next);
-    } else if (route?.settings.staging && isTusType(requestOf(context).headers['content-type'])) {
+    if (route.declarations.length > 0) return this.handleWithoutUpload(route, context, next);
+    if (route.maySpeakTus) return this.handleMaybeTus(route, context, next);
+    if (route.settings.staging && isTusType(request.headers['content-type']))
       refuseOnFastify(context);
-    }
+    return this.passOn(route, context, next);
+  }
+
+  /** Leaves the request's body alone. */
+  private passOn(route: Route | undefined, context: ExecutionContext, next: CallHandler): Results {
     return sendDownloads(next.handle(), context, route, this.isOutermost);
   }
 
-  private handleMaybeTus(
+  private handleParts(
     route: Route,
     context: ExecutionContext,
     next: CallHandler,
-  ): Observable<unknown> {
-    const call = TUS_CALL.get(requestOf(context))!;
-    return sendDownloads(next.handle(), context, route, this.isOutermost, (error) =>
-      call.isCalled ? mapException(error, route.settings, context) : error,
-    );
+  ): Results | Promise<Results> {
+    // An interceptor inside this one may yet read the form, so then the last watcher refuses.
+    if (route.refusesForms && !route.hasInnerInterceptors) refuseOnFastify(context);
+    if (isParsedElsewhere(route, context)) return this.passOn(route, context, next);
+    return this.handleUpload(route, context, next);
   }
 
   private async handleUpload(
     route: Route,
     context: ExecutionContext,
     next: CallHandler,
-  ): Promise<Observable<unknown>> {
+  ): Promise<Results> {
     const upload = this.uploads.of(route, context);
     const mapError = (error: unknown): unknown => mapException(error, route.settings, context);
     try {
@@ -93,11 +94,7 @@ export class MultipartInterceptor implements NestInterceptor {
     return sendDownloads(results, context, route, this.isOutermost, mapError);
   }
 
-  private handleWithoutUpload(
-    route: Route,
-    context: ExecutionContext,
-    next: CallHandler,
-  ): Observable<unknown> {
+  private handleWithoutUpload(route: Route, context: ExecutionContext, next: CallHandler): Results {
     if (route.mode === 'off') {
       throw new Error(`${route.label} declares multipart parts, but the option enabled is false`);
     }
@@ -107,6 +104,13 @@ export class MultipartInterceptor implements NestInterceptor {
     });
     return sendDownloads(handling, context, route, this.isOutermost, (error) =>
       mapException(error, route.settings, context),
+    );
+  }
+
+  private handleMaybeTus(route: Route, context: ExecutionContext, next: CallHandler): Results {
+    const call = TUS_CALL.get(requestOf(context))!;
+    return sendDownloads(next.handle(), context, route, this.isOutermost, (error) =>
+      call.isCalled ? mapException(error, route.settings, context) : error,
     );
   }
 }
