@@ -1,15 +1,16 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { COPY_METADATA, setUpError } from './exceptions/set-up.error.js';
+import { isWatched } from './outcome/chain-watchers.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import { wasTypeHidden } from './platform/raw-routes/hidden-type.js';
+import { readsForms } from './routes/route-plan.js';
 import type { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
-import { isWatched } from './outcome/chain-watchers.js';
 
 /** The route of an HTTP request. Throws if it has checks that could not be set up. */
 export function findRoute(registry: RouteRegistry, context: ExecutionContext): Route | undefined {
   const route = registry.index.find(context);
-  if (route?.parts.rawName === undefined && wasTypeHidden(requestOf(context))) {
+  if (!route?.parts.rawFile && wasTypeHidden(requestOf(context))) {
     throw setUpError(
       context,
       'got a body that was left unparsed, since its URL was that of a raw route. Do not rewrite or pass on such a request.',
@@ -30,10 +31,6 @@ export function findRoute(registry: RouteRegistry, context: ExecutionContext): R
     throw setUpError(context, `could not roll its files back. ${COPY_METADATA}`);
   }
   return route;
-}
-
-function readsForms({ mode }: Route): boolean {
-  return mode === 'buffered' || mode === 'stream';
 }
 
 function mayKeepFiles({ settings, parts }: Route): boolean {

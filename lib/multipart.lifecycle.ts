@@ -17,6 +17,7 @@ import { letThrough } from './platform/fastify.js';
 import { skipExpressParsers } from './platform/raw-routes/on-express.js';
 import { skipFastifyParsers } from './platform/raw-routes/on-fastify.js';
 import { RefusalDrains } from './platform/refusal-drains.js';
+import { readsForms } from './routes/route-plan.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { checkTempFolders } from './upload/check-temp-folders.js';
@@ -89,7 +90,7 @@ export class MultipartLifecycle
   }
 
   private get hasRawRoute(): boolean {
-    return this.registry.routes.some(({ parts }) => parts.rawName !== undefined);
+    return this.registry.routes.some(({ parts }) => parts.rawFile);
   }
 
   private skipParsersForRawRoutes(): void {
@@ -103,7 +104,7 @@ export class MultipartLifecycle
   private drainRefusals(): void {
     const { httpAdapter } = this.adapterHost;
     const sizes = this.registry.routes
-      .filter(({ mode, maySpeakTus }) => mode === 'buffered' || mode === 'stream' || maySpeakTus)
+      .filter((route) => readsForms(route) || route.maySpeakTus)
       .map(({ settings }) => settings.limits.maxRequestSize);
     if (!httpAdapter || sizes.length === 0) return;
     this.refusals = new RefusalDrains(Math.max(...sizes), this.hasRawRoute);

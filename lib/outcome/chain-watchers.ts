@@ -46,8 +46,7 @@ export function watchRoute(
   { controller, handler: own, wrapper: handler = own, takesTokensInJson, parts }: Route,
   hasInnerGlobals: boolean,
 ): void {
-  if (takesTokensInJson || parts.rawName !== undefined)
-    Reflect.defineMetadata(ALWAYS_UPLOAD, true, handler);
+  if (takesTokensInJson || parts.rawFile) Reflect.defineMetadata(ALWAYS_UPLOAD, true, handler);
   const ofController = ownInterceptorsOf(controller);
   const ofRoute = ownInterceptorsOf(handler);
   if (!hasInnerGlobals && ofController.length + ofRoute.length === 0) return;

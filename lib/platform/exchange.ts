@@ -128,7 +128,7 @@ export function isMultipartRequest(request: Partial<PlatformRequest> | undefined
 
 /** Whether the route reads parts from the request's own bytes. */
 export function bringsParts(request: PlatformRequest, { parts }: Route): boolean {
-  return parts.rawName !== undefined || isMultipartRequest(request);
+  return parts.rawFile !== undefined || isMultipartRequest(request);
 }
 
 export function contentLengthOf({ headers }: Pick<PlatformRequest, 'headers'>): number | undefined {

@@ -182,11 +182,11 @@ export class PartReader implements BodyListener, PartSink {
     this.checker.countEmptyGroup(head);
   }
 
-  private openDecoder({ settings, parts: { rawName: name } }: RoutePlan): ParserInput {
+  private openDecoder({ settings, parts: { rawFile } }: RoutePlan): ParserInput {
     const { parser, defaultCharset } = settings;
     const { contentType, headers } = this.body;
-    if (name !== undefined && !isMultipartType(contentType))
-      return decodeRawBody(headers, { name, defaultCharset }, this);
+    if (rawFile && !isMultipartType(contentType))
+      return decodeRawBody(headers, { name: rawFile.name!, defaultCharset }, this);
     return decodeBody(contentType, { parser: withParseErrors(parser), defaultCharset }, this);
   }
 

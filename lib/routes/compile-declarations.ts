@@ -108,10 +108,11 @@ function readNames(toRule: (name: string, options: unknown) => PartRule): Reader
 
 /** A raw body holds one file, and nothing else. */
 function assertRawFileSuffices(
-  { rawName, rules, dto }: DeclaredParts,
+  { rawFile, rules, dto }: DeclaredParts,
   hasBodyParameter: boolean,
 ): void {
-  if (rawName === undefined) return;
+  if (!rawFile) return;
+  const rawName = rawFile.name;
   const refuse = (what: string): Error =>
     new Error(`'${rawName}' is raw, so a request may hold nothing else, but the route has ${what}`);
   if (hasBodyParameter) throw refuse('a @Body()');

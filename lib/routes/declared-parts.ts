@@ -18,7 +18,7 @@ export class DeclaredParts {
   readonly takesOneFile: boolean;
   readonly takesTokens: boolean;
   /** The file that a body is taken for, if it is no form. */
-  readonly rawName: string | undefined;
+  readonly rawFile: PartRule | undefined;
   /** Whether some name has a `storage` option. */
   readonly hasOwnStorage: boolean;
   readonly names: ReadonlySet<string | undefined>;
@@ -38,7 +38,7 @@ export class DeclaredParts {
     const files = rules.filter(({ kind }) => kind !== 'value');
     this.takesOneFile = !takesAnyFile && !dto && files.length === 1 && files[0]!.maxCount === 1;
     this.takesTokens = this.allRules.some((rule) => rule.staged);
-    this.rawName = rules.find((rule) => rule.raw)?.name;
+    this.rawFile = rules.find((rule) => rule.raw);
     this.hasOwnStorage = this.allRules.some((rule) => rule.storage);
     this.names = new Set(rules.map(({ name }) => name));
     for (const rule of rules) {

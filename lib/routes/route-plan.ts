@@ -69,6 +69,11 @@ export function compileRoutePlan(
   };
 }
 
+/** Whether it reads a form without being asked to by a guard. */
+export function readsForms({ mode }: RoutePlan): boolean {
+  return mode === 'buffered' || mode === 'stream';
+}
+
 function modeOf(route: RouteMetadata, settings: Settings): ReadMode {
   if (!settings.enabled || route.isReadByNest) return 'off';
   if (route.declarations[0]?.kind === 'stream') return 'stream';

@@ -150,9 +150,8 @@ function describeOperation(operation: Operation, route: Route, context: Document
 
 /** It comes after the form, since some generators make a call for the first body alone. */
 function addRawBody(operation: Operation, { parts, settings }: Route): void {
-  const rule = parts.rules.find(({ raw }) => raw);
-  if (!rule) return;
+  if (!parts.rawFile) return;
   const { content } = operation.requestBody!;
-  content[OCTET_STREAM] ??= { schema: schemaOfRawFile(rule, settings.limits.maxFileSize) };
+  content[OCTET_STREAM] ??= { schema: schemaOfRawFile(parts.rawFile, settings.limits.maxFileSize) };
   operation.parameters = withFilenameHeader(operation.parameters);
 }

@@ -38,34 +38,31 @@ export function skipExpressParsers(
   adapter.use(asMiddleware(restoreType));
   const app = adapter.getInstance<ExpressApp>();
   const { stack } = app._router ?? app.router;
-  const addedByApp = stack.filter((layer) => layer.route);
-
-  function findDestinations(): Destination[] {
-    const foreign = addedByApp.map((layer): Destination => ({
-      layer,
-      isRaw: false,
-      takes: () => 'maybe',
-    }));
-    const nests = stack.flatMap((layer) =>
-      routesBehind(layer, routes).map((route) => ({
-        layer,
-        isRaw: route.parts.rawName !== undefined,
-        takes: filters.of(route, adapter),
-      })),
-    );
-    return [...foreign, ...nests];
-  }
+  const addedByApp = stack.filter((layer) => layer.route).map(foreignDestination);
 
   let destinations: Destination[] | undefined;
-  adapter.use(
-    asMiddleware((request) => {
-      if (!isTextType(essenceOf(request.headers['content-type']))) return;
-      destinations ??= findDestinations();
-      if (endsAtRawRoute(request, destinations)) hideType(request);
-    }),
-  );
+  function hideTypeIfRaw(request: IncomingMessage): void {
+    if (!isTextType(essenceOf(request.headers['content-type']))) return;
+    // Nest's routes are there only by the first request.
+    destinations ??= [...addedByApp, ...stack.flatMap(destinationsAt)];
+    if (endsAtRawRoute(request, destinations)) hideType(request);
+  }
+  function destinationsAt(layer: Layer): Destination[] {
+    return routesBehind(layer, routes).map((route) => ({
+      layer,
+      isRaw: route.parts.rawFile !== undefined,
+      takes: filters.of(route, adapter),
+    }));
+  }
+
+  adapter.use(asMiddleware(hideTypeIfRaw));
   // To the front, since the app may have added parsers of its own.
   stack.unshift(stack.pop()!);
+}
+
+/** A route that the app has given to Express itself may pass a request on, or not. */
+function foreignDestination(layer: Layer): Destination {
+  return { layer, isRaw: false, takes: () => 'maybe' };
 }
 
 /** None for a middleware, and several if controllers have inherited the same handler. */

@@ -30,7 +30,7 @@ interface FastifyInstance {
 /** Call it before Nest builds its routes. */
 export function skipFastifyParsers(adapter: AbstractHttpAdapter, routes: readonly Route[]): void {
   for (const { parts, handler, wrapper = handler } of routes) {
-    if (parts.rawName === undefined) continue;
+    if (!parts.rawFile) continue;
     for (const marked of [handler, wrapper]) addFastifyRouteConfig(marked, { [IS_RAW]: true });
   }
   const fastify = adapter.getInstance<FastifyInstance>();
