@@ -37,19 +37,22 @@ export class BodyFields {
       const property = shape && propertyNamed(shape, key);
       const name = formatFieldPath([...path, key]);
       const field = { schema, isRequired: isRequired && required.includes(key) };
-      const { type, items, properties: inner } = this.resolve(schema);
-      if (property?.isTransformed) this.fields.set(name, field);
-      else if (inner && path.length < MAX_DEPTH)
+      const resolved = this.resolve(schema);
+      if (property?.isTransformed) {
+        this.fields.set(name, field);
+      } else if (resolved.properties && path.length < MAX_DEPTH) {
         this.addObject(schema, property?.shape, [...path, key], field.isRequired);
-      else if (
-        inner ||
-        (items && this.resolve(items).properties) ||
-        (property && this.refusesText(shape, property))
-      )
+      } else if (this.holdsObjects(resolved) || (property && this.refusesText(shape, property))) {
         this.leftOut.push(name);
-      // Without the brackets, a list of one would arrive as a string.
-      else this.fields.set(type === 'array' ? `${name}[]` : name, field);
+      } else {
+        // Without the brackets, a list of one would arrive as a string.
+        this.fields.set(resolved.type === 'array' ? `${name}[]` : name, field);
+      }
     }
+  }
+
+  private holdsObjects({ properties, items }: Schema): boolean {
+    return Boolean(properties ?? (items && this.resolve(items).properties));
   }
 
   /** `@Body()` gets text, and `Boolean('false')` is true. */

@@ -1,5 +1,6 @@
 import type { PartRule } from '../options/part-rule.js';
-import { schemaOfFiles, type Schema } from './schema.js';
+import { schemaOfFiles } from './file-schema.js';
+import type { Schema } from './schema.js';
 
 /** An OpenAPI Parameter Object. */
 export interface Parameter {

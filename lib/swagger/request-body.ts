@@ -8,11 +8,11 @@ import type { Declaration } from '../routes/declaration.js';
 import type { RoutePlan } from '../routes/route-plan.js';
 import { BodyFields } from './body-fields.js';
 import { isComponent, refToDto } from './dto-schema.js';
-import { schemaOfJsonFiles } from './json-files.js';
+import { schemaOfFiles } from './file-schema.js';
+import { isAlwaysThere, schemaOfJsonFiles } from './json-files.js';
 import {
   resolveRef,
   schemaOfBuiltIn,
-  schemaOfFiles,
   withNote,
   withoutNull,
   type DocumentContext,
@@ -99,22 +99,17 @@ export class RequestBody {
     above: DtoShape[] = [],
   ): void {
     for (const [name, property] of shape.properties) {
-      const { file, shape: inner, isList, isMap, isOptional } = property;
+      const { file, shape: inner, isList, isMap } = property;
+      const here = [...path, name];
       if (file) {
-        this.addFiles(
-          formatFieldPath([...path, name]),
-          file,
-          isRequired && file.required && !isOptional,
-          this.context.fileDescriptions.get(property),
-        );
-        if (path.length > 0 && !isRequired)
-          this.noteNestedFile([...path, name], file.required && !isOptional);
+        const isNeeded = file.required && !property.isOptional;
+        const description = this.context.fileDescriptions.get(property);
+        this.addFiles(formatFieldPath(here), file, isRequired && isNeeded, description);
+        if (path.length > 0 && !isRequired) this.noteNestedFile(here, isNeeded);
       } else if (inner && holdsFiles(inner) && !above.includes(inner)) {
-        const innerPath = isList || isMap ? [...path, name, 0] : [...path, name];
-        this.addDtoFiles(inner, innerPath, isRequired && !isList && !isMap && !isOptional, [
-          ...above,
-          inner,
-        ]);
+        const innerPath = isList || isMap ? [...here, 0] : here;
+        const isInnerRequired = isRequired && isAlwaysThere(property);
+        this.addDtoFiles(inner, innerPath, isInnerRequired, [...above, inner]);
       }
     }
   }

@@ -1,7 +1,5 @@
 import type { DtoProperty } from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
-import type { ImageOptions } from '../interfaces/part-options.interface.js';
-import type { PartRule } from '../options/part-rule.js';
 
 /** An OpenAPI Schema Object. */
 export interface Schema {
@@ -31,7 +29,6 @@ export interface DocumentContext {
 const REF_PREFIX = '#/components/schemas/';
 
 export const BINARY = { type: 'string', format: 'binary' };
-const TOKEN = { type: 'string', description: 'The token of a staged upload.' };
 
 const SCHEMA_BY_TYPE = new Map<unknown, Schema>([
   [String, { type: 'string' }],
@@ -83,74 +80,4 @@ export function withoutNull(schema: Schema): Schema {
 export function withNote(schema: Schema, note: string): Schema {
   const description = [schema.description as string | undefined, note].filter(Boolean).join(' ');
   return { ...schema, description };
-}
-
-export function schemaOfFiles(
-  rule: PartRule,
-  defaultMaxSize: number,
-  ownDescription?: string,
-): Schema {
-  const { accept, maxSize = defaultMaxSize, isList } = rule;
-  const description = [
-    ownDescription,
-    rule.kind === 'either' &&
-      (isList ? 'Files, text or JSON: the route does not say which.' : 'A file, or JSON.'),
-    rule.staged && 'Send the file, or the token of a staged upload.',
-    accept && `Accepts ${accept.entries.join(', ')}.`,
-    rule.image && describeImage(rule.image),
-    maxSize < Infinity && `At most ${maxSize} bytes${isList ? ' each' : ''}.`,
-  ]
-    .filter(Boolean)
-    .join(' ');
-  const file = { ...BINARY };
-  // The compiler tells `number[]` from `MultipartFile[]` no more than we can.
-  if (rule.kind === 'either' && isList && !accept && !rule.image && !rule.staged)
-    return {
-      ...oneOrList(rule, {
-        anyOf: [
-          file,
-          { type: 'string' },
-          { type: 'number' },
-          { type: 'boolean' },
-          { type: 'object' },
-        ],
-      }),
-      description,
-    };
-  // Swagger UI offers a file input only if `format` also stands beside `anyOf`.
-  const item = rule.staged ? { ...file, anyOf: [file, { ...TOKEN }] } : file;
-  // Without an example, it would start a list with one input for each alternative.
-  const example = rule.staged && isList && { example: [''] };
-  return { ...oneOrList(rule, item), description, ...example };
-}
-
-export function schemaOfTokens(rule: PartRule): Schema {
-  return oneOrList(rule, { ...TOKEN });
-}
-
-function oneOrList({ isList, required, minCount, maxCount }: PartRule, item: Schema): Schema {
-  if (!isList) return item;
-  return {
-    type: 'array',
-    items: item,
-    ...((required || minCount > 0) && { minItems: Math.max(minCount, 1) }),
-    ...(maxCount < Infinity && { maxItems: maxCount }),
-  };
-}
-
-function describeImage({
-  minWidth,
-  maxWidth,
-  minHeight,
-  maxHeight,
-  maxPixels,
-}: ImageOptions): string {
-  const bounds = [
-    minWidth && `at least ${minWidth} pixels wide`,
-    maxWidth && `at most ${maxWidth} pixels wide`,
-    minHeight && `at least ${minHeight} pixels high`,
-    maxHeight && `at most ${maxHeight} pixels high`,
-    maxPixels && `at most ${maxPixels} pixels in all`,
-  ].filter((text) => text && !text.includes('Infinity'));
-  return `${['A JPEG, PNG, GIF, WebP, AVIF or HEIC picture', ...bounds].join(', ')}.`;
 }
