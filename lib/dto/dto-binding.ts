@@ -3,6 +3,7 @@ import { InvalidFieldNameException } from '../exceptions/part.exceptions.js';
 import { FieldNode } from '../form/field-node.js';
 import type { UploadedFile } from '../form/file.js';
 import type { FormContext } from '../form/form.js';
+import type { StandardSchema } from '../interfaces/standard-schema.interface.js';
 import { areReadAlike } from '../options/part-rule.js';
 import { isPlainObject, isRecord } from '../utils/type-guards.js';
 import { applySchema, retypeFor } from './apply-schema.js';
@@ -117,27 +118,38 @@ export class DtoBinding {
     return this.coercion.object(Object.fromEntries(files), shape, path, isText);
   }
 
-  private async build(plain: object, { value, isText }: Converted, path: string): Promise<unknown> {
+  private async build(plain: object, input: Converted, path: string): Promise<unknown> {
+    const { schema, schemaOfPipe } = this.shape;
+    const { isText } = input;
+    if (schemaOfPipe && isText) await retypeFor(schemaOfPipe, plain);
+    if (schema) return this.buildBySchema(schema, input, path);
+    return instantiate({ plain, isText }, this.coercion.shapes, this.context.validation || {});
+  }
+
+  private async buildBySchema(
+    schema: StandardSchema,
+    { value, isText }: Converted,
+    path: string,
+  ): Promise<unknown> {
     const { shape, context } = this;
-    if (shape.schemaOfPipe && isText) await retypeFor(shape.schemaOfPipe, plain);
-    if (!shape.schema)
-      return instantiate({ plain, isText }, this.coercion.shapes, context.validation || {});
     if (context.strict && value instanceof FieldNode) refuseNearMisses(value, shape, context);
-    const isField = ([name]: [string, unknown]): boolean => !propertyNamed(shape, name)?.file;
-    const sent =
+    const fields = this.withoutFiles(value, path);
+    const input = isText ? this.data.copy(fields, path, 'keys') : fields;
+    const { value: output, issues } = await applySchema(schema, { value: input, isText });
+    for (const issue of issues)
+      this.data.refuse([path, issue.path].filter(Boolean).join('.'), issue.message);
+    if (issues.length > 0) return undefined;
+    return isPlainObject(output) ? Object.assign(new shape.type(), output) : output;
+  }
+
+  private withoutFiles(value: unknown, path: string): unknown {
+    if (!(value instanceof FieldNode) && !isPlainObject(value)) return value;
+    // Not through `this.data`, since `coerce` has noted what is wrong with these keys.
+    const entries =
       value instanceof FieldNode
         ? new UntypedData(this.data.maxIndex).entries(value, path)
-        : undefined;
-    const fields = sent ?? (isPlainObject(value) ? Object.entries(value) : undefined);
-    const data = fields ? Object.fromEntries(fields.filter(isField)) : value;
-    const input = isText ? this.data.copy(data, path, 'keys') : data;
-    const result = await applySchema(shape.schema, { value: input, isText });
-    for (const issue of result.issues)
-      this.data.refuse([path, issue.path].filter(Boolean).join('.'), issue.message);
-    if (result.issues.length > 0) return undefined;
-    return isPlainObject(result.value)
-      ? Object.assign(new shape.type(), result.value)
-      : result.value;
+        : Object.entries(value);
+    return Object.fromEntries(entries.filter(([name]) => !propertyNamed(this.shape, name)?.file));
   }
 
   private slotsOf(plain: object, { value, fileTree }: DtoInput): FileSlot[] {
