@@ -6,16 +6,13 @@ import type { PartRule } from '../options/part-rule.js';
 import type { PartHead } from '../parser/part-head.js';
 import { loadFormats } from './formats.js';
 import { checkImage, ImageProbe } from './image-size.js';
-import { HEAD_SIZE, headSizeOf } from './signature.js';
+import { headSizeOf, readHead, type ReadStart } from './signature.js';
 import { TypeCheck } from './type-check.js';
 
 /** Fewer bytes than this may pass for text, or for no picture, and be the start of anything. */
 const LEAST_TO_TELL = 64;
 /** With fewer, the start of a video can pass for an icon. */
 const LEAST_FOR_SIGNATURE = 8;
-
-/** At least the first `size` bytes of a file, or as many as there are so far. */
-export type ReadStart = (size: number) => Promise<Buffer>;
 
 /**
  * Refuses a file of which only the size and the start are known. What these leave open passes,
@@ -41,15 +38,13 @@ export class EarlyCheck {
     if (image) await this.checkPicture(image, read);
   }
 
-  private async checkType(accept: AcceptList, read: ReadStart, size = HEAD_SIZE): Promise<void> {
-    const start = await read(size);
-    const needed = headSizeOf(start);
-    if (needed > size) return this.checkType(accept, read, needed);
+  private async checkType(accept: AcceptList, read: ReadStart): Promise<void> {
+    const start = await readHead(read);
     try {
       await new TypeCheck(accept, this.head).checkHead(start);
     } catch (error) {
       if (!(error instanceof UnsupportedFileTypeException)) throw error;
-      const isEnough = start.length >= Math.min(needed, this.size);
+      const isEnough = start.length >= Math.min(headSizeOf(start), this.size);
       if (isEnough || (await isOfOtherKind(error.detected, start, accept))) throw error;
     }
   }

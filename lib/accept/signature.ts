@@ -23,6 +23,16 @@ export function headSizeOf(start: Buffer): number {
   return end > MAX_TAG_SIZE ? HEAD_SIZE : end + HEAD_SIZE;
 }
 
+/** At least the first `size` bytes of a file, or as many as there are so far. */
+export type ReadStart = (size: number) => Promise<Buffer>;
+
+/** Reads what the verdict needs. What has arrived may ask for more, as an audio file's tags do. */
+export async function readHead(read: ReadStart, size = HEAD_SIZE): Promise<Buffer> {
+  const head = await read(size);
+  const needed = headSizeOf(head);
+  return needed > size ? readHead(read, needed) : head;
+}
+
 /** Where the sound starts, behind any ID3 tags and the zeros that follow them. */
 export function endOfTags(head: Buffer): number {
   let at = 0;

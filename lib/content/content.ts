@@ -28,9 +28,11 @@ export class MemoryContent implements Content {
 }
 
 /** Always a copy, so that a caller who changes it does not change the next read. */
-export async function readAll(content: Content): Promise<Buffer> {
-  if (content.readAll) return content.readAll();
-  const source = content.chunks();
+export function readAll(content: Content): Promise<Buffer> {
+  return content.readAll ? content.readAll() : joinChunks(content.chunks());
+}
+
+export async function joinChunks(source: ReturnType<Content['chunks']>): Promise<Buffer> {
   if (Symbol.iterator in source) return Buffer.concat([...source]);
   const chunks: Buffer[] = [];
   for await (const chunk of source) chunks.push(chunk);

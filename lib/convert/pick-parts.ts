@@ -4,7 +4,6 @@ import { Field } from '../form/part.js';
 import { isTickedCheckbox, untickedText } from '../form/text-rules.js';
 import type { PartTarget } from '../interfaces/converter.interface.js';
 import { isConverted, spellingOf, type PartCount } from '../options/part-rule.js';
-import { PartHead } from '../parser/part-head.js';
 import { isJsonObject } from '../utils/json.js';
 
 /** What was sent for a `@RequestPart`: whole `parts`, or else the `pieces` of an object. */
@@ -30,11 +29,11 @@ export function pickParts(
     texts.length === parts.length &&
     isTickedCheckbox(texts.map(({ value }) => value))
   ) {
-    return { parts: [textField(name, 'true')], pieces: [] };
+    return { parts: [Field.of(name, 'true')], pieces: [] };
   }
   const unticked = parts.length === 0 && kind !== 'file' && untickedText({ isList, isBoolean });
   if (unticked && !declaredNames?.has(`_${name}`) && form.field(`_${name}`) !== undefined) {
-    return { parts: [textField(name, unticked)], pieces: [] };
+    return { parts: [Field.of(name, unticked)], pieces: [] };
   }
   const whole = new Set(named);
   const pieces = (spelling === 'object' ? form.inside(name) : []).filter(
@@ -45,8 +44,4 @@ export function pickParts(
   if (parts.length > texts.length) throw new WrongPartCountException(name, 'at most', 1);
   const all = new Set([...texts, ...pieces]);
   return { parts: [], pieces: form.parts.filter((part): part is Field => all.has(part)) };
-}
-
-function textField(name: string, text: string): Field {
-  return new Field(PartHead.of(name, undefined, {}), [Buffer.from(text)]);
 }

@@ -4,15 +4,13 @@ import type {
   MultipartFilesOptions,
   RequestPartOptions,
 } from '../interfaces/part-options.interface.js';
+import { FILE_OPTION_NAMES } from '../options/part-rule.js';
 import type { DeclaredPart } from '../routes/declaration.js';
 import { hasMethod, isPlainObject } from '../utils/type-guards.js';
 import { buildsTransformation } from './lone-transform.js';
 import { splitArguments, type Pipe } from './parameter.js';
 
-const OTHER_OPTIONS = [
-  ...['required', 'allowEmpty', 'maxSize', 'accept', 'image', 'storage', 'staged', 'digest'],
-  ...['minCount', 'maxCount', 'type', 'raw'],
-];
+const OTHER_OPTIONS = [...FILE_OPTION_NAMES, 'type'].filter((name) => name !== 'transform');
 
 /** `{ transform }` with no other option, which may be a pipe. */
 export type LoneTransform<Value> = {

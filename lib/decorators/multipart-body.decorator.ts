@@ -12,7 +12,7 @@ export interface MultipartBodyOptions {
   schema?: StandardSchema;
   /** The files beside a schema. A name that has a count, or that ends in `[]`, takes a list. */
   files?: readonly string[] | Readonly<Record<string, MultipartFilesOptions>>;
-  /** Also takes a JSON or urlencoded body, which can never supply a file. */
+  /** Also takes a JSON or urlencoded body, which can supply a file only as a staged one's token. */
   json?: boolean;
 }
 

@@ -1,7 +1,6 @@
+import { EarlyCheck } from '../accept/early-check.js';
 import { checkImage, ImageProbe } from '../accept/image-size.js';
 import { TypeCheck } from '../accept/type-check.js';
-import { FileTooLargeException } from '../exceptions/limit.exceptions.js';
-import { EmptyFileException } from '../exceptions/part.exceptions.js';
 import type { UploadedFile } from '../form/file.js';
 import type { Limits } from '../options/limits.js';
 import type { PartRule } from '../options/part-rule.js';
@@ -16,19 +15,15 @@ export async function recheckFile(
   limits: Limits,
 ): Promise<void> {
   const { fieldName, originalFilename } = file;
-  if (
-    (['storage', 'digest'] as const).some((key) => rule[key] !== readUnder[key]) ||
-    (rule.transform ?? readUnder.transform)
-  ) {
+  const isKeptOtherwise = rule.storage !== readUnder.storage || rule.digest !== readUnder.digest;
+  if (isKeptOtherwise || rule.transform || readUnder.transform) {
     throw new Error(
       `The subtypes that take ${quote(fieldName)} must not differ in storage or digest, or at all under a transform`,
     );
   }
-  const maxSize = rule.maxSize ?? limits.maxFileSize;
-  if (file.size > maxSize) throw new FileTooLargeException(fieldName, maxSize, originalFilename);
-  if (file.isEmpty && !rule.allowEmpty) throw new EmptyFileException(fieldName, originalFilename);
-  if (!rule.accept && !rule.image) return;
   const head = PartHead.of(fieldName, originalFilename, file.headers);
+  new EarlyCheck(rule, head, file.size).checkSize(rule.maxSize ?? limits.maxFileSize);
+  if (!rule.accept && !rule.image) return;
   const bytes = await file.bytes();
   if (rule.accept) {
     const check = new TypeCheck(rule.accept, head);

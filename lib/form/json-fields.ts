@@ -1,4 +1,3 @@
-import { PartHead } from '../parser/part-head.js';
 import { isPlainObject } from '../utils/type-guards.js';
 import { Field } from './part.js';
 
@@ -18,5 +17,5 @@ export function fieldsOfJson(value: unknown, name = ''): Field[] {
       .flatMap(([key, item]) => fieldsOfJson(item, name ? `${name}[${key}]` : key));
   }
   if (value === null || value === undefined) return [];
-  return [new Field(PartHead.of(name, undefined, {}), [Buffer.from(`${value as string}`)])];
+  return [Field.of(name, `${value as string}`)];
 }

@@ -6,7 +6,7 @@ import type { MultipartField, MultipartPartBase } from '../interfaces/part.inter
 import { charsetOfByteOrderMark, decodeText, looksLikeUtf16 } from '../parser/charset.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { ParseError } from '../parser/parse.error.js';
-import type { PartHead } from '../parser/part-head.js';
+import { PartHead } from '../parser/part-head.js';
 import { quote } from '../utils/client-text.js';
 import type { ReadTracker } from './read-tracker.js';
 
@@ -80,6 +80,11 @@ export class Field extends Part<false> implements MultipartField {
     const bytes = chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks);
     super(head, false, bytes.length);
     this.#bytes = bytes;
+  }
+
+  /** One that did not come over the wire. */
+  static of(name: string, text: string): Field {
+    return new Field(PartHead.of(name, undefined, {}), [Buffer.from(text)]);
   }
 
   protected get content(): Buffer {

@@ -79,6 +79,7 @@ const STREAMED = {
   digest: readDigest,
 };
 const FILE = { ...STREAMED, storage: readStorage, transform: readFunction, staged: readBoolean };
+const RAW = { raw: readBoolean };
 const PART = {
   ...FILE,
   defaultValue: (value: unknown) => value,
@@ -89,6 +90,8 @@ const PART = {
   ),
   schema: readSchema,
 };
+
+export const FILE_OPTION_NAMES = Object.keys({ ...FILE, ...COUNTS, ...RAW });
 
 export function partCount(
   name: string | undefined,
@@ -110,7 +113,7 @@ export function fileRule(
   { isList, mayBeRaw }: { isList: boolean; mayBeRaw?: boolean },
   options: unknown,
 ): PartRule {
-  const readers = { ...FILE, ...(isList && COUNTS), ...(mayBeRaw && { raw: readBoolean }) };
+  const readers = { ...FILE, ...(isList && COUNTS), ...(mayBeRaw && RAW) };
   const read = readOptions(options, readers as typeof FILE);
   if (read.staged && name === undefined) throw new Error('a staged list needs a name');
   return toRule(partCount(name, { kind: 'file', isList }, read), read);

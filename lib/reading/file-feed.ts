@@ -1,6 +1,6 @@
 import { checkImage, ImageProbe } from '../accept/image-size.js';
 import type { Picked } from '../accept/pick-format.js';
-import { HEAD_SIZE, headSizeOf } from '../accept/signature.js';
+import { readHead } from '../accept/signature.js';
 import { TypeCheck } from '../accept/type-check.js';
 import { ChunkList, type ReadChunks } from '../content/chunk-list.js';
 import { Feed } from './feed.js';
@@ -28,7 +28,7 @@ export class FileFeed extends Feed {
 
   /** Throws if the file's first bytes are refused. */
   async check(): Promise<void> {
-    await this.typeCheck?.checkHead(await this.readHead());
+    await this.typeCheck?.checkHead(await readHead((size) => this.start(size)));
     const bounds = this.part.match?.rule.image;
     if (!bounds) return;
     const probe = new ImageProbe();
@@ -46,13 +46,6 @@ export class FileFeed extends Feed {
 
   protected end(): void {
     this.typeCheck?.checkEnd();
-  }
-
-  /** What has arrived may show that more is needed, as a sound file's tags do. */
-  private async readHead(size = HEAD_SIZE): Promise<Buffer> {
-    const head = await this.start(size);
-    const needed = headSizeOf(head);
-    return needed > size ? this.readHead(needed) : head;
   }
 
   /** At least the first `size` bytes, or all of a shorter file. They stay held for `read`. */

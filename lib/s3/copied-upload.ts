@@ -5,7 +5,6 @@ import type { Extent, PinnedFile } from '../staging/pinned-file.js';
 import { copyOfferedBy, type StagedFeed } from '../staging/staged-feed.js';
 import { UPLOAD_TAG } from './replacement.js';
 import {
-  copySourceOf,
   etagOfCopy,
   isSameEtag,
   SLOWEST_COPY,
@@ -50,7 +49,7 @@ export class CopiedUpload {
       ...input,
       MetadataDirective: 'REPLACE',
       ...(input.Tagging && { TaggingDirective: 'REPLACE' }),
-      CopySource: copySourceOf(area.objects.bucket, area.keyOf(source.name)),
+      CopySource: area.copySourceOf(source.name),
       CopySourceIfMatch: source.version.etag,
     });
     const reply = await send(command, file.size / SLOWEST_COPY).catch(async (error: unknown) => {

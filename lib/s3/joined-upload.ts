@@ -11,13 +11,7 @@ import { HeldUpload, type OpenUpload } from './held-upload.js';
 import { checksumsOf } from './object-parameters.js';
 import { equalParts, partsByPiece, type PlannedPart } from './part-plans.js';
 import { hasStatus } from './s3-call.error.js';
-import {
-  copySourceOf,
-  SLOWEST_COPY,
-  type Committed,
-  type S3Objects,
-  type SendWrite,
-} from './s3-objects.js';
+import { SLOWEST_COPY, type Committed, type S3Objects, type SendWrite } from './s3-objects.js';
 import type { S3StagingArea } from './s3-staging.js';
 
 /**
@@ -83,8 +77,7 @@ export class JoinedUpload {
   ): Promise<CompletedPart | undefined> {
     if (!piece || !this.canCopy) return undefined;
     const { objects, file, options } = this;
-    const area = file.area as S3StagingArea;
-    const CopySource = copySourceOf(area.objects.bucket, area.keyOf(piece.name));
+    const CopySource = (file.area as S3StagingArea).copySourceOf(piece.name);
     const command = new UploadPartCopyCommand({ ...input, PartNumber, CopySource });
     const extraTime = piece.version.size / SLOWEST_COPY;
     let cause = 'Its answer had no ETag';

@@ -15,7 +15,7 @@ import type { PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { accessOf } from './object-parameters.js';
 import { putObject } from './s3-files.js';
-import { isVersion, type S3Objects } from './s3-objects.js';
+import { copySourceOf, isVersion, type S3Objects } from './s3-objects.js';
 import { isAmazon, tryUnsignedHeaders } from './unsigned-headers.js';
 import { GUARD_HEADERS, signUpload } from './upload-url.js';
 
@@ -47,6 +47,10 @@ export class S3StagingArea implements StagingArea {
 
   keyOf(name: string): string {
     return `${this.objects.prefix}${STAGED_FOLDER}/${name}`;
+  }
+
+  copySourceOf(name: string): string {
+    return copySourceOf(this.objects.bucket, this.keyOf(name));
   }
 
   /** Whether the last write got no version. Before a copy, that write is the claim on its file. */

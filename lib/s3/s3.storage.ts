@@ -15,6 +15,7 @@ import {
   readTimeout,
   within,
 } from '../options/option-readers.js';
+import { LEAST_PART } from '../staging/pieces.js';
 import { withConcurrency } from '../storage/concurrency.js';
 import { guardKeys, homeOf } from '../storage/key-guard.js';
 import { isReserved, mayBeStoredKey } from '../storage/storage-key.js';
@@ -53,8 +54,6 @@ export interface S3StorageOptions {
    */
   guardHeaders?: boolean;
 }
-
-const MIN_PART_SIZE = 5 * 1024 * 1024;
 
 const READERS = {
   client: optionCheck('an S3Client', (value) => hasMethod(value, 'send')),
@@ -96,7 +95,7 @@ export function s3Storage(
   options: S3StorageOptions,
 ): FileStorage & Required<Pick<FileStorage, 'signedUrl' | 'list'>> {
   const {
-    partSize = MIN_PART_SIZE,
+    partSize = LEAST_PART,
     queueSize = 2,
     timeout = 30_000,
     guardHeaders = false,
@@ -106,7 +105,7 @@ export function s3Storage(
     READERS.client(options?.client, 'client');
     READERS.bucket(options.bucket, 'bucket');
     const read = readOptions(options, READERS);
-    if ((read.partSize ?? Infinity) < MIN_PART_SIZE) throw new Error("partSize is below S3's 5mb");
+    if ((read.partSize ?? Infinity) < LEAST_PART) throw new Error("partSize is below S3's 5mb");
     return read;
   });
   const { client, bucket, params } = options;

@@ -1,4 +1,4 @@
-import { readAll } from '../content/content.js';
+import { joinChunks } from '../content/content.js';
 import { InvalidUploadTokenException } from '../exceptions/part.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
 import type { StagedVersion, StagingArea } from '../interfaces/file-storage.interface.js';
@@ -93,6 +93,6 @@ export class PinnedFile {
   }
 
   private fetch(start: number, end: number): Promise<Buffer> {
-    return readAll({ place: this.part, chunks: () => this.chunks(start, end) });
+    return joinChunks(this.chunks(start, end));
   }
 }

@@ -8,7 +8,6 @@ import type {
   MultipartStream,
 } from '../interfaces/part.interface.js';
 import { defaultSettings } from '../options/settings.js';
-import { PartHead } from '../parser/part-head.js';
 import { remakers } from './create-multipart-file.js';
 
 /** Text, or a file from `createMultipartFile`. */
@@ -37,9 +36,7 @@ export function createMultipartForm(
 }
 
 function toPart(fieldName: string, value: TestFormValue): FormPart {
-  if (typeof value !== 'object') {
-    return new Field(PartHead.of(fieldName, undefined, {}), [Buffer.from(String(value))]);
-  }
+  if (typeof value !== 'object') return Field.of(fieldName, String(value));
   if (value.fieldName === fieldName) return value as FormPart;
   const remake = remakers.get(value);
   if (!remake)

@@ -5,6 +5,7 @@ import { requestOf } from '../platform/exchange.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
 import { logger } from '../utils/logger.js';
+import { atMost } from '../utils/waiting.js';
 import type { SharedByUploads } from './body-reading.js';
 import { STAGING, type Staging } from './staging.js';
 import { Upload, UPLOAD } from './upload.js';
@@ -63,16 +64,11 @@ export class ActiveUploads {
   /** Waits for cleanups, since the process may exit right after. */
   async finished(): Promise<void> {
     if (this.active.size === 0) return;
-    await new Promise<void>((resolve) => {
-      const timer = setTimeout(() => {
-        logger.warn(`Shutting down with ${this.active.size} upload(s) still in use`);
-        resolve();
-      }, SHUTDOWN_WAIT);
-      this.onEmpty = () => {
-        clearTimeout(timer);
-        resolve();
-      };
+    const emptied = new Promise<void>((resolve) => {
+      this.onEmpty = resolve;
     });
+    if (await atMost(SHUTDOWN_WAIT, emptied)) return;
+    logger.warn(`Shutting down with ${this.active.size} upload(s) still in use`);
   }
 
   readonly remove = (upload: ActiveUpload): void => {

@@ -1,4 +1,4 @@
-import { readAll, streamOf } from '../../content/content.js';
+import { joinChunks, streamOf } from '../../content/content.js';
 import { MultipartException } from '../../exceptions/multipart.exception.js';
 import { InvalidUploadTokenException } from '../../exceptions/part.exceptions.js';
 import { fromStorageError } from '../../exceptions/translate.js';
@@ -134,7 +134,7 @@ export class TusRequest {
     const version = await area.stat(name);
     if (!version?.size) return '';
     const content = await area.open(name, { start: 0, end: version.size - 1 }, version.etag);
-    return (await readAll({ place: name, chunks: () => content })).toString('latin1');
+    return (await joinChunks(content)).toString('latin1');
   }
 
   /** Fastify refuses a token in a path as too long, and Uppy a URL that is only a query. */
