@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { connect } from 'node:http2';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -10,13 +10,12 @@ import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Multipart, MultipartFile } from 'nestjs-multipart';
 import { scratchDir, startApp } from '../support/app.js';
 import { bytes, encode, file, FORM_DATA, MB } from '../support/body.js';
-import { ROOT } from '../support/child-app.js';
 import { startNginx } from '../support/nginx.js';
+import { sectionOf, startExample } from '../support/recipes.js';
 
 const TRIES = 50;
-const RECIPE = /```nginx\n([^]*?)```/.exec(
-  readFileSync(join(ROOT, 'docs/recipes.md'), 'utf8'),
-)![1]!;
+const HEADING = 'Large files behind nginx';
+const RECIPE = /```nginx\n([^]*?)```/.exec(sectionOf('recipes.md', HEADING))![1]!;
 
 const refusing = {
   canActivate() {
@@ -76,6 +75,14 @@ describe.each([
 
   // Not with curl: 7.88 loses any early answer of nginx's over HTTP/2, even that of `return 401`.
   it('and over HTTP/2', () => expectRefusals(() => overHttp2(ports.http2)));
+});
+
+it("20 MB reach the recipe's route with its configuration, and not with nginx's own", async () => {
+  const { port } = await startExample('recipes.md', HEADING);
+  const through = async (config: string) => withCurl((await startNginx(config)).http1, '--http1.1');
+  const config = RECIPE.replace(':3000', `:${port}`);
+  expect(await through(config)).toMatch(/"key":.* 201$/);
+  expect(await through(config.replace(/client_max_body_size.*/, ''))).toMatch(/ 413$/);
 });
 
 it("a guard's 401 for 20 MB arrives over Fastify's own HTTP/2", async () => {

@@ -1,9 +1,11 @@
-// What docs/moving-from-multer.md says about multer, run against the installed version.
+// What the README and docs/moving-from-multer.md say about multer, run against the installed version.
 import { expect, it } from '@jest/globals';
 import { Controller, Post, UploadedFile, UploadedFiles, UseInterceptors } from '@nestjs/common';
 import { FileInterceptor, FilesInterceptor } from '@nestjs/platform-express';
-import { useApp } from '../support/app.js';
+import { filesIn, scratchDir, useApp } from '../support/app.js';
 import { field, file, MB, untouched } from '../support/body.js';
+
+const dest = scratchDir();
 
 @Controller()
 class MulterController {
@@ -17,6 +19,12 @@ class MulterController {
   @UseInterceptors(FilesInterceptor('photos'))
   list(@UploadedFiles() files: unknown[]) {
     return files;
+  }
+
+  @Post('failing')
+  @UseInterceptors(FileInterceptor('f', { dest }))
+  failing() {
+    throw new Error('the database is down');
   }
 }
 
@@ -32,6 +40,11 @@ it.each([[[]], [[untouched('photos')]], [[field('photos', '[object File]')]]])(
 it('passes a missing file on as undefined', async () => {
   const { status, body } = await app.post('/one', []);
   expect([status, body]).toEqual([201, {}]);
+});
+
+it('leaves the file of a handler that throws', async () => {
+  expect((await app.post('/failing', [file('f')])).status).toBe(500);
+  expect(filesIn(dest)).toHaveLength(1);
 });
 
 it('refuses photos[] for photos', async () => {
