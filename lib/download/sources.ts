@@ -27,12 +27,12 @@ const notFound = (): Error => new PathNotFoundException();
 export async function openPath(path: string, root: string | undefined): Promise<DownloadSource> {
   const fullPath = resolve(root ?? '', path);
   if (path.includes('\0') || (root !== undefined && !isInside(root, fullPath))) throw notFound();
-  const unlessAbsent = (error: unknown): never => {
+  const absentAsNotFound = (error: unknown): never => {
     throw hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG') ? notFound() : error;
   };
-  if (isOwnPath(fullPath) || isOwnPath(await realpath(fullPath).catch(unlessAbsent)))
+  if (isOwnPath(fullPath) || isOwnPath(await realpath(fullPath).catch(absentAsNotFound)))
     throw notFound();
-  const file = await OpenFile.at(fullPath).catch(unlessAbsent);
+  const file = await OpenFile.at(fullPath).catch(absentAsNotFound);
   if (!file) throw notFound();
   const { stats } = file;
   return {
