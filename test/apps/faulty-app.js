@@ -12,8 +12,9 @@ import {
 } from 'nestjs-multipart';
 import { ActiveUploads } from '../../dist/esm/upload/active-uploads.js';
 import { createApp, decorate, listen } from './plain-app.js';
+import { createS3Client } from './s3-client.js';
 
-const { DIRECTORY, BUCKET, KEYS, S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process.env;
+const { DIRECTORY, BUCKET, KEYS } = process.env;
 const key = KEYS === 'random' ? undefined : (file) => `in/${file.originalFilename}/file`;
 const SLOW_CALL = 3000;
 const logs = [];
@@ -81,13 +82,8 @@ function kindOf({ method, query, headers }) {
 }
 
 async function inS3() {
-  const { S3Client } = await import('@aws-sdk/client-s3');
   const { s3Storage } = await import('nestjs-multipart/s3');
-  const client = new S3Client({
-    endpoint: S3_ENDPOINT,
-    region: 'us-east-1',
-    credentials: { accessKeyId: S3_ACCESS_KEY, secretAccessKey: S3_SECRET_KEY },
-    forcePathStyle: true,
+  const client = await createS3Client({
     requestChecksumCalculation: 'WHEN_REQUIRED',
     maxAttempts: 2,
   });

@@ -21,20 +21,14 @@ import {
 } from 'nestjs-multipart';
 import { map } from 'rxjs';
 import { createApp, decorate, listen } from './plain-app.js';
+import { createS3Client } from './s3-client.js';
 
-const { DIRECTORY, BUCKET, S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process.env;
+const { DIRECTORY, BUCKET } = process.env;
 const key = (file) => file.originalFilename;
 
 async function inS3() {
-  const { S3Client } = await import('@aws-sdk/client-s3');
   const { s3Storage } = await import('nestjs-multipart/s3');
-  const client = new S3Client({
-    endpoint: S3_ENDPOINT,
-    region: 'us-east-1',
-    credentials: { accessKeyId: S3_ACCESS_KEY, secretAccessKey: S3_SECRET_KEY },
-    forcePathStyle: true,
-  });
-  return s3Storage({ client, bucket: BUCKET, key });
+  return s3Storage({ client: await createS3Client(), bucket: BUCKET, key });
 }
 
 const real = BUCKET ? await inS3() : diskStorage({ directory: DIRECTORY, key });

@@ -1,24 +1,13 @@
 // Stages files in the bucket that the environment names. `GET /usage` tells what that has cost.
 import { subscribe } from 'node:diagnostics_channel';
-import { S3Client } from '@aws-sdk/client-s3';
 import { Body, Get, Inject, Post, Req } from '@nestjs/common';
 import { MultipartFile, MultipartModule, StagedUploads } from 'nestjs-multipart';
 import { s3Storage } from 'nestjs-multipart/s3';
 import { createApp, decorate, listen } from './plain-app.js';
+import { createS3Client } from './s3-client.js';
 
-const {
-  S3_ENDPOINT,
-  S3_REGION = 'us-east-1',
-  S3_ACCESS_KEY,
-  S3_SECRET_KEY,
-  S3_BUCKET,
-} = process.env;
-const client = new S3Client({
-  endpoint: S3_ENDPOINT,
-  region: S3_REGION,
-  forcePathStyle: true,
-  credentials: { accessKeyId: S3_ACCESS_KEY, secretAccessKey: S3_SECRET_KEY },
-});
+const { S3_BUCKET } = process.env;
+const client = await createS3Client();
 
 const sockets = new Set();
 subscribe('net.server.socket', ({ socket }) => sockets.add(socket));
