@@ -61,6 +61,8 @@ export interface StoreContext {
   failEarly?(error: unknown): void;
   /** @internal */
   keyFields?(): FieldsOfKey;
+  /** @internal Whether the request is lost or decided, so that only its clean-up is left. */
+  isRequestOver?(): boolean;
   /** @internal Runs a step that all the request's files take at once, within `maxConcurrentFiles`. */
   inTurn?(task: () => Promise<void>): Promise<void>;
 }

@@ -26,6 +26,7 @@ export interface KeyChoice {
   /** Spares the client the wait for the clean-up of a file that could not be published at once. */
   readonly failEarly?: (error: unknown) => void;
   readonly inTurn: NonNullable<StoreContext['inTurn']>;
+  readonly isRequestOver: () => boolean;
 }
 
 /** Asks a storage's `key` option, if it has one. Throws for an answer that is not safe. */
@@ -38,10 +39,19 @@ export async function chooseKey(
 ): Promise<KeyChoice> {
   const { fieldName } = file;
   const inTurn: KeyChoice['inTurn'] = (task) => upload?.inTurn?.(task) ?? task();
+  const isRequestOver = (): boolean => upload?.isRequestOver?.() ?? false;
   if (!options.key) {
     const key = randomKey(file, upload);
     const failEarly = (error: unknown): void => upload?.failEarly?.(error);
-    return { key, isChosen: false, fieldName, whenChecked: undefined, failEarly, inTurn };
+    return {
+      key,
+      isChosen: false,
+      fieldName,
+      whenChecked: undefined,
+      failEarly,
+      inTurn,
+      isRequestOver,
+    };
   }
   const key = await askForKey(options as Required<typeof options>, file, context, upload);
   const segments = key.split(separator);
@@ -49,7 +59,7 @@ export async function chooseKey(
   if (isReserved(key)) throw new Error(`the key has '${RESERVED_MARK}' in it, which is reserved`);
   if (segments.includes('undefined')) warnOfUndefined(options, key);
   const whenChecked = upload?.whenChecked.bind(upload);
-  return { key, isChosen: true, fieldName, whenChecked, inTurn };
+  return { key, isChosen: true, fieldName, whenChecked, inTurn, isRequestOver };
 }
 
 const NO_FIELDS =

@@ -2,6 +2,7 @@ import { StorageConflictException } from '../exceptions/storage.exceptions.js';
 import type { FileHome, StoredFile } from '../interfaces/storage.interface.js';
 import { logError } from '../utils/logger.js';
 import type { KeyChoice } from './choose-key.js';
+import { claimKey } from './key-claims.js';
 
 /** A file that has been written in full, but is not under its key yet. */
 export interface PreparedFile extends Required<Omit<StoredFile, 'location' | 'home'>> {
@@ -15,24 +16,20 @@ export interface Place {
   readonly identity?: string;
 }
 
-/** By identity; the value is set once the file is being kept or removed. */
-const claims = new Map<string, Promise<unknown> | undefined>();
-
 /**
  * Holds a place from `store` until the file is kept or removed. Two undecided files in one place
  * would overwrite each other, and the rollback of one would delete the other.
  */
 export async function storeExclusively(
-  { fieldName, whenChecked, failEarly, inTurn }: KeyChoice,
+  { fieldName, whenChecked, failEarly, inTurn, isRequestOver }: KeyChoice,
   { location, identity = location }: Place,
   home: FileHome,
   prepare: () => Promise<PreparedFile>,
 ): Promise<StoredFile> {
-  await claims.get(identity);
-  if (claims.has(identity)) throw new StorageConflictException(fieldName);
-  claims.set(identity, undefined);
+  const claim = await claimKey(identity, isRequestOver);
+  if (!claim) throw new StorageConflictException(fieldName);
   const prepared = await prepare().catch((error: unknown) => {
-    claims.delete(identity);
+    claim.release();
     throw error;
   });
   let publishing: Promise<void> | undefined;
@@ -44,11 +41,10 @@ export async function storeExclusively(
       },
     ));
   const settle = (decide: () => Promise<void>): Promise<void> => {
-    const settled = Promise.allSettled([publishing])
+    claim.isSettling = true;
+    return Promise.allSettled([publishing])
       .then(() => inTurn(decide))
-      .finally(() => claims.delete(identity));
-    claims.set(identity, Promise.allSettled([settled]));
-    return settled;
+      .finally(() => claim.release());
   };
   const remove = (): Promise<void> => settle(() => prepared.remove());
   if (whenChecked) {

@@ -110,6 +110,7 @@ class StoringFile {
       fields: () => reading.nestedFields(),
       keyFields: () => reading.keyFields,
       failEarly,
+      isRequestOver: () => this.signal.aborted,
       inTurn: (task) => resources.finishing.run(storage, task),
       whenChecked: (publish) => {
         this.unpublished++;

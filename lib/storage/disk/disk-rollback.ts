@@ -1,13 +1,13 @@
-import { copyFile, link, mkdir, writeFile } from 'node:fs/promises';
+import { copyFile, link, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { forgetTempPath, removeTempPath } from '../../content/temp-names.js';
 import { hasCode, ignoreMissing } from '../../utils/errno.js';
 import { exists, renamePatiently, unlinkPatiently } from '../../utils/file-calls.js';
-import { isInside } from '../../utils/is-inside.js';
 import { tryThrice } from '../../utils/waiting.js';
 import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.js';
-import { flushFile, flushFolder, removeFolderIfEmpty } from './disk-paths.js';
+import { flushFile, flushFolder } from './disk-paths.js';
 import { companionsOf } from './disk-records.js';
+import { NewFolders } from './new-folders.js';
 
 /** Another upload's rollback can remove a new folder just before we move into it. */
 const MAX_MOVES = 20;
@@ -19,7 +19,7 @@ const MAX_MOVES = 20;
 export class DiskRollback {
   private readonly id = claimRecordId();
   private readonly companions: ReturnType<typeof companionsOf>;
-  private firstNewFolder: string | undefined;
+  private readonly newFolders = new NewFolders();
   private hasBackup = false;
   private hasCopied = false;
   /** The file that was last renamed to the key, or was about to be. */
@@ -72,12 +72,15 @@ export class DiskRollback {
       this.moved = undefined;
       await removeTempPath(this.written);
       await this.removeCompanions();
-      await this.removeNewFolders();
+      await this.newFolders.removeIfEmpty();
     });
   }
 
   private async finish(cleanUp: () => Promise<void>): Promise<void> {
-    await tryThrice(cleanUp).finally(() => releaseRecordId(this.id));
+    await tryThrice(cleanUp).finally(() => {
+      releaseRecordId(this.id);
+      this.newFolders.forget();
+    });
   }
 
   private async recordAndBackUp(): Promise<void> {
@@ -97,7 +100,7 @@ export class DiskRollback {
 
   private async move(): Promise<void> {
     const { path, written } = this;
-    if (dirname(path) !== this.root) await this.makeFolders();
+    if (dirname(path) !== this.root) await this.newFolders.make(dirname(path));
     try {
       await this.renameToKey(written);
     } catch (error) {
@@ -113,13 +116,6 @@ export class DiskRollback {
   private renameToKey(source: string): Promise<void> {
     this.moved = source;
     return renamePatiently(source, this.path);
-  }
-
-  private async makeFolders(): Promise<void> {
-    for (let folder = dirname(this.path); !(await exists(folder)); folder = dirname(folder)) {
-      if (folder.length < (this.firstNewFolder?.length ?? Infinity)) this.firstNewFolder = folder;
-    }
-    await mkdir(dirname(this.path), { recursive: true });
   }
 
   private async copy(source: string): Promise<void> {
@@ -139,14 +135,6 @@ export class DiskRollback {
       await unlinkPatiently(path).catch((error: unknown) => {
         if (!hasCode(error, 'ENOENT', 'ENOTDIR')) throw error;
       });
-    }
-  }
-
-  private async removeNewFolders(): Promise<void> {
-    const { firstNewFolder } = this;
-    let folder = dirname(this.path);
-    for (; firstNewFolder && isInside(firstNewFolder, folder); folder = dirname(folder)) {
-      await removeFolderIfEmpty(folder);
     }
   }
 }
