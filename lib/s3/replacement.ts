@@ -82,7 +82,7 @@ export class Replacement {
   }
 
   /** Returns only once it has seen that the key holds what it should. */
-  async restore(committed: Committed | undefined): Promise<void> {
+  async restore(committed: Committed | undefined, isSuperseded: boolean): Promise<void> {
     const { objects, key, earlier, backup } = this;
     this.hasSeenOurs ||= committed !== undefined;
     // By its id, ours is found even under a later write.
@@ -91,6 +91,7 @@ export class Replacement {
     for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
       const head = await objects.head(key);
       if (head && this.isOurs(head, committed)) await this.removeOurs(head);
+      else if (isSuperseded) return;
       else if (!earlier) return this.hideAgain(head);
       else if (!head && backup) await this.copyBack();
       else if (head && this.isSafeUnder(head)) return;

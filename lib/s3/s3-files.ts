@@ -11,7 +11,7 @@ import type {
 import { readLifetime } from '../options/option-readers.js';
 import { unknownOptionWarner } from '../options/unknown-options.js';
 import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
-import { requireKey, type KeyedFiles } from '../storage/key-guard.js';
+import { requireKey, type KeyedFiles, type UnderLock } from '../storage/key-guard.js';
 import { withEtag } from '../storage/opened-version.js';
 import { mayBeStoredKey } from '../storage/storage-key.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
@@ -19,7 +19,7 @@ import { listObjects } from './list-objects.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
 import { hasStatus } from './s3-call.error.js';
-import type { S3Objects, Written } from './s3-objects.js';
+import type { S3Objects } from './s3-objects.js';
 
 /** Some servers take a backslash for a slash. */
 export const SEPARATOR = /[/\\]/;
@@ -79,8 +79,15 @@ export class S3Files implements KeyedFiles {
     return contentEncoding ? { ...stat, contentEncoding } : stat;
   }
 
-  async put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
-    await putObject(this.objects, this.wholeKey(key), content, contentType, this.parts);
+  async put(
+    key: string,
+    content: Uint8Array | Readable,
+    contentType: string,
+    underLock: UnderLock,
+  ): Promise<void> {
+    const { objects, parts } = this;
+    const held = await holdObject(objects, this.wholeKey(key), content, contentType, parts);
+    await underLock(() => held.commit(objects.sendWrite)).finally(() => held.abort());
   }
 
   async delete(key: string): Promise<void> {
@@ -132,13 +139,14 @@ function isMissingObject(error: unknown): boolean {
   return hasStatus(error, 404) && ((error as Error).cause as Error).name !== 'NoSuchBucket';
 }
 
-export async function putObject(
+/** Sends an object, but for the call that makes it visible. */
+export async function holdObject(
   objects: S3Objects,
   Key: string,
   content: Uint8Array | Readable,
   ContentType: string,
   parts: PartOptions,
-): Promise<Written> {
+): Promise<HeldUpload> {
   const { params, bucket } = objects;
   const held = new HeldUpload(objects, {
     ...params,
@@ -148,5 +156,5 @@ export async function putObject(
     Key,
   });
   await held.send(content, parts);
-  return held.commit(objects.sendWrite).finally(() => held.abort());
+  return held;
 }

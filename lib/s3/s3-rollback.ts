@@ -49,11 +49,11 @@ export class S3Rollback {
     return this.finish(async () => this.replacement?.removeCompanions());
   }
 
-  async undo(): Promise<void> {
+  async undo(isSuperseded: boolean): Promise<void> {
     const aborting = tryThrice(() => this.upload.abort());
     await Promise.allSettled([aborting]);
     await this.finish(async () => {
-      if (this.needsTakingBack) await this.write.undo(() => this.takeBack());
+      if (this.needsTakingBack) await this.write.undo(() => this.takeBack(isSuperseded));
       this.needsTakingBack = false;
       if (this.write.mayStillLand) this.warn('got no answer, and may still land');
       else await this.replacement?.removeCompanions();
@@ -61,9 +61,11 @@ export class S3Rollback {
     await aborting;
   }
 
-  private takeBack(): Promise<void> {
+  private takeBack(isSuperseded: boolean): Promise<void> {
     const { replacement, objects, key, committed } = this;
-    return replacement ? replacement.restore(committed) : objects.eraseOwn(key, committed);
+    return replacement
+      ? replacement.restore(committed, isSuperseded)
+      : objects.eraseOwn(key, committed);
   }
 
   private async finish(cleanUp: () => Promise<void>): Promise<void> {

@@ -14,7 +14,7 @@ import { atMost } from '../utils/waiting.js';
 import type { PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { accessOf } from './object-parameters.js';
-import { putObject } from './s3-files.js';
+import { holdObject } from './s3-files.js';
 import { copySourceOf, isVersion, type S3Objects } from './s3-objects.js';
 import { isAmazon, tryUnsignedHeaders } from './unsigned-headers.js';
 import { GUARD_HEADERS, signUpload } from './upload-url.js';
@@ -62,7 +62,8 @@ export class S3StagingArea implements StagingArea {
     const { objects } = this;
     // In one call, which leaves no unfinished parts if the process is killed.
     const parts = isPieceName(name) ? { ...this.parts, partSize: LARGEST_PIECE } : this.parts;
-    const { VersionId } = await putObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
+    const held = await holdObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
+    const { VersionId } = await held.commit(objects.sendWrite).finally(() => held.abort());
     this.wasLastWriteUnversioned = !isVersion(VersionId);
     this.noteVersion(name, VersionId);
   }

@@ -85,7 +85,7 @@ export function s3Store(
           Object.assign(details, { etag: committed.ETag, versionId: committed.VersionId });
         },
         keep: () => rollback.keep(),
-        remove: () => rollback.undo(),
+        remove: (isSuperseded) => rollback.undo(isSuperseded),
       };
     });
   };

@@ -2,6 +2,8 @@
 export interface KeyClaim {
   /** Set once the file is being kept or rolled back. */
   isSettling: boolean;
+  /** Set if `put` or `delete` has changed the key since the file went under it. */
+  isSuperseded: boolean;
   release(): void;
 }
 
@@ -33,7 +35,12 @@ export async function claimKey(
     if (claims.get(identity) === claim) claims.delete(identity);
     onReleased();
   };
-  const claim = { isSettling: false, isRequestOver, released, release };
+  const claim = { isSettling: false, isSuperseded: false, isRequestOver, released, release };
   claims.set(identity, claim);
   return claim;
+}
+
+export function supersedeClaim(identity: string): void {
+  const claim = claims.get(identity);
+  if (claim) claim.isSuperseded = true;
 }

@@ -10,8 +10,12 @@ import type { FileHome } from '../interfaces/storage.interface.js';
 import { badOption } from '../options/option-readers.js';
 import { unknownOptionWarner } from '../options/unknown-options.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { overwriteKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';
 import { isReserved, MAX_KEY_BYTES, safeContentType, typeOfKey } from './storage-key.js';
+
+/** Runs the one step of a `put` that changes its key. */
+export type UnderLock = (change: () => Promise<unknown>) => Promise<void>;
 
 /** A storage's files. It is asked only for keys that `guardKeys` has let through. */
 export interface KeyedFiles {
@@ -19,7 +23,12 @@ export interface KeyedFiles {
   find(keyOrLocation: unknown): string | undefined | Promise<string | undefined>;
   open(key: string, range: ByteRange | undefined): Promise<Readable>;
   stat(key: string): Promise<FileStat | undefined>;
-  put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void>;
+  put(
+    key: string,
+    content: Uint8Array | Readable,
+    contentType: string,
+    underLock: UnderLock,
+  ): Promise<void>;
   delete(key: string): Promise<void>;
   /** It leaves out what `find` would not let through. */
   list(prefix: string): AsyncIterable<ListedFile>;
@@ -34,7 +43,7 @@ export function guardKeys(
   const warnOfUnknown = unknownOptionWarner('put()', ['contentType']);
   return {
     open: async (text, range) => files.open(await requireKey(files, text), range),
-    delete: async (text) => files.delete(await requireKey(files, text)),
+    delete: (text) => deleteFile(files, text),
     async *list(prefix = '') {
       if (typeof prefix !== 'string') throw badOption('list(): prefix', 'text', prefix);
       const isPossible = !/[\0\p{Cs}]/u.test(prefix) && Buffer.byteLength(prefix) <= MAX_KEY_BYTES;
@@ -53,19 +62,26 @@ export function guardKeys(
         throw new FileNotFoundException();
       }
       const contentType = options?.contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM);
-      await files.put(key, content, contentType);
+      await files.put(key, content, contentType, async (change) =>
+        overwriteKey(await files.identityOf(key), change),
+      );
     },
   };
 }
 
 export function homeOf(files: KeyedFiles): FileHome {
   return {
-    delete: async (text) => files.delete(await requireKey(files, text)),
+    delete: (text) => deleteFile(files, text),
     async identify(text) {
       const key = await files.find(text);
       return key === undefined ? undefined : files.identityOf(key);
     },
   };
+}
+
+async function deleteFile(files: KeyedFiles, keyOrLocation: string): Promise<void> {
+  const key = await requireKey(files, keyOrLocation);
+  await overwriteKey(await files.identityOf(key), () => files.delete(key));
 }
 
 export async function requireKey(files: KeyedFiles, keyOrLocation: unknown): Promise<string> {

@@ -3,11 +3,14 @@ import type { FileHome, StoredFile } from '../interfaces/storage.interface.js';
 import { logError } from '../utils/logger.js';
 import type { KeyChoice } from './choose-key.js';
 import { claimKey } from './key-claims.js';
+import { withKeyLock } from './key-locks.js';
 
 /** A file that has been written in full, but is not under its key yet. */
-export interface PreparedFile extends Required<Omit<StoredFile, 'location' | 'home'>> {
+export interface PreparedFile extends Required<Omit<StoredFile, 'location' | 'home' | 'remove'>> {
   /** Puts it under its key. Whether that fails or is never called, `remove` cleans up. */
   publish(): Promise<void>;
+  /** `isSuperseded`: the app has changed the key since, so neither file belongs under it. */
+  remove(isSuperseded: boolean): Promise<void>;
 }
 
 export interface Place {
@@ -21,7 +24,7 @@ export interface Place {
  * would overwrite each other, and the rollback of one would delete the other.
  */
 export async function storeExclusively(
-  { fieldName, whenChecked, failEarly, inTurn, isRequestOver }: KeyChoice,
+  { isChosen, fieldName, whenChecked, failEarly, inTurn, isRequestOver }: KeyChoice,
   { location, identity = location }: Place,
   home: FileHome,
   prepare: () => Promise<PreparedFile>,
@@ -34,19 +37,26 @@ export async function storeExclusively(
   });
   let publishing: Promise<void> | undefined;
   let isPublished = false;
+  // Nobody else knows a random key, so only a chosen one needs the lock.
+  const locked = (task: () => Promise<void>): Promise<void> =>
+    isChosen ? withKeyLock(identity, task) : task();
+  const putUnderKey = (): Promise<void> =>
+    locked(async () => {
+      claim.isSuperseded = false;
+      await prepared.publish();
+      isPublished = true;
+    });
+  const takeBack = (): Promise<void> =>
+    locked(() => prepared.remove(isChosen && claim.isSuperseded));
   const publish = (): Promise<void> =>
-    (publishing ??= (whenChecked ? inTurn(() => prepared.publish()) : prepared.publish()).then(
-      () => {
-        isPublished = true;
-      },
-    ));
+    (publishing ??= whenChecked ? inTurn(putUnderKey) : putUnderKey());
   const settle = (decide: () => Promise<void>): Promise<void> => {
     claim.isSettling = true;
     return Promise.allSettled([publishing])
       .then(() => inTurn(decide))
       .finally(() => claim.release());
   };
-  const remove = (): Promise<void> => settle(() => prepared.remove());
+  const remove = (): Promise<void> => settle(takeBack);
   if (whenChecked) {
     whenChecked(publish);
   } else {
@@ -63,7 +73,7 @@ export async function storeExclusively(
     details,
     home,
     open: () => prepared.open(),
-    keep: () => settle(() => (isPublished ? prepared.keep() : prepared.remove())),
+    keep: () => settle(() => (isPublished ? prepared.keep() : takeBack())),
     remove,
   };
 }

@@ -15,7 +15,7 @@ import { readFunction, readOptions, within } from '../options/option-readers.js'
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { chooseKey } from '../storage/choose-key.js';
 import { withConcurrency } from '../storage/concurrency.js';
-import { guardKeys, homeOf, type KeyedFiles } from '../storage/key-guard.js';
+import { guardKeys, homeOf, type KeyedFiles, type UnderLock } from '../storage/key-guard.js';
 import { mayBeStoredKey, storedTypeOf } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 
@@ -68,7 +68,10 @@ export function memoryStorage(
             return Promise.resolve(void entries.set(key, entry));
           },
           keep: () => Promise.resolve(),
-          remove: () => Promise.resolve(void undo?.()),
+          remove(isSuperseded) {
+            if (!isSuperseded) undo?.();
+            return Promise.resolve();
+          },
         };
       });
     },
@@ -98,8 +101,14 @@ class MemoryFiles implements KeyedFiles {
     return Promise.resolve(entry && { ...entry.facts });
   }
 
-  async put(key: string, content: Uint8Array | Readable, contentType: string): Promise<void> {
-    this.entries.set(key, await entryOf(content, contentType));
+  async put(
+    key: string,
+    content: Uint8Array | Readable,
+    contentType: string,
+    underLock: UnderLock,
+  ): Promise<void> {
+    const entry = await entryOf(content, contentType);
+    await underLock(() => Promise.resolve(this.entries.set(key, entry)));
   }
 
   delete(key: string): Promise<void> {

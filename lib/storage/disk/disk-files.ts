@@ -13,13 +13,13 @@ import type { ByteRange, FileStat, ListedFile } from '../../interfaces/file-stor
 import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
 import { unlinkPatiently } from '../../utils/file-calls.js';
 import { logError } from '../../utils/logger.js';
-import { requireKey, type KeyedFiles } from '../key-guard.js';
+import { requireKey, type KeyedFiles, type UnderLock } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
 import type { Place } from '../store-exclusively.js';
 import { CaseFolding } from './case-folding.js';
 import { listFiles } from './disk-listing.js';
-import { placeOfKey, realPathSoFar, SEPARATOR, unlessAbsent } from './disk-paths.js';
+import { etagOf, placeOfKey, realPathSoFar, SEPARATOR, unlessAbsent } from './disk-paths.js';
 import { DiskRollback } from './disk-rollback.js';
 
 /** As a random key is. With no `~` and only ASCII, no file system takes it for another name. */
@@ -87,7 +87,12 @@ export class DiskFiles implements KeyedFiles {
     return factsOf(file.stats, await detectType(file).finally(() => file.close()));
   }
 
-  async put(key: string, content: Uint8Array | Readable): Promise<void> {
+  async put(
+    key: string,
+    content: Uint8Array | Readable,
+    _contentType: string,
+    underLock: UnderLock,
+  ): Promise<void> {
     const path = resolve(this.root, key);
     const written = await this.write(content);
     const rollback = new DiskRollback(this.root, path, written, {
@@ -95,7 +100,7 @@ export class DiskFiles implements KeyedFiles {
       isRecorded: false,
     });
     try {
-      await rollback.publish();
+      await underLock(() => rollback.publish());
     } catch (error) {
       await rollback.abandon().catch((cause) => logError('Could not remove a temp file', cause));
       throw error;
@@ -155,8 +160,4 @@ async function detectType(file: OpenFile): Promise<string> {
 
 function factsOf(stats: Stats, contentType: string): FileStat {
   return { size: stats.size, contentType, etag: etagOf(stats), lastModified: stats.mtime };
-}
-
-export function etagOf({ ino, size, mtimeMs }: Stats): string {
-  return `"${[ino, size, Math.floor(mtimeMs * 1000)].map((each) => each.toString(36)).join('-')}"`;
 }

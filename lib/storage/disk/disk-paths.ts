@@ -1,3 +1,4 @@
+import type { Stats } from 'node:fs';
 import { open, realpath, rmdir } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { quote } from '../../utils/client-text.js';
@@ -12,6 +13,11 @@ const NOT_THERE = ['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP'];
 
 export function unlessAbsent(error: unknown): undefined {
   if (!hasCode(error, ...NOT_THERE)) throw error;
+}
+
+/** Tells one file from another that is later put under the same path. A rename does not change it. */
+export function etagOf({ ino, size, mtimeMs }: Stats): string {
+  return `"${[ino, size, Math.floor(mtimeMs * 1000)].map((each) => each.toString(36)).join('-')}"`;
 }
 
 /** The path for a key, and the same with the symbolic links among its folders resolved. */

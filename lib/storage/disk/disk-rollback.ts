@@ -1,11 +1,13 @@
-import { copyFile, link, writeFile } from 'node:fs/promises';
+import { copyFile, link, lstat, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { forgetTempPath, removeTempPath } from '../../content/temp-names.js';
+import { MAX_LOCATION_LENGTH, printable } from '../../utils/client-text.js';
 import { hasCode, ignoreMissing } from '../../utils/errno.js';
 import { exists, renamePatiently, unlinkPatiently } from '../../utils/file-calls.js';
+import { logger } from '../../utils/logger.js';
 import { tryThrice } from '../../utils/waiting.js';
 import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.js';
-import { flushFile, flushFolder } from './disk-paths.js';
+import { etagOf, flushFile, flushFolder, unlessAbsent } from './disk-paths.js';
 import { companionsOf } from './disk-records.js';
 import { NewFolders } from './new-folders.js';
 
@@ -24,6 +26,8 @@ export class DiskRollback {
   private hasCopied = false;
   /** The file that was last renamed to the key, or was about to be. */
   private moved: string | undefined;
+  /** Of our file under a chosen key, until a rollback has seen that it is still there. */
+  private etag: string | undefined;
 
   constructor(
     private readonly root: string,
@@ -44,6 +48,7 @@ export class DiskRollback {
         if (!hasCode(error, 'ENOENT') || attempt === MAX_MOVES) throw error;
       }
     }
+    if (this.options.isRecorded) this.etag = await this.etagUnderKey();
     if (!this.options.flush) return;
     // Another upload may have made a folder on the way, and not flushed it yet.
     for (let at = this.path; at !== dirname(this.root); at = dirname(at)) {
@@ -55,14 +60,21 @@ export class DiskRollback {
     return this.finish(() => this.removeCompanions());
   }
 
-  /** After a failed `publish` with no backup: whatever is under the key is whole, and stays. */
+  /** Cleans up, and leaves whatever is under the key as it is. */
   abandon(): Promise<void> {
     this.moved = undefined;
+    this.etag = undefined;
     return this.undo();
   }
 
   undo(): Promise<void> {
     return this.finish(async () => {
+      if (await this.isChangedByAnother()) {
+        this.warnOfChange();
+        // Another process may yet roll its own upload back, and so bring our refused file back.
+        if (this.hasBackup) return;
+        this.moved = undefined;
+      }
       if (this.moved && !(await exists(this.moved))) {
         const { backup } = this.companions;
         if (this.hasBackup) await renamePatiently(backup, this.path).catch(ignoreMissing);
@@ -74,6 +86,29 @@ export class DiskRollback {
       await this.removeCompanions();
       await this.newFolders.removeIfEmpty();
     });
+  }
+
+  private async isChangedByAnother(): Promise<boolean> {
+    if (this.etag === undefined) return false;
+    const found = await this.etagUnderKey();
+    const isChanged = found === undefined ? this.hasBackup : found !== this.etag;
+    this.etag = undefined;
+    return isChanged;
+  }
+
+  private async etagUnderKey(): Promise<string | undefined> {
+    const stats = await lstat(this.path).catch(unlessAbsent);
+    return stats && etagOf(stats);
+  }
+
+  private warnOfChange(): void {
+    const show = (path: string): string => printable(path, MAX_LOCATION_LENGTH);
+    const earlier = this.hasBackup
+      ? ` The earlier file is at ${show(this.companions.backup)}: move it back, or delete it.`
+      : '';
+    logger.warn(
+      `An upload to ${show(this.path)} was not rolled back, since something else has changed that file.${earlier}`,
+    );
   }
 
   private async finish(cleanUp: () => Promise<void>): Promise<void> {
@@ -89,11 +124,17 @@ export class DiskRollback {
     const text = formatRecord({ key: relative(root, path), backup: relative(root, backup) });
     await writeFile(record, text, { flag: 'wx', flush: this.options.flush });
     if (!(await exists(path))) return;
-    await link(path, backup).catch(async () => {
-      // The file system has no hard links. A backup must never be half a file.
-      await this.copy(path);
-      await renamePatiently(copy, backup);
-    });
+    try {
+      await link(path, backup).catch(async () => {
+        // The file system has no hard links. A backup must never be half a file.
+        await this.copy(path);
+        await renamePatiently(copy, backup);
+      });
+    } catch (error) {
+      // Another process has just deleted the earlier file.
+      if (hasCode(error, 'ENOENT') && !(await exists(path))) return;
+      throw error;
+    }
     this.hasBackup = true;
     if (this.options.flush) await Promise.all([flushFolder(root), flushFolder(dirname(path))]);
   }

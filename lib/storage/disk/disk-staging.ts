@@ -9,8 +9,8 @@ import { hasCode, ignoreMissing } from '../../utils/errno.js';
 import { renamePatiently } from '../../utils/file-calls.js';
 import { logError } from '../../utils/logger.js';
 import { tryThrice } from '../../utils/waiting.js';
-import { etagOf, type DiskFiles } from './disk-files.js';
-import { removeFolderIfEmpty } from './disk-paths.js';
+import type { DiskFiles } from './disk-files.js';
+import { etagOf, removeFolderIfEmpty } from './disk-paths.js';
 
 export function diskStagingArea(directory: string, files: DiskFiles): StagingArea {
   const root = join(directory, STAGED_FOLDER);

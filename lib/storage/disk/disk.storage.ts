@@ -58,7 +58,7 @@ export function diskStorage(
       open: () => createReadStream(path),
       publish: () => rollback.publish(),
       keep: () => rollback.keep(),
-      remove: () => rollback.undo(),
+      remove: (isSuperseded) => (isSuperseded ? rollback.abandon() : rollback.undo()),
     };
   };
   const storage: ReturnType<typeof diskStorage> = {
