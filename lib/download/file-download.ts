@@ -73,7 +73,7 @@ export class FileDownload extends StreamableFile {
   /** A stored file, by its key, its `location` or its reference. Answers 404 if there is none. */
   static fromStorage(
     storage: FileStorage,
-    key: string | FileReference,
+    key: string | FileReference | null | undefined,
     { redirect, expiresIn, ...options }: StorageDownloadOptions = {},
   ): FileDownload {
     const file = readKeyOrReference(key);

@@ -10,6 +10,7 @@ import type { FileHome } from '../interfaces/storage.interface.js';
 import { badOption } from '../options/option-readers.js';
 import { unknownOptionWarner } from '../options/unknown-options.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { isRecord } from '../utils/type-guards.js';
 import { overwriteKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';
 import { isReserved, MAX_KEY_BYTES, safeContentType, typeOfKey } from './storage-key.js';
@@ -50,13 +51,13 @@ export function guardKeys(
       if (isPossible) yield* files.list(prefix);
     },
     async stat(text) {
-      const key = await files.find(text);
+      const key = await findKey(files, text);
       return key === undefined ? undefined : files.stat(key);
     },
     async put(text, given, options) {
       const content = readPutContent(given);
       warnOfUnknown(options);
-      const key = await files.find(text);
+      const key = await findKey(files, text);
       if (key === undefined || isReserved(key)) {
         if ('destroy' in content) content.destroy();
         throw new FileNotFoundException();
@@ -85,7 +86,14 @@ async function deleteFile(files: KeyedFiles, keyOrLocation: string): Promise<voi
 }
 
 export async function requireKey(files: KeyedFiles, keyOrLocation: unknown): Promise<string> {
-  const key = await files.find(keyOrLocation);
+  const key = await findKey(files, keyOrLocation);
   if (key === undefined) throw new FileNotFoundException();
   return key;
+}
+
+/** A reference is refused, and not unpacked, since it may be of another storage. */
+function findKey(files: KeyedFiles, keyOrLocation: unknown): ReturnType<KeyedFiles['find']> {
+  if (isRecord(keyOrLocation) && keyOrLocation.version === 1 && 'key' in keyOrLocation)
+    throw new TypeError("A storage's methods take a key, not a FileReference. Pass reference.key.");
+  return files.find(keyOrLocation);
 }

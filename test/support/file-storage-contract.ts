@@ -150,6 +150,20 @@ export function itIsAFileStorage(
     expect(await storage.stat('a')).toBeUndefined();
   });
 
+  it('says to pass the key if it is given a reference', async () => {
+    const { storage } = await create();
+    await storage.put('a', PNG);
+    const reference: any = { version: 1, key: 'a', filename: 'a', contentType: 'a/b', size: 1 };
+    for (const method of ['open', 'stat', 'put', 'delete', 'signedUrl'] as const) {
+      const call = storage[method] as (...values: unknown[]) => Promise<unknown>;
+      if (call)
+        await expect(call(reference, method === 'put' ? PNG : undefined)).rejects.toThrow(
+          'Pass reference.key',
+        );
+    }
+    expect(await buffer(await storage.open('a'))).toEqual(PNG);
+  });
+
   it('lists its files by prefix, and none of our own', async () => {
     const { storage } = await create();
     const before = await keysIn(storage);
