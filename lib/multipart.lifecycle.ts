@@ -9,6 +9,7 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { EventSink } from './events/multipart.events.js';
 import { joinChain, lengthOfChain } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
+import { afterServerClose } from './nest/after-server-close.js';
 import { GlobalEnhancers } from './nest/global-enhancers.js';
 import { ModuleImport } from './nest/module-import.js';
 import { RouteFilters } from './nest/route-filters.js';
@@ -32,6 +33,7 @@ export class MultipartLifecycle
   private readonly sweeper = new Sweeper();
   private refusals: RefusalDrains | undefined;
   private chainLength = Infinity;
+  private finishing: Promise<void> | undefined;
 
   constructor(
     @Inject(RouteRegistry) private readonly registry: RouteRegistry,
@@ -74,11 +76,18 @@ export class MultipartLifecycle
     this.sweeper.stop();
     this.uploads.stopReading();
     this.refusals?.shutDown();
+    const { httpAdapter } = this.adapterHost;
+    if (httpAdapter) afterServerClose(httpAdapter, () => this.finishUploads());
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await this.uploads.finished();
+    await this.finishUploads();
     this.events.complete();
+  }
+
+  /** It waits once, though a shutdown asks twice. */
+  private finishUploads(): Promise<void> {
+    return (this.finishing ??= this.uploads.finished());
   }
 
   /** Both hooks call it, so that a form reaches its route to learn which of them has not run. */
