@@ -17,7 +17,7 @@ const ORDER = [
   ['platform'],
   ['reading'],
   ['events'],
-  ['outcome'],
+  ['transaction'],
   ['upload'],
   ['staging'],
   ['download'],

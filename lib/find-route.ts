@@ -1,11 +1,11 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { COPY_METADATA, setUpError } from './exceptions/set-up.error.js';
-import { isWatched } from './outcome/chain-watchers.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
 import { wasTypeHidden } from './platform/raw-routes/hidden-type.js';
 import { readsForms } from './routes/route-plan.js';
 import type { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
+import { isWatched } from './transaction/chain-watchers.js';
 
 /** The route of an HTTP request. Throws if it has checks that could not be set up. */
 export function findRoute(registry: RouteRegistry, context: ExecutionContext): Route | undefined {
@@ -16,7 +16,8 @@ export function findRoute(registry: RouteRegistry, context: ExecutionContext): R
       'got a body that was left unparsed, since its URL was that of a raw route. Do not rewrite or pass on such a request.',
     );
   }
-  if (!route?.declarations.length && !isMultipartRequest(requestOf(context))) return route;
+  const declaresFiles = route && (route.declarations.length > 0 || route.hasTransactionParameter);
+  if (!declaresFiles && !isMultipartRequest(requestOf(context))) return route;
   const [missedHook] = registry.awaitedHooks;
   if (missedHook) {
     throw setUpError(
@@ -33,6 +34,8 @@ export function findRoute(registry: RouteRegistry, context: ExecutionContext): R
   return route;
 }
 
-function mayKeepFiles({ settings, parts }: Route): boolean {
-  return Boolean(settings.storage || settings.staging) || parts.hasOwnStorage;
+function mayKeepFiles({ settings, parts, hasTransactionParameter }: Route): boolean {
+  return (
+    Boolean(settings.storage || settings.staging) || parts.hasOwnStorage || hasTransactionParameter
+  );
 }

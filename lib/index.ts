@@ -1,4 +1,5 @@
 export { FileField, FilesField } from './decorators/file-field.decorator.js';
+export { FileTransaction } from './decorators/file-transaction.decorator.js';
 export { MultipartBody, type MultipartBodyOptions } from './decorators/multipart-body.decorator.js';
 export { MultipartFile } from './decorators/multipart-file.decorator.js';
 export { MultipartFiles } from './decorators/multipart-files.decorator.js';
@@ -30,6 +31,12 @@ export type {
   MultipartPartBase,
 } from './interfaces/part.interface.js';
 export type * from './interfaces/file-reference.interface.js';
+export type {
+  DeleteFileOptions,
+  FileContent,
+  KeyOrReference,
+  PutFileOptions,
+} from './interfaces/file-transaction.interface.js';
 export { StoredMultipartFile } from './form/stored-file.js';
 export { MultipartModule, type MultipartAsyncOptions } from './multipart.module.js';
 export { MultipartResolver } from './multipart.resolver.js';

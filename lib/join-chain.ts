@@ -3,7 +3,7 @@ import { finishingDownloads } from './download/send-downloads.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { GlobalEnhancers } from './nest/global-enhancers.js';
 import type { Route } from './routes/route.js';
-import { isWatched, watching, watchRoute } from './outcome/chain-watchers.js';
+import { isWatched, watching, watchRoute } from './transaction/chain-watchers.js';
 
 /** Takes our places among the app's guards and interceptors, where its routes need them. */
 export function joinChain(
@@ -34,6 +34,7 @@ export function joinChain(
 }
 
 function needsWatchers(route: Route): boolean {
+  if (route.hasTransactionParameter) return true;
   if (route.mode === 'off') return false;
   if (route.declarations.length > 0) return true;
   // On a route that declares nothing, a guard or an interceptor may still ask for the form.

@@ -9,7 +9,6 @@ import { defer, type Observable } from 'rxjs';
 import { sendDownloads } from './download/send-downloads.js';
 import { findRoute } from './find-route.js';
 import { ModuleImport } from './nest/module-import.js';
-import { runToEnd } from './outcome/levels.js';
 import { isTusType } from './parser/media-type.js';
 import { bringsParts, Exchange, requestOf } from './platform/exchange.js';
 import { refuseOnFastify } from './platform/fastify.js';
@@ -17,6 +16,7 @@ import { mapException } from './routes/map-exception.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';
 import { expectTusCall, TUS_CALL } from './staging/tus/tus-slot.js';
+import { runToEnd } from './transaction/watch-results.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
 import { isParsedElsewhere } from './upload/request-body.js';
@@ -62,7 +62,21 @@ export class MultipartInterceptor implements NestInterceptor {
 
   /** Leaves the request's body alone. */
   private passOn(route: Route | undefined, context: ExecutionContext, next: CallHandler): Results {
-    return sendDownloads(next.handle(), context, route, this.isOutermost);
+    return sendDownloads(this.runInner(route, context, next), context, route, this.isOutermost);
+  }
+
+  /** Runs the rest of the chain for a request that has no upload, but may have a transaction. */
+  private runInner(
+    route: Route | undefined,
+    context: ExecutionContext,
+    next: CallHandler,
+  ): Results {
+    if (!route?.hasTransactionParameter) return next.handle();
+    const results = next.handle();
+    const isHandler = !route.hasInnerInterceptors;
+    return defer(() =>
+      runToEnd(this.uploads.withoutUpload(route, context), results, { isHandler }),
+    );
   }
 
   private handleParts(
@@ -90,7 +104,7 @@ export class MultipartInterceptor implements NestInterceptor {
       throw mapError(error);
     }
     const isHandler = !route.hasInnerInterceptors;
-    const results = runToEnd(upload.outcome, next.handle(), { isHandler });
+    const results = runToEnd(upload.request, next.handle(), { isHandler });
     return sendDownloads(results, context, route, this.isOutermost, mapError);
   }
 
@@ -100,7 +114,7 @@ export class MultipartInterceptor implements NestInterceptor {
     }
     const handling = defer(() => {
       prepareWithoutParts(route, new Exchange(context));
-      return next.handle();
+      return this.runInner(route, context, next);
     });
     return sendDownloads(handling, context, route, this.isOutermost, (error) =>
       mapException(error, route.settings, context),
@@ -109,7 +123,8 @@ export class MultipartInterceptor implements NestInterceptor {
 
   private handleMaybeTus(route: Route, context: ExecutionContext, next: CallHandler): Results {
     const call = TUS_CALL.get(requestOf(context))!;
-    return sendDownloads(next.handle(), context, route, this.isOutermost, (error) =>
+    const results = this.runInner(route, context, next);
+    return sendDownloads(results, context, route, this.isOutermost, (error) =>
       call.isCalled ? mapException(error, route.settings, context) : error,
     );
   }

@@ -2,11 +2,11 @@ import { Stream } from 'node:stream';
 import { StreamableFile, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { map, Observable } from 'rxjs';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
-import { OUTCOME } from '../outcome/outcome.js';
 import { Exchange, requestOf } from '../platform/exchange.js';
 import { RequestSlot } from '../platform/request-slot.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
+import { CHAIN } from '../transaction/interceptor-chain.js';
 import { logger } from '../utils/logger.js';
 import { isRecord } from '../utils/type-guards.js';
 import { WholeBody } from './download-body.js';
@@ -72,7 +72,8 @@ async function respond(
   const { request } = exchange;
   const prepared = await prepareDownload(download, exchange).catch((error: unknown) => {
     // The handler has succeeded, and may have saved where its files are.
-    OUTCOME.get(request)?.ignoreLaterFailures();
+    const chain = CHAIN.get(request);
+    if (chain) chain.hasFailedDownload = true;
     throw error;
   });
   if (!isOutermost) {

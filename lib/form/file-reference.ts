@@ -11,15 +11,24 @@ export interface NamedFile {
   readonly key: string;
   readonly filename?: string | undefined;
   readonly contentType?: string | undefined;
+  /** As it was given, and so not yet checked. */
+  readonly storage?: unknown;
 }
 
-export function referenceTo(file: MultipartFile, key: string, contentType: string): FileReference {
+export function referenceTo(
+  file: Pick<MultipartFile, 'originalFilename' | 'size'> &
+    Partial<Pick<MultipartFile, 'digest' | 'image'>>,
+  key: string,
+  contentType: string,
+  storage: string | undefined,
+): FileReference {
   const { size, digest, image } = file;
   // Postgres refuses JSON that has a NUL, or half a surrogate pair.
   const filename = visibleName(file.originalFilename).replace(/\p{Cs}/gu, '\ufffd');
   return {
     version: VERSION,
     key,
+    ...(storage !== undefined && { storage }),
     filename,
     contentType,
     size,
@@ -33,9 +42,10 @@ export function readKeyOrReference(value: unknown): NamedFile | undefined {
   if (typeof value === 'string') return { key: value };
   if (!isRecord(value) || value.version !== VERSION || typeof value.key !== 'string')
     return undefined;
-  const { key, filename, contentType } = value;
+  const { key, storage, filename, contentType } = value;
   return {
     key,
+    storage,
     filename: typeof filename === 'string' && filename !== '' ? filename : undefined,
     contentType: typeof contentType === 'string' ? plainTypeOf(contentType) : undefined,
   };

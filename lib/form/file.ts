@@ -6,7 +6,6 @@ import type { ImageSize, MultipartFile } from '../interfaces/part.interface.js';
 import type { Settings } from '../options/settings.js';
 import type { PartHead } from '../parser/part-head.js';
 import { storedTypeOf } from '../storage/storage-key.js';
-import type { Aftermath } from './aftermath.js';
 import { referenceTo } from './file-reference.js';
 import { baseName, safeFilename } from './filename.js';
 import { warnOfMulterNames } from './multer-names.js';
@@ -14,13 +13,23 @@ import { ContentPart } from './part.js';
 import type { ReadTracker } from './read-tracker.js';
 import { IS_STORED } from './stored-file.js';
 
+/** What a stored file asks of its request's transaction. */
+export interface StoredFileActions {
+  /** Notes that a row may now name the file, and gives the name of its storage. */
+  takeReference(): { storage: string | undefined };
+  replaces(old: unknown): void;
+  onKept(callback: () => unknown): void;
+  /** The same, with the calls counted for one run of the handler. */
+  forRun(run: object): StoredFileActions;
+}
+
 /** What reading a file found out about it. */
 export type FileFacts = Partial<
   Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > & {
   size: number;
   /** Set for a file in a storage. */
-  aftermath?: Aftermath | undefined;
+  actions?: StoredFileActions | undefined;
   isTypeListed?: boolean;
 };
 
@@ -44,7 +53,8 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
   readonly key: string | undefined;
   readonly location: string | undefined;
   readonly storageDetails: MultipartFile['storageDetails'];
-  readonly #aftermath: Aftermath | undefined;
+  readonly #actions: StoredFileActions | undefined;
+  readonly #copyWith: ((actions: StoredFileActions) => UploadedFile) | undefined;
   readonly #isTypeListed: boolean | undefined;
 
   constructor(
@@ -62,12 +72,15 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     this.key = facts.key;
     this.location = facts.location;
     this.storageDetails = facts.storageDetails;
-    this.#aftermath = facts.aftermath;
+    this.#actions = facts.actions;
+    this.#copyWith =
+      facts.actions &&
+      ((actions) => new UploadedFile(head, { ...facts, actions }, content, reads, naming));
     this.#isTypeListed = facts.isTypeListed;
   }
 
   get [IS_STORED](): boolean {
-    return this.#aftermath !== undefined;
+    return this.#actions !== undefined;
   }
 
   get safeFilename(): string {
@@ -87,18 +100,31 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
   }
 
   reference(): FileReference {
-    this.#aftermathFor('reference()');
+    const { storage } = this.#actionsFor('reference()').takeReference();
     if (this.key === undefined)
       throw new Error('reference() needs a storage that gives its files a key.');
-    return referenceTo(this, this.key, storedTypeOf(this, { isTypeListed: this.#isTypeListed }));
+    return referenceTo(
+      this,
+      this.key,
+      storedTypeOf(this, { isTypeListed: this.#isTypeListed }),
+      storage,
+    );
   }
 
   replaces(old: unknown): void {
-    this.#aftermathFor('replaces()').replaces(old);
+    this.#actionsFor('replaces()').replaces(old);
   }
 
   onKept(callback: () => unknown): void {
-    this.#aftermathFor('onKept()').onKept(callback);
+    this.#actionsFor('onKept()').onKept(callback);
+  }
+
+  /** The same file, for a run of the handler that overlaps with another. */
+  copyForRun(run: object): UploadedFile {
+    if (!this.#actions) return this;
+    const copy = Object.assign(this.#copyWith!(this.#actions.forRun(run)), this);
+    if (!Object.keys(this).includes('location')) copy.hidePlace();
+    return copy;
   }
 
   /** They stay readable, but a file that a handler returns no longer tells where the server keeps it. */
@@ -107,9 +133,9 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     Object.defineProperties(this, { location: hidden, storageDetails: hidden });
   }
 
-  #aftermathFor(method: string): Aftermath {
-    if (!this.#aftermath) throw new Error(`${method} ${NOT_STORED}`);
-    return this.#aftermath;
+  #actionsFor(method: string): StoredFileActions {
+    if (!this.#actions) throw new Error(`${method} ${NOT_STORED}`);
+    return this.#actions;
   }
 }
 

@@ -13,7 +13,7 @@ export interface StoredMultipartFile extends MultipartFile {
   readonly location: string;
   /** Plain JSON for a row or a job. `FileDownload.fromStorage` and `replaces` take it. */
   reference(): FileReference;
-  /** Deletes `old` from the same storage once this file is kept, and never if it is rolled back. */
+  /** Deletes `old` once this file is kept: from the storage that it names, or else from this file's. */
   replaces(old: string | FileReference | null | undefined): void;
   /** Runs once, after the file is kept, and never after a rollback. What it throws is logged. */
   onKept(callback: () => unknown): void;

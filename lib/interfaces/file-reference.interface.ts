@@ -5,6 +5,8 @@ export interface FileReference {
   /** Of this format. */
   readonly version: 1;
   readonly key: string;
+  /** The name of its storage in `storages`, if that has one. */
+  readonly storage?: string;
   /** The client's name for it, without a path or control characters. */
   readonly filename: string;
   /** Safe to serve: a type that a browser would run only if `accept` names it. */

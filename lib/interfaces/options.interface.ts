@@ -47,12 +47,24 @@ export interface MultipartOptions {
   storage?: MultipartStorage | string | false;
   /** Storages by name, for any `storage` option and for `@InjectStorage()`. On the module only. */
   storages?: Readonly<Record<string, MultipartStorage>>;
+  /**
+   * Whether a committed row names the file. It is asked before we delete a file that a handler has
+   * seen, and anything but `false` spares that file. On the module only.
+   */
+  isInUse?: (file: KeyInStorage, context: ExecutionContext) => boolean | Promise<boolean>;
   /** Lets files be sent ahead of their form; see `StagedUploads`. On the module only. */
   staging?: StagingOptions;
   /** Sets limits per request and accepts or refuses each file. */
   policy?: MultipartPolicy | Type<MultipartPolicy> | false;
   /** A hash name such as `'sha256'`; fills `file.digest`. */
   digest?: string | false;
+}
+
+/** The file that `isInUse` is asked about. */
+export interface KeyInStorage {
+  readonly key: string;
+  /** The name of its storage in `storages`, if that has one. */
+  readonly storage?: string | undefined;
 }
 
 /** What `owner` is given, unless you type its parameter yourself. */

@@ -27,13 +27,35 @@ export interface StoredFile {
   keep?(): Promise<void>;
   /** @internal Lets `replaces()` reach our storage through one that only passes `store` on. */
   readonly home?: FileHome;
+  /** @internal Set by our storages, unless they have generated the key. */
+  readonly chosenKey?: ChosenKey | undefined;
 }
 
-/** @internal The storage that a file is in. Both methods take a key or a location. */
+/** @internal A key that the app chose, under which other requests may store files too. */
+export interface ChosenKey {
+  /** The same for every spelling of the key, in any storage object. */
+  readonly identity: string;
+  /** Whether the file has replaced another, which a rollback would bring back. */
+  hasEarlierFile(): boolean;
+}
+
+/** @internal One of our storages, as a deletion needs it. */
 export interface FileHome {
-  delete(key: string): Promise<void>;
-  /** The same for every spelling of one file, in any storage. */
-  identify(key: string): Promise<string | undefined>;
+  /** `undefined` for text that is no key or location of this storage. */
+  locate(keyOrLocation: string): Promise<{ key: string; identity: string } | undefined>;
+  /** `undefined` if there is no such file, or we may not look at it. */
+  versionOf(keyOrLocation: string): Promise<FileVersion | undefined>;
+  /** Where the storage can, it checks once more that the file is still that `version`. */
+  delete(keyOrLocation: string, version?: FileVersion): Promise<void>;
+}
+
+/** @internal The file that is under a key at one moment. */
+export interface FileVersion {
+  /** It changes when another file goes under the key. */
+  readonly id: string;
+  readonly etag?: string | undefined;
+  /** Whether a record shows that another process has yet to keep this file or roll it back. */
+  isUndecidedElsewhere(): Promise<boolean>;
 }
 
 /** @internal */
@@ -61,6 +83,8 @@ export interface StoreContext {
   failEarly?(error: unknown): void;
   /** @internal */
   keyFields?(): FieldsOfKey;
+  /** @internal Set by `FileTransaction.put`, whose files bypass the storage's `key` option. */
+  readonly needsGeneratedKey?: boolean;
   /** @internal Whether the request is lost or decided, so that only its clean-up is left. */
   isRequestOver?(): boolean;
   /** @internal Runs a step that all the request's files take at once, within `maxConcurrentFiles`. */

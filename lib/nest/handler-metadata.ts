@@ -14,7 +14,8 @@ import { MetadataScanner } from '@nestjs/core';
 /** A decorated parameter of a handler. */
 export interface HandlerParameter {
   readonly index: number;
-  readonly source: 'body' | 'raw-body' | 'request' | 'uploaded-file' | 'custom' | 'other';
+  readonly source:
+    'body' | 'raw-body' | 'request' | 'response' | 'uploaded-file' | 'custom' | 'other';
   /** What its decorator was given before the pipes. */
   readonly data: unknown;
   readonly pipes: readonly unknown[];
@@ -31,6 +32,8 @@ const SOURCES: Record<number, HandlerParameter['source']> = {
   [RouteParamtypes.BODY]: 'body',
   [RouteParamtypes.RAW_BODY]: 'raw-body',
   [RouteParamtypes.REQUEST]: 'request',
+  [RouteParamtypes.RESPONSE]: 'response',
+  [RouteParamtypes.NEXT]: 'response',
   [RouteParamtypes.FILE]: 'uploaded-file',
   [RouteParamtypes.FILES]: 'uploaded-file',
 };

@@ -22,12 +22,16 @@ import { readValidation } from './validation-options.js';
 
 /** Options with every default filled in and every size in bytes. */
 export interface Settings extends Required<
-  Omit<MultipartOptions, 'limits' | 'maxInMemorySize' | 'sharedMemorySize' | 'storage' | 'staging'>
+  Omit<
+    MultipartOptions,
+    'limits' | 'maxInMemorySize' | 'sharedMemorySize' | 'storage' | 'staging' | 'isInUse'
+  >
 > {
   limits: Limits;
   maxInMemorySize: number;
   sharedMemorySize: number;
   storage: MultipartStorage | false;
+  isInUse: MultipartOptions['isInUse'];
   /** As it was given. `staging/` checks it. */
   staging: unknown;
   /** Whether a `maxFileSize` was set that the `maxRequestSize` then in force does not leave room for. */
@@ -78,6 +82,7 @@ const READERS: Readers<
   ),
   validation: readValidation,
   storage: readStorage,
+  isInUse: readFunction,
   staging: (value) => value,
   storages: optionCheck(
     'storages by name',
@@ -114,6 +119,7 @@ export function defaultSettings(): Settings {
     validation: {},
     storage: false,
     storages: {},
+    isInUse: undefined,
     staging: undefined,
     policy: false,
     digest: false,
@@ -145,6 +151,7 @@ const MODULE_ONLY = [
   'sharedMemorySize',
   'maxConcurrentUploads',
   'storages',
+  'isInUse',
   'staging',
   'serverless',
 ];

@@ -46,6 +46,15 @@ export class DeclarationPipe implements PipeTransform<Reveal, unknown> {
   }
 }
 
+/** The one pipe of a `@FileTransaction()`. It marks the parameter, as a `DeclarationPipe` does. */
+export class TransactionPipe implements PipeTransform<() => unknown, unknown> {
+  readonly isFileTransaction = true;
+
+  transform(reveal: () => unknown): unknown {
+    return reveal();
+  }
+}
+
 const DECORATOR_NAMES = {
   file: 'MultipartFile',
   files: 'MultipartFiles',

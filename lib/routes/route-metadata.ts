@@ -8,7 +8,7 @@ import {
   type HandlerParameter,
 } from '../nest/handler-metadata.js';
 import { isFileInterceptor } from '../nest/injection-metadata.js';
-import type { Declaration, DeclarationPipe } from './declaration.js';
+import type { Declaration, DeclarationPipe, TransactionPipe } from './declaration.js';
 import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js';
 
 /** What the decorators on one route, and on its controller, say. */
@@ -29,6 +29,9 @@ export interface RouteMetadata {
   readonly hasGuards: boolean;
   readonly hasBodyParameter: boolean;
   readonly hasRequestParameter: boolean;
+  /** `@Res()` or `@Next()`, through which a handler may answer after it has returned. */
+  readonly hasResponseParameter: boolean;
+  readonly hasTransactionParameter: boolean;
   readonly bodyParameters: readonly BodyParameter[];
   /** Whether a parameter other than `@Body()` may read the body, as any custom decorator may. */
   readonly mayReadRawBody: boolean;
@@ -79,12 +82,16 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
     hasGuards: allOf('guards').length > 0,
     hasBodyParameter: has('body'),
     hasRequestParameter: has('request'),
+    hasResponseParameter: has('response'),
+    hasTransactionParameter: parameters.some(isTransaction),
     bodyParameters: from('body').map(({ index, data }) => ({
       name: typeof data === 'string' ? data : undefined,
       type: types[index],
     })),
     mayReadRawBody:
-      has('request') || has('raw-body') || from('custom').some((each) => !declarationOf(each)),
+      has('request') ||
+      has('raw-body') ||
+      from('custom').some((each) => !declarationOf(each) && !isTransaction(each)),
     hasUploadedFileParameter: has('uploaded-file'),
     isReadByNest: has('uploaded-file') || allOf('interceptors').some(isFileInterceptor),
   };
@@ -92,6 +99,10 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
 
 function declarationOf({ pipes }: HandlerParameter): Declaration | undefined {
   return (pipes[0] as Partial<DeclarationPipe> | undefined)?.multipartDeclaration;
+}
+
+function isTransaction({ pipes }: HandlerParameter): boolean {
+  return (pipes[0] as Partial<TransactionPipe> | undefined)?.isFileTransaction === true;
 }
 
 /** The class on which the method's parameter decorators left their metadata. */

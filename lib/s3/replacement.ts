@@ -48,6 +48,10 @@ export class Replacement {
     private readonly id: string,
   ) {}
 
+  get hasEarlierFile(): boolean {
+    return this.earlier !== undefined;
+  }
+
   /** For the log: what is left to find the earlier file by. */
   get whereabouts(): string {
     const { objects, earlier, backup, record } = this;

@@ -22,7 +22,8 @@ export interface CallOptions {
 /** Sends one storage's commands so that none waits for ever, and a failure says what was asked. */
 export class S3Calls {
   /** What we have seen of the server. */
-  readonly server: { hasVersions?: boolean; needsEqualParts?: boolean } = {};
+  readonly server: { hasVersions?: boolean; needsEqualParts?: boolean; refusesIfMatch?: boolean } =
+    {};
   private readonly warnings = new Set<string>();
 
   constructor(

@@ -8,18 +8,22 @@ import type {
   ListedFile,
   SignedUrlOptions,
 } from '../interfaces/file-storage.interface.js';
+import type { FileVersion } from '../interfaces/storage.interface.js';
 import { readLifetime } from '../options/option-readers.js';
 import { unknownOptionWarner } from '../options/unknown-options.js';
 import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
 import { requireKey, type KeyedFiles, type UnderLock } from '../storage/key-guard.js';
 import { withEtag } from '../storage/opened-version.js';
 import { mayBeStoredKey } from '../storage/storage-key.js';
+import { LONGEST_UNDECIDED } from '../storage/upload-records.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
+import { UPLOAD_TAG } from './replacement.js';
 import { hasStatus } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
+import { isRecordedElsewhere } from './s3-records.js';
 
 /** Some servers take a backslash for a slash. */
 export const SEPARATOR = /[/\\]/;
@@ -90,8 +94,30 @@ export class S3Files implements KeyedFiles {
     await underLock(() => held.commit(objects.sendWrite)).finally(() => held.abort());
   }
 
-  async delete(key: string): Promise<void> {
-    await this.objects.delete(this.wholeKey(key));
+  async delete(key: string, version: FileVersion | undefined): Promise<void> {
+    if (version?.etag) await this.objects.deleteIfMatch(this.wholeKey(key), version.etag);
+    else await this.objects.delete(this.wholeKey(key));
+  }
+
+  async versionOf(keyOrLocation: string): Promise<FileVersion | undefined> {
+    const { objects } = this;
+    const key = this.find(keyOrLocation);
+    if (key === undefined) return undefined;
+    const head = await objects.head(this.wholeKey(key)).catch((error: unknown) => {
+      // It needs a customer's key that only an upload has, or we may not know that it is missing.
+      if (!hasStatus(error, 400, 403)) throw error;
+    });
+    if (!head) return undefined;
+    const { ETag: etag, LastModified, VersionId, Metadata } = head;
+    const upload = Metadata?.[UPLOAD_TAG];
+    const isRecent = Date.now() - Number(LastModified) < LONGEST_UNDECIDED;
+    return {
+      // The same bytes have the same ETag, so it takes more to tell two uploads apart.
+      id: [etag, upload ?? Number(LastModified), VersionId].join(),
+      etag,
+      isUndecidedElsewhere: async () =>
+        upload !== undefined && isRecent && isRecordedElsewhere(objects, upload),
+    };
   }
 
   async signedUrl(keyOrLocation: string, options: SignedUrlOptions = {}): Promise<string> {

@@ -142,6 +142,20 @@ export class S3Objects {
       .catch(ignoreNotFound);
   }
 
+  /** Leaves an object with another ETag alone, on a server that checks `If-Match`, as Amazon's does. */
+  async deleteIfMatch(Key: string, IfMatch: string): Promise<void> {
+    const { server } = this.calls;
+    if (server.refusesIfMatch) return this.delete(Key);
+    try {
+      await this.calls.send(new DeleteObjectCommand({ ...this.base, Key, IfMatch }));
+    } catch (error) {
+      if (hasStatus(error, 404, 409, 412)) return;
+      if (!hasStatus(error, 400, 501)) throw error;
+      await this.delete(Key);
+      server.refusesIfMatch = true;
+    }
+  }
+
   /** False if the server will not: it has no versions, or protects them. */
   async deleteVersion(key: string, versionId: string): Promise<boolean> {
     const { calls, bucket } = this;

@@ -1,13 +1,22 @@
 import { text } from 'node:stream/consumers';
+import { OWNED_ID } from '../content/owner.js';
 import { RESERVED_MARK } from '../content/temp-names.js';
-import { InterruptedUploads } from '../storage/upload-records.js';
+import { InterruptedUploads, isRecordInUse } from '../storage/upload-records.js';
 import { listObjects } from './list-objects.js';
-import { hasStatus, ignoreNotFound } from './s3-call.error.js';
+import { hasStatus, ignoreForbidden, ignoreNotFound } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
 /** Apart from the keys, so that a start can find them without listing the whole bucket. */
 export function recordFolderOf({ prefix }: S3Objects): string {
   return `${prefix}${RESERVED_MARK}records/`;
+}
+
+/** Whether the upload with this id is another process's, and still has its record. */
+export async function isRecordedElsewhere(objects: S3Objects, id: string): Promise<boolean> {
+  // The id is an object's metadata, which whoever wrote that object has chosen.
+  if (OWNED_ID.exec(id)?.[0] !== id || isRecordInUse(id)) return false;
+  const plain = objects.withoutCustomerKey();
+  return Boolean(await plain.head(recordFolderOf(plain) + id).catch(ignoreForbidden));
 }
 
 /** Makes the function that logs a bucket's interrupted uploads. */

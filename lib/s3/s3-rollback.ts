@@ -31,6 +31,10 @@ export class S3Rollback {
     );
   }
 
+  get hasEarlierFile(): boolean {
+    return this.replacement?.hasEarlierFile ?? false;
+  }
+
   /** `undefined` if the write's condition, such as `IfNoneMatch`, does not hold. */
   async publish(signal: AbortSignal | undefined): Promise<Committed | undefined> {
     try {

@@ -84,6 +84,7 @@ export function s3Store(
           if (!committed) throw new StorageConflictException(fieldName, 'is already stored');
           Object.assign(details, { etag: committed.ETag, versionId: committed.VersionId });
         },
+        hasEarlierFile: () => rollback.hasEarlierFile,
         keep: () => rollback.keep(),
         remove: (isSuperseded) => rollback.undo(isSuperseded),
       };

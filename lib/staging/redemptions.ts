@@ -29,6 +29,8 @@ export class Redemptions implements Redeemer {
   private readonly ids = new Set<string>();
   /** An attempt gives `undefined` if another request was in its way. */
   private readonly attempts = new Map<IncomingPart, Promise<Held | undefined>>();
+  /** By a token's field: the part that its file has become. */
+  private readonly parts = new Map<IncomingPart, IncomingPart>();
   private looksAhead: boolean;
 
   constructor(
@@ -80,7 +82,7 @@ export class Redemptions implements Redeemer {
     return resources.receiving.run(this.settings.storage, async () => {
       if (!this.looksAhead || resources.signal.aborted) return undefined;
       const claim = this.newClaim(field, ticket);
-      if (!(await this.taking(claim, () => claim.tryOnce()))) return undefined;
+      if (!(await this.taking(field, claim, () => claim.tryOnce()))) return undefined;
       const file = await pin(this.settings.area, ticket, field.head.name);
       await this.readAhead(field, file);
       return { claim, file };
@@ -96,7 +98,7 @@ export class Redemptions implements Redeemer {
     const { signal } = this.claimant.resources;
     signal.throwIfAborted();
     const claim = this.newClaim(field, ticket);
-    await this.taking(claim, () => claim.take(signal));
+    await this.taking(field, claim, () => claim.take(signal));
     return { claim, file: await pin(this.settings.area, ticket, field.head.name) };
   }
 
@@ -119,12 +121,13 @@ export class Redemptions implements Redeemer {
     return new Claim(this.settings.area, ticket, head.name);
   }
 
-  /** Has the claim, if `take` wins it, used up or let go when the request ends. */
-  private taking<T>(claim: Claim, take: () => Promise<T>): Promise<T> {
-    const { resources } = this.claimant;
-    return resources.acquire(take, (_, keep) =>
-      resources.finishing.run(this.settings.storage, () => claim.finish(keep)),
-    );
+  /** Has the claim, if `take` wins it, used up if its file stays, and otherwise let go. */
+  private taking<T>(field: IncomingPart, claim: Claim, take: () => Promise<T>): Promise<T> {
+    const { transaction, finishing } = this.claimant.resources;
+    return transaction.enlist(take, async (isKept) => {
+      const isUsed = isKept || (await transaction.spares(this.parts.get(field)));
+      await finishing.run(this.settings.storage, () => claim.finish(isUsed));
+    });
   }
 
   /** Fetches what the checks will ask for, as far as memory allows. */
@@ -148,6 +151,7 @@ export class Redemptions implements Redeemer {
     resources.memory.giveBack(file.bytesAhead);
     const head = headOf(ticket, name);
     const part = reader.checker.admitOutsideFile(head, field.match!, size, reader.knownSize);
+    this.parts.set(field, part);
     if (size !== ticket.size)
       throw new InvalidUploadTokenException(
         name,

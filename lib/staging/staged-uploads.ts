@@ -3,13 +3,13 @@ import { fromStorageError } from '../exceptions/translate.js';
 import type { DirectRequest } from '../interfaces/file-storage.interface.js';
 import type { MultipartFilesOptions } from '../interfaces/part-options.interface.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
-import type { Resources } from '../outcome/resources.js';
 import { parseFileLabel, tidyLabel } from '../parser/file-label.js';
 import { Exchange } from '../platform/exchange.js';
 import { ModuleSettings } from '../routes/module-settings.js';
+import { ACTIVE_REQUEST } from '../transaction/active-request.js';
+import type { Transaction } from '../transaction/transaction.js';
 import { ActiveUploads } from '../upload/active-uploads.js';
 import { STAGING } from '../upload/staging.js';
-import { UPLOAD } from '../upload/upload.js';
 import { Lanes } from '../utils/lanes.js';
 import { checkAnnouncedFile, PART_NAME, readEarlyRule } from './announced-file.js';
 import { discard } from './discard.js';
@@ -49,8 +49,8 @@ export class StagedUploads {
 
   /** Moves a file to the staging area. If the request then fails, it is removed again. */
   async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
-    const upload = UPLOAD.get(request);
-    return this.stageFor(file, await ticketOwnerOf(request, this.staging), upload?.resources);
+    const transaction = ACTIVE_REQUEST.get(request)?.transaction;
+    return this.stageFor(file, await ticketOwnerOf(request, this.staging), transaction);
   }
 
   /**
@@ -114,7 +114,11 @@ export class StagedUploads {
   }
 
   /** @internal */
-  async stageFor(file: MultipartFile, owner: string, resources?: Resources): Promise<StagedUpload> {
+  async stageFor(
+    file: MultipartFile,
+    owner: string,
+    transaction?: Transaction,
+  ): Promise<StagedUpload> {
     const { area, expiresIn } = this.staging;
     const id = newTicketId(expiresIn);
     const name = fileNameOf({ id });
@@ -125,10 +129,10 @@ export class StagedUploads {
         throw fromStorageError(error, file.fieldName);
       });
     };
-    if (resources)
-      await resources.acquire(write, (_, keep) => (keep ? undefined : area.remove(name)));
+    if (transaction)
+      await transaction.enlist(write, (isKept) => (isKept ? undefined : area.remove(name)));
     else await write();
-    if (file.location !== undefined) resources?.discard(file.location);
+    if (file.location !== undefined) transaction?.discard(file.location);
     const { originalFilename: filename, size } = file;
     const contentType = labelOf(file);
     return this.issue({ id, filename, contentType, size, isDirect: false }, owner);

@@ -40,7 +40,7 @@ export async function chooseKey(
   const { fieldName } = file;
   const inTurn: KeyChoice['inTurn'] = (task) => upload?.inTurn?.(task) ?? task();
   const isRequestOver = (): boolean => upload?.isRequestOver?.() ?? false;
-  if (!options.key) {
+  if (!options.key || upload?.needsGeneratedKey) {
     const key = randomKey(file, upload);
     const failEarly = (error: unknown): void => upload?.failEarly?.(error);
     return {
@@ -120,6 +120,11 @@ function extensionOf(
 ): string | undefined {
   if (upload) return upload.extension;
   return (detectedType && mime.extension(detectedType)) || undefined;
+}
+
+/** Whether it has the shape of the keys that we generate. */
+export function looksGenerated(key: string): boolean {
+  return /^[0-9a-f]{8}-[0-9a-f-]{27}(?:\.\w+)?$/.test(key);
 }
 
 function randomKey(file: IncomingFile, upload: StoreContext | undefined): string {

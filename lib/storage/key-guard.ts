@@ -6,12 +6,13 @@ import type {
   FileStorage,
   ListedFile,
 } from '../interfaces/file-storage.interface.js';
-import type { FileHome } from '../interfaces/storage.interface.js';
+import type { FileHome, FileVersion } from '../interfaces/storage.interface.js';
 import { badOption } from '../options/option-readers.js';
 import { unknownOptionWarner } from '../options/unknown-options.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { isRecord } from '../utils/type-guards.js';
-import { overwriteKey } from './key-locks.js';
+import { withHome } from './file-home.js';
+import { deleteKey, writeKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';
 import { isReserved, MAX_KEY_BYTES, safeContentType, typeOfKey } from './storage-key.js';
 
@@ -30,9 +31,13 @@ export interface KeyedFiles {
     contentType: string,
     underLock: UnderLock,
   ): Promise<void>;
-  delete(key: string): Promise<void>;
+  delete(key: string, version: FileVersion | undefined): Promise<void>;
+  /** The one method that gets unchecked text, so that it can look at once. It changes nothing. */
+  versionOf(keyOrLocation: string): Promise<FileVersion | undefined>;
   /** It leaves out what `find` would not let through. */
   list(prefix: string): AsyncIterable<ListedFile>;
+  /** The one spelling of a key that `file.key` has. Default: the key as it is. */
+  plainKeyOf?(key: string): string;
   /** The same for every spelling of a key, and for no file of another storage. */
   identityOf(key: string): string | Promise<string>;
 }
@@ -42,9 +47,10 @@ export function guardKeys(
   files: KeyedFiles,
 ): Required<Pick<FileStorage, 'open' | 'stat' | 'put' | 'delete' | 'list'>> {
   const warnOfUnknown = unknownOptionWarner('put()', ['contentType']);
-  return {
+  const home = homeOf(files);
+  const methods: ReturnType<typeof guardKeys> = {
     open: async (text, range) => files.open(await requireKey(files, text), range),
-    delete: (text) => deleteFile(files, text),
+    delete: (text) => home.delete(text),
     async *list(prefix = '') {
       if (typeof prefix !== 'string') throw badOption('list(): prefix', 'text', prefix);
       const isPossible = !/[\0\p{Cs}]/u.test(prefix) && Buffer.byteLength(prefix) <= MAX_KEY_BYTES;
@@ -64,25 +70,26 @@ export function guardKeys(
       }
       const contentType = options?.contentType ?? safeContentType(typeOfKey(key) ?? OCTET_STREAM);
       await files.put(key, content, contentType, async (change) =>
-        overwriteKey(await files.identityOf(key), change),
+        writeKey(await files.identityOf(key), change),
       );
     },
   };
+  return withHome(methods, home);
 }
 
 export function homeOf(files: KeyedFiles): FileHome {
   return {
-    delete: (text) => deleteFile(files, text),
-    async identify(text) {
+    async locate(text) {
       const key = await files.find(text);
-      return key === undefined ? undefined : files.identityOf(key);
+      if (key === undefined) return undefined;
+      return { key: files.plainKeyOf?.(key) ?? key, identity: await files.identityOf(key) };
+    },
+    versionOf: (text) => files.versionOf(text),
+    async delete(text, version) {
+      const key = await requireKey(files, text);
+      await deleteKey(await files.identityOf(key), () => files.delete(key, version));
     },
   };
-}
-
-async function deleteFile(files: KeyedFiles, keyOrLocation: string): Promise<void> {
-  const key = await requireKey(files, keyOrLocation);
-  await overwriteKey(await files.identityOf(key), () => files.delete(key));
 }
 
 export async function requireKey(files: KeyedFiles, keyOrLocation: unknown): Promise<string> {

@@ -6,9 +6,13 @@ import { claimKey } from './key-claims.js';
 import { withKeyLock } from './key-locks.js';
 
 /** A file that has been written in full, but is not under its key yet. */
-export interface PreparedFile extends Required<Omit<StoredFile, 'location' | 'home' | 'remove'>> {
+export interface PreparedFile extends Required<
+  Omit<StoredFile, 'location' | 'home' | 'chosenKey' | 'remove'>
+> {
   /** Puts it under its key. Whether that fails or is never called, `remove` cleans up. */
   publish(): Promise<void>;
+  /** Whether `publish` has replaced a file. */
+  hasEarlierFile(): boolean;
   /** `isSuperseded`: the app has changed the key since, so neither file belongs under it. */
   remove(isSuperseded: boolean): Promise<void>;
 }
@@ -72,6 +76,7 @@ export async function storeExclusively(
     key,
     details,
     home,
+    chosenKey: isChosen ? { identity, hasEarlierFile: () => prepared.hasEarlierFile() } : undefined,
     open: () => prepared.open(),
     keep: () => settle(() => (isPublished ? prepared.keep() : takeBack())),
     remove,

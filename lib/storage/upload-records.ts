@@ -4,7 +4,8 @@ import { peekAtJson } from '../utils/json.js';
 import { logError, logger } from '../utils/logger.js';
 
 const FORMAT_VERSION = 2;
-const HOUR = 60 * 60 * 1000;
+/** An upload that has been undecided for this long is taken for an interrupted one. */
+export const LONGEST_UNDECIDED = 60 * 60 * 1000;
 
 /** Written before a chosen key is touched, and removed once its file is kept or rolled back. */
 export interface UploadRecord {
@@ -38,6 +39,11 @@ export function releaseRecordId(id: string): void {
   inUse.delete(id);
 }
 
+/** Whether a record, by its name or id, is that of an upload under way in this process. */
+export function isRecordInUse(name: string): boolean {
+  return inUse.has(OWNED_ID.exec(name)?.[0] ?? '');
+}
+
 export function formatRecord(record: Omit<UploadRecord, 'version'>): string {
   return JSON.stringify({ version: FORMAT_VERSION, ...record });
 }
@@ -56,12 +62,12 @@ export class InterruptedUploads {
     const { isStartUp } = this;
     this.isStartUp = false;
     for (const { name, modified } of records) {
-      if (inUse.has(OWNED_ID.exec(name)?.[0] ?? '')) continue;
+      if (isRecordInUse(name)) continue;
       const owner = ownerOf(name);
       const age = Date.now() - modified;
       const isOver = owner === 'gone' || age > ORPHAN_AGE;
       // A restarted container looks like another host, so a start does not wait to be sure.
-      const isSuspect = isOver || age > HOUR || (owner === 'unknown' && isStartUp);
+      const isSuspect = isOver || age > LONGEST_UNDECIDED || (owner === 'unknown' && isStartUp);
       if (!isSuspect) continue;
       await this.reportOne(name, isOver).catch((error: unknown) =>
         logError(`Could not look into the record ${printable(name, MAX_LOCATION_LENGTH)}`, error),

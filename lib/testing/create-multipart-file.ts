@@ -1,12 +1,12 @@
 import mime from 'mime-types';
 import { MemoryContent } from '../content/content.js';
-import { Aftermath } from '../form/aftermath.js';
-import { UploadedFile } from '../form/file.js';
+import { UploadedFile, type StoredFileActions } from '../form/file.js';
 import { ReadTracker } from '../form/read-tracker.js';
 import type { MultipartFile } from '../interfaces/part.interface.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { PartHead } from '../parser/part-head.js';
-import { memoryStorage } from './memory.storage.js';
+import { createFileTransaction } from './create-file-transaction.js';
+import { joinTransaction } from './join-transaction.js';
 
 /** Options of `createMultipartFile`. */
 export interface TestFileOptions extends Partial<
@@ -34,16 +34,15 @@ export const remakers = new WeakMap<MultipartFile, (fieldName: string) => Upload
  */
 export function createMultipartFile(options: TestFileOptions = {}): MultipartFile {
   const { key, location = key } = options;
-  // Its request never ends, so nothing is deleted or called.
-  return buildFile(
-    options,
-    location === undefined ? undefined : new Aftermath(memoryStorage(), { key, location }),
-  );
+  if (location === undefined) return buildFile(options, undefined);
+  // Its transaction never ends, so nothing is deleted or called.
+  const { actions } = joinTransaction(createFileTransaction(), undefined, { key, location });
+  return buildFile(options, actions);
 }
 
 export function buildFile(
   options: TestFileOptions,
-  aftermath: Aftermath | undefined,
+  actions: StoredFileActions | undefined,
 ): UploadedFile {
   const { content = '', fieldName = 'file', originalFilename = 'file', headers } = options;
   const contentType = options.contentType ?? (mime.lookup(originalFilename) || OCTET_STREAM);
@@ -52,9 +51,9 @@ export function buildFile(
     ...headers,
   });
   const bytes = Buffer.from(content);
-  const facts = { ...options, size: bytes.length, aftermath };
+  const facts = { ...options, size: bytes.length, actions };
   const memory = new MemoryContent([bytes]);
   const file = new UploadedFile(head, facts, memory, new ReadTracker(), { preserveFilename: true });
-  remakers.set(file, (name) => buildFile({ ...options, fieldName: name }, aftermath));
+  remakers.set(file, (name) => buildFile({ ...options, fieldName: name }, actions));
   return file;
 }

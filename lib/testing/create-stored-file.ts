@@ -1,14 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { Aftermath } from '../form/aftermath.js';
+import type { FileTransaction } from '../decorators/file-transaction.decorator.js';
 import type { StoredMultipartFile } from '../form/stored-file.js';
 import type { FileStorage } from '../interfaces/file-storage.interface.js';
+import { createFileTransaction } from './create-file-transaction.js';
 import { buildFile, type TestFileOptions } from './create-multipart-file.js';
-import { memoryStorage } from './memory.storage.js';
+import { joinTransaction } from './join-transaction.js';
 
 /** Options of `createStoredFile`. */
 export interface TestStoredFileOptions extends TestFileOptions {
-  /** Where the content is put, and where `replaces` deletes. Default: a new `memoryStorage()`. */
+  /** Where the content is put, and where `replaces` deletes. Default: the transaction's. */
   storage?: FileStorage;
+  /** The `createFileTransaction()` that keeps it or rolls it back. Default: a new one. */
+  transaction?: FileTransaction;
 }
 
 /** A stored file whose request the test ends. */
@@ -26,17 +29,14 @@ export interface TestStoredFile extends StoredMultipartFile {
  * await avatar.keep();
  */
 export async function createStoredFile({
-  storage = memoryStorage(),
+  storage: given,
+  transaction = createFileTransaction({ storage: given }),
   ...options
 }: TestStoredFileOptions = {}): Promise<TestStoredFile> {
   const { key = randomUUID(), location = key } = options;
-  const errors: unknown[] = [];
-  const aftermath = new Aftermath(storage, { key, location }, (_, error) => errors.push(error));
-  const file = buildFile({ ...options, key, location }, aftermath);
+  const { actions, storage } = joinTransaction(transaction, given, { key, location });
+  const file = buildFile({ ...options, key, location }, actions);
   await storage.put(key, await file.bytes(), { contentType: file.reference().contentType });
-  async function keep(): Promise<void> {
-    await Aftermath.follow([aftermath]);
-    if (errors.length > 0) throw errors.splice(0)[0];
-  }
+  const keep = (): Promise<void> => transaction.commit();
   return Object.defineProperty(file, 'keep', { value: keep }) as unknown as TestStoredFile;
 }

@@ -1,3 +1,4 @@
+export { createFileTransaction, type TestTransactionOptions } from './create-file-transaction.js';
 export { createMultipartFile, type TestFileOptions } from './create-multipart-file.js';
 export { createMultipartForm, type TestFormValue } from './create-multipart-form.js';
 export {

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import etag from 'etag';
@@ -10,7 +11,7 @@ import type {
   ListedFile,
   StagingArea,
 } from '../interfaces/file-storage.interface.js';
-import type { StorageKeyFactory } from '../interfaces/storage.interface.js';
+import type { FileVersion, StorageKeyFactory } from '../interfaces/storage.interface.js';
 import { readFunction, readOptions, within } from '../options/option-readers.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
 import { chooseKey } from '../storage/choose-key.js';
@@ -26,6 +27,8 @@ export interface MemoryStorageOptions {
 }
 
 interface Entry {
+  /** Unlike the ETag, it differs between two files with the same bytes. */
+  readonly id: string;
   readonly facts: FileStat;
   readonly bytes: Buffer;
 }
@@ -57,16 +60,18 @@ export function memoryStorage(
       const { key } = choice;
       return storeExclusively(choice, { location: prefix + key }, homeOf(files), async () => {
         const entry = await entryOf(content, storedTypeOf(file, upload));
+        let earlier: Entry | undefined;
         let undo: (() => unknown) | undefined;
         return {
           key,
           details: { key },
           open: () => guarded.open(key),
           publish() {
-            const earlier = entries.get(key);
+            earlier = entries.get(key);
             undo = () => (earlier ? entries.set(key, earlier) : entries.delete(key));
             return Promise.resolve(void entries.set(key, entry));
           },
+          hasEarlierFile: () => earlier !== undefined,
           keep: () => Promise.resolve(),
           remove(isSuperseded) {
             if (!isSuperseded) undo?.();
@@ -115,6 +120,14 @@ class MemoryFiles implements KeyedFiles {
     return Promise.resolve(void this.entries.delete(key));
   }
 
+  versionOf(keyOrLocation: string): Promise<FileVersion | undefined> {
+    const key = this.find(keyOrLocation);
+    const entry = key === undefined ? undefined : this.entries.get(key);
+    return Promise.resolve(
+      entry && { id: entry.id, isUndecidedElsewhere: () => Promise.resolve(false) },
+    );
+  }
+
   list(prefix: string): AsyncIterable<ListedFile> {
     return Readable.from(this.filesUnder(prefix));
   }
@@ -134,7 +147,7 @@ class MemoryFiles implements KeyedFiles {
 async function entryOf(content: Uint8Array | Readable, contentType: string): Promise<Entry> {
   const bytes = content instanceof Uint8Array ? Buffer.from(content) : await buffer(content);
   const facts = { size: bytes.length, contentType, etag: etag(bytes), lastModified: new Date() };
-  return { bytes, facts };
+  return { id: randomUUID(), bytes, facts };
 }
 
 /** A reader that changes what it gets must not change the file. */

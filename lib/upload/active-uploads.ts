@@ -4,6 +4,7 @@ import { EventSink } from '../events/multipart.events.js';
 import { requestOf } from '../platform/exchange.js';
 import { RouteRegistry } from '../routes/route-registry.js';
 import type { Route } from '../routes/route.js';
+import { ACTIVE_REQUEST, ActiveRequest } from '../transaction/active-request.js';
 import { logger } from '../utils/logger.js';
 import { atMost } from '../utils/waiting.js';
 import type { SharedByUploads } from './body-reading.js';
@@ -12,7 +13,7 @@ import { Upload, UPLOAD } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;
 
-/** A form, or a piece of a resumable upload. */
+/** A request with a form or a transaction, or a piece of a resumable upload. */
 interface ActiveUpload {
   /** Stops reading. */
   shutDown(): void;
@@ -44,11 +45,20 @@ export class ActiveUploads {
     const request = requestOf(context);
     const known = UPLOAD.get(request);
     if (known) return known;
-    const upload = new Upload(route, context, this.shared, this.remove);
+    const earlier = ACTIVE_REQUEST.get(request);
+    const active = earlier ?? new ActiveRequest(route, context, this.shared.lanes);
+    const upload = new Upload(active, context, this.shared);
     UPLOAD.set(request, upload);
-    this.add(upload);
-    upload.watchResponse();
+    if (!earlier) this.watch(active);
     return upload;
+  }
+
+  /** For a request that needs a transaction, though we do not read its body. */
+  withoutUpload(route: Route, context: ExecutionContext): ActiveRequest {
+    return (
+      ACTIVE_REQUEST.get(requestOf(context)) ??
+      this.watch(new ActiveRequest(route, context, this.shared.lanes))
+    );
   }
 
   add(upload: ActiveUpload): void {
@@ -71,8 +81,16 @@ export class ActiveUploads {
     logger.warn(`Shutting down with ${this.active.size} upload(s) still in use`);
   }
 
-  readonly remove = (upload: ActiveUpload): void => {
+  remove(upload: ActiveUpload): void {
     this.active.delete(upload);
     if (this.active.size === 0) this.onEmpty?.();
-  };
+  }
+
+  private watch(request: ActiveRequest): ActiveRequest {
+    ACTIVE_REQUEST.set(request.exchange.request, request);
+    const entry = request.upload ?? request;
+    this.add(entry);
+    request.watchResponse(() => this.remove(entry));
+    return request;
+  }
 }

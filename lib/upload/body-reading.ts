@@ -16,7 +16,6 @@ import type { IncomingFile, MultipartStorage } from '../interfaces/storage.inter
 import type { Limits } from '../options/limits.js';
 import { storageNamed } from '../options/settings.js';
 import type { ExtraLanes } from '../utils/lanes.js';
-import type { Resources } from '../outcome/resources.js';
 import { BodySource, type SubstituteBody } from '../platform/body-source.js';
 import type { Exchange } from '../platform/exchange.js';
 import type { Feed } from '../reading/feed.js';
@@ -29,6 +28,7 @@ import { formContextOf, type Route } from '../routes/route.js';
 import { quote } from '../utils/client-text.js';
 import { logger } from '../utils/logger.js';
 import { KeyFields } from './key-fields.js';
+import type { Resources } from './resources.js';
 import type { Claimant, Redeemer, Staging } from './staging.js';
 
 export interface RequestRules {

@@ -40,9 +40,8 @@ export async function spool(feed: Feed, reading: BodyReading): Promise<Content> 
     return feed.read();
   };
   try {
-    return await resources.acquire(
-      () => SpooledContent.write(route.settings.tempDir, held.take(), next),
-      (content) => content.remove(),
+    return await resources.holdInTempFile(() =>
+      SpooledContent.write(route.settings.tempDir, held.take(), next),
     );
   } catch (error) {
     throw fromStorageError(error, part.head.name);

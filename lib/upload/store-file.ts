@@ -1,19 +1,20 @@
 import type { Content } from '../content/content.js';
 import { UploadAbortedException } from '../exceptions/request.exceptions.js';
 import { fromStorageError } from '../exceptions/translate.js';
-import { Aftermath } from '../form/aftermath.js';
 import type { FileFacts } from '../form/file.js';
-import { ReadTracker } from '../form/read-tracker.js';
+import type { ReadTracker } from '../form/read-tracker.js';
 import type {
   MultipartStorage,
   StoreContext,
   StoredFile,
 } from '../interfaces/storage.interface.js';
 import type { Concurrent } from '../utils/lanes.js';
-import { GONE, type Resources } from '../outcome/resources.js';
 import type { Feed } from '../reading/feed.js';
+import { UploadActions } from '../transaction/handles.js';
+import type { NewFile } from '../transaction/new-file.js';
 import { unlessAborted } from '../utils/waiting.js';
 import type { BodyReading } from './body-reading.js';
+import type { Resources } from './resources.js';
 
 /** A file in a storage, as its form needs it. */
 export interface PlacedFile {
@@ -23,7 +24,7 @@ export interface PlacedFile {
   readonly reads: ReadTracker;
 }
 
-/** Streams a file into a storage, and has it kept or removed when the request ends. */
+/** Streams a file into a storage, and adds it to the request's transaction. */
 export function storeFile(
   storage: MultipartStorage,
   feed: Feed,
@@ -33,13 +34,9 @@ export function storeFile(
 }
 
 class StoringFile {
-  private readonly reads = new ReadTracker();
   private readonly resources: Resources;
   private readonly signal: AbortSignal;
   private readonly part: string;
-  /** Calls that `whenChecked` was given, and that have not succeeded. */
-  private unpublished = 0;
-  private entry: { isKept: boolean } | undefined;
 
   constructor(
     private readonly storage: MultipartStorage,
@@ -52,22 +49,22 @@ class StoringFile {
   }
 
   async store(): Promise<PlacedFile> {
-    const { storage, feed, resources, signal, reads } = this;
-    const stored = await this.write().catch((error: unknown) => {
+    const { feed, resources, signal } = this;
+    const file = await this.write().catch((error: unknown) => {
       throw signal.aborted && error === signal.reason ? error : fromStorageError(error, this.part);
     });
-    const aftermath = new Aftermath(storage, stored);
-    this.entry = resources.track(aftermath);
+    const stored = file.stored!;
     const { location, details: storageDetails } = stored;
     const key = stored.key ?? (feed.part.match?.rule.isStored ? location : undefined);
     const isTypeListed = feed.picked?.isListed ?? false;
     const obstacle = (): Error | undefined =>
-      this.unpublished > 0 ? resources.unpublishedBecause : undefined;
-    const facts = { key, location, storageDetails, aftermath, isTypeListed };
-    return { content: contentOf(stored, obstacle), facts, reads };
+      file.unpublished > 0 ? resources.unpublishedBecause : undefined;
+    const actions = new UploadActions(resources.transaction, file);
+    const facts = { key, location, storageDetails, actions, isTypeListed };
+    return { content: contentOf(stored, obstacle), facts, reads: file.reads };
   }
 
-  private async write(): Promise<StoredFile> {
+  private async write(): Promise<NewFile> {
     const { storage, feed, reading, resources, signal } = this;
     const stream = feed.toStream();
     // A broken limit is answered at once and as itself, whatever the storage makes of it.
@@ -77,28 +74,26 @@ class StoringFile {
     });
     stream.on('error', failEarly);
     failure.catch(() => undefined);
-    const store = async (): Promise<StoredFile> => {
+    const file = resources.transaction.addUpload(storage, feed.part);
+    const stored = resources.receiving.run(narrowerOf(storage, feed.sideSource), async () => {
       signal.throwIfAborted();
-      const upload = this.storeContext(failEarly);
+      const upload = this.storeContext(file, failEarly);
       return storage.store(stream, reading.describe(feed), reading.context, signal, upload);
+    });
+    const interrupt = (): void => {
+      stream.destroy(
+        feed.isEnded && stream.readableEnded ? undefined : new UploadAbortedException(),
+      );
     };
-    const storing = resources.acquire(
-      () => resources.receiving.run(narrowerOf(storage, feed.sideSource), store),
-      (stored, keep) =>
-        keep && !resources.isDiscarded(stored.location) ? this.keep(stored) : this.remove(stored),
-      () =>
-        stream.destroy(
-          feed.isEnded && stream.readableEnded ? undefined : new UploadAbortedException(),
-        ),
-    );
-    const stored = await unlessAborted(Promise.race([failure, storing]), signal);
+    file.follow({ stored, interrupt });
+    await unlessAborted(Promise.race([failure, stored]), signal);
     if (!feed.isEnded || stream.readableLength > 0) {
       throw stream.errored ?? new Error('the storage returned before it had read the whole file');
     }
-    return stored;
+    return file;
   }
 
-  private storeContext(failEarly: (error: unknown) => void): StoreContext {
+  private storeContext(file: NewFile, failEarly: (error: unknown) => void): StoreContext {
     const { storage, feed, reading, resources } = this;
     return {
       get isTypeListed() {
@@ -110,45 +105,23 @@ class StoringFile {
       fields: () => reading.nestedFields(),
       keyFields: () => reading.keyFields,
       failEarly,
-      isRequestOver: () => this.signal.aborted,
+      isRequestOver: () => this.signal.aborted || file.state !== 'undecided',
       inTurn: (task) => resources.finishing.run(storage, task),
       whenChecked: (publish) => {
-        this.unpublished++;
-        resources.whenChecked(() => this.publish(publish));
+        file.unpublished++;
+        resources.whenChecked(() => this.publish(file, publish));
       },
     };
   }
 
-  private async publish(publish: () => Promise<void>): Promise<void> {
+  private async publish(file: NewFile, publish: () => Promise<void>): Promise<void> {
     const { signal } = this;
     try {
       await publish();
-      this.unpublished--;
+      file.wasPublished();
     } catch (error) {
       throw signal.aborted ? signal.reason : fromStorageError(error, this.part);
     }
-  }
-
-  private async keep(stored: StoredFile): Promise<void> {
-    const markAs = (isKept: boolean): void => {
-      if (this.entry) this.entry.isKept = isKept && this.unpublished === 0;
-    };
-    const reading = this.reads.tasksFinished();
-    if (reading) await reading;
-    try {
-      await stored.keep?.();
-      markAs(true);
-    } catch (error) {
-      // Ours fail only in tidying up. In another storage, `keep` may be what makes the file.
-      markAs(stored.home !== undefined);
-      throw error;
-    }
-  }
-
-  private async remove(stored: StoredFile): Promise<void> {
-    const reading = this.reads.close(GONE);
-    if (reading) await reading;
-    await stored.remove();
   }
 }
 

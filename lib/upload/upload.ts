@@ -7,26 +7,24 @@ import {
 } from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
 import { readLimits, type Limits } from '../options/limits.js';
-import { outcomeOf, type Outcome, type OutcomeOwner } from '../outcome/outcome.js';
-import { Resources } from '../outcome/resources.js';
 import { ARGUMENT } from '../platform/argument.js';
 import type { BodySource, SubstituteBody } from '../platform/body-source.js';
-import { Exchange } from '../platform/exchange.js';
-import { holdAnswer } from '../platform/hold-answer.js';
+import type { Exchange } from '../platform/exchange.js';
 import { RequestSlot } from '../platform/request-slot.js';
 import type { Route } from '../routes/route.js';
+import type { ActiveRequest, RequestUpload } from '../transaction/active-request.js';
 import { BodyReading, type RequestRules, type SharedByUploads } from './body-reading.js';
 import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
 import { PartStream } from './part-stream.js';
-import { settleFirst } from './settle-first.js';
+import { Resources } from './resources.js';
 import { takePlace } from './take-place.js';
 
 export const UPLOAD = new RequestSlot<Upload>('upload');
 
 /** One multipart request, from its first byte until all it holds has been let go. */
-export class Upload implements OutcomeOwner {
-  readonly outcome: Outcome;
+export class Upload implements RequestUpload {
+  readonly route: Route;
   readonly resources: Resources;
   /** What the app's code gets while the body is read. It is a copy, by which such code is known. */
   private readonly context: ExecutionContext;
@@ -47,28 +45,24 @@ export class Upload implements OutcomeOwner {
   private abortedWith: Error | undefined;
 
   constructor(
-    readonly route: Route,
+    readonly request: ActiveRequest,
     context: ExecutionContext,
     private readonly shared: SharedByUploads,
-    private readonly onGone: (upload: Upload) => void,
   ) {
+    this.route = request.route;
     this.context = copyOf(context);
-    this.exchange = new Exchange(context);
-    const memory = new MemoryShare(route.settings.maxInMemorySize, shared.memory);
-    this.resources = new Resources(memory, shared.lanes);
-    this.outcome = outcomeOf(this.exchange.request);
-    this.outcome.owner = this;
+    this.exchange = request.exchange;
+    const memory = new MemoryShare(this.route.settings.maxInMemorySize, shared.memory);
+    this.resources = new Resources(memory, request.transaction, shared.lanes);
+    request.upload = this;
   }
 
-  /** Call once the upload is registered: it may be gone before this returns. */
-  watchResponse(): void {
-    if (this.route.settings.serverless)
-      holdAnswer(this.exchange.rawResponse, () => this.releaseBeforeAnswer());
-    this.exchange.onOver((wasSent) => {
-      this.outcome.responseEnded();
-      if (!wasSent) this.abort(new UploadAbortedException());
-      this.releaseWhenIdle();
-    });
+  get hasTempFiles(): boolean {
+    return this.resources.hasTempFiles;
+  }
+
+  get draining(): Promise<unknown> | undefined {
+    return this.body?.drain?.finished;
   }
 
   /** Those under which the body was read in the end. */
@@ -125,7 +119,7 @@ export class Upload implements OutcomeOwner {
   readStream(): Promise<PartStream> {
     return (this.stream ??= this.refusingOnError(async () => {
       const reading = this.openWithPlace(await this.askPolicy());
-      this.openStream = new PartStream(reading, (error) => this.outcome.interrupt?.(error));
+      this.openStream = new PartStream(reading, (error) => this.request.interrupt?.(error));
       return this.openStream;
     }));
   }
@@ -141,7 +135,7 @@ export class Upload implements OutcomeOwner {
   /** Throws if the files may be gone already, which can happen while a guard is slow. */
   assertLive(): void {
     if (this.abortedWith) throw this.abortedWith;
-    if (this.outcome.isReleased) throw new UploadAbortedException();
+    if (this.request.isOver) throw new UploadAbortedException();
   }
 
   /** Throws for code that the form is waiting for, which would in turn wait for the form. */
@@ -154,20 +148,16 @@ export class Upload implements OutcomeOwner {
     );
   }
 
-  handlerRetried(): void {
-    this.resources.forgetAftermaths();
-  }
-
-  handlerEnded(): void {
+  handlerEnded(hasSucceeded: boolean): void {
     // A client that sends all before it reads would never take a large response otherwise.
-    if (this.openStream && (!this.outcome.keepsFiles || this.openStream.isAbandoned)) {
+    if (this.openStream && (!hasSucceeded || this.openStream.isAbandoned)) {
       this.stopReading(new UploadAbortedException());
     }
   }
 
   /** The request was turned down before its handler ran. */
   refused(error: unknown): void {
-    this.outcome.refused(error);
+    this.request.chain.refused(error);
   }
 
   /** Stops reading, so that the server does not wait for a slow client. */
@@ -176,28 +166,21 @@ export class Upload implements OutcomeOwner {
     this.body?.drain?.cut();
   }
 
-  releaseWhenIdle(): void {
-    if (!this.outcome.tryRelease()) return;
-    const { keepsFiles: succeeded, error } = this.outcome;
-    // Spares the usual request the cost of an exception that nobody would see.
-    if (!succeeded || !this.reading?.isOver) this.abort(new UploadAbortedException());
-    if (this.hasPlace) this.shared.places.giveBack(1);
-    this.reading?.reporter.finish(succeeded, error);
-    const pending = [
-      this.openStream?.close(),
-      this.resources.release(succeeded),
-      this.body?.drain?.finished,
-    ].filter((promise) => promise !== undefined);
-    if (pending.length > 0) void Promise.allSettled(pending).then(() => this.onGone(this));
-    else this.onGone(this);
-    this.detach();
+  abort(error: Error): void {
+    this.abortedWith ??= error;
+    this.refused(error);
+    this.stopReading(error);
   }
 
-  private releaseBeforeAnswer(): Promise<void> | undefined {
-    const { resources, route } = this;
-    this.outcome.responseEnded();
-    this.releaseWhenIdle();
-    return resources.hasCleanups ? settleFirst(resources, route.label) : undefined;
+  release(hasSucceeded: boolean, error: unknown): Promise<unknown> | undefined {
+    // Spares the usual request the cost of an exception that nobody would see.
+    if (!hasSucceeded || !this.reading?.isOver) this.abort(new UploadAbortedException());
+    if (this.hasPlace) this.shared.places.giveBack(1);
+    this.reading?.reporter.finish(hasSucceeded, error);
+    const closing = this.openStream?.close();
+    const cleaning = this.resources.release();
+    this.detach();
+    return closing ? Promise.all([closing, cleaning]) : cleaning;
   }
 
   /** The route's limits, with those of its policy laid over them. */
@@ -260,12 +243,6 @@ export class Upload implements OutcomeOwner {
     }
   }
 
-  private abort(error: Error): void {
-    this.abortedWith ??= error;
-    this.refused(error);
-    this.stopReading(error);
-  }
-
   private stopReading(error: Error): void {
     this.reading?.stop(error);
     this.resources.abort(error);
@@ -278,7 +255,6 @@ export class Upload implements OutcomeOwner {
     this.earlyForm = undefined;
     this.stream = undefined;
     this.openStream = undefined;
-    this.outcome.interrupt = undefined;
     ARGUMENT.set(this.exchange.request, undefined);
   }
 }

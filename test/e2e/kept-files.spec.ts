@@ -73,10 +73,10 @@ async function start(way: Way, interceptors: NestInterceptor[], handler: Handler
     app,
     post: () => app.post('/', [file('f', 'new')]),
     /** The content under the key, and the events, once everything has ended. */
-    async result() {
+    async result({ isInDoubt = false } = {}) {
       await app.close();
       expect(filesIn(directory).sort()).toEqual(
-        endings.includes('completed') ? ['key'] : ['earlier', 'key'],
+        endings.includes('completed') && !isInDoubt ? ['key'] : ['earlier', 'key'],
       );
       return [readFileSync(join(directory, 'key'), 'utf8'), ...endings];
     },
@@ -157,7 +157,7 @@ describe.each(WAYS)('with an interceptor in %s', (way) => {
       expect((await run.post()).status).toBe(500);
       await run.app.send('/other');
       latch.open();
-      expect([await run.result(), read]).toEqual([result, 'new']);
+      expect([await run.result({ isInDoubt: true }), read]).toEqual([result, 'new']);
     });
   });
 

@@ -211,6 +211,39 @@ describe('after-the-request.md', () => {
   });
 });
 
+describe('files-and-your-database.md', () => {
+  const PAGE = 'files-and-your-database.md';
+  const down = () => Promise.reject(new Error('down'));
+
+  // test/databases runs the same code on TypeORM.
+  it('keeps the files of a ticket whose mail fails, and deletes them with it', async () => {
+    const row: any[] = [];
+    class Tickets {
+      create = async (...files: unknown[]) => void row.push(...files);
+      remove = async () => row.splice(0);
+    }
+    class Mail {
+      send = down;
+    }
+    const given = { Tickets, Mail };
+    const app = await startExample(PAGE, '`FileTransaction`', { given });
+    expect((await app.post('/tickets', [file('scan')])).status).toBe(500);
+    expect([row.length, await keysIn(app.storage)]).toEqual([2, row.map(({ key }) => key).sort()]);
+    await app.send('/tickets/1', { method: 'DELETE' });
+    await app.close();
+    expect(await keysIn(app.storage)).toEqual([]);
+  });
+
+  it('tests a handler without HTTP', async () => {
+    const { TicketsController } = await runExample(PAGE, '`FileTransaction`');
+    const { testCreating } = await runExample(PAGE, 'In a unit test');
+    expect(await testCreating(new TicketsController({ create: down }))).toBeUndefined();
+    await expect(
+      testCreating(new TicketsController({ create() {} }, { send: down })),
+    ).rejects.toThrow('committed');
+  });
+});
+
 describe('staged-uploads.md', () => {
   const PAGE = 'staged-uploads.md';
 

@@ -97,41 +97,53 @@ recipe(REPLACE, (heading) => {
   });
 });
 
-recipe('Keep, add and remove attachments', (heading) => {
+recipe('Add and remove attachments', (heading) => {
   async function start() {
     const row = { saved: [] as any[], isDown: false };
     class Posts {
       attachmentsOf = async () => row.saved;
-      async setAttachments(_id: string, next: any[]) {
+      async changeAttachments(_id: string, added: any[], removed: any[]) {
         if (row.isDown) throw new Error('the database is down');
-        row.saved = next;
+        row.saved = [...row.saved.filter((each) => !removed.includes(each)), ...added];
       }
     }
     const app = await startExample(PAGE, heading, { given: { Posts } });
     async function update(...parts: Part[]) {
-      const { status } = await submit(app, 'PUT', '/posts/1', parts);
+      const { status } = await submit(app, 'PATCH', '/posts/1', parts);
       await expectKeys(app.storage, ...row.saved);
       return [status, ...row.saved.map(({ filename }) => filename)];
     }
-    return { row, update };
+    const remove = (index: number) => field('remove', row.saved[index].key);
+    return { row, update, remove };
   }
   const added = (name: string) => file('add', name, name);
 
-  it('does all three', async () => {
-    const { row, update } = await start();
-    const keep = (index: number) => field('keep', row.saved[index].key);
+  it('does both, and leaves the rest', async () => {
+    const { update, remove } = await start();
     expect(await update(added('a'), added('b'))).toEqual([200, 'a', 'b']);
-    expect(await update(keep(1), field('keep', 'theirs'), added('c'))).toEqual([200, 'b', 'c']);
-    expect(await update(keep(1))).toEqual([200, 'c']);
-    expect(await update()).toEqual([200]);
+    expect(await update(remove(0), added('c'))).toEqual([200, 'b', 'c']);
+    expect(await update()).toEqual([200, 'b', 'c']);
+    expect(await update(remove(0), remove(1))).toEqual([200]);
+  });
+
+  it('refuses a key that the post does not have, keys with commas, and a misspelt field', async () => {
+    const { row, update, remove } = await start();
+    await update(added('a'), added('b'));
+    const keys = row.saved.map(({ key }) => key);
+    for (const wrong of [
+      field('remove', 'theirs'),
+      field('remove', keys.join()),
+      field('removeIds', keys[0]),
+    ])
+      expect(await update(remove(0), wrong, added('c'))).toEqual([400, 'a', 'b']);
   });
 
   it('changes nothing when the row cannot be saved', async () => {
-    const { row, update } = await start();
+    const { row, update, remove } = await start();
     await update(added('a'));
     row.isDown = true;
     expect(await update(added('b'))).toEqual([500, 'a']);
-    expect(await update()).toEqual([500, 'a']);
+    expect(await update(remove(0))).toEqual([500, 'a']);
   });
 });
 
@@ -167,7 +179,10 @@ recipe('A folder or a bucket for each tenant', (heading) => {
     const app = await startExample(PAGE, REPLACE, {
       given: { Users: table.Users },
       providers: [{ provide: APP_GUARD, useValue: tenantGuard }],
-      options: { storage },
+      options: {
+        storage,
+        isInUse: ({ key }) => [...table.rows.values()].some((row) => row.key === key),
+      },
     });
     const put = async (tenant: string) => {
       const headers = { 'x-tenant': tenant };
@@ -220,7 +235,7 @@ recipe('Remove files that no row names', (heading) => {
     const down = () => Promise.reject(new Error('down'));
     await expect(removeStrays(storage, down)).rejects.toThrow('down');
     expect(await keysIn(storage)).toEqual(['named', 'stray', 'young']);
-    await removeStrays(storage, async (key: string) => key === 'named');
+    await removeStrays(storage, async ({ key }: { key: string }) => key === 'named');
     expect(await keysIn(storage)).toEqual(['named', 'young']);
   });
 });

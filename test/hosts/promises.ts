@@ -137,6 +137,26 @@ export function itKeepsThePromises(host: Host, warnings: RegExp[] = []): void {
     });
   });
 
+  it('spares a file that is in use, when its handler throws', async () => {
+    const [used, unused] = [`used-${randomUUID()}`, randomUUID()];
+    for (const key of [used, unused]) await post(`/kept?key=${key}&handler=throws`, [file('file')]);
+    await eventually(() => expect(filesIn(host.directory)).not.toContain(unused));
+    expect(filesIn(host.directory)).toContain(used);
+  });
+
+  it('deletes and puts files on a route without a body, unless a COMMIT fails', async () => {
+    const [spared, deleted] = [randomUUID(), randomUUID()];
+    for (const key of [spared, deleted]) writeFileSync(join(host.directory, key), 'old');
+    const remove = (query: string) => request(`/kept?${query}`, { method: 'DELETE' });
+    expect((await remove(`key=${spared}&route=fails&global=hides`)).body).toBe('hidden');
+    const { key: receipt } = (await remove(`key=${deleted}`)).body;
+    const isWatched = (name: string) =>
+      name === spared || name === deleted || /^[\w-]{36}\.txt$/.test(name);
+    await eventually(() =>
+      expect(filesIn(host.directory).filter(isWatched)).toEqual([spared, receipt].sort()),
+    );
+  });
+
   describe('a token', () => {
     const stage = async () => (await bodyOf('/stage', [file('file', 'staged')])).token as string;
 

@@ -1,9 +1,14 @@
 import { text } from 'node:stream/consumers';
-import { expect, it } from '@jest/globals';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { beforeAll, expect, it } from '@jest/globals';
 import { Controller, Post } from '@nestjs/common';
 import { MultipartFile, type FileStorage, type StorageKeyFactory } from 'nestjs-multipart';
 import { startApp } from './app.js';
-import { file } from './body.js';
+import { encode, file } from './body.js';
+import { startChild } from './child-app.js';
+import { Latch } from './echo.js';
+import { send } from './http.js';
+import { startTransactionApp } from './transaction-app.js';
 
 export interface SharedPlace {
   /** Each call gives another storage object for the same files. */
@@ -49,5 +54,162 @@ export function itRestoresOnlyOverItsOwnFile(create: () => Promise<SharedPlace>)
     expect([await textUnder(storage, 'k'), await place.names(), logs]).toEqual(
       call === 'put' ? ['newer', ['k'], []] : [undefined, [], []],
     );
+  });
+}
+
+export function itDeletesNoNewerFile(create: () => Promise<SharedPlace>) {
+  /** One row, which names 'old'. An upload replaces what it had, and waits at its name's latches. */
+  async function start(hasHook: boolean, wrap = (storage: FileStorage) => storage) {
+    const place = await create();
+    const row = { key: 'old' };
+    const before: Record<string, Latch> = {};
+    const after: Record<string, Latch> = {};
+    const refused = new Set<string>();
+    const app = await startTransactionApp(
+      async ({ upload, name }) => {
+        await before[name]?.wait();
+        if (refused.has(name)) throw new Error('refused');
+        upload.replaces(row.key);
+        row.key = upload.key;
+        await after[name]?.wait();
+      },
+      {
+        options: {
+          storage: wrap(place.open(byFilename)),
+          isInUse: hasHook ? ({ key }) => key === row.key : undefined,
+        },
+      },
+    );
+    /** Starts an upload, and gives the function that lets it end. */
+    async function pauseIn(latches: Record<string, Latch>, name: string) {
+      const latch = new Latch();
+      latches[name] = latch;
+      const answer = app.upload(name);
+      await latch.reached;
+      return async () => {
+        latch.open();
+        return (await answer).status;
+      };
+    }
+    const namesInTheEnd = () => app.close().then(place.names);
+    return { ...app, row, before, after, refused, pauseIn, namesInTheEnd };
+  }
+
+  it.each([true, false])('a deletion spares a file stored since (isInUse: %s)', async (hasHook) => {
+    const app = await start(hasHook);
+    const finish = await app.pauseIn(app.after, 'b');
+    await app.upload('old');
+    await finish();
+    expect([app.row.key, await app.namesInTheEnd()]).toEqual([
+      'old',
+      hasHook ? ['old'] : ['b', 'old'],
+    ]);
+  });
+
+  it.each([true, false])(
+    'a deletion spares the file of a request under way (isInUse: %s)',
+    async (hasHook) => {
+      const app = await start(hasHook);
+      const finish = await app.pauseIn(app.before, 'old');
+      await app.upload('b');
+      expect(await finish()).toBe(201);
+      expect([app.row.key, await app.namesInTheEnd()]).toEqual([
+        'old',
+        hasHook ? ['old'] : ['b', 'old'],
+      ]);
+    },
+  );
+
+  it('a deletion takes the earlier file if the request under way is refused', async () => {
+    const app = await start(false);
+    app.refused.add('old');
+    const finish = await app.pauseIn(app.before, 'old');
+    await app.upload('b');
+    expect(await finish()).toBe(500);
+    expect([await app.namesInTheEnd(), app.warnings()]).toEqual([['b'], []]);
+  });
+
+  it('a deletion that cannot tell whose file it means keeps it, and says so', async () => {
+    const app = await start(false);
+    const finish = await app.pauseIn(app.after, 'a');
+    await app.upload('b');
+    await finish();
+    expect(await app.namesInTheEnd()).toEqual(['a', 'b']);
+    expect(app.warnings()).toEqual([expect.stringMatching(/did not delete a, .*another request/)]);
+  });
+
+  it('a deletion spares what put() has stored since', async () => {
+    const app = await start(true);
+    const finish = await app.pauseIn(app.after, 'b');
+    await app.storage.put('old', Buffer.from('old'));
+    await finish();
+    expect(await app.namesInTheEnd()).toEqual(['b', 'old']);
+  });
+
+  it('an upload waits for a slow deletion of its key', async () => {
+    const deleting = new Latch();
+    const app = await start(false, (storage) => ({
+      ...storage,
+      delete: (key) => deleting.wait().then(() => storage.delete(key)),
+    }));
+    await app.upload('b');
+    await deleting.reached;
+    const answer = app.upload('old');
+    await Promise.race([answer, sleep(200)]);
+    deleting.open();
+    expect((await answer).status).toBe(201);
+    expect([await app.namesInTheEnd(), app.logs]).toEqual([['old'], []]);
+  });
+
+  it('two keys can take turns', async () => {
+    const app = await start(false);
+    for (let turn = 0; turn < 20; turn++)
+      expect((await app.upload(turn % 2 ? 'old' : 'b')).status).toBe(201);
+    expect([await app.namesInTheEnd(), app.logs]).toEqual([['old'], []]);
+  });
+}
+
+/** `env` gives test/apps/pausing-app.js the same files. */
+export function itSparesAnotherProcess(
+  create: () => Promise<SharedPlace & { env: Record<string, string> }>,
+) {
+  let place: Awaited<ReturnType<typeof create>>;
+  let port: number;
+  beforeAll(async () => {
+    place = await create();
+    ({ port } = await startChild(
+      [process.execPath, '--no-warnings', 'test/apps/pausing-app.js'],
+      place.env,
+    ));
+  });
+  const uploadThere = (path: string) =>
+    send(port, path, { body: encode([file('f', 'theirs', 'old')]) });
+
+  it('a deletion spares a file that another process has stored since', async () => {
+    const app = await startTransactionApp(
+      async ({ files }) => {
+        files.delete('old');
+        // The deletion has looked at its file by the time that this later look is answered.
+        await app.storage.stat('old');
+        await uploadThere('/');
+      },
+      { options: { storage: place.open(byFilename), isInUse: () => false } },
+    );
+    await app.remove();
+    await app.close();
+    expect(await textUnder(app.storage, 'old')).toBe('theirs');
+  });
+
+  it('a deletion spares a file that another process has yet to decide about', async () => {
+    const app = await startTransactionApp(({ files }) => files.delete('old'), {
+      options: { storage: place.open(byFilename), isInUse: () => false },
+    });
+    const theirs = uploadThere('/?pause=1');
+    await send(port, '/paused');
+    await app.remove();
+    await app.close();
+    await send(port, '/resume');
+    expect([(await theirs).status, await textUnder(app.storage, 'old')]).toEqual([201, 'theirs']);
+    expect(app.warnings()).toEqual([expect.stringContaining('did not delete old')]);
   });
 }

@@ -1,6 +1,6 @@
 import { constants, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { isAbsolute, join, relative, resolve } from 'node:path';
+import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Readable } from 'node:stream';
 import { loadFormats } from '../../accept/formats.js';
 import { possibleFormatsOf } from '../../accept/possible-formats.js';
@@ -10,16 +10,20 @@ import { OpenFile } from '../../content/open-file.js';
 import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../content/temp-file.js';
 import { FileNotFoundException } from '../../exceptions/storage.exceptions.js';
 import type { ByteRange, FileStat, ListedFile } from '../../interfaces/file-storage.interface.js';
+import type { FileVersion } from '../../interfaces/storage.interface.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
 import { unlinkPatiently } from '../../utils/file-calls.js';
 import { logError } from '../../utils/logger.js';
+import { looksGenerated } from '../choose-key.js';
 import { requireKey, type KeyedFiles, type UnderLock } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
 import type { Place } from '../store-exclusively.js';
+import { LONGEST_UNDECIDED } from '../upload-records.js';
 import { CaseFolding } from './case-folding.js';
 import { listFiles } from './disk-listing.js';
 import { etagOf, placeOfKey, realPathSoFar, SEPARATOR, unlessAbsent } from './disk-paths.js';
+import { isRecordedElsewhere } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 
 /** As a random key is. With no `~` and only ASCII, no file system takes it for another name. */
@@ -112,6 +116,23 @@ export class DiskFiles implements KeyedFiles {
     const path = resolve(this.root, key);
     if ((await stat(path).catch(unlessAbsent))?.isFile())
       await unlinkPatiently(path).catch(unlessAbsent);
+  }
+
+  async versionOf(keyOrLocation: string): Promise<FileVersion | undefined> {
+    const path = resolve(this.root, keyOrLocation);
+    const key = relative(this.root, path);
+    if (!isKeyOnDisk(key)) return undefined;
+    const stats = await stat(path).catch(unlessAbsent);
+    if (!stats?.isFile()) return undefined;
+    const mayHaveRecord = !looksGenerated(key) && Date.now() - stats.ctimeMs < LONGEST_UNDECIDED;
+    return {
+      id: etagOf(stats),
+      isUndecidedElsewhere: async () => mayHaveRecord && isRecordedElsewhere(this.root, path),
+    };
+  }
+
+  plainKeyOf(key: string): string {
+    return relative(this.root, resolve(this.root, key)).split(sep).join('/');
   }
 
   list(prefix: string): AsyncIterable<ListedFile> {

@@ -1,14 +1,17 @@
-import { lstat, readFile, unlink } from 'node:fs/promises';
+import { lstat, opendir, readFile, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { isFormat1, noteStorageDirectory, sweepOrphans } from '../../content/orphans.js';
 import { RESERVED_MARK, TEMP_PREFIX } from '../../content/temp-names.js';
 import { ignoreMissing } from '../../utils/errno.js';
 import { exists } from '../../utils/file-calls.js';
 import { isInside } from '../../utils/is-inside.js';
+import { peekAtJson } from '../../utils/json.js';
 import { logger } from '../../utils/logger.js';
-import { InterruptedUploads } from '../upload-records.js';
+import { InterruptedUploads, isRecordInUse, type UploadRecord } from '../upload-records.js';
 
 const RECORD_PREFIX = `${RESERVED_MARK}record-`;
+/** Records stand among the stored files, and a deletion must not read a million names to find one. */
+const MAX_SEARCHED_NAMES = 5000;
 
 /** The files that belong to one upload to `path`. Two stand beside it, to be on its volume. */
 export function companionsOf(
@@ -21,6 +24,20 @@ export function companionsOf(
     backup: join(dirname(path), `${RESERVED_MARK}backup-${id}`),
     copy: join(dirname(path), TEMP_PREFIX + id),
   };
+}
+
+/** Whether another process has a record of an undecided upload to `path`. */
+export async function isRecordedElsewhere(root: string, path: string): Promise<boolean> {
+  let searched = 0;
+  for await (const { name } of await opendir(root, { bufferSize: 1000 })) {
+    if (searched === MAX_SEARCHED_NAMES) break;
+    searched++;
+    if (!name.startsWith(RECORD_PREFIX) || isRecordInUse(name)) continue;
+    const text = await readFile(join(root, name), 'utf8').catch(ignoreMissing);
+    const key = text && (peekAtJson(text) as Partial<UploadRecord> | undefined)?.key;
+    if (typeof key === 'string' && resolve(root, key) === path) return true;
+  }
+  return false;
 }
 
 /** Makes the function that clears a storage's folder of orphans, and logs what it must not clear. */

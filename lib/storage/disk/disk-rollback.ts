@@ -19,10 +19,10 @@ const MAX_MOVES = 20;
  * had its effect all the same, so `undo` goes by what is on the disk.
  */
 export class DiskRollback {
+  hasBackup = false;
   private readonly id = claimRecordId();
   private readonly companions: ReturnType<typeof companionsOf>;
   private readonly newFolders = new NewFolders();
-  private hasBackup = false;
   private hasCopied = false;
   /** The file that was last renamed to the key, or was about to be. */
   private moved: string | undefined;

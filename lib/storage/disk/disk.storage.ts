@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { join, relative, resolve, sep } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { FileStorage } from '../../interfaces/file-storage.interface.js';
 import type { StorageKeyFactory } from '../../interfaces/storage.interface.js';
 import {
@@ -53,10 +53,11 @@ export function diskStorage(
     const path = resolve(directory, key);
     const rollback = new DiskRollback(directory, path, written, { flush, isRecorded: isChosen });
     return {
-      key: relative(directory, path).split(sep).join('/'),
+      key: files.plainKeyOf(key),
       details: { key, path },
       open: () => createReadStream(path),
       publish: () => rollback.publish(),
+      hasEarlierFile: () => rollback.hasBackup,
       keep: () => rollback.keep(),
       remove: (isSuperseded) => (isSuperseded ? rollback.abandon() : rollback.undo()),
     };

@@ -2,6 +2,7 @@ import {
   Body,
   ConflictException,
   Controller,
+  Delete,
   Get,
   Param,
   Patch,
@@ -16,6 +17,7 @@ import { IsInt, IsString } from 'class-validator';
 import {
   FileDownload,
   FileField,
+  FileTransaction,
   InjectStorage,
   Multipart,
   MultipartBody,
@@ -102,6 +104,14 @@ export class PromisesController {
     if (query.wait) await this.script.pause(query.key!);
     await file.bytes();
     if (query.handler === 'throws') throw new ConflictException();
+  }
+
+  @Delete('kept')
+  @UseInterceptors(RouteInterceptor)
+  @Timed
+  async remove(@Query('key') key: string, @FileTransaction() files: FileTransaction) {
+    files.delete(key, { storage: 'files' });
+    return files.put('a receipt', { storage: 'files' });
   }
 
   @Post('raw/:name')

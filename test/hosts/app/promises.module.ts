@@ -35,6 +35,7 @@ export class NoAdmins {
       useFactory: () => ({
         strict: true,
         storages: { files: storageIn(process.env.DIRECTORY!) },
+        isInUse: ({ key }) => key.startsWith('used-'),
         staging: { storage: 'files', secret: 's'.repeat(32), owner: () => 'ada' },
       }),
     }),

@@ -1,9 +1,19 @@
-import { Controller, Get, Module, Post, type INestApplication } from '@nestjs/common';
+import {
+  Controller,
+  Delete,
+  Get,
+  Module,
+  Post,
+  UseInterceptors,
+  type CallHandler,
+  type INestApplication,
+} from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import {
   FileDownload,
   FileField,
+  FileTransaction,
   MultipartBody,
   MultipartFile,
   MultipartFiles,
@@ -20,6 +30,8 @@ export class Meta {
 export class Claim {
   @FileField() scan!: MultipartFile;
 }
+
+export const shutdownSteps: string[] = [];
 
 @Controller()
 export class AlbumsController {
@@ -55,6 +67,18 @@ export class AlbumsController {
     return [file.contentType, await file.text()];
   }
 
+  // It returns its parameter, so its declaration must be able to name that type too.
+  @Delete('albums')
+  @UseInterceptors({ intercept: async (_context: unknown, next: CallHandler) => next.handle() })
+  remove(@FileTransaction() files: FileTransaction) {
+    files.delete('old', { storage: 'late' });
+    files.onCommit(async () => {
+      await new Promise((resolve) => setTimeout(resolve, 200));
+      shutdownSteps.push('called back');
+    });
+    return { files };
+  }
+
   @Get('download')
   download() {
     return FileDownload.fromBuffer(Buffer.from('0123'), { filename: 'a.txt' });
@@ -67,7 +91,11 @@ const options = { storages: { late: memoryStorage() } };
   imports: [MultipartModule.forRootAsync({ useFactory: () => options })],
   controllers: [AlbumsController],
 })
-class AppModule {}
+class AppModule {
+  onApplicationShutdown() {
+    shutdownSteps.push('shut down');
+  }
+}
 
 export async function startApp(platform: string): Promise<INestApplication> {
   const app = await (platform === 'fastify'

@@ -1,7 +1,7 @@
 import assert from 'node:assert';
 import { getStorageToken, MultipartStorages } from 'nestjs-multipart';
 import { createMultipartFile } from 'nestjs-multipart/testing';
-import { startApp } from './app.js';
+import { shutdownSteps, startApp } from './app.js';
 
 /** Uploads to the app, and throws unless every answer is right. */
 export async function check(platform: string): Promise<string> {
@@ -12,6 +12,7 @@ export async function check(platform: string): Promise<string> {
     for (const [name, value] of Object.entries(parts)) body.append(name, value);
     return (await fetch(url + path, { method: 'POST', body })).text();
   }
+  const storage = app.get(MultipartStorages).get('late');
   try {
     const album = {
       meta: '{"title":"é"}',
@@ -32,9 +33,13 @@ export async function check(platform: string): Promise<string> {
     const download = await fetch(`${url}/download`, { headers: { range: 'bytes=1-2' } });
     assert.equal(`${download.status} ${await download.text()}`, '206 12');
     assert.equal(await createMultipartFile({ content: 'x' }).text(), 'x');
-    assert.equal(app.get(getStorageToken('late')), app.get(MultipartStorages).get('late'));
-    return `${platform} works`;
+    assert.equal(app.get(getStorageToken('late')), storage);
+    await storage.put('old', Uint8Array.of(1));
+    await fetch(`${url}/albums`, { method: 'DELETE' });
   } finally {
     await app.close();
   }
+  assert.equal(await storage.stat('old'), undefined);
+  assert.deepEqual(shutdownSteps.splice(0), ['called back', 'shut down']);
+  return `${platform} works`;
 }

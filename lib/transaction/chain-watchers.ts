@@ -5,33 +5,34 @@ import { isMultipartRequest, requestOf } from '../platform/exchange.js';
 import { refuseOnFastify } from '../platform/fastify.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
-import { runToEnd, watchLevel } from './levels.js';
-import { OUTCOME, outcomeOf } from './outcome.js';
+import { ACTIVE_REQUEST } from './active-request.js';
+import { chainOf } from './interceptor-chain.js';
+import { runToEnd, watchResults } from './watch-results.js';
 
 // Whether files are kept must not depend on where an interceptor stands. So results are watched
 // between any two interceptors, and right around the handler.
 
-/** Marks a handler whose other requests are uploads too: JSON with tokens, or a raw body. */
-const ALWAYS_UPLOAD = 'nestjs-multipart:always-upload';
+/** Marks a handler that needs no form to have files: it takes tokens, a raw body or a transaction. */
+const ALWAYS_WATCHED = 'nestjs-multipart:always-watched';
 
 const betweenInterceptors: NestInterceptor = {
   intercept: (context, next) =>
-    isUpload(context) ? watched(context, () => next.handle()) : next.handle(),
+    mayHaveFiles(context) ? watched(context, () => next.handle()) : next.handle(),
 };
 
 const aroundHandler: NestInterceptor = {
   intercept(context, next) {
-    const outcome = isUpload(context) ? OUTCOME.get(requestOf(context)) : undefined;
-    if (!outcome?.owner) return next.handle();
-    if (outcome.owner.route.refusesForms) refuseOnFastify(context);
-    return runToEnd(outcome, next.handle(), { isHandler: true });
+    const request = mayHaveFiles(context) ? ACTIVE_REQUEST.get(requestOf(context)) : undefined;
+    if (!request) return next.handle();
+    if (request.route.refusesForms) refuseOnFastify(context);
+    return runToEnd(request, next.handle(), { isHandler: true });
   },
 };
 
 /** Wraps a global interceptor. One more in the chain would cost every route of the app. */
 export function watching(interceptor: NestInterceptor): NestInterceptor {
   const intercept: NestInterceptor['intercept'] = (context, next) => {
-    if (!isUpload(context)) return interceptor.intercept(context, next);
+    if (!mayHaveFiles(context)) return interceptor.intercept(context, next);
     const watchedNext: CallHandler = { handle: () => watched(context, () => next.handle()) };
     return watched(context, () => interceptor.intercept(context, watchedNext));
   };
@@ -42,11 +43,10 @@ export function watching(interceptor: NestInterceptor): NestInterceptor {
  * Adds watchers to a route's own interceptors, unless ours is the last one it has. They hold no
  * state and are the same for every app, since the apps of a process share their classes.
  */
-export function watchRoute(
-  { controller, handler: own, wrapper: handler = own, takesTokensInJson, parts }: Route,
-  hasInnerGlobals: boolean,
-): void {
-  if (takesTokensInJson || parts.rawFile) Reflect.defineMetadata(ALWAYS_UPLOAD, true, handler);
+export function watchRoute(route: Route, hasInnerGlobals: boolean): void {
+  const { controller, handler: own, wrapper: handler = own } = route;
+  if (route.takesTokensInJson || route.parts.rawFile || route.hasTransactionParameter)
+    Reflect.defineMetadata(ALWAYS_WATCHED, true, handler);
   const ofController = ownInterceptorsOf(controller);
   const ofRoute = ownInterceptorsOf(handler);
   if (!hasInnerGlobals && ofController.length + ofRoute.length === 0) return;
@@ -69,11 +69,11 @@ function ownInterceptorsOf(target: object): object[] {
   );
 }
 
-function isUpload(context: ExecutionContext): boolean {
+function mayHaveFiles(context: ExecutionContext): boolean {
   return (
     context.getType() === 'http' &&
     (isMultipartRequest(requestOf(context)) ||
-      Reflect.hasOwnMetadata(ALWAYS_UPLOAD, context.getHandler()))
+      Reflect.hasOwnMetadata(ALWAYS_WATCHED, context.getHandler()))
   );
 }
 
@@ -81,15 +81,14 @@ function watched(
   context: ExecutionContext,
   run: () => ReturnType<NestInterceptor['intercept']>,
 ): Observable<unknown> {
-  const outcome = outcomeOf(requestOf(context));
-  const level = outcome.newLevel();
+  const chain = chainOf(requestOf(context));
+  const depth = chain.nextDepth();
   try {
-    const results = run();
-    return watchLevel(outcome, level, unwrapResults(results));
+    return watchResults(chain, depth, unwrapResults(run()));
   } catch (error) {
-    return watchLevel(
-      outcome,
-      level,
+    return watchResults(
+      chain,
+      depth,
       throwError(() => error),
     );
   }
