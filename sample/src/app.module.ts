@@ -1,22 +1,27 @@
 import { randomUUID } from 'node:crypto';
 import { Module } from '@nestjs/common';
-import { MultipartModule } from 'nestjs-multipart';
+import { MultipartModule, type FileStorage } from 'nestjs-multipart';
 import { AlbumsController } from './albums/albums.controller.js';
 import { AlbumsService } from './albums/albums.service.js';
 import { Catalogue } from './albums/catalogue.js';
+import { CatalogueModule } from './albums/catalogue.module.js';
 import { CsvConverter } from './converters/csv.converter.js';
 import { XmlConverter } from './converters/xml.converter.js';
-import { storageFromEnvironment } from './storage.js';
+import { STORAGE } from './storage.js';
 import { UploadsController } from './uploads/uploads.controller.js';
 import { visitorOf } from './uploads/visitor.js';
 
 @Module({
   imports: [
+    CatalogueModule,
     MultipartModule.forRootAsync({
-      useFactory: async () => ({
+      imports: [CatalogueModule],
+      inject: [STORAGE, Catalogue],
+      useFactory: (storage: FileStorage, catalogue: Catalogue) => ({
         strict: true,
-        serverless: true, // The answer waits for onKept(), and so for the thumbnails.
-        storage: await storageFromEnvironment(),
+        serverless: true, // Files are kept, rolled back or deleted before the answer goes out.
+        storage,
+        isInUse: ({ key }) => catalogue.names(key),
         staging: { secret: process.env.STAGING_SECRET ?? randomUUID(), owner: visitorOf },
         limits: { maxFileSize: '10mb' },
         converters: [XmlConverter, CsvConverter],
@@ -25,6 +30,6 @@ import { visitorOf } from './uploads/visitor.js';
     }),
   ],
   controllers: [AlbumsController, UploadsController],
-  providers: [AlbumsService, Catalogue],
+  providers: [AlbumsService],
 })
 export class AppModule {}

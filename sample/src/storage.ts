@@ -1,6 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { diskStorage, type FileStorage } from 'nestjs-multipart';
 
+export const STORAGE = Symbol('storage');
+
 export async function storageFromEnvironment(): Promise<FileStorage> {
   const { S3_BUCKET, UPLOAD_DIR = fileURLToPath(new URL('../uploads', import.meta.url)) } =
     process.env;

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { CreateBucketCommand } from '@aws-sdk/client-s3';
 import { beforeAll, expect, it } from '@jest/globals';
 import { validate } from '@readme/openapi-parser';
-import { eventually, filesIn } from '../support/app.js';
+import { eventually, filesIn, scratchDir } from '../support/app.js';
 import { encode, field, file, latin1, type Part } from '../support/body.js';
 import { send } from '../support/http.js';
 import { startS3 } from '../support/s3-server.js';
@@ -95,6 +96,21 @@ it('replaces a cover, with its thumbnail, and keeps it if the new one is refused
   expect((await put(jpeg)).status).toBe(200);
   expect(filesIn(directory)).toHaveLength(before.length);
   expect(filesIn(directory).filter((name) => name.includes(cover.key))).toEqual([]);
+});
+
+it('keeps an old cover that is also a photo, in a catalogue that 0.3 wrote', async () => {
+  const directory = scratchDir();
+  const only = { key: 'a.jpg', name: 'a.jpg', size: jpeg.length, url: '/albums/photos/a.jpg' };
+  const albums = [{ id: '1', title: 'Alps', cover: only, photos: [only] }];
+  writeFileSync(join(directory, 'catalogue.json'), JSON.stringify({ version: 1, albums }));
+  for (const key of ['a.jpg', 'thumbnail-a.jpg.webp']) writeFileSync(join(directory, key), jpeg);
+  const { port } = await startSample({ UPLOAD_DIR: directory });
+  const body = encode([file('cover', jpeg)]);
+  expect((await send(port, '/albums/1/cover', { method: 'PUT', body })).status).toBe(200);
+  for (const path of [only.url, `${only.url}/thumbnail`])
+    expect((await send(port, path)).raw).toEqual(jpeg);
+  await send(port, '/albums/1', { method: 'DELETE' });
+  expect(filesIn(directory)).toEqual(['catalogue.json']);
 });
 
 it('serves a valid OpenAPI document', async () => {

@@ -6,6 +6,7 @@ import {
   MultipartFiles,
   RequestPart,
   FileDownload,
+  FileTransaction,
   StoredMultipartFile,
 } from 'nestjs-multipart';
 import { AlbumDto, AlbumFormDto, CaptionDto, COVER, PHOTO } from './album.dto.js';
@@ -23,22 +24,27 @@ export class AlbumsController {
     @MultipartFile('cover', COVER) cover: StoredMultipartFile,
     @MultipartFiles('photos', { ...PHOTO, maxCount: 20 })
     photos: StoredMultipartFile[],
+    @FileTransaction() files: FileTransaction,
   ): Promise<Album> {
-    return this.albums.create(meta, cover, photos);
+    return this.albums.create(meta, cover, photos, files);
   }
 
   @Post('form')
   @Redirect('/', 303)
-  async createFromForm(@MultipartBody() form: AlbumFormDto): Promise<void> {
-    await this.albums.create(form, form.cover, form.photos);
+  async createFromForm(
+    @MultipartBody() form: AlbumFormDto,
+    @FileTransaction() files: FileTransaction,
+  ): Promise<void> {
+    await this.albums.create(form, form.cover, form.photos, files);
   }
 
   @Put(':id/cover')
   setCover(
     @Param('id') id: string,
     @MultipartFile('cover', COVER) cover: StoredMultipartFile,
+    @FileTransaction() files: FileTransaction,
   ): Promise<void> {
-    return this.albums.setCover(id, cover);
+    return this.albums.setCover(id, cover, files);
   }
 
   /** Takes JSON, XML or CSV. */
@@ -52,8 +58,8 @@ export class AlbumsController {
 
   @Delete(':id')
   @HttpCode(204)
-  delete(@Param('id') id: string): Promise<void> {
-    return this.albums.delete(id);
+  delete(@Param('id') id: string, @FileTransaction() files: FileTransaction): Promise<void> {
+    return this.albums.delete(id, files);
   }
 
   @Get()

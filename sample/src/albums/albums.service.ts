@@ -5,17 +5,14 @@ import {
   InjectStorage,
   UnreadablePartException,
   type FileStorage,
+  type FileTransaction,
   type StoredMultipartFile,
 } from 'nestjs-multipart';
 import sharp from 'sharp';
 import type { AlbumDto, CaptionDto } from './album.dto.js';
-import { Catalogue, type Album, type Photo } from './catalogue.js';
+import { Catalogue, keysOf, photosOf, thumbnailOf, type Album, type Photo } from './catalogue.js';
 
 const THUMBNAIL = { width: 320, withoutEnlargement: true };
-
-const thumbnailOf = (key: string): string => `thumbnail-${key}.webp`;
-const keysOf = ({ key }: Photo): string[] => [key, thumbnailOf(key)];
-const photosOf = ({ cover, photos }: Album): Photo[] => [cover, ...photos];
 
 @Injectable()
 export class AlbumsService {
@@ -31,23 +28,28 @@ export class AlbumsService {
   async create(
     { title, year, favourite }: AlbumDto,
     coverFile: StoredMultipartFile | undefined,
-    files: StoredMultipartFile[],
+    photoFiles: StoredMultipartFile[],
+    files: FileTransaction,
   ): Promise<Album> {
-    const photos = await Promise.all(files.map((file) => this.take(file)));
-    const cover = coverFile ? await this.take(coverFile) : photos[0]!;
+    const photos = await Promise.all(photoFiles.map((file) => takePhoto(file, files)));
+    const cover = coverFile ? await takePhoto(coverFile, files) : photos[0]!;
     const album = { id: randomUUID(), title, year, favourite, cover, photos };
     await this.catalogue.change((albums) => albums.unshift(album));
+    await files.commit();
     return album;
   }
 
-  async setCover(id: string, file: StoredMultipartFile): Promise<void> {
-    const cover = await this.take(file);
-    await this.catalogue.change((albums) => {
+  /** An old cover that is also one of the photos is spared by the module's `isInUse`. */
+  async setCover(id: string, file: StoredMultipartFile, files: FileTransaction): Promise<void> {
+    const cover = await takePhoto(file, files);
+    const old = await this.catalogue.change((albums) => {
       const album = albums[indexOf(id, albums)]!;
-      const isAlsoPhoto = album.photos.some(({ key }) => key === album.cover.key);
-      if (!isAlsoPhoto) for (const key of keysOf(album.cover)) file.replaces(key);
+      const before = album.cover;
       album.cover = cover;
+      return before;
     });
+    files.delete(keysOf(old));
+    await files.commit();
   }
 
   caption(id: string, captions: CaptionDto[]): Promise<Album> {
@@ -60,11 +62,9 @@ export class AlbumsService {
     });
   }
 
-  /** The entry goes first: a failure then leaves spare files, and not an album with holes. */
-  async delete(id: string): Promise<void> {
+  async delete(id: string, files: FileTransaction): Promise<void> {
     const [album] = await this.catalogue.change((albums) => albums.splice(indexOf(id, albums), 1));
-    const keys = photosOf(album!).flatMap(keysOf);
-    await Promise.all(keys.map((key) => this.storage.delete(key)));
+    files.delete(photosOf(album!).flatMap(keysOf));
   }
 
   download(key: string, disposition: 'inline' | 'attachment'): FileDownload {
@@ -73,7 +73,7 @@ export class AlbumsService {
   }
 
   thumbnail(id: string): FileDownload {
-    const key = thumbnailOf(this.find(id).key);
+    const key = thumbnailOf(this.find(id));
     return FileDownload.fromStorage(this.storage, key, { disposition: 'inline', redirect: true });
   }
 
@@ -83,22 +83,22 @@ export class AlbumsService {
     if (!photo) throw new NotFoundException('There is no such photo.');
     return photo;
   }
+}
 
-  /** The thumbnail is stored only if the photo is kept, so a failure leaves nothing to clean up. */
-  private async take(file: StoredMultipartFile): Promise<Photo> {
-    const { key, filename, size } = file.reference();
-    const resizing = sharp(await file.bytes(), { autoOrient: true }).resize(THUMBNAIL);
-    const encoding = resizing.webp().toBuffer();
-    const thumbnail = await encoding.catch((error: unknown) => {
-      throw new UnreadablePartException(
-        file.fieldName,
-        'one of its pictures cannot be decoded',
-        error,
-      );
-    });
-    file.onKept(() => this.storage.put(thumbnailOf(key), thumbnail));
-    return { key, name: filename, size, url: `/albums/photos/${key}` };
-  }
+/** The thumbnail is kept or rolled back with its photo, so a failure leaves nothing to clean up. */
+async function takePhoto(file: StoredMultipartFile, files: FileTransaction): Promise<Photo> {
+  const { key, filename, size } = file.reference();
+  const resizing = sharp(await file.bytes(), { autoOrient: true }).resize(THUMBNAIL);
+  const encoding = resizing.webp().toBuffer();
+  const bytes = await encoding.catch((error: unknown) => {
+    throw new UnreadablePartException(
+      file.fieldName,
+      'one of its pictures cannot be decoded',
+      error,
+    );
+  });
+  const thumbnail = await files.put(bytes, { contentType: 'image/webp' });
+  return { key, thumbnailKey: thumbnail.key, name: filename, size, url: `/albums/photos/${key}` };
 }
 
 function indexOf(id: string, albums: Album[]): number {

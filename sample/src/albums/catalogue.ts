@@ -1,10 +1,13 @@
 import { json } from 'node:stream/consumers';
-import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { InjectStorage, type FileStorage } from 'nestjs-multipart';
+import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import type { FileStorage } from 'nestjs-multipart';
+import { STORAGE } from '../storage.js';
 import type { AlbumDto } from './album.dto.js';
 
 export interface Photo {
   key: string;
+  /** Without it, the thumbnail's key is made from the photo's. */
+  thumbnailKey?: string;
   name: string;
   size: number;
   url: string;
@@ -17,6 +20,11 @@ export interface Album extends AlbumDto {
   photos: Photo[];
 }
 
+export const thumbnailOf = ({ key, thumbnailKey }: Photo): string =>
+  thumbnailKey ?? `thumbnail-${key}.webp`;
+export const keysOf = (photo: Photo): string[] => [photo.key, thumbnailOf(photo)];
+export const photosOf = ({ cover, photos }: Album): Photo[] => [cover, ...photos];
+
 const KEY = 'catalogue.json';
 const VERSION = 1;
 
@@ -26,7 +34,7 @@ export class Catalogue implements OnModuleInit {
   albums: readonly Album[] = [];
   private saving: Promise<unknown> = Promise.resolve();
 
-  constructor(@InjectStorage() private readonly storage: FileStorage) {}
+  constructor(@Inject(STORAGE) private readonly storage: FileStorage) {}
 
   async onModuleInit(): Promise<void> {
     if (!(await this.storage.stat(KEY))) return;
@@ -37,6 +45,11 @@ export class Catalogue implements OnModuleInit {
     if (saved.version !== VERSION)
       throw new Error(`${KEY} has the unknown version ${saved.version}`);
     this.albums = saved.albums;
+  }
+
+  /** Whether a saved album has this file. */
+  names(key: string): boolean {
+    return this.albums.flatMap(photosOf).flatMap(keysOf).includes(key);
   }
 
   /** Changes run one after another, each on a copy, which counts only once it is saved. */
