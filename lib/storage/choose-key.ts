@@ -122,11 +122,6 @@ function extensionOf(
   return (detectedType && mime.extension(detectedType)) || undefined;
 }
 
-/** Whether it has the shape of the keys that we generate. */
-export function looksGenerated(key: string): boolean {
-  return /^[0-9a-f]{8}-[0-9a-f-]{27}(?:\.\w+)?$/.test(key);
-}
-
 function randomKey(file: IncomingFile, upload: StoreContext | undefined): string {
   const extension = extensionOf(file, upload);
   return extension ? `${randomUUID()}.${extension}` : randomUUID();

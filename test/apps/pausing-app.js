@@ -8,7 +8,7 @@ import { createS3Client } from './s3-client.js';
 const { DIRECTORY, BUCKET } = process.env;
 const key = (file) => file.originalFilename;
 const steps = new EventEmitter();
-const paused = once(steps, 'paused');
+let paused = once(steps, 'paused');
 
 async function inS3() {
   const { s3Storage } = await import('nestjs-multipart/s3');
@@ -26,6 +26,7 @@ class Pausing {
     await paused;
   }
   resume() {
+    paused = once(steps, 'paused');
     steps.emit('resume');
   }
 }

@@ -182,8 +182,8 @@ export function itSparesAnotherProcess(
       place.env,
     ));
   });
-  const uploadThere = (path: string) =>
-    send(port, path, { body: encode([file('f', 'theirs', 'old')]) });
+  const uploadThere = (path: string, key = 'old') =>
+    send(port, path, { body: encode([file('f', 'theirs', key)]) });
 
   it('a deletion spares a file that another process has stored since', async () => {
     const app = await startTransactionApp(
@@ -200,16 +200,20 @@ export function itSparesAnotherProcess(
     expect(await textUnder(app.storage, 'old')).toBe('theirs');
   });
 
-  it('a deletion spares a file that another process has yet to decide about', async () => {
-    const app = await startTransactionApp(({ files }) => files.delete('old'), {
-      options: { storage: place.open(byFilename), isInUse: () => false },
-    });
-    const theirs = uploadThere('/?pause=1');
-    await send(port, '/paused');
-    await app.remove();
-    await app.close();
-    await send(port, '/resume');
-    expect([(await theirs).status, await textUnder(app.storage, 'old')]).toEqual([201, 'theirs']);
-    expect(app.warnings()).toEqual([expect.stringContaining('did not delete old')]);
-  });
+  // A chosen key has the shape of a generated one if it is a row's UUID.
+  it.each(['old', '3f2b8c1e-7a4d-4e9b-b6c5-0d1e2f3a4b5c.png'])(
+    'a deletion spares a file that another process has yet to decide about, under the key %s',
+    async (key) => {
+      const app = await startTransactionApp(({ files }) => files.delete(key), {
+        options: { storage: place.open(byFilename), isInUse: () => false },
+      });
+      const theirs = uploadThere('/?pause=1', key);
+      await send(port, '/paused');
+      await app.remove();
+      await app.close();
+      await send(port, '/resume');
+      expect([(await theirs).status, await textUnder(app.storage, key)]).toEqual([201, 'theirs']);
+      expect(app.warnings()).toEqual([expect.stringContaining(`did not delete ${key}`)]);
+    },
+  );
 }

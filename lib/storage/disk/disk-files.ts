@@ -14,7 +14,6 @@ import type { FileVersion } from '../../interfaces/storage.interface.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
 import { unlinkPatiently } from '../../utils/file-calls.js';
 import { logError } from '../../utils/logger.js';
-import { looksGenerated } from '../choose-key.js';
 import { requireKey, type KeyedFiles, type UnderLock } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
@@ -120,14 +119,13 @@ export class DiskFiles implements KeyedFiles {
 
   async versionOf(keyOrLocation: string): Promise<FileVersion | undefined> {
     const path = resolve(this.root, keyOrLocation);
-    const key = relative(this.root, path);
-    if (!isKeyOnDisk(key)) return undefined;
+    if (!isKeyOnDisk(relative(this.root, path))) return undefined;
     const stats = await stat(path).catch(unlessAbsent);
     if (!stats?.isFile()) return undefined;
-    const mayHaveRecord = !looksGenerated(key) && Date.now() - stats.ctimeMs < LONGEST_UNDECIDED;
+    const isRecent = Date.now() - stats.ctimeMs < LONGEST_UNDECIDED;
     return {
       id: etagOf(stats),
-      isUndecidedElsewhere: async () => mayHaveRecord && isRecordedElsewhere(this.root, path),
+      isUndecidedElsewhere: async () => isRecent && isRecordedElsewhere(this.root, path),
     };
   }
 
