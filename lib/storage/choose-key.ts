@@ -41,7 +41,7 @@ export async function chooseKey(
   const inTurn: KeyChoice['inTurn'] = (task) => upload?.inTurn?.(task) ?? task();
   const isRequestOver = (): boolean => upload?.isRequestOver?.() ?? false;
   if (!options.key || upload?.needsGeneratedKey) {
-    const key = randomKey(file, upload);
+    const key = randomKey(extensionOf(file, upload));
     const failEarly = (error: unknown): void => upload?.failEarly?.(error);
     return {
       key,
@@ -122,7 +122,6 @@ function extensionOf(
   return (detectedType && mime.extension(detectedType)) || undefined;
 }
 
-function randomKey(file: IncomingFile, upload: StoreContext | undefined): string {
-  const extension = extensionOf(file, upload);
+export function randomKey(extension: string | undefined): string {
   return extension ? `${randomUUID()}.${extension}` : randomUUID();
 }

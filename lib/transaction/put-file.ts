@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import type { ExecutionContext } from '@nestjs/common';
 import mime from 'mime-types';
@@ -15,6 +14,7 @@ import type {
 import { optionCheck, readOptions, readStorage, within } from '../options/option-readers.js';
 import { parseFileLabel, tidyLabel } from '../parser/file-label.js';
 import { OCTET_STREAM } from '../parser/media-type.js';
+import { randomKey } from '../storage/choose-key.js';
 import { homeOfStorage } from '../storage/file-home.js';
 import { readPutContent } from '../storage/put-content.js';
 import { storedTypeOf } from '../storage/storage-key.js';
@@ -102,8 +102,11 @@ export class PutFile {
     const type = parseFileLabel(contentType).token;
     const extension = (HAS_SAFE_EXTENSION.test(type) && mime.extension(type)) || undefined;
     // The `store` of the app's own storage might choose a key that is taken.
-    if (!homeOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete'))
-      return putUnderNewKey(storage as FileStorage, content, contentType, extension);
+    if (!homeOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete')) {
+      const key = randomKey(extension);
+      await (storage as FileStorage).put(key, content, { contentType });
+      return storedUnder(storage as FileStorage, key);
+    }
     const publishers: (() => Promise<void>)[] = [];
     const upload: StoreContext = {
       isTypeListed: false,
@@ -153,17 +156,6 @@ function firstText(...values: unknown[]): string | undefined {
 function defaultType(filename: string, isText: boolean): string {
   const type = (filename.includes('.') && mime.lookup(filename)) || undefined;
   return isText ? `${type ?? 'text/plain'}; charset=utf-8` : (type ?? OCTET_STREAM);
-}
-
-async function putUnderNewKey(
-  storage: FileStorage,
-  content: Readable,
-  contentType: string,
-  extension: string | undefined,
-): Promise<StoredFile> {
-  const key = extension ? `${randomUUID()}.${extension}` : randomUUID();
-  await storage.put(key, content, { contentType });
-  return storedUnder(storage, key);
 }
 
 /** For a file that was stored with `put`. */
