@@ -85,7 +85,7 @@ export class MultipartLifecycle
     this.events.complete();
   }
 
-  /** It waits once, though a shutdown asks twice. */
+  /** A shutdown calls this twice, and the second call must not start the time limit afresh. */
   private finishUploads(): Promise<void> {
     return (this.finishing ??= this.uploads.finished());
   }

@@ -19,7 +19,7 @@ export interface StoredFileActions {
   takeReference(): { storage: string | undefined };
   replaces(old: unknown): void;
   onKept(callback: () => unknown): void;
-  /** The same, with the calls counted for one run of the handler. */
+  /** A copy of these actions whose deletions and callbacks belong to one run of the handler. */
   forRun(run: object): StoredFileActions;
 }
 

@@ -51,7 +51,7 @@ export interface FileHome {
 
 /** @internal The file that is under a key at one moment. */
 export interface FileVersion {
-  /** It changes when another file goes under the key. */
+  /** The id changes when another file goes under the key. */
   readonly id: string;
   readonly etag?: string | undefined;
   /** Whether a record shows that another process has yet to keep this file or roll it back. */

@@ -104,7 +104,8 @@ export class S3Files implements KeyedFiles {
     const key = this.find(keyOrLocation);
     if (key === undefined) return undefined;
     const head = await objects.head(this.wholeKey(key)).catch((error: unknown) => {
-      // It needs a customer's key that only an upload has, or we may not know that it is missing.
+      // 400: the object is encrypted with a key that only its upload had.
+      // 403: we may not read the object, or it is missing and we may not list the bucket.
       if (!hasStatus(error, 400, 403)) throw error;
     });
     if (!head) return undefined;

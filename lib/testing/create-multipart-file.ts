@@ -35,7 +35,7 @@ export const remakers = new WeakMap<MultipartFile, (fieldName: string) => Upload
 export function createMultipartFile(options: TestFileOptions = {}): MultipartFile {
   const { key, location = key } = options;
   if (location === undefined) return buildFile(options, undefined);
-  // Its transaction never ends, so nothing is deleted or called.
+  // The file's transaction never ends, so nothing is deleted or called.
   const { actions } = joinTransaction(createFileTransaction(), undefined, { key, location });
   return buildFile(options, actions);
 }

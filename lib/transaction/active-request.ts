@@ -43,7 +43,7 @@ export class ActiveRequest {
   upload: RequestUpload | undefined;
   /** Set once a handler runs: ends its run with an error that the handler cannot see. */
   interrupt: ((error: Error) => void) | undefined;
-  /** `arriving`: it has not got past our interceptor. */
+  /** `arriving`: the request has not got past our interceptor. */
   private stage: 'arriving' | 'handling' | 'over' = 'arriving';
   private isResponseOver = false;
   private onGone!: () => void;

@@ -15,7 +15,7 @@ import type { TransactionSetting } from './transaction-setting.js';
 /** What a deletion needs of the transaction that has asked for it. */
 export interface DeletionOwner {
   readonly setting: TransactionSetting;
-  /** The app has read the key from a row at some time since. */
+  /** When the request began. The app has read the key from a row at some time since. */
   readonly startedAt: number;
   readonly deleting: Lanes;
   readonly files: readonly NewFile[];
@@ -36,7 +36,10 @@ export class Deletion {
   /** Settles once the file has been looked at. It never rejects. */
   readonly prepared: Promise<Target | undefined>;
   private readonly askedAt = moment();
-  /** Another request may carry it out, and a storage's `delete` may read the tenant from here. */
+  /**
+   * The caller's async context, from which a storage's `delete` may read the tenant.
+   * It is saved, since another request may carry the deletion out.
+   */
   private readonly scope = new AsyncResource('nestjs-multipart:deletion');
   private readonly target: Promise<Target>;
 
@@ -55,7 +58,7 @@ export class Deletion {
     return printable(this.old.keyOrLocation, MAX_LOCATION_LENGTH);
   }
 
-  /** It never rejects. */
+  /** Deletes the file, unless it must stay. A failure is logged, and not thrown. */
   readonly carryOut = (): Promise<void> =>
     this.scope.runInAsyncScope(async () => {
       try {

@@ -6,9 +6,9 @@ export interface Watch {
   /** A watch further inside has a higher depth. So does the same point, when it is tried again. */
   readonly depth: number;
   hasAnswered: boolean;
-  /** It gave a value, or completed without an error. */
+  /** The results gave a value, or completed without an error. */
   hasReturned: boolean;
-  /** It was unsubscribed before it answered. What it began, such as a COMMIT, may go on unseen. */
+  /** The watch was unsubscribed before any result. Work inside, such as a COMMIT, may go on unseen. */
   isLost: boolean;
 }
 
@@ -16,9 +16,9 @@ export interface Watch {
 export interface HandlerRun {
   readonly depth: number;
   isRunning: boolean;
-  /** `failed`: it threw, or an interceptor that had waited for it did. */
+  /** `failed`: the handler threw, or an interceptor that had waited for it did. */
   result: 'none' | 'succeeded' | 'failed';
-  /** It had failed before a later run began. */
+  /** This run had failed before a later run began. */
   wasRetried: boolean;
   /** False if one of our own pipes refused the request, so that the handler saw no file. */
   mayHaveSeenFiles: boolean;
@@ -65,7 +65,7 @@ export class InterceptorChain {
     this.error ??= error;
   }
 
-  /** Call it before anything further inside is made. */
+  /** The depth of a new watch. Take it before the interceptors further inside take theirs. */
   nextDepth(): number {
     this.lastDepth++;
     return this.lastDepth;

@@ -32,13 +32,13 @@ export interface Write {
 
 /** A file that a request has stored, until it is kept or rolled back. */
 export class NewFile {
-  /** Its own, since a file that is kept can be read after its request. */
+  /** The file's reads are tracked apart from its request's, since a kept file can be read later. */
   readonly reads = new ReadTracker();
   stored: StoredFile | undefined;
   /** Calls that `whenChecked` was given, and that have not succeeded. */
   unpublished = 0;
   isReferenced = false;
-  /** It has been moved to the staging area, so it goes even if the request succeeds. */
+  /** The file has been moved to the staging area, so it goes even if the request succeeds. */
   isDiscarded = false;
   /** `broken`: a storage of the app's own failed to keep it. */
   state: 'undecided' | 'settling' | 'kept' | 'removed' | 'broken' = 'undecided';
@@ -55,7 +55,7 @@ export class NewFile {
     private readonly setting: TransactionSetting,
     /** Unset if no other request has to wait for this one. */
     private holder: FileHolder | undefined,
-    /** The part that it came in. */
+    /** The part that the file came in. */
     readonly source?: object,
   ) {}
 
@@ -63,7 +63,7 @@ export class NewFile {
     return nameAmong(this.setting.settings.storages, this.storage);
   }
 
-  /** Call it at once. The file is then settled even if its request ends before it is written. */
+  /** Call this as the write begins, so that a request which ends early still settles the file. */
   follow(write: Write): void {
     this.write = write;
     // A write that failed has cleaned up after itself, and its error went to the caller.
@@ -79,19 +79,19 @@ export class NewFile {
     this.storedAt = moment();
   }
 
-  /** The first call decides. It never rejects. */
+  /** Keeps or removes the file. The first call decides, and a failure is logged, not thrown. */
   settle(fate: Fate): Promise<void> {
     return (this.settling ??= this.keepOrRemove(fate).catch((error: unknown) =>
       this.setting.logError('Could not clean up an uploaded file', error),
     ));
   }
 
-  /** Whether it stays. Call it after `settle`, which it does not wait for. */
+  /** Whether the file stays. Call this after `settle`, which it does not wait for. */
   async stays(): Promise<boolean> {
     return (await this.staying) ?? false;
   }
 
-  /** Lets other requests delete it. */
+  /** Lets other requests delete the file. */
   release(): void {
     if (this.holder) releaseFile(this.names, this.holder);
     this.holder = undefined;
@@ -167,7 +167,7 @@ export class NewFile {
       await stored.keep?.();
       this.state = state;
     } catch (error) {
-      // Ours fail only in tidying up. In another storage, `keep` may be what makes the file.
+      // In our storages `keep` only tidies up. In another storage, it may be what makes the file.
       this.state = stored.home ? state : 'broken';
       throw error;
     }

@@ -21,7 +21,7 @@ interface Callback {
  * its own, so that those of a run that failed can be dropped when an interceptor tries again.
  */
 export class RunChanges {
-  /** From `put`. */
+  /** The files that this run has stored with `put`. */
   readonly files: NewFile[] = [];
   /** Unset until the handler starts. Guards and interceptors add to the first run before that. */
   run: HandlerRun | undefined;
@@ -99,7 +99,7 @@ export class RunChanges {
     for (const callback of callbacks) if (this.isDue(callback.file)) await this.call(callback);
   }
 
-  /** For what follows one file, or without a `file`, all of them. */
+  /** Whether a deletion or callback still applies. It depends on `file`, or else on all new files. */
   private isDue(file: NewFile | undefined): boolean {
     const { judged } = this;
     const isRolledBack = this.verdict!.kind === 'rollback';

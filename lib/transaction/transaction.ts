@@ -51,7 +51,7 @@ export class Transaction implements FileHolder {
     return this.uploadsAre === 'rolled-back';
   }
 
-  /** For the request's event. Ask before `end`. */
+  /** Whether the request's event is `completed`. Read this before calling `end`. */
   get hasSucceeded(): boolean {
     if (this.uploadsAre !== 'undecided') return this.uploadsAre === 'kept';
     return this.runs.some(({ run }) => run?.result === 'succeeded');
@@ -153,7 +153,10 @@ export class Transaction implements FileHolder {
     await changes.done;
   }
 
-  /** Call it once. Returns a promise, which never rejects, only if there is something to wait for. */
+  /**
+   * Applies `verdict` to whatever the handler left undecided. Call this once, at the request's end.
+   * Returns a promise, which never rejects, only if there is something to wait for.
+   */
   end(verdict: Verdict): Promise<void> | undefined {
     this.isOver = true;
     const open = this.runs.filter((each) => !each.verdict);
@@ -218,7 +221,7 @@ export class Transaction implements FileHolder {
       const fate = isKept ? 'keep' : 'fail';
       void settleAll(changes.files, kind === 'doubt' ? 'keep-in-doubt' : fate);
     }
-    // Each file has its fate by now, and this only waits for it.
+    // Every file has been told to settle above, so this second `settle` only waits for the first.
     this.filesSettled = Promise.all([settlingUploads, settleAll(this.files, 'keep')]).then(() => {
       for (const file of this.files) file.release();
     });

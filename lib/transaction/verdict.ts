@@ -8,7 +8,7 @@ export type Verdict =
 const FIRST_ERROR_STATUS = 400;
 const STOPPED_WAITING = 'something stopped waiting for its handler, as a timeout does';
 
-/** Call it once the response is over and the chain is idle. */
+/** Judges a request whose response is over, and whose handler and interceptors have all ended. */
 export function verdictOf(
   chain: InterceptorChain,
   response: ServerResponse,

@@ -87,7 +87,10 @@ export class Resources {
     return writing;
   }
 
-  /** Call it once. Returns a promise, which never rejects, only if there is something to wait for. */
+  /**
+   * Frees the memory and the temp files. Call this once, at the request's end.
+   * Returns a promise, which never rejects, only if there is something to wait for.
+   */
   release(): Promise<unknown> | undefined {
     this.isReleased = true;
     const reading = this.reads.close(GONE);

@@ -20,7 +20,7 @@ import type { Resources } from './resources.js';
 export interface PlacedFile {
   readonly content: Content;
   readonly facts: Partial<FileFacts>;
-  /** Its own, since a file that is kept can be read after its request. */
+  /** The file's reads are tracked apart from its request's, since a kept file can be read later. */
   readonly reads: ReadTracker;
 }
 
