@@ -1,7 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { COPY_METADATA, setUpError } from './exceptions/set-up.error.js';
 import { isMultipartRequest, requestOf } from './platform/exchange.js';
-import { wasTypeHidden } from './platform/raw-routes/hidden-type.js';
+import { wasTypeHidden } from './platform/hidden-type.js';
 import { readsForms } from './routes/route-plan.js';
 import type { RouteRegistry } from './routes/route-registry.js';
 import type { Route } from './routes/route.js';

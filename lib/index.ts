@@ -1,5 +1,5 @@
 export { FileField, FilesField } from './decorators/file-field.decorator.js';
-export { FileTransaction } from './decorators/file-transaction.decorator.js';
+export { FileTransaction } from './transaction/file-transaction.decorator.js';
 export { MultipartBody, type MultipartBodyOptions } from './decorators/multipart-body.decorator.js';
 export { MultipartFile } from './decorators/multipart-file.decorator.js';
 export { MultipartFiles } from './decorators/multipart-files.decorator.js';

@@ -1,5 +1,4 @@
 import type { CanActivate, NestInterceptor } from '@nestjs/common';
-import { finishingDownloads } from './download/send-downloads.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { GlobalEnhancers } from './nest/global-enhancers.js';
 import type { Route } from './routes/route.js';
@@ -24,8 +23,9 @@ export function joinChain(
     if (index !== ours && isRun) interceptors[index] = watching(interceptor);
   }
   if (ours > 0) {
-    interceptors[0] = finishingDownloads(interceptors[0]!);
-    (interceptors[ours] as MultipartInterceptor).standInside();
+    interceptors[0] = (interceptors[ours] as MultipartInterceptor).markNotOutermost(
+      interceptors[0]!,
+    );
   }
   const hasInnerGlobals = ours < interceptors.length - 1 || hasScopedInterceptors;
   for (const route of routes.filter(needsWatchers)) watchRoute(route, hasInnerGlobals);

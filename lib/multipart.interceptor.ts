@@ -6,18 +6,21 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { defer, type Observable } from 'rxjs';
-import { sendDownloads } from './download/send-downloads.js';
 import { findRoute } from './find-route.js';
 import { ModuleImport } from './nest/module-import.js';
-import { isTusType } from './parser/media-type.js';
-import { bringsParts, Exchange, requestOf } from './platform/exchange.js';
-import { refuseOnFastify } from './platform/fastify.js';
+import { Exchange, requestOf } from './platform/exchange.js';
+import { refuseIfLetThrough } from './platform/let-through.js';
 import { mapException } from './routes/map-exception.js';
 import { RouteRegistry } from './routes/route-registry.js';
-import type { Route } from './routes/route.js';
-import { expectTusCall, TUS_CALL } from './staging/tus/tus-slot.js';
+import { bringsParts, type Route } from './routes/route.js';
 import { runToEnd } from './transaction/watch-results.js';
 import { ActiveUploads } from './upload/active-uploads.js';
+import {
+  FEATURE_HOOKS,
+  type FeatureHooks,
+  type ResultSender,
+  type UploadProtocol,
+} from './upload/feature-hooks.js';
 import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
 import { isParsedElsewhere } from './upload/request-body.js';
 import { isPlainObject } from './utils/type-guards.js';
@@ -28,19 +31,25 @@ type Results = Observable<unknown>;
 @Injectable()
 export class MultipartInterceptor implements NestInterceptor {
   readonly importId: symbol;
+  private readonly sender: ResultSender;
+  private readonly protocol: UploadProtocol | undefined;
   private isOutermost = true;
 
   constructor(
     @Inject(RouteRegistry) private readonly registry: RouteRegistry,
     @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
+    @Inject(FEATURE_HOOKS) { sender, protocol }: FeatureHooks,
     @Inject(ModuleImport) imported: ModuleImport,
   ) {
     this.importId = imported.id;
+    this.sender = sender;
+    this.protocol = protocol;
   }
 
-  /** Called at start-up if another interceptor runs around this one. */
-  standInside(): void {
+  /** Call it at start-up if `outermost` runs around this interceptor, and put the result in its place. */
+  markNotOutermost(outermost: NestInterceptor): NestInterceptor {
     this.isOutermost = false;
+    return this.sender.wrapOutermost(outermost);
   }
 
   intercept(context: ExecutionContext, next: CallHandler): Results | Promise<Results> {
@@ -48,21 +57,22 @@ export class MultipartInterceptor implements NestInterceptor {
     const route = findRoute(this.registry, context);
     if (!route) return this.passOn(route, context, next);
     const request = requestOf(context);
-    if (route.settings.staging) expectTusCall(route, request);
+    const { protocol } = this;
+    protocol?.prepare(route, request);
     if (route.mode !== 'off' && bringsParts(request, route))
       return this.handleParts(route, context, next);
     if (route.takesTokensInJson && isPlainObject(request.body))
       return this.handleUpload(route, context, next);
     if (route.declarations.length > 0) return this.handleWithoutUpload(route, context, next);
-    if (route.maySpeakTus) return this.handleMaybeTus(route, context, next);
-    if (route.settings.staging && isTusType(request.headers['content-type']))
-      refuseOnFastify(context);
+    if (protocol?.mayServe(route)) return this.handleProtocol(protocol, route, context, next);
+    if (protocol?.contentTypes.test(request.headers['content-type'] ?? ''))
+      refuseIfLetThrough(context);
     return this.passOn(route, context, next);
   }
 
   /** Leaves the request's body alone. */
   private passOn(route: Route | undefined, context: ExecutionContext, next: CallHandler): Results {
-    return sendDownloads(this.runInner(route, context, next), context, route, this.isOutermost);
+    return this.sender.send(this.runInner(route, context, next), context, route, this.isOutermost);
   }
 
   /** Runs the rest of the chain for a request that has no upload, but may have a transaction. */
@@ -85,7 +95,7 @@ export class MultipartInterceptor implements NestInterceptor {
     next: CallHandler,
   ): Results | Promise<Results> {
     // An interceptor inside this one may yet read the form, so then the last watcher refuses.
-    if (route.refusesForms && !route.hasInnerInterceptors) refuseOnFastify(context);
+    if (route.refusesForms && !route.hasInnerInterceptors) refuseIfLetThrough(context);
     if (isParsedElsewhere(route, context)) return this.passOn(route, context, next);
     return this.handleUpload(route, context, next);
   }
@@ -105,7 +115,7 @@ export class MultipartInterceptor implements NestInterceptor {
     }
     const isHandler = !route.hasInnerInterceptors;
     const results = runToEnd(upload.request, next.handle(), { isHandler });
-    return sendDownloads(results, context, route, this.isOutermost, mapError);
+    return this.sender.send(results, context, route, this.isOutermost, mapError);
   }
 
   private handleWithoutUpload(route: Route, context: ExecutionContext, next: CallHandler): Results {
@@ -116,16 +126,20 @@ export class MultipartInterceptor implements NestInterceptor {
       prepareWithoutParts(route, new Exchange(context));
       return this.runInner(route, context, next);
     });
-    return sendDownloads(handling, context, route, this.isOutermost, (error) =>
+    return this.sender.send(handling, context, route, this.isOutermost, (error) =>
       mapException(error, route.settings, context),
     );
   }
 
-  private handleMaybeTus(route: Route, context: ExecutionContext, next: CallHandler): Results {
-    const call = TUS_CALL.get(requestOf(context))!;
+  private handleProtocol(
+    protocol: UploadProtocol,
+    route: Route,
+    context: ExecutionContext,
+    next: CallHandler,
+  ): Results {
     const results = this.runInner(route, context, next);
-    return sendDownloads(results, context, route, this.isOutermost, (error) =>
-      call.isCalled ? mapException(error, route.settings, context) : error,
+    return this.sender.send(results, context, route, this.isOutermost, (error) =>
+      protocol.wasCalled(requestOf(context)) ? mapException(error, route.settings, context) : error,
     );
   }
 }

@@ -13,15 +13,15 @@ import { afterServerClose } from './nest/after-server-close.js';
 import { GlobalEnhancers } from './nest/global-enhancers.js';
 import { ModuleImport } from './nest/module-import.js';
 import { RouteFilters } from './nest/route-filters.js';
-import { MULTIPART_TYPES, TUS_TYPES } from './parser/media-type.js';
-import { letThrough } from './platform/fastify.js';
-import { skipExpressParsers } from './platform/raw-routes/on-express.js';
-import { skipFastifyParsers } from './platform/raw-routes/on-fastify.js';
+import { MULTIPART_TYPES } from './parser/media-type.js';
+import { platformOf } from './platform/platform-of.js';
+import type { Platform } from './platform/platform.js';
 import { RefusalDrains } from './platform/refusal-drains.js';
 import { readsForms } from './routes/route-plan.js';
 import { RouteRegistry } from './routes/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { checkTempFolders } from './upload/check-temp-folders.js';
+import { FEATURE_HOOKS, type FeatureHooks } from './upload/feature-hooks.js';
 import { Sweeper } from './upload/sweeper.js';
 import { logger } from './utils/logger.js';
 
@@ -44,6 +44,7 @@ export class MultipartLifecycle
     @Inject(GlobalEnhancers) private readonly globals: GlobalEnhancers,
     @Inject(EarlyBodyGuard) private readonly guard: EarlyBodyGuard,
     @Inject(RouteFilters) private readonly filters: RouteFilters,
+    @Inject(FEATURE_HOOKS) private readonly hooks: FeatureHooks,
   ) {}
 
   /** Runs once the app's global enhancers are known, and before Nest builds its routes. */
@@ -93,9 +94,13 @@ export class MultipartLifecycle
   /** Both hooks call it, so that a form reaches its route to learn which of them has not run. */
   private async compileRoutes(): Promise<void> {
     await this.registry.compile();
-    const { httpAdapter } = this.adapterHost;
-    letThrough(httpAdapter, MULTIPART_TYPES);
-    if (this.uploads.shared.staging) letThrough(httpAdapter, TUS_TYPES);
+    this.platform?.letThrough?.(MULTIPART_TYPES);
+    const { protocol } = this.hooks;
+    if (protocol) this.platform?.letThrough?.(protocol.contentTypes);
+  }
+
+  private get platform(): Platform | undefined {
+    return platformOf(this.adapterHost.httpAdapter, this.filters);
   }
 
   private get hasRawRoute(): boolean {
@@ -103,21 +108,23 @@ export class MultipartLifecycle
   }
 
   private skipParsersForRawRoutes(): void {
-    const { httpAdapter } = this.adapterHost;
-    const { routes } = this.registry;
-    const platform = httpAdapter?.getType();
-    if (platform === 'fastify') skipFastifyParsers(httpAdapter, routes);
-    if (platform === 'express') skipExpressParsers(httpAdapter, routes, this.filters);
+    const routes = this.registry.routes.map(({ controller, handler, wrapper, parts }) => ({
+      controller,
+      handler,
+      calledHandler: wrapper ?? handler,
+      isRaw: parts.rawFile !== undefined,
+    }));
+    this.platform?.skipParsersForRawRoutes?.(routes);
   }
 
   private drainRefusals(): void {
-    const { httpAdapter } = this.adapterHost;
     const sizes = this.registry.routes
-      .filter((route) => readsForms(route) || route.maySpeakTus)
+      .filter((route) => readsForms(route) || this.hooks.protocol?.mayServe(route))
       .map(({ settings }) => settings.limits.maxRequestSize);
-    if (!httpAdapter || sizes.length === 0) return;
-    this.refusals = new RefusalDrains(Math.max(...sizes), this.hasRawRoute);
-    this.refusals.listenTo(httpAdapter);
+    if (sizes.length === 0) return;
+    const refusals = new RefusalDrains(Math.max(...sizes), this.hasRawRoute);
+    this.platform?.onRequest((request, response) => refusals.watch(request, response));
+    this.refusals = refusals;
   }
 
   private async finishRoutes(): Promise<void> {

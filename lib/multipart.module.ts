@@ -9,6 +9,7 @@ import {
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
+import { downloadSender } from './download/send-downloads.js';
 import { EventSink, MultipartEvents } from './events/multipart.events.js';
 import type { MultipartOptions } from './interfaces/options.interface.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
@@ -24,8 +25,11 @@ import { ConfigurableModuleClass, DeclaredSettings } from './routes/module-setti
 import { RouteRegistry } from './routes/route-registry.js';
 import { StagedUploads } from './staging/staged-uploads.js';
 import { stagingProvider } from './staging/staging.provider.js';
+import { tusProtocol } from './staging/tus/tus-protocol.js';
 import { storageProviders } from './storage.providers.js';
 import { ActiveUploads } from './upload/active-uploads.js';
+import { FEATURE_HOOKS, type FeatureHooks } from './upload/feature-hooks.js';
+import { STAGING, type Staging } from './upload/staging.js';
 
 /** `useFactory`, or `useClass` or `useExisting` with a `createMultipartOptions()` method. */
 export type MultipartAsyncOptions = ConfigurableModuleAsyncOptions<
@@ -82,6 +86,14 @@ const PROVIDERS: Provider[] = [
   MultipartResolver,
   stagingProvider,
   StagedUploads,
+  {
+    provide: FEATURE_HOOKS,
+    inject: [STAGING],
+    useFactory: (staging: Staging | null): FeatureHooks => ({
+      sender: downloadSender,
+      protocol: staging ? tusProtocol : undefined,
+    }),
+  },
   MultipartLifecycle,
   { provide: EventSink, useFactory: () => new EventSink() },
   {

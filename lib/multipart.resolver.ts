@@ -3,10 +3,11 @@ import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
 import { NotMultipartException } from './exceptions/request.exceptions.js';
 import { findRoute } from './find-route.js';
 import type { MultipartForm } from './interfaces/part.interface.js';
-import { bringsParts, isMultipartRequest, requestOf } from './platform/exchange.js';
-import { mapException } from './routes/map-exception.js';
 import { ModuleImport } from './nest/module-import.js';
+import { isMultipartRequest, requestOf } from './platform/exchange.js';
+import { mapException } from './routes/map-exception.js';
 import { RouteRegistry } from './routes/route-registry.js';
+import { bringsParts } from './routes/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 
 /**

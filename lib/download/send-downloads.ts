@@ -7,6 +7,7 @@ import { RequestSlot } from '../platform/request-slot.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
 import { CHAIN } from '../transaction/interceptor-chain.js';
+import type { ResultSender } from '../upload/feature-hooks.js';
 import { logger } from '../utils/logger.js';
 import { isRecord } from '../utils/type-guards.js';
 import { WholeBody } from './download-body.js';
@@ -22,8 +23,13 @@ const WRAPPER_KEYS = 32;
 /** A download whose headers wait for the interceptors outside ours. */
 const PREPARED = new RequestSlot<PreparedDownload>('download');
 
+export const downloadSender: ResultSender = {
+  send: sendDownloads,
+  wrapOutermost: finishingDownloads,
+};
+
 /** Turns a `FileDownload` result into a response. It runs on every route, so it avoids operators. */
-export function sendDownloads(
+function sendDownloads(
   results: Observable<unknown>,
   context: ExecutionContext,
   route: Route | undefined,
@@ -87,7 +93,7 @@ async function respond(
 }
 
 /** Wraps the outermost interceptor, if that is not ours, to see whether a download has got through. */
-export function finishingDownloads(interceptor: NestInterceptor): NestInterceptor {
+function finishingDownloads(interceptor: NestInterceptor): NestInterceptor {
   const intercept: NestInterceptor['intercept'] = (context, next) => {
     const results = interceptor.intercept(context, next);
     if (context.getType() !== 'http') return results;

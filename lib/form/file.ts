@@ -5,13 +5,13 @@ import type { FileReference } from '../interfaces/file-reference.interface.js';
 import type { ImageSize, MultipartFile } from '../interfaces/part.interface.js';
 import type { Settings } from '../options/settings.js';
 import type { PartHead } from '../parser/part-head.js';
-import { storedTypeOf } from '../storage/storage-key.js';
 import { referenceTo } from './file-reference.js';
 import { baseName, safeFilename } from './filename.js';
 import { warnOfMulterNames } from './multer-names.js';
 import { ContentPart } from './part.js';
 import type { ReadTracker } from './read-tracker.js';
 import { IS_STORED } from './stored-file.js';
+import { storedTypeOf } from './stored-type.js';
 
 /** What a stored file asks of its request's transaction. */
 export interface StoredFileActions {

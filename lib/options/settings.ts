@@ -2,7 +2,6 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import type { MultipartOptions } from '../interfaces/options.interface.js';
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
-import { busboyParser } from '../parser/busboy.parser.js';
 import { canonicalCharset } from '../parser/charset.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
 import { DEFAULT_LIMITS, MB, readLimits, type Limits } from './limits.js';
@@ -24,7 +23,7 @@ import { readValidation } from './validation-options.js';
 export interface Settings extends Required<
   Omit<
     MultipartOptions,
-    'limits' | 'maxInMemorySize' | 'sharedMemorySize' | 'storage' | 'staging' | 'isInUse'
+    'limits' | 'maxInMemorySize' | 'sharedMemorySize' | 'storage' | 'staging' | 'isInUse' | 'parser'
   >
 > {
   limits: Limits;
@@ -32,6 +31,8 @@ export interface Settings extends Required<
   sharedMemorySize: number;
   storage: MultipartStorage | false;
   isInUse: MultipartOptions['isInUse'];
+  /** `undefined` stands for our own parser. */
+  parser: MultipartOptions['parser'];
   /** As it was given. `staging/` checks it. */
   staging: unknown;
   /** Whether a `maxFileSize` was set that the `maxRequestSize` then in force does not leave room for. */
@@ -113,7 +114,7 @@ export function defaultSettings(): Settings {
     preserveFilename: false,
     unexpectedFiles: 'reject',
     enabled: true,
-    parser: busboyParser,
+    parser: undefined,
     exceptionFactory: (exception) => exception,
     converters: [],
     validation: {},

@@ -2,7 +2,6 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import type { ExecutionContext } from '@nestjs/common';
 import { isMultipartType } from '../parser/media-type.js';
-import type { Route } from '../routes/route.js';
 import { RequestSlot } from './request-slot.js';
 
 /** Over HTTP/2, Node's request is a look-alike that also has a `stream`. */
@@ -124,11 +123,6 @@ export function requestOf(context: Arguments): PlatformRequest {
 /** Message queues and bots may call their contexts 'http' too, and have no request. */
 export function isMultipartRequest(request: Partial<PlatformRequest> | undefined): boolean {
   return isMultipartType(request?.headers?.['content-type']);
-}
-
-/** Whether the route reads parts from the request's own bytes. */
-export function bringsParts(request: PlatformRequest, { parts }: Route): boolean {
-  return parts.rawFile !== undefined || isMultipartRequest(request);
 }
 
 export function contentLengthOf({ headers }: Pick<PlatformRequest, 'headers'>): number | undefined {

@@ -1,6 +1,4 @@
-import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import type { AbstractHttpAdapter } from '@nestjs/core';
 import { isTusType } from '../parser/media-type.js';
 import { Drain, planDrain } from './drain.js';
 import {
@@ -10,13 +8,6 @@ import {
   isMultipartRequest,
   type RawRequest,
 } from './exchange.js';
-
-interface FastifyInstance {
-  addHook(
-    name: 'onRequest',
-    hook: (request: { raw: RawRequest }, reply: { raw: ServerResponse }, done: () => void) => void,
-  ): void;
-}
 
 const FIRST_REFUSING_STATUS = 300;
 
@@ -36,30 +27,19 @@ export class RefusalDrains {
     private readonly hasRawRoute: boolean,
   ) {}
 
-  listenTo(adapter: AbstractHttpAdapter): void {
-    const server = adapter.getHttpServer() as Partial<EventEmitter> | undefined;
-    server?.prependListener?.('request', this.watch);
-    if (adapter.getType() !== 'fastify') return;
-    // On `localhost`, Fastify runs a second server, for the other kind of address.
-    adapter.getInstance<FastifyInstance>().addHook('onRequest', (request, reply, done) => {
-      this.watch(request.raw, reply.raw);
-      done();
-    });
-  }
-
   shutDown(): void {
     this.isClosing = true;
     for (const drain of this.drains) drain.cut();
   }
 
-  private readonly watch = (request: RawRequest, response: ServerResponse): void => {
+  watch(request: RawRequest, response: ServerResponse): void {
     if (!this.mayBeUpload(request) || this.watched.has(request)) return;
     this.watched.add(request);
     const exchange = Exchange.of(request, response);
     exchange.onOver((wasSent) => {
       if (wasSent) this.drainIfUnread(exchange);
     });
-  };
+  }
 
   private mayBeUpload(request: RawRequest): boolean {
     if (this.hasRawRoute && hasBody(request)) return true;

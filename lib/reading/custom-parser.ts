@@ -5,7 +5,7 @@ import type { MultipartParser } from '../parser/parser.interface.js';
 import { describeError } from '../utils/client-text.js';
 
 /** Makes a custom parser's own errors parse errors. What our sink throws through it stays as it is. */
-export function withParseErrors(parser: MultipartParser): MultipartParser {
+export function withParseErrors(parser: MultipartParser = busboyParser): MultipartParser {
   if (parser === busboyParser) return parser;
   return {
     open(boundary, sink) {

@@ -28,8 +28,6 @@ export interface RoutePlan extends RouteMetadata {
   readonly readsBeforeGuards: boolean;
   /** As if the module were not there: Fastify must go on refusing forms. */
   readonly refusesForms: boolean;
-  /** Whether its handler has what `StagedUploads.tus()` needs. */
-  readonly maySpeakTus: boolean;
   /** Whether `request.body` gets the text fields. */
   readonly fillsBody: boolean;
   /** When a request that is not multipart is refused. */
@@ -63,7 +61,6 @@ export function compileRoutePlan(
       needsMultipart(route, parts) !== 'always',
     readsBeforeGuards: mode === 'buffered' && route.declarations.length === 0,
     refusesForms: mode === 'on-demand' && refusesForms(route, settings),
-    maySpeakTus: settings.staging !== undefined && readsOnlyRawBody(route),
     fillsBody: mode === 'buffered' && (route.hasBodyParameter || route.hasRequestParameter),
     needsMultipart: needsMultipart(route, parts),
   };
@@ -88,10 +85,6 @@ function welcomesForms({ ofController, ofMethod }: RouteMetadata, { strict }: Se
 
 function refusesForms(route: RouteMetadata, settings: Settings): boolean {
   return !welcomesForms(route, settings) && (route.hasBodyParameter || !route.mayReadRawBody);
-}
-
-function readsOnlyRawBody(route: RouteMetadata): boolean {
-  return route.mayReadRawBody && !route.hasBodyParameter && route.declarations.length === 0;
 }
 
 function assertConsistent(route: RouteMetadata, mode: ReadMode): void {

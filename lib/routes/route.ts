@@ -2,6 +2,7 @@ import type { DtoTools } from '../dto/dto-tools.js';
 import type { FormContext } from '../form/form.js';
 import type { ReceivedNames } from '../form/received-names.js';
 import type { Limits } from '../options/limits.js';
+import { isMultipartRequest, type PlatformRequest } from '../platform/exchange.js';
 import type { RouteExtensions } from './extensions.js';
 import type { RoutePlan } from './route-plan.js';
 
@@ -22,4 +23,9 @@ export function formContextOf(route: Route, received: ReceivedNames, limits: Lim
   const { converters, settings, parts } = route;
   const { validation, strict } = settings;
   return { received, limits, converters, validation, strict, declaredNames: parts.names };
+}
+
+/** Whether the route reads parts from the request's own bytes. */
+export function bringsParts(request: PlatformRequest, { parts }: Route): boolean {
+  return parts.rawFile !== undefined || isMultipartRequest(request);
 }

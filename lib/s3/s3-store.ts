@@ -1,6 +1,7 @@
 import type { PutObjectCommandInput } from '@aws-sdk/client-s3';
 import type { ExecutionContext } from '@nestjs/common';
 import { StorageConflictException } from '../exceptions/storage.exceptions.js';
+import { storedTypeOf } from '../form/stored-type.js';
 import type {
   FileHome,
   IncomingFile,
@@ -8,7 +9,6 @@ import type {
   StorageKeyFactory,
 } from '../interfaces/storage.interface.js';
 import { chooseKey } from '../storage/choose-key.js';
-import { storedTypeOf } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 import { claimRecordId, releaseRecordId } from '../storage/upload-records.js';
 import { CopiedUpload, takeCopyOffer } from './copied-upload.js';

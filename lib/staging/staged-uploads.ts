@@ -17,8 +17,8 @@ import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
 import type { AnnouncedFile, PresignOptions, StagedUpload } from './staging.interface.js';
 import type { ModuleStaging } from './staging.provider.js';
 import { expiryOf, fileNameOf, newTicketId, readToken, signTicket, type Ticket } from './token.js';
+import { TUS_CALL, tusProtocol } from './tus/tus-protocol.js';
 import { TusRequest } from './tus/tus-request.js';
-import { TUS_CALL } from './tus/tus-slot.js';
 
 const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 
@@ -89,7 +89,7 @@ export class StagedUploads {
   async tus(request: object, response: object, options: MultipartFilesOptions = {}): Promise<void> {
     const { staging, uploads, spilledWrites } = this;
     const call = TUS_CALL.get(request);
-    if (call && !call.route.maySpeakTus) {
+    if (call && !tusProtocol.mayServe(call.route)) {
       throw new Error(
         `${call.route.label} calls tus(), so it needs @Req(), and cannot have @Body() or declare a part`,
       );

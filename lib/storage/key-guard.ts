@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
+import { safeContentType } from '../form/stored-type.js';
 import type {
   ByteRange,
   FileStat,
@@ -14,7 +15,7 @@ import { isRecord } from '../utils/type-guards.js';
 import { withHome } from './file-home.js';
 import { deleteKey, writeKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';
-import { isReserved, MAX_KEY_BYTES, safeContentType, typeOfKey } from './storage-key.js';
+import { isReserved, MAX_KEY_BYTES, typeOfKey } from './storage-key.js';
 
 /** Runs the one step of a `put` that changes its key. */
 export type UnderLock = (change: () => Promise<unknown>) => Promise<void>;

@@ -1,8 +1,5 @@
 import mime from 'mime-types';
 import { RESERVED_MARK } from '../content/temp-names.js';
-import type { IncomingFile } from '../interfaces/storage.interface.js';
-import { withCharsetOf } from '../parser/file-label.js';
-import { isActiveType, OCTET_STREAM } from '../parser/media-type.js';
 
 export function isReserved(key: string): boolean {
   return key.toLowerCase().includes(RESERVED_MARK);
@@ -25,20 +22,4 @@ export function mayBeStoredKey(key: unknown, separator: RegExp): key is string {
 
 export function typeOfKey(key: string): string | undefined {
   return (/[^/]\.[^./]+$/.test(key) && mime.lookup(key)) || undefined;
-}
-
-/** The type for a storage that keeps types. For a zip, ask as late as when the key is chosen. */
-export function storedTypeOf(
-  file: IncomingFile,
-  upload: { readonly isTypeListed?: boolean | undefined } | undefined,
-): string {
-  const { detectedType, contentType, headers } = file;
-  const isListed = upload?.isTypeListed ?? detectedType !== undefined;
-  const type = safeContentType(detectedType ?? contentType, { isListed });
-  return withCharsetOf(headers?.['content-type'], type);
-}
-
-/** A file is served under its type, so the client's word must not make it a page. */
-export function safeContentType(type: string, { isListed = false } = {}): string {
-  return !isListed && isActiveType(type) ? OCTET_STREAM : type;
 }

@@ -1,4 +1,4 @@
-import type { FileTransaction } from '../decorators/file-transaction.decorator.js';
+import type { FileTransaction } from '../transaction/file-transaction.decorator.js';
 import type { KeyInStorage } from '../interfaces/options.interface.js';
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { storageNamed } from '../options/settings.js';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { FileTransaction } from '../decorators/file-transaction.decorator.js';
+import type { FileTransaction } from '../transaction/file-transaction.decorator.js';
 import type { StoredMultipartFile } from '../form/stored-file.js';
 import type { FileStorage } from '../interfaces/file-storage.interface.js';
 import { createFileTransaction } from './create-file-transaction.js';

@@ -1,4 +1,4 @@
-import type { FileTransaction } from '../decorators/file-transaction.decorator.js';
+import type { FileTransaction } from '../transaction/file-transaction.decorator.js';
 import type { StoredFileActions } from '../form/file.js';
 import type { FileStorage } from '../interfaces/file-storage.interface.js';
 import { UploadActions } from '../transaction/handles.js';

@@ -4,6 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import etag from 'etag';
 import { streamOf } from '../content/content.js';
 import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
+import { storedTypeOf } from '../form/stored-type.js';
 import type {
   ByteRange,
   FileStat,
@@ -17,7 +18,7 @@ import { OCTET_STREAM } from '../parser/media-type.js';
 import { chooseKey } from '../storage/choose-key.js';
 import { withConcurrency } from '../storage/concurrency.js';
 import { guardKeys, homeOf, type KeyedFiles, type UnderLock } from '../storage/key-guard.js';
-import { mayBeStoredKey, storedTypeOf } from '../storage/storage-key.js';
+import { mayBeStoredKey } from '../storage/storage-key.js';
 import { storeExclusively } from '../storage/store-exclusively.js';
 
 /** Options of `memoryStorage`. */

@@ -2,7 +2,7 @@ import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/com
 import { throwError, type Observable } from 'rxjs';
 import { enhancersOf, replaceInterceptors } from '../nest/handler-metadata.js';
 import { isMultipartRequest, requestOf } from '../platform/exchange.js';
-import { refuseOnFastify } from '../platform/fastify.js';
+import { refuseIfLetThrough } from '../platform/let-through.js';
 import { unwrapResults, withIntercept } from '../platform/wrap-interceptor.js';
 import type { Route } from '../routes/route.js';
 import { ACTIVE_REQUEST } from './active-request.js';
@@ -24,7 +24,7 @@ const aroundHandler: NestInterceptor = {
   intercept(context, next) {
     const request = mayHaveFiles(context) ? ACTIVE_REQUEST.get(requestOf(context)) : undefined;
     if (!request) return next.handle();
-    if (request.route.refusesForms) refuseOnFastify(context);
+    if (request.route.refusesForms) refuseIfLetThrough(context);
     return runToEnd(request, next.handle(), { isHandler: true });
   },
 };

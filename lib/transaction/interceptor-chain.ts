@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { isPipeRefusal } from '../pipes/pipe-refusals.js';
 import { RequestSlot } from '../platform/request-slot.js';
 
 /** One subscription to the results at one point in the chain of interceptors. */
@@ -22,13 +23,6 @@ export interface HandlerRun {
   wasRetried: boolean;
   /** False if one of our own pipes refused the request, so that the handler saw no file. */
   mayHaveSeenFiles: boolean;
-}
-
-/** The errors that our own pipes have thrown. */
-const pipeRefusals = new WeakSet<object>();
-
-export function markAsPipeRefusal(error: unknown): void {
-  if (error instanceof Error) pipeRefusals.add(error);
 }
 
 /** Records how one request's handler and interceptors have ended. It decides nothing. */
@@ -122,7 +116,7 @@ export class InterceptorChain {
     // A handler that has given a value already is judged as an interceptor after it would be.
     if (run.result !== 'none') return;
     run.result = 'failed';
-    run.mayHaveSeenFiles = !pipeRefusals.has(error as object);
+    run.mayHaveSeenFiles = !isPipeRefusal(error);
     this.error = error;
   }
 

@@ -3,6 +3,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import mime from 'mime-types';
 import { referenceTo } from '../form/file-reference.js';
 import { safeFilename } from '../form/filename.js';
+import { storedTypeOf } from '../form/stored-type.js';
 import type { FileReference } from '../interfaces/file-reference.interface.js';
 import type { FileStorage } from '../interfaces/file-storage.interface.js';
 import type {
@@ -17,7 +18,6 @@ import { OCTET_STREAM } from '../parser/media-type.js';
 import { randomKey } from '../storage/choose-key.js';
 import { homeOfStorage } from '../storage/file-home.js';
 import { readPutContent } from '../storage/put-content.js';
-import { storedTypeOf } from '../storage/storage-key.js';
 import { hasMethod } from '../utils/type-guards.js';
 import type { Write } from './new-file.js';
 import { chooseStorage } from './old-file.js';

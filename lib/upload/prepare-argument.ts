@@ -4,16 +4,16 @@ import { NotMultipartException } from '../exceptions/request.exceptions.js';
 import { Form, type FormContext } from '../form/form.js';
 import { ReceivedNames } from '../form/received-names.js';
 import type { ParameterContext } from '../pipes/as-form.js';
-import { ARGUMENT } from '../platform/argument.js';
 import {
-  bringsParts,
   hasBody,
   isMultipartRequest,
   type Exchange,
   type PlatformRequest,
 } from '../platform/exchange.js';
+import { ARGUMENT } from '../routes/argument-slot.js';
 import type { ParameterPlan, Reveal } from '../routes/declaration.js';
-import { formContextOf, type Route } from '../routes/route.js';
+import { bringsParts, formContextOf, type Route } from '../routes/route.js';
+import { ACTIVE_REQUEST } from '../transaction/active-request.js';
 import { isRecord } from '../utils/type-guards.js';
 import { fillBody, missedBodyOf } from './request-body.js';
 import type { Upload } from './upload.js';
@@ -23,15 +23,15 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
   const { route } = upload;
   if (route.mode === 'stream') {
     const stream = await upload.readStream();
-    ARGUMENT.set(request, () => stream);
+    setArgument(request, () => stream);
   } else if (bringsParts(request, route)) {
     const form = await readCheckedForm(upload, request);
-    ARGUMENT.set(request, revealing(form, route));
+    setArgument(request, revealing(form, route));
   } else {
     assertHarmlessBody(request.body);
     upload.takeTokensFromJson();
     const form = await readCheckedForm(upload, request);
-    ARGUMENT.set(
+    setArgument(
       request,
       revealing(form, route, () => parsedBodyOf(request)),
     );
@@ -58,7 +58,26 @@ export function prepareWithoutParts(route: Route, exchange: Exchange): void {
   const form = new Form([], formContextOf(route, new ReceivedNames(), route.settings.limits));
   // Read late, as an interceptor may yet replace it.
   const parsedBody = (): Converted => parsedBodyOf(request);
-  ARGUMENT.set(request, route.mode === 'stream' ? noParts : revealing(form, route, parsedBody));
+  setArgument(request, route.mode === 'stream' ? noParts : revealing(form, route, parsedBody));
+}
+
+function setArgument(request: PlatformRequest, reveal: Reveal): void {
+  ARGUMENT.set(request, () => forLatestRun(reveal, request));
+}
+
+/** A run that overlaps with an earlier one gets copies of the files, so that we can tell whose calls are whose. */
+function forLatestRun(reveal: Reveal, request: object): Reveal {
+  const transaction = ACTIVE_REQUEST.get(request)?.transaction;
+  const run = transaction?.latestRun;
+  if (!run || run === transaction.runOfForm) return reveal;
+  return (declaration) => {
+    const form = reveal(declaration);
+    if (!(form instanceof Form)) return form;
+    return new Form(
+      form.parts.map((part) => (part.isFile ? part.copyForRun(run) : part)),
+      form.context,
+    );
+  };
 }
 
 function isBodyLost({ needsMultipart, takesJson }: Route, exchange: Exchange): boolean {

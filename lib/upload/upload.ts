@@ -7,10 +7,10 @@ import {
 } from '../exceptions/request.exceptions.js';
 import type { Form } from '../form/form.js';
 import { readLimits, type Limits } from '../options/limits.js';
-import { ARGUMENT } from '../platform/argument.js';
 import type { BodySource, SubstituteBody } from '../platform/body-source.js';
 import type { Exchange } from '../platform/exchange.js';
 import { RequestSlot } from '../platform/request-slot.js';
+import { ARGUMENT } from '../routes/argument-slot.js';
 import type { Route } from '../routes/route.js';
 import type { ActiveRequest, RequestUpload } from '../transaction/active-request.js';
 import { BodyReading, type RequestRules, type SharedByUploads } from './body-reading.js';

@@ -7,7 +7,6 @@ import {
 } from '../../exceptions/part.exceptions.js';
 import { ServerClosingException } from '../../exceptions/request.exceptions.js';
 import { fromStorageError } from '../../exceptions/translate.js';
-import { BodyChunks } from '../../platform/body-chunks.js';
 import { BodySource } from '../../platform/body-source.js';
 import type { Exchange } from '../../platform/exchange.js';
 import type { ActiveUploads } from '../../upload/active-uploads.js';
@@ -20,6 +19,7 @@ import { LARGEST_PIECE, LEAST_PART, listPieces, USUAL_PIECE } from '../pieces.js
 import { pinPieces } from '../pin.js';
 import type { StagingSettings } from '../staging-settings.js';
 import type { Ticket } from '../token.js';
+import { BodyChunks } from './body-chunks.js';
 import { PieceWriter } from './piece-writer.js';
 import { pastTheEnd } from './tus-errors.js';
 import { WaitingPiece } from './waiting-piece.js';

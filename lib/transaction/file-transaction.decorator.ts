@@ -4,8 +4,8 @@ import type { FileTransaction as Transaction } from '../interfaces/file-transact
 import { hideParameterType } from '../nest/handler-metadata.js';
 import { requestOf } from '../platform/exchange.js';
 import { TransactionPipe } from '../routes/declaration.js';
-import { ACTIVE_REQUEST } from '../transaction/active-request.js';
-import { fileTransactionOf } from '../transaction/handles.js';
+import { ACTIVE_REQUEST } from './active-request.js';
+import { fileTransactionOf } from './handles.js';
 
 /** What a request does to stored files. Unless you decide first, the way that it ends decides. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- a name that compilers can emit

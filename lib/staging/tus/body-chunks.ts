@@ -1,5 +1,5 @@
-import { ChunkList } from '../content/chunk-list.js';
-import type { BodyListener, BodySource } from './body-source.js';
+import { ChunkList } from '../../content/chunk-list.js';
+import type { BodyListener, BodySource } from '../../platform/body-source.js';
 
 /** How far reading runs ahead of the consumer. */
 const READ_AHEAD = 256 * 1024;

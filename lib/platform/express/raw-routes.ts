@@ -2,8 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { RouteFilter, RouteFilters } from '../../nest/route-filters.js';
 import { essenceOf, isTextType } from '../../parser/media-type.js';
-import type { Route } from '../../routes/route.js';
-import { hideType, restoreType } from './hidden-type.js';
+import { hideType, restoreType } from '../hidden-type.js';
+import type { PlatformRoute } from '../platform.js';
 
 /** Nest copies a handler's metadata to the function that it gives Express. */
 const HANDLER_MARK = 'nestjs-multipart:handler';
@@ -30,11 +30,12 @@ interface Destination {
 /** Call it after Nest has added its body parsers, and before it builds its routes. */
 export function skipExpressParsers(
   adapter: AbstractHttpAdapter,
-  routes: readonly Route[],
+  routes: readonly PlatformRoute[],
   filters: RouteFilters,
 ): void {
-  for (const { handler, wrapper = handler } of routes)
-    for (const marked of [handler, wrapper]) Reflect.defineMetadata(HANDLER_MARK, handler, marked);
+  for (const { handler, calledHandler } of routes)
+    for (const marked of [handler, calledHandler])
+      Reflect.defineMetadata(HANDLER_MARK, handler, marked);
   adapter.use(asMiddleware(restoreType));
   const app = adapter.getInstance<ExpressApp>();
   const { stack } = app._router ?? app.router;
@@ -50,7 +51,7 @@ export function skipExpressParsers(
   function destinationsAt(layer: Layer): Destination[] {
     return routesBehind(layer, routes).map((route) => ({
       layer,
-      isRaw: route.parts.rawFile !== undefined,
+      isRaw: route.isRaw,
       takes: filters.of(route, adapter),
     }));
   }
@@ -66,7 +67,7 @@ function foreignDestination(layer: Layer): Destination {
 }
 
 /** None for a middleware, and several if controllers have inherited the same handler. */
-function routesBehind({ route }: Layer, routes: readonly Route[]): Route[] {
+function routesBehind({ route }: Layer, routes: readonly PlatformRoute[]): PlatformRoute[] {
   const handle = route?.stack[0]?.handle;
   const marked: unknown = handle && Reflect.getMetadata(HANDLER_MARK, handle);
   return routes.filter(({ handler }) => handler === marked);

@@ -3,8 +3,8 @@ import { UnsupportedMediaTypeException } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { addFastifyRouteConfig } from '../../nest/handler-metadata.js';
 import { isMultipartType } from '../../parser/media-type.js';
-import type { Route } from '../../routes/route.js';
-import { hideType, restoreType, wasTypeHidden } from './hidden-type.js';
+import { hideType, restoreType, wasTypeHidden } from '../hidden-type.js';
+import type { PlatformRoute } from '../platform.js';
 
 /** Its parser reads nothing. */
 const STAND_IN_TYPE = 'application/x-nestjs-multipart-raw';
@@ -28,10 +28,14 @@ interface FastifyInstance {
 }
 
 /** Call it before Nest builds its routes. */
-export function skipFastifyParsers(adapter: AbstractHttpAdapter, routes: readonly Route[]): void {
-  for (const { parts, handler, wrapper = handler } of routes) {
-    if (!parts.rawFile) continue;
-    for (const marked of [handler, wrapper]) addFastifyRouteConfig(marked, { [IS_RAW]: true });
+export function skipFastifyParsers(
+  adapter: AbstractHttpAdapter,
+  routes: readonly PlatformRoute[],
+): void {
+  for (const { isRaw, handler, calledHandler } of routes) {
+    if (!isRaw) continue;
+    for (const marked of [handler, calledHandler])
+      addFastifyRouteConfig(marked, { [IS_RAW]: true });
   }
   const fastify = adapter.getInstance<FastifyInstance>();
   fastify.addContentTypeParser(STAND_IN_TYPE, readNothing);

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { RequestSlot } from '../request-slot.js';
+import { RequestSlot } from './request-slot.js';
 
 // Neither platform can exempt one route from its body parsers. They go by the Content-Type, so a
 // request for a raw route passes them without its own.

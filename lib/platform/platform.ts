@@ -1,0 +1,32 @@
+import type { EventEmitter } from 'node:events';
+import type { ServerResponse } from 'node:http';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { RawRequest } from './exchange.js';
+
+/** A route, as far as an HTTP adapter needs to know it. */
+export interface PlatformRoute {
+  readonly controller: object;
+  readonly handler: object;
+  /** The function that Nest calls: `handler`, or another library's wrapper around it. */
+  readonly calledHandler: object;
+  /** Whether the route takes the whole body as one file. */
+  readonly isRaw: boolean;
+}
+
+export type RequestListener = (request: RawRequest, response: ServerResponse) => void;
+
+/** The set-up that differs between HTTP adapters. An adapter leaves out a step that it does not need. */
+export interface Platform {
+  /** Lets bodies of these types reach their route, though the adapter has no parser for them. */
+  letThrough?(types: RegExp): void;
+  /** Keeps the adapter's body parsers off raw routes. Call it before Nest builds its routes. */
+  skipParsersForRawRoutes?(routes: readonly PlatformRoute[]): void;
+  /** Calls `listener` ahead of all middleware, at least once for each request. */
+  onRequest(listener: RequestListener): void;
+}
+
+/** `Platform.onRequest` for any adapter that runs on one of Node's servers. */
+export function listenAtServer(adapter: AbstractHttpAdapter, listener: RequestListener): void {
+  const server = adapter.getHttpServer() as Partial<EventEmitter> | undefined;
+  server?.prependListener?.('request', listener);
+}
