@@ -1,35 +1,37 @@
-// A folder of lib/ imports only from those before it, types included.
+// A folder of lib/ imports only from those before it, types included. Folders on one line do not
+// import each other. A name that ends in a slash includes the folders inside it.
 const ORDER = [
-  ['utils'],
-  ['parser'],
-  ['exceptions'],
-  ['interfaces'],
-  ['nest'],
-  ['options'],
-  ['platform'],
-  ['accept'],
-  ['content'],
-  ['form'],
-  ['storage'],
-  ['dto'],
-  ['convert'],
-  ['routes'],
-  ['pipes'],
-  ['reading'],
-  ['events'],
-  ['transaction'],
+  ['common/utils/'],
+  ['common/text/'],
+  ['common/exceptions/'],
+  ['common/interfaces/'],
+  ['common/options/'],
+  ['parser/'],
+  ['host/nest/'],
+  ['host/platform/'],
+  ['files/accept/'],
+  ['files/content/'],
+  ['files/form/'],
+  ['storage/'],
+  ['routes/dto/'],
+  ['routes/convert/'],
+  ['routes/plan/'],
+  ['routes/pipes/'],
+  ['routes/decorators/'],
+  ['upload/reading/'],
+  ['upload/events/'],
+  ['upload/transaction/'],
   ['upload'],
-  ['staging'],
-  ['download'],
-  ['decorators'],
-  ['s3', 'swagger', 'testing'],
+  ['features/download/', 'features/staging/'],
+  ['features/s3/', 'features/swagger/', 'features/testing/'],
 ];
 
-const inside = (folders) => `^lib/(${folders.join('|')})/`;
+const inside = (folders) =>
+  folders.map((folder) => (folder.endsWith('/') ? `^lib/${folder}` : `^lib/${folder}/[^/]+$`));
 
 const orderRules = ORDER.flatMap((level, index) =>
   level.map((folder) => ({
-    name: `${folder}-imports-only-earlier-folders`,
+    name: `${folder} imports only earlier folders`,
     from: { path: inside([folder]) },
     to: { path: '^lib/', pathNot: inside([...ORDER.slice(0, index).flat(), folder]) },
   })),
@@ -39,15 +41,25 @@ export default {
   forbidden: [
     ...orderRules,
     {
-      name: 'folder-is-not-in-the-order',
+      name: 'only the module and the index import features',
+      from: { path: '^lib/[^/]+$', pathNot: '^lib/(index|multipart\\.module)\\.ts$' },
+      to: { path: '^lib/features/' },
+    },
+    {
+      name: 'only platformOf() imports an adapter',
+      from: { pathNot: '^lib/host/platform/(platform-of\\.ts$|express/|fastify/)' },
+      to: { path: '^lib/host/platform/(express|fastify)/' },
+    },
+    {
+      name: 'every folder is in the order',
       from: {},
       to: { path: '^lib/[^/]+/', pathNot: inside(ORDER.flat()) },
     },
-    { name: 'no-cycles', from: { path: '^lib/' }, to: { circular: true } },
-    { name: 'unresolved', from: {}, to: { path: '^\\.', couldNotResolve: true } },
+    { name: 'no cycles', from: { path: '^lib/' }, to: { circular: true } },
+    { name: 'every import resolves', from: {}, to: { path: '^\\.', couldNotResolve: true } },
     {
-      name: 'parser-is-free-of-nest',
-      from: { path: inside(['parser']) },
+      name: 'the parser is free of Nest',
+      from: { path: inside(['parser/']) },
       to: { path: '@nestjs/', reachable: true },
     },
   ].map((rule) => ({ ...rule, severity: 'error' })),

@@ -3,7 +3,7 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-const PRIVATE_API = "Reach Nest's private API through lib/nest/.";
+const PRIVATE_API = "Reach Nest's private API through lib/host/nest/.";
 
 const IS_STATEMENT =
   ':matches(ExpressionStatement > *, ForStatement > .init, ForStatement > .update)';
@@ -59,7 +59,7 @@ export default defineConfig(
   },
   {
     files: ['lib/**'],
-    ignores: ['lib/nest/**'],
+    ignores: ['lib/host/nest/**'],
     rules: {
       'no-restricted-imports': [
         'error',

@@ -7,7 +7,7 @@ const base = {
   moduleNameMapper: {
     '^(@fastify/)?(middie|light-my-request)$': '<rootDir>/test/support/native/$2.cjs',
     '^nestjs-multipart$': '<rootDir>/lib/index.ts',
-    '^nestjs-multipart/(\\w+)$': '<rootDir>/lib/$1/index.ts',
+    '^nestjs-multipart/(\\w+)$': '<rootDir>/lib/features/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.tmp'],

@@ -1,11 +1,11 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { COPY_METADATA, setUpError } from './exceptions/set-up.error.js';
-import { isMultipartRequest, requestOf } from './platform/exchange.js';
-import { wasTypeHidden } from './platform/hidden-type.js';
-import { readsForms } from './routes/route-plan.js';
-import type { RouteRegistry } from './routes/route-registry.js';
-import type { Route } from './routes/route.js';
-import { isWatched } from './transaction/chain-watchers.js';
+import { COPY_METADATA, setUpError } from './common/exceptions/set-up.error.js';
+import { isMultipartRequest, requestOf } from './host/platform/exchange.js';
+import { wasTypeHidden } from './host/platform/hidden-type.js';
+import { readsForms } from './routes/plan/route-plan.js';
+import type { RouteRegistry } from './routes/plan/route-registry.js';
+import type { Route } from './routes/plan/route.js';
+import { isWatched } from './upload/transaction/chain-watchers.js';
 
 /** The route of an HTTP request. Throws if it has checks that could not be set up. */
 export function findRoute(registry: RouteRegistry, context: ExecutionContext): Route | undefined {

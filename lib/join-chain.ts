@@ -1,8 +1,8 @@
 import type { CanActivate, NestInterceptor } from '@nestjs/common';
+import type { GlobalEnhancers } from './host/nest/global-enhancers.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
-import type { GlobalEnhancers } from './nest/global-enhancers.js';
-import type { Route } from './routes/route.js';
-import { isWatched, watching, watchRoute } from './transaction/chain-watchers.js';
+import type { Route } from './routes/plan/route.js';
+import { isWatched, watching, watchRoute } from './upload/transaction/chain-watchers.js';
 
 /** Takes our places among the app's guards and interceptors, where its routes need them. */
 export function joinChain(

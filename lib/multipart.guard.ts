@@ -1,7 +1,7 @@
 import { Inject, Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { findRoute } from './find-route.js';
-import { isMultipartRequest, requestOf } from './platform/exchange.js';
-import { RouteRegistry } from './routes/route-registry.js';
+import { isMultipartRequest, requestOf } from './host/platform/exchange.js';
+import { RouteRegistry } from './routes/plan/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { fillBodyEarly, isParsedElsewhere } from './upload/request-body.js';
 

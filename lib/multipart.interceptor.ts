@@ -6,14 +6,14 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { defer, type Observable } from 'rxjs';
+import { isPlainObject } from './common/utils/type-guards.js';
 import { findRoute } from './find-route.js';
-import { ModuleImport } from './nest/module-import.js';
-import { Exchange, requestOf } from './platform/exchange.js';
-import { refuseIfLetThrough } from './platform/let-through.js';
-import { mapException } from './routes/map-exception.js';
-import { RouteRegistry } from './routes/route-registry.js';
-import { bringsParts, type Route } from './routes/route.js';
-import { runToEnd } from './transaction/watch-results.js';
+import { ModuleImport } from './host/nest/module-import.js';
+import { Exchange, requestOf } from './host/platform/exchange.js';
+import { refuseIfLetThrough } from './host/platform/let-through.js';
+import { mapException } from './routes/plan/map-exception.js';
+import { RouteRegistry } from './routes/plan/route-registry.js';
+import { bringsParts, type Route } from './routes/plan/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import {
   FEATURE_HOOKS,
@@ -23,7 +23,7 @@ import {
 } from './upload/feature-hooks.js';
 import { prepareArgument, prepareWithoutParts } from './upload/prepare-argument.js';
 import { isParsedElsewhere } from './upload/request-body.js';
-import { isPlainObject } from './utils/type-guards.js';
+import { runToEnd } from './upload/transaction/watch-results.js';
 
 type Results = Observable<unknown>;
 

@@ -6,24 +6,24 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { EventSink } from './events/multipart.events.js';
+import { MULTIPART_TYPES } from './common/text/media-type.js';
+import { logger } from './common/utils/logger.js';
+import { afterServerClose } from './host/nest/after-server-close.js';
+import { GlobalEnhancers } from './host/nest/global-enhancers.js';
+import { ModuleImport } from './host/nest/module-import.js';
+import { RouteFilters } from './host/nest/route-filters.js';
+import { platformOf } from './host/platform/platform-of.js';
+import type { Platform } from './host/platform/platform.js';
+import { RefusalDrains } from './host/platform/refusal-drains.js';
 import { joinChain, lengthOfChain } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
-import { afterServerClose } from './nest/after-server-close.js';
-import { GlobalEnhancers } from './nest/global-enhancers.js';
-import { ModuleImport } from './nest/module-import.js';
-import { RouteFilters } from './nest/route-filters.js';
-import { MULTIPART_TYPES } from './parser/media-type.js';
-import { platformOf } from './platform/platform-of.js';
-import type { Platform } from './platform/platform.js';
-import { RefusalDrains } from './platform/refusal-drains.js';
-import { readsForms } from './routes/route-plan.js';
-import { RouteRegistry } from './routes/route-registry.js';
+import { readsForms } from './routes/plan/route-plan.js';
+import { RouteRegistry } from './routes/plan/route-registry.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import { checkTempFolders } from './upload/check-temp-folders.js';
+import { EventSink } from './upload/events/multipart.events.js';
 import { FEATURE_HOOKS, type FeatureHooks } from './upload/feature-hooks.js';
 import { Sweeper } from './upload/sweeper.js';
-import { logger } from './utils/logger.js';
 
 /** What happens when the app starts and stops. */
 @Injectable()

@@ -8,26 +8,29 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
-import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
-import { downloadSender } from './download/send-downloads.js';
-import { EventSink, MultipartEvents } from './events/multipart.events.js';
-import type { MultipartOptions } from './interfaces/options.interface.js';
+import type { MultipartOptions } from './common/interfaces/options.interface.js';
+import { downloadSender } from './features/download/send-downloads.js';
+import { StagedUploads } from './features/staging/staged-uploads.js';
+import { stagingProvider } from './features/staging/staging.provider.js';
+import { tusProtocol } from './features/staging/tus/tus-protocol.js';
+import { AppModules } from './host/nest/app-modules.js';
+import { GlobalEnhancers } from './host/nest/global-enhancers.js';
+import { ModuleImport } from './host/nest/module-import.js';
+import { RouteFilters } from './host/nest/route-filters.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import { MultipartLifecycle } from './multipart.lifecycle.js';
 import { MultipartResolver } from './multipart.resolver.js';
 import { MultipartStorages } from './multipart.storages.js';
-import { AppModules } from './nest/app-modules.js';
-import { GlobalEnhancers } from './nest/global-enhancers.js';
-import { ModuleImport } from './nest/module-import.js';
-import { RouteFilters } from './nest/route-filters.js';
-import { ConfigurableModuleClass, DeclaredSettings } from './routes/module-settings.js';
-import { RouteRegistry } from './routes/route-registry.js';
-import { StagedUploads } from './staging/staged-uploads.js';
-import { stagingProvider } from './staging/staging.provider.js';
-import { tusProtocol } from './staging/tus/tus-protocol.js';
+import {
+  getStorageToken,
+  requestedStorages,
+} from './routes/decorators/inject-storage.decorator.js';
+import { ConfigurableModuleClass, DeclaredSettings } from './routes/plan/module-settings.js';
+import { RouteRegistry } from './routes/plan/route-registry.js';
 import { storageProviders } from './storage.providers.js';
 import { ActiveUploads } from './upload/active-uploads.js';
+import { EventSink, MultipartEvents } from './upload/events/multipart.events.js';
 import { FEATURE_HOOKS, type FeatureHooks } from './upload/feature-hooks.js';
 import { STAGING, type Staging } from './upload/staging.js';
 

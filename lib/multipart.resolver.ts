@@ -1,13 +1,13 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
-import { NotMultipartException } from './exceptions/request.exceptions.js';
+import { NotMultipartException } from './common/exceptions/request.exceptions.js';
+import type { MultipartForm } from './common/interfaces/part.interface.js';
 import { findRoute } from './find-route.js';
-import type { MultipartForm } from './interfaces/part.interface.js';
-import { ModuleImport } from './nest/module-import.js';
-import { isMultipartRequest, requestOf } from './platform/exchange.js';
-import { mapException } from './routes/map-exception.js';
-import { RouteRegistry } from './routes/route-registry.js';
-import { bringsParts } from './routes/route.js';
+import { ModuleImport } from './host/nest/module-import.js';
+import { isMultipartRequest, requestOf } from './host/platform/exchange.js';
+import { mapException } from './routes/plan/map-exception.js';
+import { RouteRegistry } from './routes/plan/route-registry.js';
+import { bringsParts } from './routes/plan/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 
 /**

@@ -1,8 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { FileStorage } from './interfaces/file-storage.interface.js';
-import type { MultipartStorage } from './interfaces/storage.interface.js';
-import { requireStorage } from './options/settings.js';
-import { ModuleSettings } from './routes/module-settings.js';
+import type { FileStorage } from './common/interfaces/file-storage.interface.js';
+import type { MultipartStorage } from './common/interfaces/storage.interface.js';
+import { requireStorage } from './common/options/settings.js';
+import { ModuleSettings } from './routes/plan/module-settings.js';
 
 /**
  * Looks the module's storages up by name, for a name that is known only at run time.

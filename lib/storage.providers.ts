@@ -1,11 +1,14 @@
 import type { FactoryProvider } from '@nestjs/common';
-import { getStorageToken, requestedStorages } from './decorators/inject-storage.decorator.js';
-import { AppModules } from './nest/app-modules.js';
-import { ModuleImport } from './nest/module-import.js';
-import { within } from './options/option-readers.js';
-import { requireStorage } from './options/settings.js';
-import { nameAmong, withOverrides } from './options/storage-overrides.js';
-import { DeclaredSettings, ModuleSettings } from './routes/module-settings.js';
+import { within } from './common/options/option-readers.js';
+import { requireStorage } from './common/options/settings.js';
+import { nameAmong, withOverrides } from './common/options/storage-overrides.js';
+import { AppModules } from './host/nest/app-modules.js';
+import { ModuleImport } from './host/nest/module-import.js';
+import {
+  getStorageToken,
+  requestedStorages,
+} from './routes/decorators/inject-storage.decorator.js';
+import { DeclaredSettings, ModuleSettings } from './routes/plan/module-settings.js';
 
 /**
  * Nest wants its providers before `forRootAsync` has given the names. So it gets one for each name

@@ -3,7 +3,12 @@ import { mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 
-const ENTRY_POINTS = { index: '.', s3: 's3', swagger: 'swagger', testing: 'testing' };
+const ENTRY_POINTS = {
+  index: '.',
+  s3: 'features/s3',
+  swagger: 'features/swagger',
+  testing: 'features/testing',
+};
 const update = process.argv.includes('--update');
 
 mkdirSync('api', { recursive: true });

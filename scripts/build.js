@@ -43,11 +43,11 @@ async function buildLibrary() {
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
 
   // esm-only.cts takes the place of esm-only.ts in the CommonJS build.
-  renameSync('dist/cjs/utils/esm-only.cjs', 'dist/cjs/utils/esm-only.js');
+  renameSync('dist/cjs/common/utils/esm-only.cjs', 'dist/cjs/common/utils/esm-only.js');
   for (const unused of [
-    'cjs/utils/esm-only.d.cts',
-    'esm/utils/esm-only.d.cts',
-    'esm/utils/esm-only.cjs',
+    'cjs/common/utils/esm-only.d.cts',
+    'esm/common/utils/esm-only.d.cts',
+    'esm/common/utils/esm-only.cjs',
   ]) {
     rmSync(`dist/${unused}`);
   }

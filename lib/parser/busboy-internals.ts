@@ -1,5 +1,5 @@
 import busboy from 'busboy';
-import type { RawHeaders } from './parser.interface.js';
+import type { RawHeaders } from '../common/interfaces/parser.interface.js';
 
 // busboy's public events lose data: they carry no part headers, drop parts with an unusual
 // disposition, cannot decode most charsets, and cut off content that starts like the delimiter.

@@ -1,7 +1,11 @@
+import type {
+  MultipartParser,
+  ParserInput,
+  RawPartSink,
+} from '../common/interfaces/parser.interface.js';
+import { ParseError } from '../common/text/parse.error.js';
 import { busboyInternals, type DelimiterSearch } from './busboy-internals.js';
 import { HeaderBlock } from './header-block.js';
-import { ParseError } from './parse.error.js';
-import type { MultipartParser, ParserInput, RawPartSink } from './parser.interface.js';
 
 const MAX_BYTES_OUTSIDE_PARTS = 64 * 1024;
 const MAX_DELIMITER_PADDING = 256;

@@ -1,4 +1,5 @@
-import { parseParameterized } from './header-parameters.js';
+import { parseParameterized } from '../common/text/header-parameters.js';
+import { ParseError } from '../common/text/parse.error.js';
 import {
   decodeEncodedWords,
   decodeHeaderValue,
@@ -6,7 +7,6 @@ import {
   NEEDS_DECODING,
   unescapeBytes,
 } from './header-text.js';
-import { ParseError } from './parse.error.js';
 
 export interface Disposition {
   readonly name: string | undefined;

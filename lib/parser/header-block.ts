@@ -1,6 +1,6 @@
+import type { RawHeaders } from '../common/interfaces/parser.interface.js';
+import { ParseError } from '../common/text/parse.error.js';
 import { busboyInternals } from './busboy-internals.js';
-import { ParseError } from './parse.error.js';
-import type { RawHeaders } from './parser.interface.js';
 
 // Both stay under busboy's own caps, past which it would drop lines without a word.
 const MAX_HEADER_BYTES = 16_000;

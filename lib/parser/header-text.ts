@@ -1,6 +1,6 @@
 /* eslint-disable no-control-regex -- ESC switches ISO-2022-JP between its character sets */
-import { canonicalCharset, decodeText, tryDecode } from './charset.js';
-import { ParseError } from './parse.error.js';
+import { canonicalCharset, decodeText, tryDecode } from '../common/text/charset.js';
+import { ParseError } from '../common/text/parse.error.js';
 
 export const NEEDS_DECODING = /[\x1b\x80-\xff]/;
 const DOUBLE_BYTE_RUN = /\x1b\$[@B][^\x1b]*/g;

@@ -1,8 +1,13 @@
-import type { ParameterizedValue } from './header-parameters.js';
+import type {
+  MultipartParser,
+  ParserInput,
+  RawHeaders,
+  RawPartSink,
+} from '../common/interfaces/parser.interface.js';
+import type { ParameterizedValue } from '../common/text/header-parameters.js';
+import { boundaryOf, parseMediaType } from '../common/text/media-type.js';
+import { ParseError } from '../common/text/parse.error.js';
 import { decodeHeaderValue } from './header-text.js';
-import { boundaryOf, parseMediaType } from './media-type.js';
-import { ParseError } from './parse.error.js';
-import type { MultipartParser, ParserInput, RawHeaders, RawPartSink } from './parser.interface.js';
 import { PartHead, type FormCharset } from './part-head.js';
 import { createTransferDecoder, type TransferDecoder } from './transfer-encoding.js';
 

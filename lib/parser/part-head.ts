@@ -1,11 +1,11 @@
-import { quote } from '../utils/client-text.js';
+import type { RawHeaders } from '../common/interfaces/parser.interface.js';
+import { parseFileLabel } from '../common/text/file-label.js';
+import type { ParameterizedValue } from '../common/text/header-parameters.js';
+import { isJsonType, parseMediaType } from '../common/text/media-type.js';
+import { ParseError } from '../common/text/parse.error.js';
+import { quote } from '../common/utils/client-text.js';
 import { parseDisposition, type Disposition } from './disposition.js';
-import { parseFileLabel } from './file-label.js';
-import type { ParameterizedValue } from './header-parameters.js';
 import { decodeHeaderValue } from './header-text.js';
-import { isJsonType, parseMediaType } from './media-type.js';
-import { ParseError } from './parse.error.js';
-import type { RawHeaders } from './parser.interface.js';
 
 /** The charset of parts that name none. Shared by a form's parts: a later one may set it. */
 export interface FormCharset {

@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { ParseError } from './parse.error.js';
-import type { ParserInput } from './parser.interface.js';
+import type { ParserInput } from '../common/interfaces/parser.interface.js';
+import { ParseError } from '../common/text/parse.error.js';
 import type { PartSink } from './part-decoder.js';
-import { PartHead, dispositionOf } from './part-head.js';
+import { dispositionOf, PartHead } from './part-head.js';
 
 /** The request's other headers, such as its cookies, are not the file's. */
 const HEADERS_OF_FILE = ['content-type', 'content-disposition'];

@@ -1,4 +1,4 @@
-import { ParseError } from './parse.error.js';
+import { ParseError } from '../common/text/parse.error.js';
 
 /** Decodes a part's content chunk by chunk, wherever the chunks are cut. */
 export interface TransferDecoder {

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { ExecutionContext } from '@nestjs/common';
 import mime from 'mime-types';
-import { RESERVED_MARK } from '../content/temp-names.js';
 import type {
   IncomingFile,
   StorageKeyFactory,
   StoreContext,
-} from '../interfaces/storage.interface.js';
-import { readText } from '../options/option-readers.js';
-import { quote } from '../utils/client-text.js';
-import { logger } from '../utils/logger.js';
+} from '../common/interfaces/storage.interface.js';
+import { readText } from '../common/options/option-readers.js';
+import { quote } from '../common/utils/client-text.js';
+import { logger } from '../common/utils/logger.js';
+import { RESERVED_MARK } from '../files/content/temp-names.js';
 import { isReserved, mayBeStoredKey } from './storage-key.js';
 
 /** The longest name that a disk takes. */

@@ -1,4 +1,4 @@
-import type { MultipartStorage } from '../interfaces/storage.interface.js';
+import type { MultipartStorage } from '../common/interfaces/storage.interface.js';
 
 /** Not enumerable: `{ ...storage, store }` is a user's own storage, which has promised nothing. */
 export function withConcurrency<Storage extends MultipartStorage>(

@@ -1,5 +1,5 @@
-import type { FileStorage } from '../interfaces/file-storage.interface.js';
-import type { FileHome, MultipartStorage } from '../interfaces/storage.interface.js';
+import type { FileStorage } from '../common/interfaces/file-storage.interface.js';
+import type { FileHome, MultipartStorage } from '../common/interfaces/storage.interface.js';
 
 /** Registered, so that the ESM and CommonJS builds see the same one. */
 const HOME = Symbol.for('nestjs-multipart.home');

@@ -1,17 +1,17 @@
 import type { Readable } from 'node:stream';
-import { FileNotFoundException } from '../exceptions/storage.exceptions.js';
-import { safeContentType } from '../form/stored-type.js';
+import { FileNotFoundException } from '../common/exceptions/storage.exceptions.js';
 import type {
   ByteRange,
   FileStat,
   FileStorage,
   ListedFile,
-} from '../interfaces/file-storage.interface.js';
-import type { FileHome, FileVersion } from '../interfaces/storage.interface.js';
-import { badOption } from '../options/option-readers.js';
-import { unknownOptionWarner } from '../options/unknown-options.js';
-import { OCTET_STREAM } from '../parser/media-type.js';
-import { isRecord } from '../utils/type-guards.js';
+} from '../common/interfaces/file-storage.interface.js';
+import type { FileHome, FileVersion } from '../common/interfaces/storage.interface.js';
+import { badOption } from '../common/options/option-readers.js';
+import { unknownOptionWarner } from '../common/options/unknown-options.js';
+import { OCTET_STREAM } from '../common/text/media-type.js';
+import { isRecord } from '../common/utils/type-guards.js';
+import { safeContentType } from '../files/form/stored-type.js';
 import { withHome } from './file-home.js';
 import { deleteKey, writeKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';

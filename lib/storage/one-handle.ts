@@ -1,5 +1,5 @@
-import type { OpenFile } from '../content/open-file.js';
-import type { FileStat, FileStorage } from '../interfaces/file-storage.interface.js';
+import type { FileStat, FileStorage } from '../common/interfaces/file-storage.interface.js';
+import type { OpenFile } from '../files/content/open-file.js';
 
 /** Registered, so that the ESM and CommonJS builds see the same one. */
 const ONE_HANDLE = Symbol.for('nestjs-multipart.one-handle');

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { ReadableStream as WebStream } from 'node:stream/web';
-import { badOption } from '../options/option-readers.js';
-import { hasMethod } from '../utils/type-guards.js';
+import { badOption } from '../common/options/option-readers.js';
+import { hasMethod } from '../common/utils/type-guards.js';
 
 /** Turns what `put()` takes into the two kinds that a storage knows. */
 export function readPutContent(content: unknown): Uint8Array | Readable {

@@ -1,5 +1,5 @@
 import mime from 'mime-types';
-import { RESERVED_MARK } from '../content/temp-names.js';
+import { RESERVED_MARK } from '../files/content/temp-names.js';
 
 export function isReserved(key: string): boolean {
   return key.toLowerCase().includes(RESERVED_MARK);

@@ -1,6 +1,6 @@
-import { StorageConflictException } from '../exceptions/storage.exceptions.js';
-import type { FileHome, StoredFile } from '../interfaces/storage.interface.js';
-import { logError } from '../utils/logger.js';
+import { StorageConflictException } from '../common/exceptions/storage.exceptions.js';
+import type { FileHome, StoredFile } from '../common/interfaces/storage.interface.js';
+import { logError } from '../common/utils/logger.js';
 import type { KeyChoice } from './choose-key.js';
 import { claimKey } from './key-claims.js';
 import { withKeyLock } from './key-locks.js';

@@ -1,7 +1,7 @@
-import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from '../content/owner.js';
-import { MAX_LOCATION_LENGTH, printable } from '../utils/client-text.js';
-import { peekAtJson } from '../utils/json.js';
-import { logError, logger } from '../utils/logger.js';
+import { MAX_LOCATION_LENGTH, printable } from '../common/utils/client-text.js';
+import { peekAtJson } from '../common/utils/json.js';
+import { logError, logger } from '../common/utils/logger.js';
+import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from '../files/content/owner.js';
 
 const FORMAT_VERSION = 2;
 /** An upload that has been undecided for this long is taken for an interrupted one. */

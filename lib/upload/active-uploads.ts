@@ -1,14 +1,14 @@
 import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
-import { Budget } from '../content/budget.js';
-import { EventSink } from '../events/multipart.events.js';
-import { requestOf } from '../platform/exchange.js';
-import { RouteRegistry } from '../routes/route-registry.js';
-import type { Route } from '../routes/route.js';
-import { ACTIVE_REQUEST, ActiveRequest } from '../transaction/active-request.js';
-import { logger } from '../utils/logger.js';
-import { atMost } from '../utils/waiting.js';
+import { logger } from '../common/utils/logger.js';
+import { atMost } from '../common/utils/waiting.js';
+import { Budget } from '../files/content/budget.js';
+import { requestOf } from '../host/platform/exchange.js';
+import { RouteRegistry } from '../routes/plan/route-registry.js';
+import type { Route } from '../routes/plan/route.js';
 import type { SharedByUploads } from './body-reading.js';
+import { EventSink } from './events/multipart.events.js';
 import { STAGING, type Staging } from './staging.js';
+import { ACTIVE_REQUEST, ActiveRequest } from './transaction/active-request.js';
 import { Upload, UPLOAD } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;

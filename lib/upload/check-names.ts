@@ -1,10 +1,10 @@
-import { inputOfRequest } from '../convert/request-input.js';
-import { DtoBinding } from '../dto/dto-binding.js';
-import type { Converted } from '../dto/dto-input.js';
-import type { DtoShape } from '../dto/dto-shape.js';
-import { MultipartException } from '../exceptions/multipart.exception.js';
-import { MissingPartException } from '../exceptions/part.exceptions.js';
-import type { Form } from '../form/form.js';
+import { MultipartException } from '../common/exceptions/multipart.exception.js';
+import { MissingPartException } from '../common/exceptions/part.exceptions.js';
+import type { Form } from '../files/form/form.js';
+import { inputOfRequest } from '../routes/convert/request-input.js';
+import { DtoBinding } from '../routes/dto/dto-binding.js';
+import type { Converted } from '../routes/dto/dto-input.js';
+import type { DtoShape } from '../routes/dto/dto-shape.js';
 import type { BodyReading } from './body-reading.js';
 
 /** Nest runs pipes side by side; here the first parameter's error wins, and `MISSING_PART` does. */

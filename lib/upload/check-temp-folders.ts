@@ -1,9 +1,9 @@
 import { access, constants } from 'node:fs/promises';
-import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../content/temp-file.js';
-import type { RoutePlan } from '../routes/route-plan.js';
-import { describeError } from '../utils/client-text.js';
-import { nearestExisting } from '../utils/file-calls.js';
-import { logger } from '../utils/logger.js';
+import { describeError } from '../common/utils/client-text.js';
+import { nearestExisting } from '../common/utils/file-calls.js';
+import { logger } from '../common/utils/logger.js';
+import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../files/content/temp-file.js';
+import type { RoutePlan } from '../routes/plan/route-plan.js';
 
 /** Small files would work, so a read-only folder would otherwise show only with the first large one. */
 export async function checkTempFolders(routes: readonly RoutePlan[]): Promise<void> {

@@ -1,7 +1,7 @@
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import type { PlatformRequest } from '../platform/exchange.js';
-import type { Route } from '../routes/route.js';
+import type { PlatformRequest } from '../host/platform/exchange.js';
+import type { Route } from '../routes/plan/route.js';
 
 /** The token under which the module provides its `FeatureHooks`. */
 export const FEATURE_HOOKS = 'nestjs-multipart:feature-hooks';

@@ -1,5 +1,5 @@
-import type { Feed } from '../reading/feed.js';
 import type { BodyReading } from './body-reading.js';
+import type { Feed } from './reading/feed.js';
 
 /** Adds a part to its form. */
 export type Arrival = () => void;

@@ -1,14 +1,14 @@
-import type { Content } from '../content/content.js';
-import { originalFilenameOf, UploadedFile, type FileFacts } from '../form/file.js';
-import { Form, type FormPart } from '../form/form.js';
-import { DroppedField, Field } from '../form/part.js';
-import type { MultipartStorage } from '../interfaces/storage.interface.js';
-import { takesSeveral } from '../utils/lanes.js';
+import type { MultipartStorage } from '../common/interfaces/storage.interface.js';
+import { takesSeveral } from '../common/utils/lanes.js';
+import type { Content } from '../files/content/content.js';
+import { originalFilenameOf, UploadedFile, type FileFacts } from '../files/form/file.js';
+import { Form, type FormPart } from '../files/form/form.js';
+import { DroppedField, Field } from '../files/form/part.js';
 import type { PartHead } from '../parser/part-head.js';
-import type { Feed } from '../reading/feed.js';
-import type { IncomingPart } from '../reading/incoming-part.js';
 import type { BodyReading } from './body-reading.js';
 import { FilesInFlight, type Arrival } from './files-in-flight.js';
+import type { Feed } from './reading/feed.js';
+import type { IncomingPart } from './reading/incoming-part.js';
 import { spool } from './spool-file.js';
 import { storeFile } from './store-file.js';
 

@@ -2,11 +2,11 @@ import {
   MissingPartException,
   UnexpectedPartException,
   UnreadablePartException,
-} from '../exceptions/part.exceptions.js';
-import { AskedFields } from '../form/asked-fields.js';
-import type { Field } from '../form/part.js';
-import type { FieldsOfKey } from '../interfaces/storage.interface.js';
-import { quote } from '../utils/client-text.js';
+} from '../common/exceptions/part.exceptions.js';
+import type { FieldsOfKey } from '../common/interfaces/storage.interface.js';
+import { quote } from '../common/utils/client-text.js';
+import { AskedFields } from '../files/form/asked-fields.js';
+import type { Field } from '../files/form/part.js';
 
 /** The fields that a storage's `key` sees. What goes wrong because of them is the client's fault. */
 export class KeyFields extends AskedFields implements FieldsOfKey {

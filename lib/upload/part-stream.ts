@@ -1,10 +1,10 @@
-import type { Content } from '../content/content.js';
-import { StreamedFile } from '../form/file.js';
-import { ContentPart, Field } from '../form/part.js';
-import { ReadTracker } from '../form/read-tracker.js';
-import type { MultipartPart } from '../interfaces/part.interface.js';
-import type { IncomingPart } from '../reading/incoming-part.js';
+import type { MultipartPart } from '../common/interfaces/part.interface.js';
+import type { Content } from '../files/content/content.js';
+import { StreamedFile } from '../files/form/file.js';
+import { ContentPart, Field } from '../files/form/part.js';
+import { ReadTracker } from '../files/form/read-tracker.js';
 import type { BodyReading } from './body-reading.js';
+import type { IncomingPart } from './reading/incoming-part.js';
 
 const PASSED = 'The stream has moved past this part. Read each part before asking for the next.';
 

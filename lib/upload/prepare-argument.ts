@@ -1,21 +1,21 @@
-import { assertHarmlessBody, parsedBodyOf } from '../convert/request-input.js';
-import type { Converted } from '../dto/dto-input.js';
-import { NotMultipartException } from '../exceptions/request.exceptions.js';
-import { Form, type FormContext } from '../form/form.js';
-import { ReceivedNames } from '../form/received-names.js';
-import type { ParameterContext } from '../pipes/as-form.js';
+import { NotMultipartException } from '../common/exceptions/request.exceptions.js';
+import { isRecord } from '../common/utils/type-guards.js';
+import { Form, type FormContext } from '../files/form/form.js';
+import { ReceivedNames } from '../files/form/received-names.js';
 import {
   hasBody,
   isMultipartRequest,
   type Exchange,
   type PlatformRequest,
-} from '../platform/exchange.js';
-import { ARGUMENT } from '../routes/argument-slot.js';
-import type { ParameterPlan, Reveal } from '../routes/declaration.js';
-import { bringsParts, formContextOf, type Route } from '../routes/route.js';
-import { ACTIVE_REQUEST } from '../transaction/active-request.js';
-import { isRecord } from '../utils/type-guards.js';
+} from '../host/platform/exchange.js';
+import { assertHarmlessBody, parsedBodyOf } from '../routes/convert/request-input.js';
+import type { Converted } from '../routes/dto/dto-input.js';
+import type { ParameterContext } from '../routes/pipes/as-form.js';
+import { ARGUMENT } from '../routes/plan/argument-slot.js';
+import type { ParameterPlan, Reveal } from '../routes/plan/declaration.js';
+import { bringsParts, formContextOf, type Route } from '../routes/plan/route.js';
 import { fillBody, missedBodyOf } from './request-body.js';
+import { ACTIVE_REQUEST } from './transaction/active-request.js';
 import type { Upload } from './upload.js';
 
 /** Reads as much as the route needs before its handler, and leaves it for the parameters. */

@@ -1,13 +1,13 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { readingPart } from '../convert/convert-part.js';
-import { withoutJsonMark } from '../form/field-path.js';
-import { FieldTree } from '../form/field-tree.js';
-import type { Form } from '../form/form.js';
-import type { Limits } from '../options/limits.js';
-import { Exchange, requestOf, type PlatformRequest } from '../platform/exchange.js';
-import { RequestSlot } from '../platform/request-slot.js';
-import type { Route } from '../routes/route.js';
-import { tryParseJson } from '../utils/json.js';
+import type { Limits } from '../common/options/limits.js';
+import { tryParseJson } from '../common/utils/json.js';
+import { withoutJsonMark } from '../files/form/field-path.js';
+import { FieldTree } from '../files/form/field-tree.js';
+import type { Form } from '../files/form/form.js';
+import { Exchange, requestOf, type PlatformRequest } from '../host/platform/exchange.js';
+import { RequestSlot } from '../host/platform/request-slot.js';
+import { readingPart } from '../routes/convert/convert-part.js';
+import type { Route } from '../routes/plan/route.js';
 import { UPLOAD, type Upload } from './upload.js';
 
 /** Whether the guards of a route with only `@Body()` saw its form, or looked for it in vain. */

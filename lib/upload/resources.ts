@@ -1,15 +1,15 @@
 import { setMaxListeners } from 'node:events';
-import type { MemoryShare } from '../content/budget.js';
-import type { ChunkList } from '../content/chunk-list.js';
-import { MemoryContent, type Content } from '../content/content.js';
-import type { SpooledContent } from '../content/spooled-content.js';
-import { UploadAbortedException } from '../exceptions/request.exceptions.js';
-import { ReadTracker } from '../form/read-tracker.js';
-import { GONE } from '../transaction/new-file.js';
-import type { Transaction } from '../transaction/transaction.js';
-import { Lanes, type ExtraLanes } from '../utils/lanes.js';
-import { logError } from '../utils/logger.js';
-import { unlessAborted } from '../utils/waiting.js';
+import { UploadAbortedException } from '../common/exceptions/request.exceptions.js';
+import { Lanes, type ExtraLanes } from '../common/utils/lanes.js';
+import { logError } from '../common/utils/logger.js';
+import { unlessAborted } from '../common/utils/waiting.js';
+import type { MemoryShare } from '../files/content/budget.js';
+import type { ChunkList } from '../files/content/chunk-list.js';
+import { MemoryContent, type Content } from '../files/content/content.js';
+import type { SpooledContent } from '../files/content/spooled-content.js';
+import { ReadTracker } from '../files/form/read-tracker.js';
+import { GONE } from './transaction/new-file.js';
+import type { Transaction } from './transaction/transaction.js';
 
 /**
  * What an upload uses while its request lasts: memory, temp files, and room in the storages.

@@ -1,9 +1,9 @@
-import { ChunkList } from '../content/chunk-list.js';
-import type { Content } from '../content/content.js';
-import { SpooledContent } from '../content/spooled-content.js';
-import { fromStorageError } from '../exceptions/translate.js';
-import type { Feed } from '../reading/feed.js';
+import { fromStorageError } from '../common/exceptions/translate.js';
+import { ChunkList } from '../files/content/chunk-list.js';
+import type { Content } from '../files/content/content.js';
+import { SpooledContent } from '../files/content/spooled-content.js';
 import type { BodyReading } from './body-reading.js';
+import type { Feed } from './reading/feed.js';
 
 /** Room for the fields and delimiters that may follow a file. */
 const OTHER_BYTES = 64 * 1024;

@@ -1,9 +1,9 @@
 import type { ExecutionContext } from '@nestjs/common';
-import type { DtoShape } from '../dto/dto-shape.js';
-import type { SubstituteBody } from '../platform/body-source.js';
-import type { FileFeed } from '../reading/file-feed.js';
-import type { IncomingPart } from '../reading/incoming-part.js';
-import type { PartReader } from '../reading/part-reader.js';
+import type { SubstituteBody } from '../host/platform/body-source.js';
+import type { DtoShape } from '../routes/dto/dto-shape.js';
+import type { FileFeed } from './reading/file-feed.js';
+import type { IncomingPart } from './reading/incoming-part.js';
+import type { PartReader } from './reading/part-reader.js';
 import type { Resources } from './resources.js';
 
 /** The token under which the module provides its `Staging`, or `null`. */

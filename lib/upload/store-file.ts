@@ -1,20 +1,20 @@
-import type { Content } from '../content/content.js';
-import { UploadAbortedException } from '../exceptions/request.exceptions.js';
-import { fromStorageError } from '../exceptions/translate.js';
-import type { FileFacts } from '../form/file.js';
-import type { ReadTracker } from '../form/read-tracker.js';
+import { UploadAbortedException } from '../common/exceptions/request.exceptions.js';
+import { fromStorageError } from '../common/exceptions/translate.js';
 import type {
   MultipartStorage,
   StoreContext,
   StoredFile,
-} from '../interfaces/storage.interface.js';
-import type { Concurrent } from '../utils/lanes.js';
-import type { Feed } from '../reading/feed.js';
-import { UploadActions } from '../transaction/handles.js';
-import type { NewFile } from '../transaction/new-file.js';
-import { unlessAborted } from '../utils/waiting.js';
+} from '../common/interfaces/storage.interface.js';
+import type { Concurrent } from '../common/utils/lanes.js';
+import { unlessAborted } from '../common/utils/waiting.js';
+import type { Content } from '../files/content/content.js';
+import type { FileFacts } from '../files/form/file.js';
+import type { ReadTracker } from '../files/form/read-tracker.js';
 import type { BodyReading } from './body-reading.js';
+import type { Feed } from './reading/feed.js';
 import type { Resources } from './resources.js';
+import { UploadActions } from './transaction/handles.js';
+import type { NewFile } from './transaction/new-file.js';
 
 /** A file in a storage, as its form needs it. */
 export interface PlacedFile {

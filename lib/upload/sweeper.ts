@@ -1,9 +1,9 @@
-import { sweepOrphans } from '../content/orphans.js';
-import { touchTempFiles } from '../content/temp-names.js';
-import { storageNamed, type Settings } from '../options/settings.js';
-import type { RoutePlan } from '../routes/route-plan.js';
-import { logError } from '../utils/logger.js';
-import { atMost } from '../utils/waiting.js';
+import { storageNamed, type Settings } from '../common/options/settings.js';
+import { logError } from '../common/utils/logger.js';
+import { atMost } from '../common/utils/waiting.js';
+import { sweepOrphans } from '../files/content/orphans.js';
+import { touchTempFiles } from '../files/content/temp-names.js';
+import type { RoutePlan } from '../routes/plan/route-plan.js';
 import type { Staging } from './staging.js';
 
 const START_UP_WAIT = 5000;

@@ -1,6 +1,6 @@
-import type { Budget } from '../content/budget.js';
-import { ServerBusyException } from '../exceptions/request.exceptions.js';
-import type { Exchange } from '../platform/exchange.js';
+import { ServerBusyException } from '../common/exceptions/request.exceptions.js';
+import type { Budget } from '../files/content/budget.js';
+import type { Exchange } from '../host/platform/exchange.js';
 
 const RETRY_AFTER_SECONDS = '1';
 

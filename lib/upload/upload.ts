@@ -1,24 +1,24 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { MemoryShare } from '../content/budget.js';
-import { parsedBodyOf } from '../convert/request-input.js';
 import {
   ServerClosingException,
   UploadAbortedException,
-} from '../exceptions/request.exceptions.js';
-import type { Form } from '../form/form.js';
-import { readLimits, type Limits } from '../options/limits.js';
-import type { BodySource, SubstituteBody } from '../platform/body-source.js';
-import type { Exchange } from '../platform/exchange.js';
-import { RequestSlot } from '../platform/request-slot.js';
-import { ARGUMENT } from '../routes/argument-slot.js';
-import type { Route } from '../routes/route.js';
-import type { ActiveRequest, RequestUpload } from '../transaction/active-request.js';
+} from '../common/exceptions/request.exceptions.js';
+import { readLimits, type Limits } from '../common/options/limits.js';
+import { MemoryShare } from '../files/content/budget.js';
+import type { Form } from '../files/form/form.js';
+import type { BodySource, SubstituteBody } from '../host/platform/body-source.js';
+import type { Exchange } from '../host/platform/exchange.js';
+import { RequestSlot } from '../host/platform/request-slot.js';
+import { parsedBodyOf } from '../routes/convert/request-input.js';
+import { ARGUMENT } from '../routes/plan/argument-slot.js';
+import type { Route } from '../routes/plan/route.js';
 import { BodyReading, type RequestRules, type SharedByUploads } from './body-reading.js';
 import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
 import { PartStream } from './part-stream.js';
 import { Resources } from './resources.js';
 import { takePlace } from './take-place.js';
+import type { ActiveRequest, RequestUpload } from './transaction/active-request.js';
 
 export const UPLOAD = new RequestSlot<Upload>('upload');
 

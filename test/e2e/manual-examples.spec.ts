@@ -293,7 +293,7 @@ it('raw-uploads.md: a body is the file', async () => {
 });
 
 it('the options that a route refuses are those that the TSDoc and the manual give to the module', async () => {
-  const source = readFileSync(join(ROOT, 'lib/interfaces/options.interface.ts'), 'utf8');
+  const source = readFileSync(join(ROOT, 'lib/common/interfaces/options.interface.ts'), 'utf8');
   const [members] = /interface MultipartOptions \{[^]*?^\}/m.exec(source)!;
   const refused = [];
   for (const [, name] of members.matchAll(/^ {2}(\w+)\?:/gm)) {

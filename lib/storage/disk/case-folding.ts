@@ -1,7 +1,7 @@
 import { basename, dirname, join } from 'node:path';
-import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../../content/temp-file.js';
-import { exists, nearestExisting } from '../../utils/file-calls.js';
-import { isInside } from '../../utils/is-inside.js';
+import { exists, nearestExisting } from '../../common/utils/file-calls.js';
+import { isInside } from '../../common/utils/is-inside.js';
+import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../../files/content/temp-file.js';
 
 /** Their usual file systems take `A.txt` and `a.txt` for one name. */
 const ALWAYS_FOLDS = process.platform === 'darwin' || process.platform === 'win32';

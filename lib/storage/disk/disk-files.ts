@@ -2,18 +2,22 @@ import { constants, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Readable } from 'node:stream';
-import { loadFormats } from '../../accept/formats.js';
-import { possibleFormatsOf } from '../../accept/possible-formats.js';
-import { HEAD_SIZE } from '../../accept/signature.js';
-import { batchesOf } from '../../content/batch-stream.js';
-import { OpenFile } from '../../content/open-file.js';
-import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../content/temp-file.js';
-import { FileNotFoundException } from '../../exceptions/storage.exceptions.js';
-import type { ByteRange, FileStat, ListedFile } from '../../interfaces/file-storage.interface.js';
-import type { FileVersion } from '../../interfaces/storage.interface.js';
-import { isActiveType, isTextType, OCTET_STREAM } from '../../parser/media-type.js';
-import { unlinkPatiently } from '../../utils/file-calls.js';
-import { logError } from '../../utils/logger.js';
+import { FileNotFoundException } from '../../common/exceptions/storage.exceptions.js';
+import type {
+  ByteRange,
+  FileStat,
+  ListedFile,
+} from '../../common/interfaces/file-storage.interface.js';
+import type { FileVersion } from '../../common/interfaces/storage.interface.js';
+import { isActiveType, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
+import { unlinkPatiently } from '../../common/utils/file-calls.js';
+import { logError } from '../../common/utils/logger.js';
+import { loadFormats } from '../../files/accept/formats.js';
+import { possibleFormatsOf } from '../../files/accept/possible-formats.js';
+import { HEAD_SIZE } from '../../files/accept/signature.js';
+import { batchesOf } from '../../files/content/batch-stream.js';
+import { OpenFile } from '../../files/content/open-file.js';
+import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../files/content/temp-file.js';
 import { requireKey, type KeyedFiles, type UnderLock } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';

@@ -1,6 +1,6 @@
 import { lstat, opendir } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { ListedFile } from '../../interfaces/file-storage.interface.js';
+import type { ListedFile } from '../../common/interfaces/file-storage.interface.js';
 import { mayBeStoredKey } from '../storage-key.js';
 import { realPathSoFar, SEPARATOR, unlessAbsent } from './disk-paths.js';
 

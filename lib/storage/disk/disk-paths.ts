@@ -1,9 +1,9 @@
 import type { Stats } from 'node:fs';
 import { open, realpath, rmdir } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
-import { quote } from '../../utils/client-text.js';
-import { hasCode, ignoreMissing } from '../../utils/errno.js';
-import { isInside } from '../../utils/is-inside.js';
+import { quote } from '../../common/utils/client-text.js';
+import { hasCode, ignoreMissing } from '../../common/utils/errno.js';
+import { isInside } from '../../common/utils/is-inside.js';
 import type { Place } from '../store-exclusively.js';
 import type { CaseFolding } from './case-folding.js';
 

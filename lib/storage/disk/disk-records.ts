@@ -1,12 +1,12 @@
 import { lstat, opendir, readFile, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { isFormat1, noteStorageDirectory, sweepOrphans } from '../../content/orphans.js';
-import { RESERVED_MARK, TEMP_PREFIX } from '../../content/temp-names.js';
-import { ignoreMissing } from '../../utils/errno.js';
-import { exists } from '../../utils/file-calls.js';
-import { isInside } from '../../utils/is-inside.js';
-import { peekAtJson } from '../../utils/json.js';
-import { logger } from '../../utils/logger.js';
+import { ignoreMissing } from '../../common/utils/errno.js';
+import { exists } from '../../common/utils/file-calls.js';
+import { isInside } from '../../common/utils/is-inside.js';
+import { peekAtJson } from '../../common/utils/json.js';
+import { logger } from '../../common/utils/logger.js';
+import { isFormat1, noteStorageDirectory, sweepOrphans } from '../../files/content/orphans.js';
+import { RESERVED_MARK, TEMP_PREFIX } from '../../files/content/temp-names.js';
 import { InterruptedUploads, isRecordInUse, type UploadRecord } from '../upload-records.js';
 
 const RECORD_PREFIX = `${RESERVED_MARK}record-`;

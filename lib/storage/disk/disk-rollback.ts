@@ -1,11 +1,11 @@
 import { copyFile, link, lstat, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
-import { forgetTempPath, removeTempPath } from '../../content/temp-names.js';
-import { MAX_LOCATION_LENGTH, printable } from '../../utils/client-text.js';
-import { hasCode, ignoreMissing } from '../../utils/errno.js';
-import { exists, renamePatiently, unlinkPatiently } from '../../utils/file-calls.js';
-import { logger } from '../../utils/logger.js';
-import { tryThrice } from '../../utils/waiting.js';
+import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
+import { hasCode, ignoreMissing } from '../../common/utils/errno.js';
+import { exists, renamePatiently, unlinkPatiently } from '../../common/utils/file-calls.js';
+import { logger } from '../../common/utils/logger.js';
+import { tryThrice } from '../../common/utils/waiting.js';
+import { forgetTempPath, removeTempPath } from '../../files/content/temp-names.js';
 import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.js';
 import { etagOf, flushFile, flushFolder, unlessAbsent } from './disk-paths.js';
 import { companionsOf } from './disk-records.js';

@@ -1,14 +1,14 @@
 import { createReadStream } from 'node:fs';
 import { mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { READ_SIZE } from '../../content/open-file.js';
-import { discardTempFile } from '../../content/temp-file.js';
-import { STAGED_FOLDER } from '../../content/temp-names.js';
-import type { StagingArea } from '../../interfaces/file-storage.interface.js';
-import { hasCode, ignoreMissing } from '../../utils/errno.js';
-import { renamePatiently } from '../../utils/file-calls.js';
-import { logError } from '../../utils/logger.js';
-import { tryThrice } from '../../utils/waiting.js';
+import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
+import { hasCode, ignoreMissing } from '../../common/utils/errno.js';
+import { renamePatiently } from '../../common/utils/file-calls.js';
+import { logError } from '../../common/utils/logger.js';
+import { tryThrice } from '../../common/utils/waiting.js';
+import { READ_SIZE } from '../../files/content/open-file.js';
+import { discardTempFile } from '../../files/content/temp-file.js';
+import { STAGED_FOLDER } from '../../files/content/temp-names.js';
 import type { DiskFiles } from './disk-files.js';
 import { etagOf, removeFolderIfEmpty } from './disk-paths.js';
 

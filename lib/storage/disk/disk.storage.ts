@@ -1,14 +1,14 @@
 import { createReadStream } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { FileStorage } from '../../interfaces/file-storage.interface.js';
-import type { StorageKeyFactory } from '../../interfaces/storage.interface.js';
+import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
+import type { StorageKeyFactory } from '../../common/interfaces/storage.interface.js';
 import {
   readBoolean,
   readFunction,
   readOptions,
   readText,
   within,
-} from '../../options/option-readers.js';
+} from '../../common/options/option-readers.js';
 import { chooseKey, type KeyChoice } from '../choose-key.js';
 import { withConcurrency } from '../concurrency.js';
 import { guardKeys, homeOf } from '../key-guard.js';

@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { exists } from '../../utils/file-calls.js';
+import { exists } from '../../common/utils/file-calls.js';
 import { removeFolderIfEmpty } from './disk-paths.js';
 
 /** For each folder that an undecided upload has made: how many such uploads have a file in it. */

@@ -1,5 +1,5 @@
 import { finished, type Readable, type Writable } from 'node:stream';
-import { hasMethod } from '../../utils/type-guards.js';
+import { hasMethod } from '../../common/utils/type-guards.js';
 
 /** How long an engine gets to clean up and call back by itself, once its stream has failed. */
 const ENGINE_GRACE = 1000;

@@ -1,10 +1,10 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import type { MultipartStorage } from '../../interfaces/storage.interface.js';
-import { badOption } from '../../options/option-readers.js';
-import { ignoreMissing } from '../../utils/errno.js';
-import { logError } from '../../utils/logger.js';
-import { hasMethod } from '../../utils/type-guards.js';
+import type { MultipartStorage } from '../../common/interfaces/storage.interface.js';
+import { badOption } from '../../common/options/option-readers.js';
+import { ignoreMissing } from '../../common/utils/errno.js';
+import { logError } from '../../common/utils/logger.js';
+import { hasMethod } from '../../common/utils/type-guards.js';
 import { EnginePipes } from './engine-pipes.js';
 
 /** A storage engine written for multer. */

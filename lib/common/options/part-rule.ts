@@ -1,0 +1,202 @@
+import type { PartTarget } from '../interfaces/converter.interface.js';
+import type {
+  FileTransform,
+  ImageOptions,
+  RequestPartOptions,
+} from '../interfaces/part-options.interface.js';
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
+import { isJsonType } from '../text/media-type.js';
+import { AcceptList } from './accept-list.js';
+import { DEFAULT_MAX_PIXELS, readImage } from './image-options.js';
+import {
+  optionCheck,
+  readBoolean,
+  readCount,
+  readDigest,
+  readFunction,
+  readOptions,
+  readSchema,
+  readSize,
+  readStorage,
+} from './option-readers.js';
+import { isDtoClass, isStoredType, targetOf, type PartKind } from './part-target.js';
+
+/** How many parts a name takes. */
+export interface PartCount {
+  /** `undefined` stands for every file. */
+  readonly name: string | undefined;
+  readonly kind: PartKind;
+  readonly isList: boolean;
+  readonly required: boolean;
+  readonly minCount: number;
+  readonly maxCount: number;
+}
+
+/** All that one declaration says about the parts under its name. */
+export interface PartRule extends PartCount {
+  readonly allowEmpty: boolean;
+  readonly maxSize: number | undefined;
+  readonly accept: AcceptList | undefined;
+  readonly image: ImageOptions | undefined;
+  readonly transform: FileTransform | undefined;
+  readonly storage: MultipartStorage | string | false | undefined;
+  readonly digest: string | false | undefined;
+  readonly staged: boolean;
+  /** A body that is no form is this file. */
+  readonly raw: boolean;
+  /** It is typed as a `StoredMultipartFile`. */
+  readonly isStored?: boolean | undefined;
+  /** For a `@RequestPart`: an object may come as fields inside its name, a checkbox twice. */
+  readonly spelling?: 'object' | 'checkbox' | undefined;
+}
+
+/** The rule a part falls under. */
+export interface RuleMatch {
+  readonly rule: PartRule;
+  /** Parts with the same slot count toward the same `maxCount`. */
+  readonly slot: unknown;
+  /** The name to give in an error about the count. */
+  readonly name: string | undefined;
+  /** It is only a piece of the value, or a sign of it, and so is not counted. */
+  readonly isPiece?: boolean;
+}
+
+type CountOptions = Partial<Pick<PartRule, 'required' | 'minCount' | 'maxCount'>> & {
+  defaultValue?: unknown;
+};
+
+export const ONE_FILE = { kind: 'file', isList: false } as const;
+export const FILE_LIST = { kind: 'file', isList: true } as const;
+export const VALUE_LIST = { kind: 'value', isList: true } as const;
+
+const COUNTS = { minCount: readCount, maxCount: readCount };
+const STREAMED = {
+  required: readBoolean,
+  allowEmpty: readBoolean,
+  maxSize: readSize,
+  accept: (value: unknown, key: string) => new AcceptList(value, key),
+  image: readImage,
+  digest: readDigest,
+};
+const FILE = { ...STREAMED, storage: readStorage, transform: readFunction, staged: readBoolean };
+const RAW = { raw: readBoolean };
+const PART = {
+  ...FILE,
+  defaultValue: (value: unknown) => value,
+  type: optionCheck<RequestPartOptions['type']>(
+    'a class, or a class in brackets for a list',
+    (value) =>
+      typeof (Array.isArray(value) && value.length === 1 ? value[0] : value) === 'function',
+  ),
+  schema: readSchema,
+};
+
+export const FILE_OPTION_NAMES = Object.keys({ ...FILE, ...COUNTS, ...RAW });
+
+export function partCount(
+  name: string | undefined,
+  { kind, isList }: Pick<PartCount, 'kind' | 'isList'>,
+  options: CountOptions,
+): PartCount {
+  return {
+    name: isList ? name?.replace(/\[\]$/, '') : name,
+    kind,
+    isList,
+    required: options.required ?? options.defaultValue === undefined,
+    minCount: options.minCount ?? 0,
+    maxCount: options.maxCount ?? (isList ? Infinity : 1),
+  };
+}
+
+export function fileRule(
+  name: string | undefined,
+  { isList, mayBeRaw }: { isList: boolean; mayBeRaw?: boolean },
+  options: unknown,
+): PartRule {
+  const readers = { ...FILE, ...(isList && COUNTS), ...(mayBeRaw && RAW) };
+  const read = readOptions(options, readers as typeof FILE);
+  if (read.staged && name === undefined) throw new Error('a staged list needs a name');
+  return toRule(partCount(name, { kind: 'file', isList }, read), read);
+}
+
+export function requestPartRule(name: string, options: unknown, emittedType: unknown): PartRule {
+  const read = readOptions(options, PART);
+  const target = targetOf(read, emittedType);
+  const { kind } = target;
+  if (read.required && read.defaultValue !== undefined) {
+    throw new Error('a required part cannot have a defaultValue');
+  }
+  if (kind === 'value' && read.storage) throw new Error('a converted part cannot have a storage');
+  if (kind === 'value' && (read.image || read.transform || read.staged))
+    throw new Error('a converted part cannot have image or transform, or be staged');
+  if (kind === 'file' && read.schema) throw new Error('a file cannot have a schema');
+  const rule = toRule(partCount(name, target, read), read);
+  return {
+    ...rule,
+    spelling: spellingOf(target),
+    isStored: isStoredType(target.type) || isStoredType(emittedType),
+  };
+}
+
+export function spellingOf({ type, isList }: PartTarget): PartRule['spelling'] {
+  if (type === Boolean && !isList) return 'checkbox';
+  return type === Object || isDtoClass(type) ? 'object' : undefined;
+}
+
+export function streamedFileRule(name: string, options: unknown): PartRule {
+  const read = readOptions(options, { ...STREAMED, ...COUNTS });
+  return toRule(partCount(name, FILE_LIST, read), read);
+}
+
+export function streamedFieldRule(name: string, options: unknown): PartRule {
+  return toRule(partCount(name, VALUE_LIST, readOptions(options, { required: readBoolean })), {});
+}
+
+/** Whether a file part under this name is turned into a value rather than handed over. */
+export function isConverted(kind: PartKind, contentType: string): boolean {
+  return kind === 'value' || (kind === 'either' && isJsonType(contentType));
+}
+
+export function toRule(count: PartCount, options: Partial<PartRule>): PartRule {
+  if (count.maxCount < Math.max(count.minCount, Number(count.required))) {
+    throw new Error(`maxCount (${count.maxCount}) is below the number of files required`);
+  }
+  const {
+    allowEmpty = true,
+    maxSize,
+    accept,
+    transform,
+    storage,
+    digest,
+    staged = false,
+    raw = false,
+  } = options;
+  // A transform is likely to decode the picture, so even `image: true` guards it.
+  const image =
+    options.image && transform
+      ? { maxPixels: DEFAULT_MAX_PIXELS, ...options.image }
+      : options.image;
+  return { ...count, allowEmpty, maxSize, accept, image, transform, storage, digest, staged, raw };
+}
+
+/** One part is read once, so two declarations of its name must agree on how. */
+export function areReadAlike(a: PartRule, b: PartRule): boolean {
+  if (a === b) return true;
+  const keys = [
+    'kind',
+    'isList',
+    'maxCount',
+    'allowEmpty',
+    'maxSize',
+    'storage',
+    'digest',
+    'transform',
+    'staged',
+    'raw',
+  ] as const;
+  return (
+    keys.every((key) => a[key] === b[key]) &&
+    JSON.stringify(a.image) === JSON.stringify(b.image) &&
+    String(a.accept?.entries) === String(b.accept?.entries)
+  );
+}

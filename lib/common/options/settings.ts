@@ -1,0 +1,187 @@
+import { tmpdir } from 'node:os';
+import { resolve } from 'node:path';
+import type { MultipartOptions } from '../interfaces/options.interface.js';
+import type { MultipartStorage } from '../interfaces/storage.interface.js';
+import { canonicalCharset } from '../text/charset.js';
+import { hasMethod, isRecord } from '../utils/type-guards.js';
+import { DEFAULT_LIMITS, MB, readLimits, type Limits } from './limits.js';
+import {
+  optionCheck,
+  readBoolean,
+  readDigest,
+  readFunction,
+  readOptions,
+  readPositiveCount,
+  readSize,
+  readStorage,
+  readText,
+  type Readers,
+} from './option-readers.js';
+import { readValidation } from './validation-options.js';
+
+/** Options with every default filled in and every size in bytes. */
+export interface Settings extends Required<
+  Omit<
+    MultipartOptions,
+    'limits' | 'maxInMemorySize' | 'sharedMemorySize' | 'storage' | 'staging' | 'isInUse' | 'parser'
+  >
+> {
+  limits: Limits;
+  maxInMemorySize: number;
+  sharedMemorySize: number;
+  storage: MultipartStorage | false;
+  isInUse: MultipartOptions['isInUse'];
+  /** `undefined` stands for our own parser. */
+  parser: MultipartOptions['parser'];
+  /** As it was given. `staging/` checks it. */
+  staging: unknown;
+  /** Whether a `maxFileSize` was set that the `maxRequestSize` then in force does not leave room for. */
+  isFileSizeAboveRequestSize: boolean;
+}
+
+/** Whether an instance, or a class to be built by the injector, has one of the methods. */
+function provides(value: unknown, methods: string[]): boolean {
+  // A class may set its methods as properties, so it is checked once it is built.
+  return typeof value === 'function' || methods.some((name) => hasMethod(value, name));
+}
+
+export const isPolicy = (value: unknown): boolean => provides(value, ['limits', 'acceptFile']);
+
+export const isConverterOrHook = (value: unknown): boolean =>
+  hasMethod(value, 'canRead') === hasMethod(value, 'read') &&
+  provides(value, ['read', 'beforeRead', 'afterRead']);
+
+const READERS: Readers<
+  Omit<Settings, 'limits' | 'isFileSizeAboveRequestSize' | 'storage'> & {
+    storage: MultipartStorage | string | false;
+    limits: Partial<Limits>;
+  }
+> = {
+  strict: readBoolean,
+  serverless: readBoolean,
+  limits: readLimits,
+  maxInMemorySize: readSize,
+  sharedMemorySize: readSize,
+  maxConcurrentUploads: readPositiveCount,
+  logFiles: readBoolean,
+  tempDir: (value, key) => resolve(readText(value, key)),
+  defaultCharset: optionCheck(
+    "a charset such as 'utf-8'",
+    (value) => typeof value === 'string' && canonicalCharset(value) !== undefined,
+  ),
+  preserveFilename: readBoolean,
+  unexpectedFiles: optionCheck(
+    "'reject' or 'ignore'",
+    (value) => value === 'reject' || value === 'ignore',
+  ),
+  enabled: readBoolean,
+  parser: optionCheck('an object with open()', (value) => hasMethod(value, 'open')),
+  exceptionFactory: readFunction,
+  converters: optionCheck(
+    'a list of objects or classes with canRead() and read(), beforeRead() or afterRead()',
+    (value) => Array.isArray(value) && value.every(isConverterOrHook),
+  ),
+  validation: readValidation,
+  storage: readStorage,
+  isInUse: readFunction,
+  staging: (value) => value,
+  storages: optionCheck(
+    'storages by name',
+    (value) => isRecord(value) && Object.values(value).every((each) => hasMethod(each, 'store')),
+  ),
+  policy: optionCheck(
+    'an object or class with limits() or acceptFile()',
+    (value) => value === false || isPolicy(value),
+  ),
+  digest: readDigest,
+};
+
+/** Set by Lambda (and so Netlify), by Vercel, and by Cloud Run and Cloud Functions. */
+const SIGNS_OF_SERVERLESS = ['AWS_LAMBDA_FUNCTION_NAME', 'VERCEL', 'K_SERVICE'];
+
+export function defaultSettings(): Settings {
+  return {
+    strict: false,
+    serverless: SIGNS_OF_SERVERLESS.some((name) => process.env[name]),
+    isFileSizeAboveRequestSize: false,
+    limits: DEFAULT_LIMITS,
+    maxInMemorySize: 16 * MB,
+    sharedMemorySize: 64 * MB,
+    maxConcurrentUploads: Infinity,
+    logFiles: false,
+    tempDir: tmpdir(),
+    defaultCharset: 'utf-8',
+    preserveFilename: false,
+    unexpectedFiles: 'reject',
+    enabled: true,
+    parser: undefined,
+    exceptionFactory: (exception) => exception,
+    converters: [],
+    validation: {},
+    storage: false,
+    storages: {},
+    isInUse: undefined,
+    staging: undefined,
+    policy: false,
+    digest: false,
+  };
+}
+
+/** Checks `options` and lays them over `base`, key by key. */
+export function mergeSettings(base: Settings, options: unknown): Settings {
+  const {
+    limits,
+    validation = base.validation,
+    storage = base.storage,
+    ...rest
+  } = readOptions(options, READERS);
+  const merged = { ...base.limits, ...limits };
+  const isAbove = merged.maxFileSize !== Infinity && merged.maxFileSize > merged.maxRequestSize;
+  return {
+    ...base,
+    ...rest,
+    storage: storageNamed(storage, rest.storages ?? base.storages),
+    limits: merged,
+    isFileSizeAboveRequestSize:
+      isAbove && (limits?.maxFileSize !== undefined || base.isFileSizeAboveRequestSize),
+    validation: validation && { ...base.validation, ...validation },
+  };
+}
+
+const MODULE_ONLY = [
+  'sharedMemorySize',
+  'maxConcurrentUploads',
+  'storages',
+  'isInUse',
+  'staging',
+  'serverless',
+];
+
+/** As `mergeSettings`, for the options of a controller or a route. */
+export function mergeRouteSettings(base: Settings, options: unknown): Settings {
+  const misplaced = MODULE_ONLY.find((key) => isRecord(options) && options[key] !== undefined);
+  if (misplaced)
+    throw new Error(
+      `${misplaced} is shared by all routes, so it belongs in MultipartModule.forRoot()`,
+    );
+  return mergeSettings(base, options);
+}
+
+/** Looks a storage up, if it is given by name. */
+export function storageNamed(
+  storage: MultipartStorage | string | false,
+  storages: Settings['storages'],
+): MultipartStorage | false {
+  if (typeof storage !== 'string') return storage;
+  if (Object.hasOwn(storages, storage)) return storages[storage]!;
+  throw new Error(
+    `there is no storage named '${storage}'; the option storages has ${Object.keys(storages).join(', ') || 'none'}`,
+  );
+}
+
+/** One of `storages`; without a name, the default. */
+export function requireStorage(name: string | undefined, settings: Settings): MultipartStorage {
+  const storage = storageNamed(name ?? settings.storage, settings.storages);
+  if (!storage) throw new Error('the module has no storage');
+  return storage;
+}

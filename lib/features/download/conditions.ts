@@ -1,0 +1,57 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import parseRange from 'range-parser';
+import type { ByteRange } from '../../common/interfaces/file-storage.interface.js';
+import type { Validators } from './download-headers.js';
+import { parseHttpDate } from './http-date.js';
+
+// RFC 9110, sections 13 and 14.
+
+/** A tag may have a comma in it. An app may have set one without quotes. */
+const ENTITY_TAG = /(?:W\/)?"[^"]*"|[^\s,]+/g;
+
+export function failsPrecondition(request: IncomingHttpHeaders, current: Validators): boolean {
+  const tags = request['if-match']?.match(ENTITY_TAG);
+  if (tags) return !tags.some((tag) => tag === '*' || isStrongMatch(tag, current));
+  const since = request['if-unmodified-since'];
+  return since !== undefined && lastModifiedOf(current) > parseHttpDate(since);
+}
+
+export function isNotModified(request: IncomingHttpHeaders, current: Validators): boolean {
+  const tags = request['if-none-match']?.match(ENTITY_TAG);
+  if (tags) return tags.some((tag) => tag === '*' || isWeakMatch(tag, current));
+  const since = request['if-modified-since'];
+  return since !== undefined && lastModifiedOf(current) <= parseHttpDate(since);
+}
+
+/** The one range to send. Several, or one that cannot be read, get the whole file. */
+export function rangeOf(
+  request: IncomingHttpHeaders,
+  current: Validators,
+  length: number,
+): ByteRange | 'unsatisfiable' | undefined {
+  const { range, 'if-range': condition } = request;
+  if (!range || length === 0 || !/^bytes=(?:\d+-\d*|-\d+)(?:,|$)/i.test(range)) return undefined;
+  if (condition && !isStrongMatch(condition, current) && condition !== current['last-modified']) {
+    return undefined;
+  }
+  // range-parser refuses "the last N bytes" of a shorter file; the RFC says to send it all.
+  const clamped = range.replace(
+    /(?<=[=,]\s?-)\d+/g,
+    (count) => `${Math.min(Number(count), length)}`,
+  );
+  const ranges = parseRange(length, clamped, { combine: true });
+  if (ranges === -1) return 'unsatisfiable';
+  return ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
+}
+
+function isStrongMatch(tag: unknown, { etag }: Validators): boolean {
+  return tag === etag && !etag?.startsWith('W/');
+}
+
+function isWeakMatch(tag: string, { etag }: Validators): boolean {
+  return tag.replace(/^W\//, '') === etag?.replace(/^W\//, '');
+}
+
+function lastModifiedOf(current: Validators): number {
+  return Date.parse(current['last-modified'] ?? '');
+}

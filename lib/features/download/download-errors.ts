@@ -1,0 +1,35 @@
+import { HttpException, NotFoundException, type ExecutionContext } from '@nestjs/common';
+import { FileNotFoundException } from '../../common/exceptions/storage.exceptions.js';
+import { Exchange } from '../../host/platform/exchange.js';
+import { mapException } from '../../routes/plan/map-exception.js';
+import type { Route } from '../../routes/plan/route.js';
+
+/** `fromPath`'s. Apps catch it as a `NotFoundException`, so it cannot be a `MultipartException`. */
+export class PathNotFoundException extends NotFoundException {
+  readonly code = 'FILE_NOT_FOUND';
+
+  constructor() {
+    super(new FileNotFoundException().getResponse());
+  }
+}
+
+/** What to throw for a download that has failed. It keeps caches from holding on to that answer. */
+export function downloadError(
+  error: unknown,
+  context: ExecutionContext,
+  route: Route | undefined,
+): unknown {
+  forbidCaching(error, new Exchange(context));
+  if (!route) return error;
+  const ours = error instanceof PathNotFoundException ? new FileNotFoundException() : error;
+  const mapped = mapException(ours, route.settings, context);
+  return mapped === ours ? error : mapped;
+}
+
+function forbidCaching(error: unknown, exchange: Exchange): void {
+  if (exchange.rawResponse.headersSent) return;
+  const isClientError = error instanceof HttpException && error.getStatus() < 500;
+  // No cache keeps a 500, unless a header that was meant for the file tells it to.
+  const isTold = ['cache-control', 'expires'].some((name) => exchange.response.getHeader(name));
+  if (isClientError || isTold) exchange.setHeader('cache-control', 'no-store');
+}

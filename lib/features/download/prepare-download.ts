@@ -1,0 +1,149 @@
+import { Readable } from 'node:stream';
+import {
+  HttpException,
+  HttpStatus,
+  PreconditionFailedException,
+  StreamableFile,
+} from '@nestjs/common';
+import { logError } from '../../common/utils/logger.js';
+import type { Exchange } from '../../host/platform/exchange.js';
+import { failsPrecondition, isNotModified, rangeOf } from './conditions.js';
+import { bodyOf, WholeBody } from './download-body.js';
+import {
+  contentHeadersOf,
+  contentTypeOf,
+  DOWNLOAD_CACHING,
+  validatorsOf,
+  type Headers,
+} from './download-headers.js';
+import type { DownloadSource } from './download.interface.js';
+import type { FileDownload } from './file-download.js';
+import { SourceChanged } from './sources.js';
+
+const POLICY = 'content-security-policy';
+const MAX_ATTEMPTS = 5;
+
+const ignore = (): void => undefined;
+
+/** A response that is ready. Its headers wait until it is certain that its body is what is sent. */
+export interface PreparedDownload {
+  readonly body: StreamableFile | undefined;
+  setHeaders(): void;
+}
+
+export async function prepareDownload(
+  download: FileDownload,
+  exchange: Exchange,
+): Promise<PreparedDownload> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await prepareOnce(download, exchange);
+    } catch (error) {
+      if (!(error instanceof SourceChanged) || attempt === MAX_ATTEMPTS) throw error;
+    }
+  }
+}
+
+async function prepareOnce(download: FileDownload, exchange: Exchange): Promise<PreparedDownload> {
+  const source = await download.open();
+  const close = (): void => {
+    Promise.resolve(source.close?.()).catch((error) =>
+      logError('Could not close a download', error),
+    );
+  };
+  let prepared: PreparedDownload | undefined;
+  try {
+    prepared = await answerFrom(source, exchange);
+    return prepared;
+  } finally {
+    if (prepared?.body?.getStream() instanceof WholeBody) close();
+    else exchange.onOver(close);
+  }
+}
+
+async function answerFrom(source: DownloadSource, exchange: Exchange): Promise<PreparedDownload> {
+  const { method, headers } = exchange.request;
+  const { length } = source;
+  const validators = validatorsOf(source, (name) => exchange.response.getHeader(name));
+  const prepared = (
+    body: Readable | undefined,
+    more: Headers[],
+    status?: number,
+  ): PreparedDownload => ({
+    // `bodyOf` has dealt with errors.
+    body: body && new StreamableFile(body).setErrorHandler(ignore).setErrorLogger(ignore),
+    setHeaders() {
+      setHeaders(exchange, [{ 'cache-control': DOWNLOAD_CACHING }, validators, ...more]);
+      if (status === HttpStatus.PARTIAL_CONTENT) forbidTransforming(exchange);
+      if (status) exchange.response.status(status);
+    },
+  });
+
+  if (method === 'GET' || method === 'HEAD') {
+    if (failsPrecondition(headers, validators)) throw new PreconditionFailedException();
+    if (isNotModified(headers, validators)) return prepared(undefined, [], HttpStatus.NOT_MODIFIED);
+  }
+  // A signed URL holds for one method, so HEAD is answered here.
+  const location = method === 'HEAD' ? undefined : await source.redirect?.(contentTypeOf(source));
+  if (location) return redirection(location, exchange);
+  const range =
+    method === 'GET' && length !== undefined ? rangeOf(headers, validators, length) : undefined;
+  if (range === 'unsatisfiable') {
+    exchange.setHeader('content-range', `bytes */${length}`);
+    const statusCode = HttpStatus.REQUESTED_RANGE_NOT_SATISFIABLE;
+    throw new HttpException({ statusCode, message: 'Range Not Satisfiable' }, statusCode);
+  }
+  if (exchange.isOver) return prepared(undefined, []);
+  const size = range ? range.end - range.start + 1 : length;
+  const body =
+    method === 'HEAD' || length === 0
+      ? Readable.from([])
+      : await bodyOf(source, range, size, exchange);
+  const lengthHeaders = {
+    'accept-ranges': size === undefined ? undefined : 'bytes',
+    'content-length': size?.toString(),
+    'content-range': range && `bytes ${range.start}-${range.end}/${length}`,
+  };
+  return prepared(
+    body,
+    [contentHeadersOf(source, (name) => headerOf(exchange, name)), lengthHeaders],
+    range && HttpStatus.PARTIAL_CONTENT,
+  );
+}
+
+function redirection(location: string, exchange: Exchange): PreparedDownload {
+  return {
+    body: undefined,
+    setHeaders() {
+      // The URL expires, and whoever holds it can fetch the file.
+      exchange.setHeader('cache-control', 'no-store');
+      exchange.setHeader('location', location);
+      const isGet = exchange.request.method === 'GET';
+      exchange.response.status(isGet ? HttpStatus.FOUND : HttpStatus.SEE_OTHER);
+    },
+  };
+}
+
+function headerOf({ response }: Exchange, name: string): string | undefined {
+  return (response.getHeader(name) as string | string[] | undefined)?.toString();
+}
+
+/** Compressed, a range would no longer be the bytes that its Content-Range names. */
+function forbidTransforming(exchange: Exchange): void {
+  const caching = headerOf(exchange, 'cache-control') ?? '';
+  if (!caching.includes('no-transform'))
+    exchange.setHeader('cache-control', `${caching}, no-transform`);
+}
+
+/** A header that the app has set itself stays. Browsers enforce each of several policies. */
+function setHeaders(exchange: Exchange, groups: Headers[]): void {
+  const ofApp = exchange.response.getHeaders();
+  for (const headers of groups) {
+    for (const [name, value] of Object.entries(headers)) {
+      const own = ofApp[name] as string | string[] | undefined;
+      if (value === undefined) continue;
+      if (own === undefined) exchange.setHeader(name, value);
+      else if (name === POLICY) exchange.setHeader(name, [own, value].flat().join(', '));
+    }
+  }
+}

@@ -1,0 +1,117 @@
+import { realpath } from 'node:fs/promises';
+import { basename, resolve } from 'node:path';
+import { Readable } from 'node:stream';
+import { ServiceUnavailableException } from '@nestjs/common';
+import etagOf from 'etag';
+import { FileNotFoundException } from '../../common/exceptions/storage.exceptions.js';
+import type { ByteRange, FileStorage } from '../../common/interfaces/file-storage.interface.js';
+import { isActiveType } from '../../common/text/media-type.js';
+import { hasCode } from '../../common/utils/errno.js';
+import { isInside } from '../../common/utils/is-inside.js';
+import { OpenFile, READ_SIZE } from '../../files/content/open-file.js';
+import { oneHandleOf } from '../../storage/one-handle.js';
+import { etagOfOpened } from '../../storage/opened-version.js';
+import { isOwnPath } from '../../storage/storage-key.js';
+import { PathNotFoundException } from './download-errors.js';
+import type { DownloadSource, StorageDownloadOptions } from './download.interface.js';
+
+/** A file was replaced after its facts were read, so the answer must be prepared anew. */
+export class SourceChanged extends ServiceUnavailableException {
+  constructor() {
+    super('The file keeps changing. Try again.');
+  }
+}
+
+const notFound = (): Error => new PathNotFoundException();
+
+export async function openPath(path: string, root: string | undefined): Promise<DownloadSource> {
+  const fullPath = resolve(root ?? '', path);
+  if (path.includes('\0') || (root !== undefined && !isInside(root, fullPath))) throw notFound();
+  const absentAsNotFound = (error: unknown): never => {
+    throw hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG') ? notFound() : error;
+  };
+  if (isOwnPath(fullPath) || isOwnPath(await realpath(fullPath).catch(absentAsNotFound)))
+    throw notFound();
+  const file = await OpenFile.at(fullPath).catch(absentAsNotFound);
+  if (!file) throw notFound();
+  const { stats } = file;
+  return {
+    filename: basename(fullPath),
+    length: stats.size,
+    lastModified: stats.mtime,
+    // If-Range takes only a strong tag.
+    etag: etagOf(stats, { weak: false }),
+    ...contentOf(file),
+  };
+}
+
+export async function openStored(
+  storage: FileStorage,
+  key: string,
+  options: StorageDownloadOptions,
+): Promise<DownloadSource> {
+  const opened = await oneHandleOf(storage)?.(key);
+  const stat = opened?.facts ?? (await storage.stat(key));
+  if (!stat) throw new FileNotFoundException();
+  const { contentType, contentEncoding, etag, lastModified, size: length } = stat;
+  const { filename = key, disposition, expiresIn } = options;
+  return {
+    contentType,
+    contentEncoding,
+    etag,
+    lastModified,
+    filename,
+    length,
+    read: (range) => openVersion(storage, key, etag, range),
+    ...(opened && contentOf(opened.file)),
+    redirect(type) {
+      // Only we can send the sandbox that such a file needs.
+      const needsSandbox = disposition === 'inline' && isActiveType(type);
+      if (!options.redirect || needsSandbox) return undefined;
+      return storage.signedUrl?.(key, { filename, disposition, contentType: type, expiresIn });
+    },
+  };
+}
+
+function contentOf(file: OpenFile): Pick<DownloadSource, 'read' | 'readAtOnce' | 'close'> {
+  return {
+    read: (range) => file.chunks(range),
+    readAtOnce: (start, size) => (size <= READ_SIZE ? file.read(start, size) : undefined),
+    close: () => file.close(),
+  };
+}
+
+async function openVersion(
+  storage: FileStorage,
+  key: string,
+  wanted: string,
+  range: ByteRange | undefined,
+): Promise<Readable> {
+  const stream = await storage.open(key, range);
+  if (etagOfOpened(stream) === wanted) return stream;
+  // It may fail while we ask. Its reader is told all the same.
+  stream.on('error', () => undefined);
+  try {
+    if ((await storage.stat(key))?.etag !== wanted) throw new SourceChanged();
+    return stream;
+  } catch (error) {
+    stream.destroy();
+    throw error;
+  }
+}
+
+/** For sources that cannot seek: reads past the bytes before the range. */
+export function slice(stream: Readable, range: ByteRange | undefined): Readable {
+  return range ? Readable.from(chunksIn(stream, range), { objectMode: false }) : stream;
+}
+
+async function* chunksIn(stream: Readable, { start, end }: ByteRange): AsyncIterable<Buffer> {
+  let position = 0;
+  for await (const data of stream as AsyncIterable<Buffer | string>) {
+    const chunk = typeof data === 'string' ? Buffer.from(data) : data;
+    const from = Math.max(start - position, 0);
+    if (from < chunk.length) yield chunk.subarray(from, end + 1 - position);
+    position += chunk.length;
+    if (position > end) return;
+  }
+}

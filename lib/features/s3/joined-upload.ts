@@ -1,0 +1,101 @@
+import {
+  UploadPartCopyCommand,
+  type CompletedPart,
+  type PutObjectCommandInput,
+  type UploadPartCopyCommandOutput,
+} from '@aws-sdk/client-s3';
+import { forEachAtOnce } from '../../common/utils/lanes.js';
+import { CALLS_AT_ONCE } from '../staging/pieces.js';
+import type { PinnedFile } from '../staging/pinned-file.js';
+import { HeldUpload, type OpenUpload } from './held-upload.js';
+import { checksumsOf } from './object-parameters.js';
+import { equalParts, partsByPiece, type PlannedPart } from './part-plans.js';
+import { hasStatus } from './s3-call.error.js';
+import { SLOWEST_COPY, type Committed, type S3Objects, type SendWrite } from './s3-objects.js';
+import type { S3StagingArea } from './s3-staging.js';
+
+/**
+ * Makes the pieces of a resumable upload the parts of an object. S3 copies those that are a part
+ * as they stand. The others pass through the app, `queueSize` parts at a time.
+ */
+export class JoinedUpload {
+  private readonly held: HeldUpload;
+  private canCopy = true;
+  private hasEqualParts = false;
+
+  constructor(
+    private readonly objects: S3Objects,
+    input: PutObjectCommandInput,
+    private readonly file: PinnedFile,
+    private readonly options: { queueSize: number; signal: AbortSignal | undefined },
+  ) {
+    this.held = new HeldUpload(objects, input);
+  }
+
+  send(hasEqualParts = this.objects.calls.server.needsEqualParts ?? false): Promise<void> {
+    const { file, held, options } = this;
+    const plan = hasEqualParts ? equalParts(file) : partsByPiece(file);
+    this.hasEqualParts = hasEqualParts;
+    return held.sendOwnParts(file.size, (upload) => this.sendParts(plan, upload), options.signal);
+  }
+
+  /** Cloudflare R2 takes only parts of one size, and says so only now. */
+  async commit(send: SendWrite): Promise<Committed> {
+    try {
+      return await this.held.commit(send);
+    } catch (error) {
+      if (this.hasEqualParts || !hasStatus(error, 400)) throw error;
+    }
+    await this.held.abort();
+    await this.send(true);
+    const committed = await this.held.commit(send);
+    this.objects.calls.server.needsEqualParts = true;
+    return committed;
+  }
+
+  abort(): Promise<void> {
+    return this.held.abort();
+  }
+
+  private async sendParts(plan: PlannedPart[], upload: OpenUpload): Promise<CompletedPart[]> {
+    const done = new Map<PlannedPart, CompletedPart | undefined>();
+    await forEachAtOnce(CALLS_AT_ONCE, plan, async (part) => {
+      done.set(part, await this.copy(part, upload));
+    });
+    const rest = plan.filter((part) => !done.get(part));
+    await forEachAtOnce(this.options.queueSize, rest, async (part) => {
+      const bytes = await this.file.read(part.start, part.end);
+      done.set(part, await upload.sendPart(part.number, bytes));
+    });
+    return plan.map((part) => done.get(part)!);
+  }
+
+  /** `undefined` if the part must be sent. Some servers lack the call, and not all of them say so. */
+  private async copy(
+    { piece, number: PartNumber }: PlannedPart,
+    { input }: OpenUpload,
+  ): Promise<CompletedPart | undefined> {
+    if (!piece || !this.canCopy) return undefined;
+    const { objects, file, options } = this;
+    const CopySource = (file.area as S3StagingArea).copySourceOf(piece.name);
+    const command = new UploadPartCopyCommand({ ...input, PartNumber, CopySource });
+    const extraTime = piece.version.size / SLOWEST_COPY;
+    let cause = 'Its answer had no ETag';
+    try {
+      const { CopyPartResult: result } = await objects.calls.send<UploadPartCopyCommandOutput>(
+        command,
+        { signal: options.signal, extraTime },
+      );
+      if (result?.ETag) return { PartNumber, ETag: result.ETag, ...checksumsOf(result) };
+    } catch (error) {
+      options.signal?.throwIfAborted();
+      cause = (error as Error).message;
+    }
+    this.canCopy = false;
+    objects.calls.warnOnce(
+      `S3 did not carry out an UploadPartCopy in s3://${objects.bucket}, so the pieces of a resumable upload passed through the app.`,
+      ` ${cause}`,
+    );
+    return undefined;
+  }
+}

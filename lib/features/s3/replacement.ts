@@ -1,0 +1,194 @@
+import { printable } from '../../common/utils/client-text.js';
+import { logger } from '../../common/utils/logger.js';
+import { RESERVED_MARK } from '../../files/content/temp-names.js';
+import { formatRecord } from '../../storage/upload-records.js';
+import { hasStatus } from './s3-call.error.js';
+import {
+  etagOfCopy,
+  isSameEtag,
+  isVersion,
+  MAX_OWN_VERSIONS,
+  unquoted,
+  type Committed,
+  type ObjectHead,
+  type S3Objects,
+  type Written,
+} from './s3-objects.js';
+import { recordFolderOf, warnOfNoRecords } from './s3-records.js';
+import { isRealVersion } from './s3-versions.js';
+import { WatchedWrite } from './watched-write.js';
+
+/** The metadata by which an object of this upload is known. */
+export const UPLOAD_TAG = 'nestjs-multipart-upload';
+
+/** An object of our own. `reply` stays unset if the write failed, which may mean that it landed. */
+interface Companion {
+  readonly key: string;
+  reply?: Written;
+}
+
+interface Backup extends Companion {
+  readonly write: WatchedWrite;
+  head?: ObjectHead | undefined;
+}
+
+/** What a chosen key held before an upload, and the way back to it. */
+export class Replacement {
+  private earlier: ObjectHead | undefined;
+  /** A copy may have another ETag than its source. */
+  private readonly earlierEtags = new Set<string>();
+  private record: Companion | undefined;
+  private backup: Backup | undefined;
+  private hasSeenOurs = false;
+  private hasErasedNullVersion = false;
+
+  constructor(
+    private readonly objects: S3Objects,
+    private readonly key: string,
+    private readonly id: string,
+  ) {}
+
+  get hasEarlierFile(): boolean {
+    return this.earlier !== undefined;
+  }
+
+  /** For the log: what is left to find the earlier file by. */
+  get whereabouts(): string {
+    const { objects, earlier, backup, record } = this;
+    const ofRecord = record ? ` Its record is ${objects.show(record.key)}.` : '';
+    if (backup) return ` The earlier file is at ${objects.show(backup.key)}.${ofRecord}`;
+    if (!isVersion(earlier?.VersionId)) return ofRecord;
+    return ` The earlier file is its version ${printable(earlier.VersionId)}.${ofRecord}`;
+  }
+
+  /** False if the key may not be written, because it is taken. */
+  async prepare(signal: AbortSignal | undefined): Promise<boolean> {
+    const { objects, key, id } = this;
+    const earlier = await objects.head(key, { signal });
+    this.earlier = earlier;
+    // Not every server checks it.
+    if (earlier && objects.params.IfNoneMatch === '*') return false;
+    if (earlier) this.earlierEtags.add(unquoted(earlier.ETag));
+    // A version stays by itself. The backup stands beside its key, where the client may write.
+    const isVersioned = await isRealVersion(objects, key, earlier?.VersionId);
+    const versionId = isVersioned ? earlier?.VersionId : undefined;
+    const backup = earlier && !isVersioned ? `${key}${RESERVED_MARK}${id.slice(-36)}` : undefined;
+    signal?.throwIfAborted();
+    await this.writeRecord(formatRecord({ key, backup, versionId }));
+    signal?.throwIfAborted();
+    if (backup) await this.backUp(earlier!, backup);
+    return true;
+  }
+
+  async findOurs(): Promise<ObjectHead | undefined> {
+    const head = await this.objects.head(this.key);
+    return head && this.isOurs(head, undefined) ? head : undefined;
+  }
+
+  /** Returns only once it has seen that the key holds what it should. */
+  async restore(committed: Committed | undefined, isSuperseded: boolean): Promise<void> {
+    const { objects, key, earlier, backup } = this;
+    this.hasSeenOurs ||= committed !== undefined;
+    // By its id, ours is found even under a later write.
+    if (await isRealVersion(objects, key, committed?.VersionId))
+      await objects.deleteVersion(key, committed!.VersionId!);
+    for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
+      const head = await objects.head(key);
+      if (head && this.isOurs(head, committed)) await this.removeOurs(head);
+      else if (isSuperseded) return;
+      else if (!earlier) return this.hideAgain(head);
+      else if (!head && backup) await this.copyBack();
+      else if (head && this.isSafeUnder(head)) return;
+      else throw new Error(`${objects.show(key)} holds neither the earlier file nor ours`);
+    }
+    throw new Error(`the earlier state of ${objects.show(key)} did not come back`);
+  }
+
+  /** The record goes last, since it is what leads to the backup. */
+  async removeCompanions(): Promise<void> {
+    const { objects, backup, record } = this;
+    await backup?.write.undo(() => objects.eraseOwn(backup.key, backup.reply));
+    if (backup?.write.mayStillLand)
+      logger.warn(`A spare copy may still appear at ${objects.show(backup.key)}. Delete it then.`);
+    this.backup = undefined;
+    if (record) await objects.withoutCustomerKey().eraseOwn(record.key, record.reply);
+    this.record = undefined;
+  }
+
+  private async writeRecord(text: string): Promise<void> {
+    const record: Companion = { key: recordFolderOf(this.objects) + this.id };
+    this.record = record;
+    try {
+      record.reply = await this.objects.putText(record.key, text);
+    } catch (error) {
+      if (!hasStatus(error, 403)) throw error;
+      this.record = undefined;
+      warnOfNoRecords(this.objects);
+    }
+  }
+
+  private async backUp(earlier: ObjectHead, backupKey: string): Promise<void> {
+    const { objects, key } = this;
+    const write = new WatchedWrite(objects.calls, () => objects.head(backupKey));
+    const backup: Backup = { key: backupKey, write };
+    this.backup = backup;
+    const reply = await objects.copy(key, backupKey, earlier, { send: write.send });
+    // It would copy the new object over the backup. Not every server honours a condition on that.
+    if (write.mayStillLand)
+      throw new Error(`a copy of ${objects.show(key)} may still be under way`);
+    // Ceph leaves a copy's version out of its reply, but not that of the record.
+    const ofRecord = this.record?.reply;
+    const isVersionKnown = reply.VersionId ?? (ofRecord && !isVersion(ofRecord.VersionId));
+    const isProven = isVersionKnown && isSameEtag(etagOfCopy(reply), earlier.ETag);
+    const { VersionId } = isProven ? reply : await this.headOf(backup);
+    backup.reply = { $metadata: reply.$metadata, VersionId };
+  }
+
+  private async headOf(backup: Backup): Promise<ObjectHead> {
+    const { objects, key } = this;
+    backup.head ??= await objects.head(backup.key);
+    if (!backup.head)
+      throw new Error(`S3 said that it copied ${objects.show(key)}, but has no copy`);
+    this.earlierEtags.add(unquoted(backup.head.ETag));
+    return backup.head;
+  }
+
+  private isOurs({ Metadata, ETag }: ObjectHead, committed: Committed | undefined): boolean {
+    const tag = Metadata?.[UPLOAD_TAG];
+    if (tag !== undefined) return tag === this.id;
+    // For a server that drops metadata.
+    return isSameEtag(ETag, committed?.ETag) && !this.earlierEtags.has(unquoted(ETag));
+  }
+
+  /** Whether the backup can go, with an object under the key that is not ours. */
+  private isSafeUnder({ ETag }: ObjectHead): boolean {
+    // Whoever wrote over our object took that for the earlier file, and may yet put it back.
+    return this.earlierEtags.has(unquoted(ETag)) || !this.backup || !this.hasSeenOurs;
+  }
+
+  private async removeOurs({ VersionId }: ObjectHead): Promise<void> {
+    const { objects, key, earlier, backup } = this;
+    this.hasSeenOurs = true;
+    if (!earlier) {
+      this.hasErasedNullVersion ||= !isVersion(VersionId);
+      return objects.erase(key, VersionId);
+    }
+    const liesOverEarlier = !backup || (await isRealVersion(objects, key, VersionId));
+    if (liesOverEarlier && (await objects.deleteVersion(key, VersionId ?? 'null'))) return;
+    await this.copyBack();
+  }
+
+  private async copyBack(): Promise<void> {
+    const { objects, key, earlier, backup } = this;
+    const reply = backup
+      ? await objects.copy(backup.key, key, await this.headOf(backup))
+      : await objects.copy(key, key, earlier!, { versionId: earlier!.VersionId });
+    this.earlierEtags.add(unquoted(etagOfCopy(reply)));
+  }
+
+  /** With versioning suspended, our write took the place of the marker that hid this version. */
+  private async hideAgain(head: ObjectHead | undefined): Promise<void> {
+    if (this.hasErasedNullVersion && isVersion(head?.VersionId))
+      await this.objects.delete(this.key);
+  }
+}

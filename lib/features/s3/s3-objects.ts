@@ -1,0 +1,216 @@
+import {
+  CopyObjectCommand,
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  PutObjectCommand,
+  type CompleteMultipartUploadCommand,
+  type CopyObjectCommandOutput,
+  type GetObjectCommandOutput,
+  type HeadObjectCommandOutput,
+  type PutObjectCommandOutput,
+} from '@aws-sdk/client-s3';
+import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
+import { ObjectBody, type Slice } from './object-body.js';
+import {
+  accessOf,
+  customerKeyOf,
+  protectionOf,
+  type S3ObjectParameters,
+} from './object-parameters.js';
+import { hasStatus, ignoreForbidden, ignoreNotFound } from './s3-call.error.js';
+import type { S3Calls } from './s3-calls.js';
+
+/** The slowest rate, in bytes a millisecond, at which S3 is expected to copy. */
+export const SLOWEST_COPY = 5000;
+/** The SDK's retries can leave several versions of one write. */
+export const MAX_OWN_VERSIONS = 20;
+
+export type ObjectHead = HeadObjectCommandOutput & { readonly needsCustomerKey: boolean };
+
+/** The reply to a write. */
+export interface Written {
+  readonly VersionId?: string | undefined;
+  readonly $metadata?: { readonly attempts?: number | undefined };
+}
+
+export type Committed = Written & { readonly ETag?: string | undefined };
+
+/** Sends a call that puts an object under a key, with that much time beyond the usual. */
+export type SendWrite = (
+  command: PutObjectCommand | CopyObjectCommand | CompleteMultipartUploadCommand,
+  extraTime: number,
+) => Promise<Committed>;
+
+export function isVersion(versionId: string | undefined): versionId is string {
+  return versionId !== undefined && versionId !== 'null';
+}
+
+/** The calls on one bucket, each with the `params` that it needs. */
+export class S3Objects {
+  private readonly base: { Bucket: string };
+
+  constructor(
+    readonly calls: S3Calls,
+    readonly bucket: string,
+    readonly params: S3ObjectParameters,
+    /** The storage's: empty, or ending in a slash. The keys that the calls take have it already. */
+    readonly prefix: string,
+  ) {
+    this.base = { ...accessOf(params), Bucket: bucket };
+  }
+
+  readonly sendWrite: SendWrite = (command, extraTime) => this.calls.send(command, { extraTime });
+
+  withParams(params: S3ObjectParameters): S3Objects {
+    return new S3Objects(this.calls, this.bucket, params, this.prefix);
+  }
+
+  withoutCustomerKey(): S3Objects {
+    return this.withParams(accessOf(this.params));
+  }
+
+  /** A key's location, for the log. */
+  show(key: string): string {
+    return printable(`s3://${this.bucket}/${key}`, MAX_LOCATION_LENGTH);
+  }
+
+  async head(
+    Key: string,
+    { signal, VersionId }: { signal?: AbortSignal | undefined; VersionId?: string } = {},
+  ): Promise<ObjectHead | undefined> {
+    const send = async (customerKey: object): Promise<ObjectHead | undefined> => {
+      const command = new HeadObjectCommand({ ...this.base, ...customerKey, Key, VersionId });
+      const head = await this.calls
+        .send<HeadObjectCommandOutput>(command, { signal })
+        .catch(ignoreNotFound);
+      return head && { ...head, needsCustomerKey: Object.keys(customerKey).length > 0 };
+    };
+    return send(customerKeyOf(this.params)).catch((error: unknown) => {
+      // The object is from before the app began to encrypt.
+      if (!this.params.SSECustomerKey || !hasStatus(error, 400)) throw error;
+      return send({});
+    });
+  }
+
+  open(Key: string, slice: Slice = {}): Promise<ObjectBody> {
+    const { calls, base, params } = this;
+    const get = (part: Slice, controller: AbortController): Promise<GetObjectCommandOutput> =>
+      calls.send(new GetObjectCommand({ ...base, ...customerKeyOf(params), ...part, Key }), {
+        controller,
+      });
+    return ObjectBody.open(calls, get, slice);
+  }
+
+  /** For a small object of our own. It must be readable without the customer's key. */
+  putText(Key: string, Body: string): Promise<PutObjectCommandOutput> {
+    const protection = this.params.SSECustomerKey ? {} : protectionOf(this.params);
+    const ACL = this.params.ACL?.startsWith('bucket-owner') ? this.params.ACL : undefined;
+    return this.calls.send(new PutObjectCommand({ ...this.base, ...protection, ACL, Key, Body }));
+  }
+
+  /** `source` is the head of `from`. */
+  copy(
+    from: string,
+    Key: string,
+    source: ObjectHead,
+    { send = this.sendWrite, versionId }: { send?: SendWrite; versionId?: string | undefined } = {},
+  ): Promise<Committed> {
+    const { params } = this;
+    const hasOwnEncryption = params.ServerSideEncryption ?? params.SSECustomerKey;
+    const { ServerSideEncryption, SSEKMSKeyId, StorageClass, ContentLength = 0 } = source;
+    const command = new CopyObjectCommand({
+      ...this.base,
+      ...(!hasOwnEncryption && SSEKMSKeyId && { ServerSideEncryption, SSEKMSKeyId }),
+      ...protectionOf(params),
+      ...(source.needsCustomerKey && {
+        CopySourceSSECustomerAlgorithm: params.SSECustomerAlgorithm,
+        CopySourceSSECustomerKey: params.SSECustomerKey,
+        CopySourceSSECustomerKeyMD5: params.SSECustomerKeyMD5,
+      }),
+      StorageClass,
+      CopySource: copySourceOf(this.bucket, from, versionId),
+      Key,
+    });
+    return send(command, ContentLength / SLOWEST_COPY);
+  }
+
+  /** In a bucket with versions, this hides the object behind a delete marker. */
+  async delete(Key: string, VersionId?: string): Promise<void> {
+    await this.calls
+      .send(new DeleteObjectCommand({ ...this.base, Key, VersionId }))
+      .catch(ignoreNotFound);
+  }
+
+  /** Leaves an object with another ETag alone, on a server that checks `If-Match`, as Amazon's does. */
+  async deleteIfMatch(Key: string, IfMatch: string): Promise<void> {
+    const { server } = this.calls;
+    if (server.refusesIfMatch) return this.delete(Key);
+    try {
+      await this.calls.send(new DeleteObjectCommand({ ...this.base, Key, IfMatch }));
+    } catch (error) {
+      if (hasStatus(error, 404, 409, 412)) return;
+      if (!hasStatus(error, 400, 501)) throw error;
+      await this.delete(Key);
+      server.refusesIfMatch = true;
+    }
+  }
+
+  /** False if the server will not: it has no versions, or protects them. */
+  async deleteVersion(key: string, versionId: string): Promise<boolean> {
+    const { calls, bucket } = this;
+    if (calls.server.hasVersions === false) return false;
+    try {
+      await this.delete(key, versionId);
+      return true;
+    } catch (error) {
+      if (!hasStatus(error, 400, 403, 405, 501)) throw error;
+      if (!isVersion(versionId)) return false;
+      if (hasStatus(error, 501)) {
+        calls.server.hasVersions ??= false;
+        return false;
+      }
+      calls.warnOnce(
+        `S3 refuses to delete versions in s3://${bucket}, as it does under Object Lock, or without s3:DeleteObjectVersion. Refused files, staged files and records stay there as hidden versions.`,
+      );
+      return false;
+    }
+  }
+
+  /** Leaves no delete marker, where the server and the client's permissions allow that. */
+  async erase(key: string, versionId = 'null'): Promise<void> {
+    if (!(await this.deleteVersion(key, versionId))) await this.delete(key);
+  }
+
+  /** Erases a key that only we have written. `written` is the reply to that, if one came. */
+  async eraseOwn(key: string, written: Written | undefined): Promise<void> {
+    if (written) await this.erase(key, written.VersionId);
+    if (written && (written.$metadata?.attempts === 1 || !isVersion(written.VersionId))) return;
+    for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
+      const head = await this.head(key).catch(ignoreForbidden);
+      if (!head) return;
+      await this.erase(key, head.VersionId);
+      if (!isVersion(head.VersionId)) return;
+    }
+  }
+}
+
+export function etagOfCopy(reply: Committed): string | undefined {
+  return (reply as CopyObjectCommandOutput).CopyObjectResult?.ETag ?? reply.ETag;
+}
+
+/** Some servers quote an ETag in a header, but not in XML. */
+export function unquoted(etag = ''): string {
+  return etag.replaceAll('"', '');
+}
+
+export function isSameEtag(one: string | undefined, other: string | undefined): boolean {
+  return unquoted(one) !== '' && unquoted(one) === unquoted(other);
+}
+
+export function copySourceOf(bucket: string, key: string, versionId?: string): string {
+  // The ARN of an access point.
+  const root = bucket.startsWith('arn:') ? `${bucket}/object` : bucket;
+  const path = `${root}/${key.split('/').map(encodeURIComponent).join('/')}`;
+  return versionId ? `${path}?versionId=${encodeURIComponent(versionId)}` : path;
+}

@@ -1,0 +1,90 @@
+import { logger } from '../../common/utils/logger.js';
+import { tryThrice } from '../../common/utils/waiting.js';
+import { releaseRecordId } from '../../storage/upload-records.js';
+import type { HeldUpload } from './held-upload.js';
+import { Replacement } from './replacement.js';
+import { hasStatus, ignoreForbidden } from './s3-call.error.js';
+import type { Committed, S3Objects } from './s3-objects.js';
+import { WatchedWrite } from './watched-write.js';
+
+/** An object that lacks only the call that makes it visible. */
+export type PendingWrite = Pick<HeldUpload, 'commit' | 'abort'>;
+
+/** Commits an upload so that it can be taken back. `undo` goes by what is in the bucket. */
+export class S3Rollback {
+  private readonly replacement: Replacement | undefined;
+  private readonly write: WatchedWrite;
+  private needsTakingBack = false;
+  private committed: Committed | undefined;
+
+  constructor(
+    private readonly objects: S3Objects,
+    private readonly key: string,
+    private readonly upload: PendingWrite,
+    /** Set for a chosen key, under which there may be an earlier object. */
+    private readonly id: string | undefined,
+  ) {
+    const replacement = id === undefined ? undefined : new Replacement(objects, key, id);
+    this.replacement = replacement;
+    this.write = new WatchedWrite(objects.calls, () =>
+      replacement ? replacement.findOurs() : objects.head(key).catch(ignoreForbidden),
+    );
+  }
+
+  get hasEarlierFile(): boolean {
+    return this.replacement?.hasEarlierFile ?? false;
+  }
+
+  /** `undefined` if the write's condition, such as `IfNoneMatch`, does not hold. */
+  async publish(signal: AbortSignal | undefined): Promise<Committed | undefined> {
+    try {
+      if (this.replacement && !(await this.replacement.prepare(signal))) return undefined;
+      signal?.throwIfAborted();
+      this.needsTakingBack = true;
+      this.committed = await this.upload.commit(this.write.send);
+      return this.committed;
+    } catch (error) {
+      if (this.needsTakingBack && hasStatus(error, 409, 412)) return undefined;
+      throw error;
+    }
+  }
+
+  keep(): Promise<void> {
+    return this.finish(async () => this.replacement?.removeCompanions());
+  }
+
+  async undo(isSuperseded: boolean): Promise<void> {
+    const aborting = tryThrice(() => this.upload.abort());
+    await Promise.allSettled([aborting]);
+    await this.finish(async () => {
+      if (this.needsTakingBack) await this.write.undo(() => this.takeBack(isSuperseded));
+      this.needsTakingBack = false;
+      if (this.write.mayStillLand) this.warn('got no answer, and may still land');
+      else await this.replacement?.removeCompanions();
+    });
+    await aborting;
+  }
+
+  private takeBack(isSuperseded: boolean): Promise<void> {
+    const { replacement, objects, key, committed } = this;
+    return replacement
+      ? replacement.restore(committed, isSuperseded)
+      : objects.eraseOwn(key, committed);
+  }
+
+  private async finish(cleanUp: () => Promise<void>): Promise<void> {
+    try {
+      await tryThrice(cleanUp);
+    } catch (error) {
+      this.warn('could not be cleaned up');
+      throw error;
+    } finally {
+      releaseRecordId(this.id ?? '');
+    }
+  }
+
+  private warn(what: string): void {
+    const { objects, key, replacement } = this;
+    logger.warn(`An upload to ${objects.show(key)} ${what}.${replacement?.whereabouts ?? ''}`);
+  }
+}

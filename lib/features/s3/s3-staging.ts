@@ -1,0 +1,122 @@
+import type { Readable } from 'node:stream';
+import type { S3Client } from '@aws-sdk/client-s3';
+import type {
+  ByteRange,
+  DirectRequest,
+  StagedVersion,
+  StagingArea,
+} from '../../common/interfaces/file-storage.interface.js';
+import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { atMost } from '../../common/utils/waiting.js';
+import { STAGED_FOLDER } from '../../files/content/temp-names.js';
+import { isPieceName, LARGEST_PIECE } from '../staging/pieces.js';
+import { newTicketId } from '../staging/token.js';
+import type { PartOptions } from './held-upload.js';
+import { listObjects } from './list-objects.js';
+import { accessOf } from './object-parameters.js';
+import { holdObject } from './s3-files.js';
+import { copySourceOf, isVersion, type S3Objects } from './s3-objects.js';
+import { isAmazon, tryUnsignedHeaders } from './unsigned-headers.js';
+import { GUARD_HEADERS, signUpload } from './upload-url.js';
+
+/** A server that does not answer must not hold up a URL, which needs no call. */
+const TRIAL_WAIT = 5000;
+const MAX_NOTED = 2000;
+
+/** Everything in it is private, and has a type that a browser only downloads. */
+export class S3StagingArea implements StagingArea {
+  readonly objects: S3Objects;
+  private trial: Promise<unknown> | undefined;
+  /** Entries that were seen to have no version, so that `remove` need not ask for one. */
+  private readonly unversioned = new Set<string>();
+  private wasLastWriteUnversioned = false;
+
+  constructor(
+    shared: S3Objects,
+    private readonly parts: PartOptions,
+    private readonly options: { guardHeaders: boolean; signer: S3Client },
+  ) {
+    const { params } = shared;
+    const { ServerSideEncryption, SSEKMSKeyId } = params;
+    this.objects = shared.withParams({
+      ...accessOf(params),
+      ServerSideEncryption,
+      SSEKMSKeyId,
+    });
+  }
+
+  keyOf(name: string): string {
+    return `${this.objects.prefix}${STAGED_FOLDER}/${name}`;
+  }
+
+  copySourceOf(name: string): string {
+    return copySourceOf(this.objects.bucket, this.keyOf(name));
+  }
+
+  /** Whether the last write got no version. Before a copy, that write is the claim on its file. */
+  lacksVersions(bucket: string): boolean {
+    return bucket === this.objects.bucket && this.wasLastWriteUnversioned;
+  }
+
+  async write(name: string, content: Readable): Promise<void> {
+    const { objects } = this;
+    // In one call, which leaves no unfinished parts if the process is killed.
+    const parts = isPieceName(name) ? { ...this.parts, partSize: LARGEST_PIECE } : this.parts;
+    const held = await holdObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
+    const { VersionId } = await held.commit(objects.sendWrite).finally(() => held.abort());
+    this.wasLastWriteUnversioned = !isVersion(VersionId);
+    this.noteVersion(name, VersionId);
+  }
+
+  async stat(name: string): Promise<StagedVersion | undefined> {
+    const head = await this.objects.head(this.keyOf(name));
+    if (!head) return undefined;
+    this.noteVersion(name, head.VersionId);
+    // An ETag is an MD5 sum, which two crafted files can share.
+    return {
+      size: head.ContentLength ?? 0,
+      etag: head.ETag!,
+      revision: `${head.VersionId} ${Number(head.LastModified)}`,
+    };
+  }
+
+  open(name: string, { start, end }: ByteRange, IfMatch: string): Promise<Readable> {
+    return this.objects.open(this.keyOf(name), { Range: `bytes=${start}-${end}`, IfMatch });
+  }
+
+  async list(folder?: string, after?: string): Promise<string[]> {
+    const names: string[] = [];
+    const prefix = this.keyOf(folder ? `${folder}/` : '');
+    for await (const { key } of listObjects(this.objects, prefix, after && this.keyOf(after)))
+      names.push(key.slice(this.keyOf('').length));
+    return names;
+  }
+
+  remove(name: string): Promise<void> {
+    const key = this.keyOf(name);
+    if (this.unversioned.delete(name)) return this.objects.erase(key);
+    return this.objects.eraseOwn(key, undefined);
+  }
+
+  async presign(name: string, size: number, expiresIn: number): Promise<DirectRequest> {
+    const { objects } = this;
+    const key = this.keyOf(name);
+    const { guardHeaders, signer } = this.options;
+    if (guardHeaders)
+      return signUpload(objects, key, { size, expiresIn, signer, guards: GUARD_HEADERS });
+    const request = await signUpload(objects, key, { size, expiresIn, signer });
+    if (!isAmazon(request.url)) await (this.trial ??= this.tryServer());
+    return request;
+  }
+
+  private noteVersion(name: string, versionId: string | undefined): void {
+    const { unversioned } = this;
+    if (unversioned.size === MAX_NOTED) unversioned.clear();
+    if (isVersion(versionId)) unversioned.delete(name);
+    else unversioned.add(name);
+  }
+
+  private tryServer(): Promise<unknown> {
+    return atMost(TRIAL_WAIT, tryUnsignedHeaders(this.objects, this.keyOf(newTicketId(0))));
+  }
+}

@@ -1,0 +1,91 @@
+import type { Readable } from 'node:stream';
+import { describeError } from '../../common/utils/client-text.js';
+import { logger } from '../../common/utils/logger.js';
+import { copySourceOf, type S3Objects } from './s3-objects.js';
+import { signUpload } from './upload-url.js';
+
+const TRIAL_TIME = 5000;
+/** Of different lengths, so that the object's size tells which it got. */
+const SOURCE = 'source';
+const SENT = 'sent';
+
+/** Not every host under amazonaws.com: an EC2 machine or a load balancer may run any server. */
+const AMAZON_S3_HOST =
+  /(?:^|\.)s3[\w-]*(?:\.dualstack)?(?:\.[a-z]{2}(?:-[a-z]+)+-\d)?\.amazonaws\.com(?:\.cn)?$/;
+
+/** Amazon S3 refuses every `x-amz-` header that is not signed. */
+export function isAmazon(url: string): boolean {
+  return AMAZON_S3_HOST.test(new URL(url).hostname);
+}
+
+/** Does what a client could do with an upload URL, to two objects of ours in `folder`. Never rejects. */
+export async function tryUnsignedHeaders(objects: S3Objects, folder: string): Promise<void> {
+  const [source, target] = [`${folder}/source`, `${folder}/target`];
+  try {
+    const misuse = await findMisuse(objects, source, target);
+    if (misuse) {
+      logger.error(
+        `The server of s3://${objects.bucket} honours headers that an upload URL has not signed, so a client can ${misuse}. Set guardHeaders: true in s3Storage(), and allow its headers in the bucket's CORS rule.`,
+      );
+    }
+  } catch (error) {
+    logger.warn(
+      `Could not try whether upload URLs for s3://${objects.bucket} need guardHeaders: ${describeError(error)}`,
+    );
+  }
+  // The sweep takes what is left.
+  await Promise.allSettled([source, target].map((key) => objects.eraseOwn(key, undefined)));
+}
+
+async function findMisuse(
+  objects: S3Objects,
+  source: string,
+  target: string,
+): Promise<string | undefined> {
+  await objects.putText(source, SOURCE);
+  const { url, headers } = await signUpload(objects, target, {
+    size: SENT.length,
+    expiresIn: 2 * TRIAL_TIME,
+  });
+  const putWith = (unsigned: object): Promise<boolean> =>
+    isAllowed(objects, url, { ...headers, 'content-length': `${SENT.length}`, ...unsigned }, SENT);
+
+  const isCopied =
+    (await putWith({ 'x-amz-copy-source': copySourceOf(objects.bucket, source) })) &&
+    (await objects.head(target))?.ContentLength === SOURCE.length;
+  if (isCopied) return 'copy any object that the app may read, and submit it as its own file';
+  const isPublic = (): Promise<boolean> => isAllowed(objects, url.split('?')[0]!, {});
+  if (!(await putWith({}))) throw new Error('the server refused even a plain upload to such a URL');
+  // In a bucket that anyone may read, an ACL changes nothing.
+  if (await isPublic()) return undefined;
+  const isMadePublic = (await putWith({ 'x-amz-acl': 'public-read' })) && (await isPublic());
+  return isMadePublic ? 'make its unchecked file public' : undefined;
+}
+
+/** A PUT of `body`, or else a GET. It takes the client's way, with its proxy and certificates. */
+async function isAllowed(
+  { calls }: S3Objects,
+  url: string,
+  headers: Record<string, string>,
+  body?: string,
+): Promise<boolean> {
+  const { protocol, host, hostname, port, pathname, searchParams } = new URL(url);
+  const request = {
+    method: body ? 'PUT' : 'GET',
+    protocol,
+    hostname,
+    port: Number(port) || undefined,
+    path: pathname,
+    query: Object.fromEntries(searchParams),
+    headers: { ...headers, host },
+    body,
+  };
+  const abortSignal = AbortSignal.timeout(TRIAL_TIME);
+  const { response } = (await calls.client.config.requestHandler.handle(request, {
+    abortSignal,
+  })) as { response: { statusCode: number; body?: Partial<Readable> } };
+  response.body?.resume?.();
+  const status = response.statusCode;
+  if (status >= 500 && status !== 501) throw new Error(`S3 answered ${status}`);
+  return status < 300;
+}

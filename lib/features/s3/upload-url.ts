@@ -1,0 +1,63 @@
+import { PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
+import type { DirectRequest } from '../../common/interfaces/file-storage.interface.js';
+import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { loadPresigner, toSeconds } from './presigner.js';
+import type { S3Objects } from './s3-objects.js';
+
+const HEADER_OF_PARAMETER = {
+  ServerSideEncryption: 'x-amz-server-side-encryption',
+  SSEKMSKeyId: 'x-amz-server-side-encryption-aws-kms-key-id',
+} as const;
+
+/**
+ * For a server that honours headers which a URL has not signed. A signed ACL rules out any other,
+ * and no copy can have a range that ends before it starts.
+ */
+export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range': 'bytes=1-0' };
+
+export interface UploadTerms {
+  readonly size: number;
+  readonly expiresIn: number;
+  /** Default: the storage's own client. */
+  readonly signer?: S3Client;
+  /** Signed as headers, which the client must send. In the query, they would guard nothing. */
+  readonly guards?: Readonly<Record<string, string>>;
+}
+
+/** A request by which a client can write one object, of a type that browsers only download. */
+export async function signUpload(
+  { calls, bucket, params }: S3Objects,
+  key: string,
+  { size, expiresIn, signer = calls.client, guards = {} }: UploadTerms,
+): Promise<DirectRequest> {
+  const command = new PutObjectCommand({
+    ...params,
+    Bucket: bucket,
+    Key: key,
+    ContentLength: size,
+    ContentType: OCTET_STREAM,
+  });
+  command.middlewareStack.add(
+    (next) => (call) => {
+      const { headers } = call.request as { headers: Record<string, string> };
+      // By default, the SDK would sign the checksum of an empty body.
+      for (const header of Object.keys(headers))
+        if (/^x-amz-(?:sdk-)?checksum-/i.test(header)) delete headers[header];
+      Object.assign(headers, guards);
+      return next(call);
+    },
+    { step: 'build', priority: 'low' },
+  );
+  const headers: Record<string, string> = { 'content-type': OCTET_STREAM, ...guards };
+  for (const [parameter, header] of Object.entries(HEADER_OF_PARAMETER)) {
+    const value = params[parameter as keyof typeof HEADER_OF_PARAMETER];
+    if (value) headers[header] = value;
+  }
+  const { getSignedUrl } = await loadPresigner();
+  const url = await getSignedUrl(signer, command, {
+    expiresIn: toSeconds(expiresIn),
+    signableHeaders: new Set(['content-length', ...Object.keys(headers)]),
+    unhoistableHeaders: new Set(Object.keys(guards)),
+  });
+  return { url, method: 'PUT', headers };
+}

@@ -1,0 +1,68 @@
+import { createHash } from 'node:crypto';
+import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
+import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
+import { forEachAtOnce } from '../../common/utils/lanes.js';
+import { NO_FILE } from './claim.js';
+import { CALLS_AT_ONCE, chainOf, listPieces, progressOf, type Piece } from './pieces.js';
+import { PinnedFile, type Extent } from './pinned-file.js';
+import { fileNameOf, type Ticket } from './token.js';
+
+/** Finds a ticket's file as it is now. Throws unless it is all there. */
+export async function pin(area: StagingArea, ticket: Ticket, part: string): Promise<PinnedFile> {
+  if (ticket.isResumable) return pinWholeUpload(area, ticket, part);
+  const name = fileNameOf(ticket);
+  const version = await area.stat(name);
+  if (!version) throw new InvalidUploadTokenException(part, NO_FILE);
+  const whole = { name, version, start: 0, end: version.size };
+  return new PinnedFile(area, [whole], part, ticket.isDirect);
+}
+
+/** As much of a resumable upload as `pieces` hold. Throws if two of them differ on a byte. */
+export async function pinPieces(
+  area: StagingArea,
+  pieces: readonly Piece[],
+  part: string,
+): Promise<PinnedFile> {
+  const extents = new Map<Piece, Extent>();
+  await forEachAtOnce(CALLS_AT_ONCE, pieces, async (piece) => {
+    const version = await area.stat(piece.name);
+    if (version?.size !== piece.end - piece.start)
+      throw new InvalidUploadTokenException(part, 'is for an upload that has lost bytes');
+    extents.set(piece, { ...piece, version });
+  });
+  const chain = chainOf(pieces).map((piece) => extents.get(piece)!);
+  const file = new PinnedFile(area, chain, part);
+  const readFrom = new Map(chain.map((extent, index) => [extent, chain[index - 1]?.end ?? 0]));
+  for (const extent of extents.values()) {
+    const unreadUpTo = Math.min(readFrom.get(extent) ?? extent.end, file.size);
+    if (extent.start < unreadUpTo && !(await agrees(extent, unreadUpTo, file)))
+      throw new InvalidUploadTokenException(part, 'is for an upload that got two different files');
+  }
+  return file;
+}
+
+async function pinWholeUpload(
+  area: StagingArea,
+  ticket: Ticket,
+  part: string,
+): Promise<PinnedFile> {
+  const pieces = await listPieces(area, ticket);
+  if (!pieces) throw new InvalidUploadTokenException(part, NO_FILE);
+  const { end } = progressOf(chainOf(pieces));
+  if (end < ticket.size) {
+    const reason = `is for an unfinished upload, with ${end} of ${ticket.size} bytes`;
+    throw new InvalidUploadTokenException(part, reason);
+  }
+  return pinPieces(area, pieces, part);
+}
+
+async function agrees(extent: Extent, end: number, file: PinnedFile): Promise<boolean> {
+  const own = await digestOf(file.chunksOf(extent, extent.start, end));
+  return own === (await digestOf(file.chunks(extent.start, end)));
+}
+
+async function digestOf(chunks: AsyncIterable<Buffer>): Promise<string> {
+  const hash = createHash('sha256');
+  for await (const chunk of chunks) hash.update(chunk);
+  return hash.digest('hex');
+}

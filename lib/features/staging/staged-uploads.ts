@@ -1,0 +1,156 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { fromStorageError } from '../../common/exceptions/translate.js';
+import type { DirectRequest } from '../../common/interfaces/file-storage.interface.js';
+import type { MultipartFilesOptions } from '../../common/interfaces/part-options.interface.js';
+import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import { parseFileLabel, tidyLabel } from '../../common/text/file-label.js';
+import { Lanes } from '../../common/utils/lanes.js';
+import { Exchange } from '../../host/platform/exchange.js';
+import { ModuleSettings } from '../../routes/plan/module-settings.js';
+import { ActiveUploads } from '../../upload/active-uploads.js';
+import { STAGING } from '../../upload/staging.js';
+import { ACTIVE_REQUEST } from '../../upload/transaction/active-request.js';
+import type { Transaction } from '../../upload/transaction/transaction.js';
+import { checkAnnouncedFile, PART_NAME, readEarlyRule } from './announced-file.js';
+import { discard } from './discard.js';
+import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
+import type { AnnouncedFile, PresignOptions, StagedUpload } from './staging.interface.js';
+import type { ModuleStaging } from './staging.provider.js';
+import { expiryOf, fileNameOf, newTicketId, readToken, signTicket, type Ticket } from './token.js';
+import { TUS_CALL, tusProtocol } from './tus/tus-protocol.js';
+import { TusRequest } from './tus/tus-request.js';
+
+const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
+
+/**
+ * Takes files ahead of their form. A name with `staged: true` then takes the token for the file.
+ *
+ * @example
+ * \@Post('uploads')
+ * stage(@MultipartFile('file') file: MultipartFile, @Req() request: Request) {
+ *   return this.staged.stage(file, request);
+ * }
+ */
+@Injectable()
+export class StagedUploads {
+  private readonly spilledWrites = new Lanes({ used: 0 });
+
+  /** @internal */
+  constructor(
+    @Inject(ModuleSettings) private readonly module: ModuleSettings,
+    @Inject(STAGING) private readonly provided: ModuleStaging | null,
+    @Inject(ActiveUploads) private readonly uploads: ActiveUploads,
+  ) {}
+
+  /** Whether the staging storage lets clients send files straight to it. */
+  get canPresign(): boolean {
+    return this.staging.area.presign !== undefined;
+  }
+
+  /** Moves a file to the staging area. If the request then fails, it is removed again. */
+  async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
+    const transaction = ACTIVE_REQUEST.get(request)?.transaction;
+    return this.stageFor(file, await ticketOwnerOf(request, this.staging), transaction);
+  }
+
+  /**
+   * Lets a client send one file of a known size straight to the bucket. `file` may be raw input.
+   * `options` are those of the declaration that will take the token, and refuse what they can now.
+   */
+  async presign(
+    file: AnnouncedFile,
+    request: object,
+    options: PresignOptions = {},
+  ): Promise<StagedUpload & DirectRequest> {
+    const { staging } = this;
+    const { area, expiresIn } = staging;
+    if (!area.presign) throw new Error('presign() needs a staging storage on S3; use stage()');
+    const rule = readEarlyRule('presign()', options, this.module.settings.limits);
+    const owner = await ticketOwnerOf(request, staging);
+    const announced = await checkAnnouncedFile(file, rule);
+    const ticket = { id: newTicketId(expiresIn), ...announced, isDirect: true };
+    const lifetime = Math.min(expiresIn, LONGEST_URL_LIFETIME);
+    return {
+      ...this.issue(ticket, owner),
+      ...(await area.presign(fileNameOf(ticket), ticket.size, lifetime)),
+    };
+  }
+
+  /**
+   * Answers one request of tus 1.0, the protocol for uploads that can be resumed. The upload's URL
+   * has the token in its query. `options` are those of the declaration that will take the token.
+   *
+   * @example
+   * \@All('uploads')
+   * resumable(@Req() request: object, @Res({ passthrough: true }) response: object) {
+   *   return this.staged.tus(request, response, { maxSize: '20gb', accept: 'video/*' });
+   * }
+   */
+  async tus(request: object, response: object, options: MultipartFilesOptions = {}): Promise<void> {
+    const { staging, uploads, spilledWrites } = this;
+    const call = TUS_CALL.get(request);
+    if (call && !tusProtocol.mayServe(call.route)) {
+      throw new Error(
+        `${call.route.label} calls tus(), so it needs @Req(), and cannot have @Body() or declare a part`,
+      );
+    }
+    if (call) call.isCalled = true;
+    const { label, settings } = call?.route ?? { label: 'tus()', settings: this.module.settings };
+    const rule = readEarlyRule('tus()', options, settings.limits);
+    const route = { label, settings, rule, staging, uploads, spilledWrites };
+    await new TusRequest(Exchange.of(request, response), route).answer();
+  }
+
+  /**
+   * Removes a staged file, finished or not, and ends its token. No error if it is gone. Throws
+   * `INVALID_UPLOAD_TOKEN` if the token is not this user's, or a request is using it.
+   */
+  async discard(token: string, request: object): Promise<void> {
+    const { staging } = this;
+    const ticket = readToken(token, PART_NAME, await ticketOwnerOf(request, staging), staging);
+    await discard(staging.area, ticket, PART_NAME).catch((error: unknown) => {
+      throw fromStorageError(error, PART_NAME);
+    });
+  }
+
+  /** @internal */
+  async stageFor(
+    file: MultipartFile,
+    owner: string,
+    transaction?: Transaction,
+  ): Promise<StagedUpload> {
+    const { area, expiresIn } = this.staging;
+    const id = newTicketId(expiresIn);
+    const name = fileNameOf({ id });
+    const write = async (): Promise<void> => {
+      const content = file.stream();
+      await area.write(name, content).catch((error: unknown) => {
+        content.destroy();
+        throw fromStorageError(error, file.fieldName);
+      });
+    };
+    if (transaction)
+      await transaction.enlist(write, (isKept) => (isKept ? undefined : area.remove(name)));
+    else await write();
+    if (file.location !== undefined) transaction?.discard(file.location);
+    const { originalFilename: filename, size } = file;
+    const contentType = labelOf(file);
+    return this.issue({ id, filename, contentType, size, isDirect: false }, owner);
+  }
+
+  private get staging(): StagingSettings {
+    if (!this.provided)
+      throw new Error('StagedUploads needs the staging option of MultipartModule');
+    return this.provided.settings;
+  }
+
+  private issue(ticket: Ticket, owner: string): StagedUpload {
+    return { token: signTicket(ticket, owner, this.staging), expiresAt: expiryOf(ticket.id) };
+  }
+}
+
+/** With its parameters, such as the charset, unless the app has given the file another type. */
+function labelOf({ contentType, headers }: MultipartFile): string {
+  const sent = headers?.['content-type'] ?? '';
+  return tidyLabel(parseFileLabel(sent).token === contentType ? sent : contentType);
+}

@@ -1,0 +1,89 @@
+import type { FileStorage, StagingArea } from '../../common/interfaces/file-storage.interface.js';
+import type { MultipartStorage } from '../../common/interfaces/storage.interface.js';
+import {
+  readFunction,
+  readLifetime,
+  readOptions,
+  readStorage,
+  within,
+} from '../../common/options/option-readers.js';
+import { storageNamed, type Settings } from '../../common/options/settings.js';
+import { overrideOf } from '../../common/options/storage-overrides.js';
+import { logger } from '../../common/utils/logger.js';
+
+const MIN_SECRET_LENGTH = 32;
+const DAY = 24 * 60 * 60 * 1000;
+
+export interface StagingSettings {
+  readonly secrets: readonly string[];
+  readonly owner: (request: object) => unknown;
+  readonly expiresIn: number;
+  readonly area: StagingArea;
+  /** The one that `area` belongs to. */
+  readonly storage: MultipartStorage;
+}
+
+const READERS = {
+  secret: readSecrets,
+  owner: readFunction,
+  expiresIn: readLifetime,
+  storage: readStorage,
+};
+
+/** `overridden` are the module's settings with a test's storages in their places. */
+export function readStaging(declared: Settings, overridden: Settings): StagingSettings {
+  return within('MultipartModule: staging', () => {
+    const read = readOptions(declared.staging, READERS);
+    const { secret, owner, expiresIn = DAY, storage: given = declared.storage } = read;
+    if (!owner) throw new Error('owner is required, such as (request) => request.user.id');
+    const real = storageNamed(given, declared.storages);
+    if (!areaOf(real)) {
+      throw new Error(
+        'it needs a storage with a stagingArea, such as diskStorage() or s3Storage()',
+      );
+    }
+    const secrets = readSecrets(secret);
+    const override = overrideOf(given, declared, overridden);
+    if (override && !areaOf(override)) {
+      logger.warn(
+        'The override of the staging storage has no stagingArea, so staging still uses the real one. Use memoryStorage().',
+      );
+    }
+    const storage = (areaOf(override) ? override : real) as MultipartStorage;
+    return { secrets, owner, expiresIn, storage, area: areaOf(storage)! };
+  });
+}
+
+function areaOf(storage: MultipartStorage | false | undefined): StagingArea | undefined {
+  return (storage as Partial<FileStorage> | undefined)?.stagingArea;
+}
+
+/** Unlike other readers, it never repeats the value in its error. */
+function readSecrets(value: unknown): string[] {
+  const secrets: unknown[] = Array.isArray(value) ? value : [value];
+  const isLong = (each: unknown): each is string =>
+    typeof each === 'string' && each.length >= MIN_SECRET_LENGTH;
+  if (secrets.length > 0 && secrets.every(isLong)) return secrets;
+  throw new Error(
+    `secret must be text of ${MIN_SECRET_LENGTH} characters or more, or a list of such`,
+  );
+}
+
+/** Throws if there is none: all such requests would otherwise share their tokens. */
+export async function ticketOwnerOf(request: object, { owner }: StagingSettings): Promise<string> {
+  return readOwner(await owner(request));
+}
+
+export function readOwner(owner: unknown): string {
+  if (
+    typeof owner === 'bigint' ||
+    Number.isFinite(owner) ||
+    (typeof owner === 'string' && owner !== '')
+  )
+    return String(owner);
+  const advice =
+    typeof owner === 'object' && owner !== null
+      ? `It gave an instance of ${owner.constructor?.name}. For an id object, return String(id).`
+      : 'Does a guard protect this route?';
+  throw new Error(`staging.owner must give text or a number. ${advice}`);
+}

@@ -1,0 +1,157 @@
+import type { INestApplication } from '@nestjs/common';
+import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
+import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { logger } from '../../common/utils/logger.js';
+import { StoredMultipartFile } from '../../files/form/stored-file.js';
+import { ModuleImport } from '../../host/nest/module-import.js';
+import { markOperation } from '../../host/nest/swagger-metadata.js';
+import { optionsOfPipes } from '../../host/nest/validation-pipe.js';
+import { shapesWithin, type DtoShape } from '../../routes/dto/dto-shape.js';
+import { loadDtoTools } from '../../routes/dto/dto-tools.js';
+import { RouteRegistry } from '../../routes/plan/route-registry.js';
+import type { Route } from '../../routes/plan/route.js';
+import { describeDownload } from './download-responses.js';
+import { completeDtoSchema, isComponent } from './dto-schema.js';
+import { errorResponses } from './error-responses.js';
+import { schemaOfRawFile, withFilenameHeader, type Parameter } from './raw-body.js';
+import { RequestBody } from './request-body.js';
+import type { DocumentContext, Schema, Schemas } from './schema.js';
+
+/** Marks our operations while `@nestjs/swagger` works out paths, prefixes and versions. */
+const MARK = 'x-nestjs-multipart-route';
+const FORM_DATA = 'multipart/form-data';
+const LONGEST_MINIFIED_NAME = 3;
+const SHORT_WORD = /^[A-Z][a-z]{2}$/;
+
+interface Operation {
+  [MARK]?: number;
+  parameters?: Parameter[];
+  requestBody?: { required?: boolean; content: Record<string, { schema?: Schema }> };
+  responses: Record<string, object>;
+}
+
+/**
+ * `SwaggerModule.createDocument`, with every upload route described from its declarations.
+ *
+ * @example
+ * const document = await createMultipartDocument(app, new DocumentBuilder().build());
+ * SwaggerModule.setup('docs', app, document);
+ */
+export async function createMultipartDocument(
+  app: INestApplication,
+  config: Omit<OpenAPIObject, 'paths'>,
+  options: SwaggerDocumentOptions = {},
+): Promise<OpenAPIObject> {
+  const registry = registryOf(app);
+  await registry.compile();
+  const routes = registry.routes;
+  const shapes = routes.map(shapesOf);
+
+  const document = withMarks(routes, shapes, () =>
+    SwaggerModule.createDocument(app, config, options),
+  );
+  const { pipes } = registry.globals;
+  const context: DocumentContext = {
+    schemas: ((document.components ??= {}).schemas ??= {}) as Schemas,
+    dialect: document.openapi.startsWith('3.0') ? 'openapi-3.0' : 'draft-2020-12',
+    tools: await loadDtoTools(),
+    convertsImplicitly: optionsOfPipes(pipes)?.transformOptions?.enableImplicitConversion === true,
+    fileDescriptions: new Map(),
+  };
+  for (const item of Object.values(document.paths)) {
+    for (const operation of Object.values(item) as Operation[]) {
+      const index = operation[MARK];
+      if (index === undefined) continue;
+      delete operation[MARK];
+      const route = routes[index]!;
+      describeDownload(operation.responses, route);
+      if (route.mode === 'off' || route.declarations.length === 0) continue;
+      for (const shape of shapes[index]!) completeDtoSchema(shape, context);
+      describeOperation(operation, route, context);
+      addRawBody(operation, route);
+    }
+  }
+  if (routes.some(({ parts }) => parts.allRules.some((rule) => rule.isStored)))
+    dropUnused(StoredMultipartFile.name, document);
+  warnIfMinified(shapes.flat());
+  return document;
+}
+
+/** `@ApiProperty()` makes a component of a property's class, which we then describe as a file. */
+function dropUnused(name: string, document: OpenAPIObject): void {
+  if (!JSON.stringify(document).includes(`/schemas/${name}"`))
+    delete document.components?.schemas?.[name];
+}
+
+function registryOf(app: INestApplication): RouteRegistry {
+  const imported = app.get(ModuleImport, { strict: false });
+  // Nest builds no provider then, so neither our options nor the app's pipes are known.
+  if (imported.id === undefined) {
+    throw new Error(
+      'createMultipartDocument() does not work in preview mode. Create the app without { preview: true }; it need not listen.',
+    );
+  }
+  return imported.first(RouteRegistry);
+}
+
+/** `@nestjs/swagger` names each component after its class. */
+function warnIfMinified(components: readonly DtoShape[]): void {
+  const names = components.map(({ type }) => type.name);
+  const areShort = names.every((name) => name.length <= LONGEST_MINIFIED_NAME);
+  if (!areShort || names.every((name) => SHORT_WORD.test(name))) return;
+  logger.warn(
+    "The OpenAPI document's components are named after classes that look minified. Bundle the app with --keep-names.",
+  );
+}
+
+/** The classes that become components. */
+function shapesOf({ parameters }: Route): DtoShape[] {
+  return [...parameters.values()].flatMap(({ shape }) =>
+    shape && isComponent(shape) ? shapesWithin(shape) : [],
+  );
+}
+
+/** The marks are taken off again, so that they stay out of the app's other documents. */
+function withMarks(
+  routes: Route[],
+  shapes: DtoShape[][],
+  create: () => OpenAPIObject,
+): OpenAPIObject {
+  const restore = routes.map(({ handler }, index) => {
+    const models = shapes[index]!.map(({ type }) => type);
+    return markOperation(handler, { [MARK]: index }, models);
+  });
+  try {
+    return create();
+  } finally {
+    for (const undo of restore.reverse()) undo();
+  }
+}
+
+function describeOperation(operation: Operation, route: Route, context: DocumentContext): void {
+  operation.responses = { ...errorResponses(route, context.schemas), ...operation.responses };
+  const content = operation.requestBody?.content ?? {};
+  // A hand-written @ApiBody() wins.
+  if (content[FORM_DATA] && !route.hasBodyParameter) return;
+  const isRequired = route.needsMultipart === 'always';
+  const body = new RequestBody(route, context);
+  const form = body.describe(Object.values(content)[0]?.schema);
+  const json = route.takesJson && !isRequired && body.describeJson();
+  operation.requestBody = {
+    ...operation.requestBody,
+    required: isRequired || route.takesJson,
+    content: {
+      ...(isRequired ? {} : content),
+      ...(json && { 'application/json': json }),
+      [FORM_DATA]: form,
+    },
+  };
+}
+
+/** It comes after the form, since some generators make a call for the first body alone. */
+function addRawBody(operation: Operation, { parts, settings }: Route): void {
+  if (!parts.rawFile) return;
+  const { content } = operation.requestBody!;
+  content[OCTET_STREAM] ??= { schema: schemaOfRawFile(parts.rawFile, settings.limits.maxFileSize) };
+  operation.parameters = withFilenameHeader(operation.parameters);
+}

@@ -1,0 +1,85 @@
+import { getSchemaPath } from '@nestjs/swagger';
+import type { DtoProperty, DtoShape } from '../../routes/dto/dto-shape.js';
+import type { ValidationRule } from '../../routes/dto/dto-tools.js';
+import { nameInRef, schemaOfBuiltIn, type DocumentContext, type Schema } from './schema.js';
+
+const KEYWORDS: Record<string, (first: unknown, second: unknown) => Schema> = {
+  isInt: () => ({ type: 'integer' }),
+  min: (minimum) => ({ minimum }),
+  max: (maximum) => ({ maximum }),
+  minLength: (minLength) => ({ minLength }),
+  maxLength: (maxLength) => ({ maxLength }),
+  isLength: (minLength, maxLength) => ({
+    minLength,
+    ...(maxLength !== undefined && { maxLength }),
+  }),
+  isIn: (values) => ({ enum: values }),
+  isEnum: (_entity, values) => ({ enum: values }),
+  isEmail: () => ({ format: 'email' }),
+  isUuid: () => ({ format: 'uuid' }),
+  isUrl: () => ({ format: 'uri' }),
+  isObject: () => ({ type: 'object' }),
+};
+const LIST_KEYWORDS: typeof KEYWORDS = {
+  arrayNotEmpty: () => ({ minItems: 1 }),
+  arrayMinSize: (minItems) => ({ minItems }),
+  arrayMaxSize: (maxItems) => ({ maxItems }),
+};
+
+export function refToDto({ type }: DtoShape): Schema {
+  return { $ref: getSchemaPath(type) };
+}
+
+/** Adds the properties that `@ApiProperty()` and the CLI plugin have not described. */
+export function completeDtoSchema(
+  shape: DtoShape,
+  { schemas, fileDescriptions }: DocumentContext,
+): void {
+  const schema = (schemas[nameInRef(getSchemaPath(shape.type))] ??= { type: 'object' });
+  const properties = (schema.properties ??= {});
+  const required = new Set(schema.required);
+  for (const [name, property] of shape.properties) {
+    const { key } = property;
+    // `@ApiProperty()` knows nothing of the name that `@Expose()` gives.
+    if (key !== name && Object.hasOwn(properties, key) && !shape.properties.has(key)) {
+      properties[name] = properties[key]!;
+      delete properties[key];
+      if (required.delete(key)) required.add(name);
+    }
+    if (property.file) {
+      const description = properties[name]?.description;
+      if (typeof description === 'string') fileDescriptions.set(property, description);
+      // Files are parts of their own, never a part of the JSON.
+      delete properties[name];
+      required.delete(name);
+    } else if (!Object.hasOwn(properties, name)) {
+      properties[name] = schemaOfProperty(property);
+      const isChecked = property.validators.some(({ type }) => type !== 'whitelistValidation');
+      if (isChecked && !property.isOptional && !property.hasDefault) required.add(name);
+    }
+  }
+  if (required.size > 0) schema.required = [...required];
+  else delete schema.required;
+}
+
+function schemaOfProperty({ type, shape, isList, validators }: DtoProperty): Schema {
+  const item = shape
+    ? refToDto(shape)
+    : { ...schemaOfBuiltIn(type), ...keywordsOf(validators, KEYWORDS) };
+  return isList ? { type: 'array', items: item, ...keywordsOf(validators, LIST_KEYWORDS) } : item;
+}
+
+function keywordsOf(validators: readonly ValidationRule[], table: typeof KEYWORDS): Schema {
+  return validators.reduce<Schema>(
+    (schema, { name = '', constraints }) => ({
+      ...schema,
+      ...table[name]?.(constraints?.[0], constraints?.[1]),
+    }),
+    {},
+  );
+}
+
+/** nestjs-zod describes its classes to `@nestjs/swagger` by itself. */
+export function isComponent({ schema, type }: DtoShape): boolean {
+  return !schema || '_OPENAPI_METADATA_FACTORY' in type;
+}

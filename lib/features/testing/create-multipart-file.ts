@@ -1,0 +1,59 @@
+import mime from 'mime-types';
+import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { MemoryContent } from '../../files/content/content.js';
+import { UploadedFile, type StoredFileActions } from '../../files/form/file.js';
+import { ReadTracker } from '../../files/form/read-tracker.js';
+import { PartHead } from '../../parser/part-head.js';
+import { createFileTransaction } from './create-file-transaction.js';
+import { joinTransaction } from './join-transaction.js';
+
+/** Options of `createMultipartFile`. */
+export interface TestFileOptions extends Partial<
+  Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
+> {
+  /** Default: empty. */
+  content?: string | Uint8Array;
+  /** Default `'file'`. */
+  fieldName?: string;
+  /** Default `'file'`. */
+  originalFilename?: string;
+  /** Default: by the filename's extension. */
+  contentType?: string;
+  headers?: Record<string, string>;
+}
+
+/** Lets a form make a file again, under its own name. */
+export const remakers = new WeakMap<MultipartFile, (fieldName: string) => UploadedFile>();
+
+/**
+ * A real `MultipartFile`, held in memory, for tests that need no HTTP.
+ *
+ * @example
+ * const cover = createMultipartFile({ originalFilename: 'cover.png', content: png });
+ */
+export function createMultipartFile(options: TestFileOptions = {}): MultipartFile {
+  const { key, location = key } = options;
+  if (location === undefined) return buildFile(options, undefined);
+  // The file's transaction never ends, so nothing is deleted or called.
+  const { actions } = joinTransaction(createFileTransaction(), undefined, { key, location });
+  return buildFile(options, actions);
+}
+
+export function buildFile(
+  options: TestFileOptions,
+  actions: StoredFileActions | undefined,
+): UploadedFile {
+  const { content = '', fieldName = 'file', originalFilename = 'file', headers } = options;
+  const contentType = options.contentType ?? (mime.lookup(originalFilename) || OCTET_STREAM);
+  const head = PartHead.of(fieldName, originalFilename, {
+    'content-type': contentType,
+    ...headers,
+  });
+  const bytes = Buffer.from(content);
+  const facts = { ...options, size: bytes.length, actions };
+  const memory = new MemoryContent([bytes]);
+  const file = new UploadedFile(head, facts, memory, new ReadTracker(), { preserveFilename: true });
+  remakers.set(file, (name) => buildFile({ ...options, fieldName: name }, actions));
+  return file;
+}

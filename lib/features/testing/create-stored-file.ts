@@ -1,0 +1,42 @@
+import { randomUUID } from 'node:crypto';
+import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
+import type { StoredMultipartFile } from '../../files/form/stored-file.js';
+import type { FileTransaction } from '../../upload/transaction/file-transaction.decorator.js';
+import { createFileTransaction } from './create-file-transaction.js';
+import { buildFile, type TestFileOptions } from './create-multipart-file.js';
+import { joinTransaction } from './join-transaction.js';
+
+/** Options of `createStoredFile`. */
+export interface TestStoredFileOptions extends TestFileOptions {
+  /** Where the content is put, and where `replaces` deletes. Default: the transaction's. */
+  storage?: FileStorage;
+  /** The `createFileTransaction()` that keeps it or rolls it back. Default: a new one. */
+  transaction?: FileTransaction;
+}
+
+/** A stored file whose request the test ends. */
+export interface TestStoredFile extends StoredMultipartFile {
+  /** Does what follows a request that succeeds. It rejects with what an app would only log. */
+  keep(): Promise<void>;
+}
+
+/**
+ * A real `StoredMultipartFile`, for tests that need no HTTP.
+ *
+ * @example
+ * const avatar = await createStoredFile({ storage, originalFilename: 'me.png', content: png });
+ * await controller.set(avatar);
+ * await avatar.keep();
+ */
+export async function createStoredFile({
+  storage: given,
+  transaction = createFileTransaction({ storage: given }),
+  ...options
+}: TestStoredFileOptions = {}): Promise<TestStoredFile> {
+  const { key = randomUUID(), location = key } = options;
+  const { actions, storage } = joinTransaction(transaction, given, { key, location });
+  const file = buildFile({ ...options, key, location }, actions);
+  await storage.put(key, await file.bytes(), { contentType: file.reference().contentType });
+  const keep = (): Promise<void> => transaction.commit();
+  return Object.defineProperty(file, 'keep', { value: keep }) as unknown as TestStoredFile;
+}

@@ -1,0 +1,21 @@
+import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
+import type { StoredFileActions } from '../../files/form/file.js';
+import type { FileTransaction } from '../../upload/transaction/file-transaction.decorator.js';
+import { UploadActions } from '../../upload/transaction/handles.js';
+import { storedUnder } from '../../upload/transaction/put-file.js';
+import { transactions } from './create-file-transaction.js';
+
+/** Makes a test's file an upload of `files`. Without a `storage`, it is in the transaction's. */
+export function joinTransaction(
+  files: FileTransaction,
+  given: FileStorage | undefined,
+  place: { key: string | undefined; location: string },
+): { actions: StoredFileActions; storage: FileStorage } {
+  const transaction = transactions.get(files);
+  if (!transaction) throw new TypeError('The transaction is not from createFileTransaction()');
+  const storage = given ?? (transaction.setting.settings.storage as FileStorage);
+  const file = transaction.addUpload(storage, undefined);
+  const stored = { ...storedUnder(storage, place.key ?? place.location), location: place.location };
+  file.follow({ stored: Promise.resolve(stored), interrupt: () => undefined });
+  return { actions: new UploadActions(transaction, file), storage };
+}

@@ -1,0 +1,25 @@
+import { isActiveType } from '../../common/text/media-type.js';
+import { plainType, type Formats } from './formats.js';
+import type { Picked } from './pick-format.js';
+import { possibleFormatsOf } from './possible-formats.js';
+
+/**
+ * For a transform that has returned the client's own label. It may only have passed that on, or
+ * have made that very type, so what comes out decides. `sent` is what `accept` took the input for.
+ */
+export async function confirmType(
+  head: Buffer,
+  label: string,
+  sent: Picked | undefined,
+  formats: Formats,
+): Promise<Picked | undefined> {
+  const possible = await possibleFormatsOf(head, 'utf-8', formats);
+  const isOwn = (type: string): boolean =>
+    possible.own.some(({ names }) => names.has(plainType(type)));
+  const canBe = (type: string): boolean =>
+    isOwn(type) || possible.admits(formats.ofType(type)) === true;
+  const format = formats.ofType(label);
+  if (format.nature === 'signed' && !isActiveType(label) && canBe(label))
+    return { detectedType: label, extension: format.extensions[0], isListed: false };
+  return sent?.detectedType !== undefined && canBe(sent.detectedType) ? sent : undefined;
+}

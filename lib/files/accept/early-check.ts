@@ -1,0 +1,86 @@
+import { FileTooLargeException } from '../../common/exceptions/limit.exceptions.js';
+import {
+  EmptyFileException,
+  UnsupportedFileTypeException,
+} from '../../common/exceptions/part.exceptions.js';
+import type { ImageOptions } from '../../common/interfaces/part-options.interface.js';
+import type { AcceptList } from '../../common/options/accept-list.js';
+import type { PartRule } from '../../common/options/part-rule.js';
+import type { PartHead } from '../../parser/part-head.js';
+import { loadFormats } from './formats.js';
+import { checkImage, ImageProbe } from './image-size.js';
+import { headSizeOf, readHead, type ReadStart } from './signature.js';
+import { TypeCheck } from './type-check.js';
+
+/** Fewer bytes than this may pass for text, or for no picture, and be the start of anything. */
+const LEAST_TO_TELL = 64;
+/** With fewer, the start of a video can pass for an icon. */
+const LEAST_FOR_SIGNATURE = 8;
+
+/**
+ * Refuses a file of which only the size and the start are known. What these leave open passes,
+ * so the whole file must still be checked.
+ */
+export class EarlyCheck {
+  constructor(
+    private readonly rule: PartRule,
+    private readonly head: PartHead,
+    private readonly size: number,
+  ) {}
+
+  /** `maxSize` is the rule's, or what stands in for it. */
+  checkSize(maxSize: number): void {
+    const { name, filename } = this.head;
+    if (this.size > maxSize) throw new FileTooLargeException(name, maxSize, filename);
+    if (this.size === 0 && !this.rule.allowEmpty) throw new EmptyFileException(name, filename);
+  }
+
+  async checkStart(read: ReadStart): Promise<void> {
+    const { accept, image } = this.rule;
+    if (accept) await this.checkType(accept, read);
+    if (image) await this.checkPicture(image, read);
+  }
+
+  private async checkType(accept: AcceptList, read: ReadStart): Promise<void> {
+    const start = await readHead(read);
+    try {
+      await new TypeCheck(accept, this.head).checkHead(start);
+    } catch (error) {
+      if (!(error instanceof UnsupportedFileTypeException)) throw error;
+      const isEnough = start.length >= Math.min(headSizeOf(start), this.size);
+      if (isEnough || (await isOfOtherKind(error.detected, start, accept))) throw error;
+    }
+  }
+
+  private async checkPicture(bounds: ImageOptions, read: ReadStart): Promise<void> {
+    const probe = new ImageProbe();
+    let known = 0;
+    while (probe.wanted > 0) {
+      const start = await read(probe.wanted);
+      known = start.length;
+      probe.look(start);
+    }
+    const isTold = !probe.isCutShort && (probe.size !== undefined || known >= LEAST_TO_TELL);
+    if (isTold || known === this.size) checkImage(probe.size, bounds, this.head);
+  }
+}
+
+/** More bytes can turn a video into audio, or a PNG into an APNG, but a program into neither. */
+async function isOfOtherKind(
+  detected: string | null,
+  start: Buffer,
+  accept: AcceptList,
+): Promise<boolean> {
+  const least = detected?.startsWith('text/') ? LEAST_TO_TELL : LEAST_FOR_SIGNATURE;
+  if (detected === null || start.length < least) return false;
+  const formats = await loadFormats();
+  const accepted = accept.entries.flatMap((entry) =>
+    entry.startsWith('.') ? formats.ofExtension(entry.slice(1)).map(({ type }) => type) : entry,
+  );
+  return accepted.every((type) => kindOf(type) !== kindOf(detected));
+}
+
+function kindOf(type: string): 'recording' | 'picture' | 'other' {
+  if (/^(?:audio|video)\/|ogg$|asf$/.test(type)) return 'recording';
+  return /^image\/(?!svg)/.test(type) ? 'picture' : 'other';
+}

@@ -1,0 +1,164 @@
+import mime from 'mime-types';
+import { isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
+import { loadFileType } from '../../common/utils/esm-only.js';
+import { FAMILIES, OTHERS, type Nature, type Row } from './format-table.js';
+import { SVG } from './text-sniffing.js';
+
+/** A file format, under all its names. */
+export interface Format {
+  /** `''` if it has none. */
+  readonly type: string;
+  /** The usual one first. */
+  readonly extensions: readonly string[];
+  /** `type` and its aliases, each as `plainType` spells it. */
+  readonly names: ReadonlySet<string>;
+  readonly nature: Nature;
+  readonly family?: string | undefined;
+}
+
+type FileType = Awaited<ReturnType<typeof loadFileType>>;
+
+const MAX_REMEMBERED = 2000;
+
+/** `x-` comes and goes as types are registered. */
+export function plainType(type: string): string {
+  return type.replace('/x-', '/');
+}
+
+/** Looks formats up, in our table first and then in the data of file-type and mime-db. */
+export class Formats {
+  private readonly table: Format[];
+  private readonly remembered = new Map<string, readonly Format[]>();
+
+  constructor(readonly fileType: FileType) {
+    const describe = ([type, extensions, aliases]: Row, nature: Nature, family?: string): Format =>
+      this.describe(type, extensions.split(' '), aliases?.split(' '), nature, family);
+    this.table = [
+      ...Object.entries(FAMILIES).flatMap(([family, rows]) =>
+        rows.map((row) => describe(row, 'signed', family)),
+      ),
+      ...Object.entries(OTHERS).flatMap(([nature, rows]) =>
+        rows.map((row) => describe(row, nature as Nature)),
+      ),
+    ];
+  }
+
+  /** The format that a signature stands for. */
+  ofSignature(type: string, extension: string): Format {
+    return this.remember(`${type} ${extension}`, () => {
+      const rows = this.table.filter((format) => format.type === type);
+      const row = rows.find(({ extensions }) => extensions.includes(extension)) ?? rows[0];
+      if (!row) return [this.describe(type, [extension])];
+      return [{ ...row, extensions: [...new Set([extension, ...row.extensions])] }];
+    })[0]!;
+  }
+
+  ofType(type: string): Format {
+    return this.remember(type, () => {
+      const exact = this.table.find((format) => format.type === type);
+      return [
+        exact ??
+          this.table.find(({ names }) => names.has(plainType(type))) ??
+          this.describe(type, []),
+      ];
+    })[0]!;
+  }
+
+  /** The formats that a file with this extension may have. */
+  ofExtension(extension: string): readonly Format[] {
+    return this.remember(`.${extension}`, () => {
+      const registered = mime.types[extension] ?? '';
+      const rows = this.table.filter(
+        ({ type, extensions }) => extensions.includes(extension) && type !== OCTET_STREAM,
+      );
+      return rows.length > 0 ? rows : [this.describe(registered, [extension])];
+    });
+  }
+
+  ofFamily(family: string | undefined): Format[] {
+    return family === undefined ? [] : this.table.filter((format) => format.family === family);
+  }
+
+  /** For a type such as `image/jpg`, which only names the extension of another: that other. */
+  meantBy(type: string): Format | undefined {
+    const { supportedMimeTypes } = this.fileType;
+    const isKnown =
+      mime.extensions[type] ??
+      (supportedMimeTypes.has(type) || this.table.includes(this.ofType(type)));
+    const [meant] = isKnown ? [] : this.ofExtension(plainType(type).split('/')[1] ?? '');
+    const isMisnamed =
+      meant &&
+      (meant.nature === 'signed' || meant.type === SVG) &&
+      !meant.names.has(plainType(type));
+    return isMisnamed && meant.type ? meant : undefined;
+  }
+
+  private describe(
+    type: string,
+    own: string[],
+    aliases: string[] = [],
+    nature?: Nature,
+    family?: string,
+  ): Format {
+    // mime-db files dozens of unrelated extensions under octet-stream.
+    const isVague = type === OCTET_STREAM || type === 'application/vnd.visio';
+    const extensions = [...new Set([...own, ...(isVague ? [] : (mime.extensions[type] ?? []))])];
+    const sharing = typesByUsualExtension().get(extensions[0] ?? '') ?? [];
+    // audio/3gpp and video/3gpp share an extension, but they are relatives and not one format.
+    const alike = sharing.filter(
+      (each) =>
+        !family || each.split('/')[0] === type.split('/')[0] || each.startsWith('application/'),
+    );
+    const names = new Set([type, ...aliases, ...alike].filter(Boolean).map(plainType));
+    return {
+      type,
+      extensions,
+      names,
+      family,
+      nature: nature ?? this.natureOf(type, extensions[0] ?? ''),
+    };
+  }
+
+  private natureOf(type: string, extension: string): Nature {
+    if (isTextType(type)) return 'text';
+    const { supportedMimeTypes, supportedExtensions } = this.fileType;
+    const named = extension || (plainType(type).split('/')[1] ?? '');
+    if (
+      type === SVG ||
+      named === 'svg' ||
+      supportedMimeTypes.has(type) ||
+      supportedExtensions.has(named)
+    )
+      return 'signed';
+    if (type.endsWith('+zip')) return 'binary';
+    return /^(?:image|audio|video|font)\//.test(type) ? 'binary' : 'either';
+  }
+
+  /** Clients choose the keys, so their number is bounded. */
+  private remember(key: string, find: () => readonly Format[]): readonly Format[] {
+    let found = this.remembered.get(key);
+    if (found) return found;
+    found = find();
+    if (key.length < 200 && this.remembered.size < MAX_REMEMBERED) this.remembered.set(key, found);
+    return found;
+  }
+}
+
+let byExtension: Map<string, string[]> | undefined;
+
+/** Types with the same usual extension are aliases: `audio/wav`, `audio/wave`, `audio/x-wav`. */
+function typesByUsualExtension(): Map<string, string[]> {
+  if (byExtension) return byExtension;
+  byExtension = new Map();
+  for (const [type, [usual = '']] of Object.entries(mime.extensions)) {
+    byExtension.set(usual, [...(byExtension.get(usual) ?? []), type]);
+  }
+  return byExtension;
+}
+
+let loading: Promise<Formats> | undefined;
+
+/** On first use, so that an app without `accept` never loads file-type. */
+export function loadFormats(): Promise<Formats> {
+  return (loading ??= loadFileType().then((fileType) => new Formats(fileType)));
+}

@@ -1,0 +1,76 @@
+import { InvalidImageException } from '../../common/exceptions/part.exceptions.js';
+import type { ImageOptions } from '../../common/interfaces/part-options.interface.js';
+import type { ImageSize } from '../../common/interfaces/part.interface.js';
+import type { PartHead } from '../../parser/part-head.js';
+import { readGifSize } from './image/gif-size.js';
+import { readHeifSize } from './image/heif-size.js';
+import { readJpegSize } from './image/jpeg-size.js';
+import { readPngSize } from './image/png-size.js';
+import type { Reading, ReadSize } from './image/reading.js';
+import { readWebpSize } from './image/webp-size.js';
+
+const FIRST_LOOK = 4096;
+/** A phone puts depth maps and previews before a JPEG's size. */
+const LAST_LOOK = 4 * 1024 * 1024;
+const READERS: ReadSize[] = [readJpegSize, readPngSize, readGifSize, readHeifSize, readWebpSize];
+
+/** Reads a picture's size from its header, in looks of fixed sizes, so that chunking has no say. */
+export class ImageProbe {
+  size: ImageSize | undefined;
+  /** How many bytes the next look needs; 0 once there is nothing more to learn. */
+  wanted = FIRST_LOOK;
+  /** The bytes ended while more of them could have changed `size`. */
+  isCutShort = false;
+
+  /** Takes at least the first `wanted` bytes, or all of a shorter file. */
+  look(start: Buffer): void {
+    const head = start.subarray(0, this.wanted);
+    const { size, needsMore = false } = readingOf(head);
+    this.size = size && size.width > 0 && size.height > 0 ? size : undefined;
+    this.isCutShort = needsMore && head.length < this.wanted;
+    const goesOn = needsMore && !this.isCutShort && this.wanted < LAST_LOOK;
+    this.wanted = goesOn ? this.wanted * 4 : 0;
+  }
+}
+
+function readingOf(head: Buffer): Reading {
+  for (const read of READERS) {
+    const reading = read(head);
+    if (reading) return reading;
+  }
+  return {};
+}
+
+/** Throws unless there is a size, and it is within the bounds. */
+export function checkImage(
+  size: ImageSize | undefined,
+  bounds: ImageOptions,
+  { name, filename }: PartHead,
+): ImageSize {
+  if (!size)
+    throw new InvalidImageException(
+      name,
+      filename,
+      'is not a JPEG, PNG, GIF, WebP, AVIF or HEIC picture whose size can be read',
+    );
+  const { width, height } = size;
+  const refuseUnless = (
+    holds: (limit: number) => boolean,
+    limit: number | undefined,
+    must: string,
+  ): void => {
+    if (limit === undefined || holds(limit)) return;
+    throw new InvalidImageException(
+      name,
+      filename,
+      `is ${width} × ${height} pixels, but must ${must.replace('#', `${limit}`)}`,
+      limit,
+    );
+  };
+  refuseUnless((limit) => width >= limit, bounds.minWidth, 'be at least # wide');
+  refuseUnless((limit) => width <= limit, bounds.maxWidth, 'be at most # wide');
+  refuseUnless((limit) => height >= limit, bounds.minHeight, 'be at least # high');
+  refuseUnless((limit) => height <= limit, bounds.maxHeight, 'be at most # high');
+  refuseUnless((limit) => width * height <= limit, bounds.maxPixels, 'have at most # pixels');
+  return size;
+}

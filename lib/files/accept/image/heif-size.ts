@@ -1,0 +1,98 @@
+import type { ImageSize } from '../../../common/interfaces/part.interface.js';
+import { sizesInAv1 } from './av1-size.js';
+import { boxesIn, Cursor, FULL_BOX } from './boxes.js';
+import { HeifItems } from './heif-items.js';
+import { turned, type Reading } from './reading.js';
+
+/** An encoder pads by less than a block. */
+const PADDING = 64;
+/** A tile of a usual size may jut out of a small picture. */
+const USUAL_TILE = 1024;
+const AV1_CONFIG_SIZE = 4;
+/** Where the size stands in the data of an item that is made of others. */
+const CANVAS_AT: Readonly<Record<string, number>> = { grid: 4, iovl: 10 };
+
+/**
+ * The size at which a HEIC or AVIF is shown. Such a file holds tiles and previews too, each with
+ * a size, and the libraries that we tried give the first or the largest, not the main picture's.
+ */
+export function readHeifSize(head: Buffer): Reading | undefined {
+  if (head.toString('latin1', 4, 8) !== 'ftyp') return undefined;
+  try {
+    const meta = boxesIn(head).find(({ type }) => type === 'meta');
+    if (!meta?.isWhole) return { needsMore: true };
+    return readMainItem(new HeifItems(meta.content.subarray(FULL_BOX), head), head.length);
+  } catch (error) {
+    // A box that is missing, or shorter than what it lists. The name is the same in every realm.
+    if ((error as Error).name === 'RangeError') return {};
+    throw error;
+  }
+}
+
+function readMainItem(items: HeifItems, headSize: number): Reading {
+  const stated = statedSizeOf(items, items.main);
+  if (!stated) return {};
+  const { largest, needsMore } = largestDecoded(items, stated, headSize);
+  const size = largest === stated ? cropped(stated, items.propertyOf(items.main, 'clap')) : largest;
+  const quarterTurns = items.propertyOf(items.main, 'irot')?.readUInt8(0) ?? 0;
+  return { size: quarterTurns % 2 === 1 ? turned(size) : size, needsMore };
+}
+
+/** A decoder allocates what the data says, and only then compares that with the stated size. */
+function largestDecoded(
+  items: HeifItems,
+  stated: ImageSize,
+  headSize: number,
+): { largest: ImageSize; needsMore: boolean } {
+  let largest = stated;
+  let needsMore = false;
+  let bytesLeft = 2 * headSize;
+  for (const item of items.decodedWithMain()) {
+    const type = items.typeOf(item) ?? '';
+    const sizes = [statedSizeOf(items, item) ?? stated];
+    if (type === 'av01' || Object.hasOwn(CANVAS_AT, type)) {
+      const { pieces, isWhole } = items.dataOf(item);
+      needsMore ||= !isWhole;
+      bytesLeft -= pieces.reduce((sum, { length }) => sum + length, 0);
+      if (bytesLeft < 0) throw new RangeError('Items share their data over and over');
+      const config = items.propertyOf(item, 'av1C')?.subarray(AV1_CONFIG_SIZE) ?? Buffer.alloc(0);
+      const data = Buffer.concat([config, ...pieces]);
+      if (type === 'av01') sizes.push(...sizesInAv1(data).sort(byPixels).slice(-1));
+      else if (isWhole) sizes.push(canvasOf(data, CANVAS_AT[type]!));
+    }
+    const room = item === items.main ? 0 : USUAL_TILE;
+    const fits = (side: number, whole: number): boolean => side <= Math.max(whole + PADDING, room);
+    for (const size of sizes) {
+      if (fits(size.width, stated.width) && fits(size.height, stated.height)) continue;
+      if (byPixels(size, largest) > 0) largest = size;
+    }
+  }
+  return { largest, needsMore };
+}
+
+function statedSizeOf(items: HeifItems, item: number): ImageSize | undefined {
+  const extents = items.propertyOf(item, 'ispe');
+  return (
+    extents && { width: extents.readUInt32BE(FULL_BOX), height: extents.readUInt32BE(FULL_BOX + 4) }
+  );
+}
+
+function canvasOf(data: Buffer, at: number): ImageSize {
+  const fieldSize = data.readUInt8(1) & 1 ? 4 : 2;
+  const cursor = new Cursor(data, at);
+  return { width: cursor.next(fieldSize), height: cursor.next(fieldSize) };
+}
+
+function cropped(size: ImageSize, crop: Buffer | undefined): ImageSize {
+  if (!crop) return size;
+  const side = (whole: number, at: number): number => {
+    const fraction = crop.readUInt32BE(at) / crop.readUInt32BE(at + 4);
+    // A deeper crop must not hide what a decoder allocates.
+    return fraction <= whole && whole - fraction < PADDING ? Math.round(fraction) : whole;
+  };
+  return { width: side(size.width, 0), height: side(size.height, 8) };
+}
+
+function byPixels(one: ImageSize, other: ImageSize): number {
+  return one.width * one.height - other.width * other.height;
+}

@@ -1,0 +1,47 @@
+import type { ImageSize } from '../../../common/interfaces/part.interface.js';
+import { oriented, type Reading } from './reading.js';
+
+const START = Buffer.of(0xff, 0xd8, 0xff);
+const EXIF_PREFIX = Buffer.from('Exif\0\0');
+const APP1 = 0xe1;
+const END_OF_IMAGE = 0xd9;
+const START_OF_SCAN = 0xda;
+/** The markers from C0 to CF that open a table, and not a frame. */
+const TABLES = [0xc4, 0xc8, 0xcc];
+
+/** As libjpeg does, it reads up to the first scan, and the first Exif block counts. */
+export function readJpegSize(head: Buffer): Reading | undefined {
+  if (!head.subarray(0, START.length).equals(START)) return undefined;
+  let size: ImageSize | undefined;
+  let exif: Buffer | undefined;
+  let needsMore = true;
+  for (const { marker, content } of segmentsOf(head)) {
+    needsMore = marker !== START_OF_SCAN && marker !== END_OF_IMAGE;
+    if (!needsMore) break;
+    if (marker >> 4 === 0xc && !TABLES.includes(marker) && content.length >= 5)
+      size ??= { width: content.readUInt16BE(3), height: content.readUInt16BE(1) };
+    if (marker === APP1 && content.subarray(0, EXIF_PREFIX.length).equals(EXIF_PREFIX))
+      exif ??= content.subarray(EXIF_PREFIX.length);
+  }
+  return { size: size && oriented(size, exif), needsMore };
+}
+
+/** Passes over what stands between segments. The last one may be cut short. */
+function* segmentsOf(head: Buffer): Iterable<{ marker: number; content: Buffer }> {
+  let at = 2;
+  while (at + 4 <= head.length) {
+    const marker = head[at + 1]!;
+    if (head[at] !== 0xff || !opensSegment(marker)) {
+      at++;
+      continue;
+    }
+    const end = at + 2 + Math.max(head.readUInt16BE(at + 2), 2);
+    yield { marker, content: head.subarray(at + 4, end) };
+    at = end;
+  }
+}
+
+/** Not padding, a stuffed zero, or a marker that stands alone. */
+function opensSegment(marker: number): boolean {
+  return marker > 0x01 && marker !== 0xff && (marker < 0xd0 || marker > 0xd8);
+}

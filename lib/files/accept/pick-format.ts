@@ -1,0 +1,105 @@
+import type { AcceptList } from '../../common/options/accept-list.js';
+import { isActiveType, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
+import { plainType, type Format, type Formats } from './formats.js';
+import type { Possible } from './possible-formats.js';
+import { SVG } from './text-sniffing.js';
+
+/** What an accepted file is taken for. */
+export interface Picked {
+  readonly detectedType: string | undefined;
+  /** For a generated name. It is one that the list allows. */
+  readonly extension: string | undefined;
+  /** Whether the list names the format, and not just a wildcard that covers it. */
+  readonly isListed: boolean;
+}
+
+export interface Claims {
+  readonly filename: string;
+  readonly label: string;
+}
+
+interface Candidate {
+  readonly format: Format;
+  readonly isByNameOnly: boolean;
+  /** The filename, if its extension is what led here. */
+  readonly filename?: string | undefined;
+}
+
+/**
+ * The content gives the possible formats, the extension or label picks among them, and the pick
+ * must be listed. The candidates do not depend on the list, so a longer list never refuses more.
+ */
+export function pickFormat(
+  possible: Possible,
+  claims: Claims,
+  accept: AcceptList,
+  formats: Formats,
+): Picked | undefined {
+  for (const { format, isByNameOnly, filename } of candidatesOf(possible, claims, formats)) {
+    const listed = accept.extensions.filter(
+      (each) => filename?.endsWith(each) || format.extensions.includes(each.slice(1)),
+    );
+    const isTypeListed = accept.namedTypes.some((type) => format.names.has(plainType(type)));
+    const isCovered = !isByNameOnly && format.type !== SVG && accept.covers(format.type);
+    if (listed.length === 0 && !isTypeListed && !isCovered) continue;
+    const isListed = listed.length > 0 || isTypeListed;
+    // A guess about bytes that we cannot tell apart is not what the content is.
+    const isGuess =
+      !format.type ||
+      (isByNameOnly && possible.detected === undefined) ||
+      format.type === OCTET_STREAM;
+    const usual = format.extensions[0];
+    const own =
+      listed.find((each) => filename?.endsWith(each)) ??
+      listed.find((each) => each === `.${usual}`) ??
+      listed[0];
+    const isUsualAllowed =
+      isTypeListed || listed.includes(`.${usual}`) || (isCovered && !isActiveType(format.type));
+    return {
+      detectedType: isGuess ? possible.detected : format.type,
+      extension: isUsualAllowed ? usual : own?.slice(1),
+      isListed,
+    };
+  }
+  // XML, YAML and many other kinds of text have their types under `application/`.
+  const isText = isTextType(possible.detected ?? '') && accept.covers('text/');
+  if (!(accept.takesAnyType || isText) || possible.detected === SVG) return undefined;
+  return {
+    detectedType: possible.detected,
+    extension: possible.detected === 'text/plain' ? 'txt' : undefined,
+    isListed: false,
+  };
+}
+
+function* candidatesOf(
+  possible: Possible,
+  { filename: given, label }: Claims,
+  formats: Formats,
+): Iterable<Candidate> {
+  const filename = given.toLowerCase();
+  const extension = /\.([^./\\]+)$/.exec(filename)?.[1];
+  const byExtension = extension === undefined ? [] : formats.ofExtension(extension);
+  const byLabel = formats.ofType(label);
+  const isOwn = (claim: Format): Format | undefined =>
+    possible.own.find((own) => own === claim || own.names.has(plainType(claim.type)));
+  // `.webm` alone says video; only a label, or the content, says that it is sound.
+  const [first, ...others] = byExtension;
+  const named =
+    first && others.includes(byLabel)
+      ? [byLabel, first]
+      : byExtension.filter(
+          (each) => each === first || each.family !== first!.family || !each.family,
+        );
+  for (const [claim, name] of [
+    ...named.map((each) => [each, filename] as const),
+    [byLabel, undefined] as const,
+  ]) {
+    const own = isOwn(claim);
+    const admission = own ? true : possible.admits(claim);
+    if (admission)
+      yield { format: own ?? claim, isByNameOnly: admission === 'by-name', filename: name };
+  }
+  for (const format of possible.own) yield { format, isByNameOnly: false };
+  if (possible.ifUnnamed && extension === undefined)
+    yield { format: possible.ifUnnamed, isByNameOnly: false };
+}

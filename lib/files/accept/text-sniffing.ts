@@ -1,0 +1,74 @@
+/* eslint-disable no-control-regex -- control characters are what tells binary from text */
+import {
+  canonicalCharset,
+  charsetOfByteOrderMark,
+  looksLikeUtf16,
+} from '../../common/text/charset.js';
+import { TextDecoder } from '../../common/utils/esm-only.js';
+
+export const SVG = 'image/svg+xml';
+
+/** Allows tabs, line and page breaks, ESC, and the Ctrl-Z with which DOS ends a file. */
+const BINARY = /[\x00-\x08\x0e-\x19\x1c-\x1f]|\x1a[^]/;
+const LAST_CODE_POINT = 0x10ffff;
+/** What may stand before the root element: blanks, declarations, comments. */
+const PROLOG_ITEM = /\s+|<\?[^]*?\?>|<!--[^]*?-->|<!doctype[^>[]*(?:\[[^\]]*\]\s*)?>/iy;
+
+/** The start of a file as text, or `undefined` if it is binary. */
+export function headAsText(head: Buffer, declaredCharset: string): string | undefined {
+  const marked = charsetOfByteOrderMark(head);
+  if (marked === 'utf-32') return utf32AsText(head);
+  // Nearly every binary file has a NUL early on, which spares decoding it.
+  if (!marked && declaredCharset === 'utf-8' && head.includes(0)) return undefined;
+  // The label comes last, so that a client cannot use it to disguise markup.
+  const charsets = marked ? [marked] : ['utf-8', canonicalCharset(declaredCharset)];
+  return charsets
+    .filter((charset) => /^utf-(?:8|16)/.test(charset ?? ''))
+    .map((charset) => new TextDecoder(charset).decode(head))
+    .find((text) => !BINARY.test(text));
+}
+
+/** No TextDecoder knows it. `head` starts with a byte-order mark. */
+function utf32AsText(head: Buffer): string | undefined {
+  let text = '';
+  for (let at = 4; at + 4 <= head.length; at += 4) {
+    const point = head[0] === 0 ? head.readUInt32BE(at) : head.readUInt32LE(at);
+    if (point > LAST_CODE_POINT) return undefined;
+    text += String.fromCodePoint(point);
+  }
+  return BINARY.test(text) ? undefined : text;
+}
+
+/** `fragment` starts with an element that HTML has, but that other XML may have too. */
+export type TextKind = 'svg' | 'html' | 'fragment' | 'xml' | 'plain';
+
+/** Tells the kinds of text apart that a browser would run scripts from. */
+export function kindOfText(text: string): TextKind {
+  let root = 0;
+  PROLOG_ITEM.lastIndex = 0;
+  while (PROLOG_ITEM.test(text)) root = PROLOG_ITEM.lastIndex;
+  const element = /^<(?:[\w.-]+:)?([\w.-]+)/.exec(text.slice(root))?.[1]?.toLowerCase() ?? '';
+  if (element === 'svg') return 'svg';
+  if (/^(?:html|head|body|script)$/.test(element) || /^\s*<!doctype html/i.test(text))
+    return 'html';
+  if (hasXmlDeclaration(text)) return 'xml';
+  return /^(?:table|div|meta|style|iframe|title|h1|img|link|form)$/.test(element)
+    ? 'fragment'
+    : 'plain';
+}
+
+export function hasXmlDeclaration(text: string): boolean {
+  return text.trimStart().startsWith('<?xml');
+}
+
+/** For a file that would be text but for a few control characters: says where the first is. */
+export function describeAlmostText(head: Buffer): string | undefined {
+  const text = head.toString('latin1');
+  const count = text.split(new RegExp(BINARY, 'g')).length - 1;
+  const at = text.search(BINARY);
+  if (looksLikeUtf16(head))
+    return 'It looks like UTF-16 without a byte-order mark; save it as UTF-8.';
+  if (at === -1 || count > Math.max(text.length / 20, 1)) return undefined;
+  const name = head[at] === 0 ? 'a NUL byte' : `the control character 0x${head[at]!.toString(16)}`;
+  return `It would be text, but has ${name} at offset ${at}.`;
+}

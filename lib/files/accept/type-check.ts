@@ -1,0 +1,77 @@
+import { UnsupportedFileTypeException } from '../../common/exceptions/part.exceptions.js';
+import type { AcceptList } from '../../common/options/accept-list.js';
+import { OCTET_STREAM } from '../../common/text/media-type.js';
+import type { PartHead } from '../../parser/part-head.js';
+import { scanContainer, type ContainerScan } from './containers.js';
+import { loadFormats, type Formats } from './formats.js';
+import { pickFormat, type Claims, type Picked } from './pick-format.js';
+import { possibleFormatsOf, type Possible } from './possible-formats.js';
+import { headSizeOf } from './signature.js';
+
+/** Judges one file against an `accept` list, by its content. */
+export class TypeCheck {
+  /** Until `checkEnd`, it may be only the likeliest outcome. */
+  picked: Picked | undefined;
+  private readonly claims: Claims;
+  private scan: ContainerScan | undefined;
+  private formats!: Formats;
+
+  constructor(
+    private readonly accept: AcceptList,
+    private readonly part: PartHead,
+  ) {
+    this.claims = { filename: part.filename ?? '', label: part.contentType ?? OCTET_STREAM };
+  }
+
+  /** Takes at least `headSizeOf()` bytes, or all of a shorter file. Throws if it is refused. */
+  async checkHead(start: Buffer): Promise<void> {
+    const formats = await loadFormats();
+    this.formats = formats;
+    const head = start.subarray(0, headSizeOf(start));
+    const charset = this.part.mediaType?.parameters.get('charset') ?? 'utf-8';
+    const possible = await possibleFormatsOf(head, charset, formats);
+    if (!possible.pending) return this.settle(possible);
+    const scan = scanContainer(possible, head, formats);
+    const accepted = scan.outcomes.flatMap((outcome) => this.pick(outcome) ?? []);
+    if (accepted.length === 0) return this.settle(scan.outcomes[0]!);
+    this.scan = scan;
+    const isClaimed = ({ extension }: Picked): boolean =>
+      this.claims.filename.toLowerCase().endsWith(`.${extension}`);
+    this.picked = accepted.find(isClaimed) ?? accepted[0];
+  }
+
+  /** After `checkHead`: how many of the file's last bytes `see` must get. */
+  get endBytesNeeded(): number {
+    return this.scan?.endBytesNeeded ?? 0;
+  }
+
+  /** Takes every chunk, the head included. */
+  see(chunk: Buffer): void {
+    this.scan?.see(chunk);
+  }
+
+  checkEnd(): void {
+    const { scan } = this;
+    this.scan = undefined;
+    if (scan) this.settle(scan.end());
+  }
+
+  private pick(possible: Possible): Picked | undefined {
+    return pickFormat(possible, this.claims, this.accept, this.formats);
+  }
+
+  private settle(possible: Possible): void {
+    this.picked = this.pick(possible);
+    if (this.picked) return;
+    const { name, filename } = this.part;
+    const { detected = null, note } = possible;
+    throw new UnsupportedFileTypeException(
+      name,
+      this.claims.label,
+      detected,
+      this.accept.entries,
+      filename,
+      note,
+    );
+  }
+}

@@ -1,0 +1,96 @@
+import { chmod, open, type FileHandle } from 'node:fs/promises';
+import { hasCode } from '../../common/utils/errno.js';
+import { renamePatiently } from '../../common/utils/file-calls.js';
+import type { Content } from './content.js';
+import { PRIVATE_MODE, writeChunks, writeTempFile } from './temp-file.js';
+import { forgetTempPath, removeTempPath } from './temp-names.js';
+
+const MAX_READ = 2 ** 30;
+
+/** A file that did not fit in memory. */
+export class SpooledContent implements Content {
+  private isMoved = false;
+  /** A move in progress; `path` is not to be trusted until it is over. */
+  private moving: Promise<unknown> | undefined;
+
+  private constructor(private path: string) {}
+
+  /** Writes `first`, then whatever `next` yields until it gives `undefined`. */
+  static async write(
+    directory: string,
+    first: Buffer[],
+    next: () => Promise<Buffer[] | undefined>,
+  ): Promise<SpooledContent> {
+    const options = { mode: PRIVATE_MODE, makeDirectory: true };
+    const path = await writeTempFile(directory, options, async (handle) => {
+      // splice() lets go of the first chunks, which the caller's list would otherwise pin.
+      let chunks: Buffer[] | undefined = first.splice(0);
+      for (; chunks; chunks = await next()) await writeChunks(handle, chunks);
+    });
+    return new SpooledContent(path);
+  }
+
+  get place(): string {
+    return this.path;
+  }
+
+  async *chunks(): AsyncIterable<Buffer> {
+    yield* (await this.open()).createReadStream({ highWaterMark: 256 * 1024 });
+  }
+
+  async readAll(): Promise<Buffer> {
+    const handle = await this.open();
+    try {
+      const bytes = Buffer.allocUnsafeSlow((await handle.stat()).size);
+      let size = 0;
+      while (size < bytes.length) {
+        const { bytesRead } = await handle.read(
+          bytes,
+          size,
+          Math.min(bytes.length - size, MAX_READ),
+        );
+        if (bytesRead === 0) break;
+        size += bytesRead;
+      }
+      return bytes.subarray(0, size);
+    } finally {
+      await handle.close();
+    }
+  }
+
+  async moveTo(target: string, mode: number): Promise<boolean> {
+    // Only the first transfer moves: a second would take the first one's file away.
+    if (this.moving) return false;
+    const move = this.move(target, mode);
+    this.moving = move.catch(() => undefined);
+    return move;
+  }
+
+  async remove(): Promise<void> {
+    if (!this.isMoved) await removeTempPath(this.path);
+  }
+
+  private async open(): Promise<FileHandle> {
+    await this.moving;
+    return open(this.path).catch(async (error: unknown) => {
+      // A move that began a moment after this read may still have won the race to the file.
+      if (!this.moving || !hasCode(error, 'ENOENT')) throw error;
+      await this.moving;
+      return open(this.path);
+    });
+  }
+
+  private async move(target: string, mode: number): Promise<boolean> {
+    try {
+      await renamePatiently(this.path, target);
+    } catch (error) {
+      if (hasCode(error, 'EXDEV')) return false;
+      throw error;
+    }
+    forgetTempPath(this.path);
+    this.path = target;
+    this.isMoved = true;
+    await chmod(target, mode);
+    return true;
+  }
+}

@@ -1,0 +1,22 @@
+import { writeFile } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { renamePatiently } from '../../common/utils/file-calls.js';
+import type { Content } from './content.js';
+import { discardTempFile, ORDINARY_MODE, writeTempFile } from './temp-file.js';
+
+/** Puts `content` at `path`. A copy is written beside the target, and renamed once it is whole. */
+export async function transfer(content: Content, path: string): Promise<void> {
+  const target = resolve(path);
+  let isMoved = false;
+  const options = { mode: ORDINARY_MODE, makeDirectory: false };
+  const copy = await writeTempFile(dirname(target), options, async (handle) => {
+    // The new file shows what permissions are ordinary there, without touching the umask.
+    isMoved = (await content.moveTo?.(target, (await handle.stat()).mode & 0o777)) ?? false;
+    if (!isMoved) await writeFile(handle, content.chunks());
+  });
+  try {
+    if (!isMoved) await renamePatiently(copy, target);
+  } finally {
+    await discardTempFile(copy);
+  }
+}

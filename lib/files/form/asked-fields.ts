@@ -1,0 +1,66 @@
+import type { MultipartFields } from '../../common/interfaces/part.interface.js';
+import { Form, type FormContext } from './form.js';
+import type { Field } from './part.js';
+
+/** The fields that have come so far. It remembers what it was asked, to tell when more comes too late. */
+export class AskedFields implements MultipartFields {
+  readonly #missed = new Set<string>();
+  readonly #missedLists = new Set<string>();
+  readonly #listed = new Set<string>();
+  readonly #soFar: readonly Field[];
+  readonly #context: FormContext;
+  #form: Form | undefined;
+
+  /** `soFar` goes on growing. */
+  constructor(soFar: readonly Field[], context: FormContext) {
+    this.#soFar = soFar;
+    this.#context = context;
+  }
+
+  field(name: string): string | undefined {
+    const value = this.#current().field(name);
+    if (value === undefined) this.#missed.add(name);
+    return value;
+  }
+
+  fields(name: string): string[] {
+    const values = this.#current().fields(name);
+    this.#listed.add(name);
+    if (values.length === 0) this.#missedLists.add(name);
+    return values;
+  }
+
+  /** The name whose answer would have been another, had `field` come earlier. */
+  outdatedBy(field: Field): string | undefined {
+    return this.#nameOf(field, this.#listed);
+  }
+
+  /** The same, among the names that had no value at all. */
+  protected missedAs(field: Field): string | undefined {
+    return this.#nameOf(field, this.#missedLists);
+  }
+
+  protected get firstMissed(): string | undefined {
+    return [...this.#missed, ...this.#missedLists][0];
+  }
+
+  protected get receivedNames(): readonly string[] {
+    return this.#context.received.names;
+  }
+
+  #nameOf(field: Field, lists: ReadonlySet<string>): string | undefined {
+    const form = new Form([field], this.#context);
+    const isIt = (name: string, isList: boolean): boolean =>
+      form.named(name, { isList }).length > 0;
+    return (
+      [...this.#missed].find((name) => isIt(name, false)) ??
+      [...lists].find((name) => isIt(name, true))
+    );
+  }
+
+  #current(): Form {
+    if (this.#form?.parts.length !== this.#soFar.length)
+      this.#form = new Form([...this.#soFar], this.#context);
+    return this.#form;
+  }
+}

@@ -1,0 +1,142 @@
+import { InvalidFieldNameException } from '../../common/exceptions/part.exceptions.js';
+import { assertIndex, type PathStep } from './field-path.js';
+import type { UploadedFile } from './file.js';
+
+type Key = string | number;
+
+/** What is on its way to a node. */
+export type Sent = 'text' | 'file';
+
+/**
+ * What was sent under one name, such as `a[b]`. It is neither list nor object until someone who
+ * knows the declared type asks for one. Memory follows the number of fields, not their indexes.
+ */
+export class FieldNode {
+  /** Set if it is one value, and nothing but files was sent below it. */
+  text: string | undefined;
+  /** What `text` parses to, where it was sent as JSON and no declared type will read it. */
+  json: unknown;
+  /** Whether any text was sent at or below it. */
+  hasText = false;
+  files: UploadedFile[] | undefined;
+  children: Map<Key, FieldNode> | undefined;
+  /** Added by `[]`, or by repeating a name; they follow the indexed items. */
+  appended: FieldNode[] | undefined;
+  private hasKeys = false;
+  private lastKey: Key | undefined;
+  /** The name that mixed keys and indexes. */
+  private mixedBy: string | undefined;
+
+  constructor(
+    /** The first field name that led here. */
+    readonly name: string,
+  ) {}
+
+  get isList(): boolean {
+    return !this.hasKeys && this.text === undefined;
+  }
+
+  /** Whether closing the gaps between its indexes would lose nothing. */
+  get isDenseList(): boolean {
+    const size = this.children?.size ?? 0;
+    return this.isList && [...(this.children?.keys() ?? [])].every((key) => (key as number) < size);
+  }
+
+  /** The node under `step`, made if need be. Files may be sent into a JSON text; text may not. */
+  descend(step: PathStep, name: string, sent: Sent): FieldNode {
+    if (step === null) return this.append(name, sent);
+    const isText = sent === 'text';
+    const isKey = typeof step === 'string';
+    if ((isText && this.text !== undefined) || (isKey && this.appended)) throw misfit(name);
+    this.children ??= new Map();
+    if (this.children.size > 0 && isKey !== this.hasKeys) this.mixedBy ??= name;
+    this.hasKeys ||= isKey;
+    this.hasText ||= isText;
+    this.lastKey = step;
+    const child = this.children.get(step) ?? new FieldNode(name);
+    this.children.set(step, child);
+    return child;
+  }
+
+  /**
+   * For `items[][name]`: the last item, unless `rest` repeats something in it. `isList` says that
+   * the name takes many values, so that only coming back to it is a repeat.
+   */
+  openItem(rest: readonly PathStep[], isList: boolean): FieldNode | undefined {
+    const item = this.appended?.at(-1);
+    if (!item?.hasKeys || typeof rest[0] !== 'string') return undefined;
+    let node = item;
+    for (const step of rest) {
+      const child = step === null ? undefined : node.children?.get(step);
+      if (!child) return item;
+      if (node.lastKey !== step) return undefined;
+      node = child;
+    }
+    return isList ? item : undefined;
+  }
+
+  addText(text: string, name: string, json?: unknown): void {
+    const leaf = this.hasText ? this.append(name, 'text') : this;
+    leaf.text = text;
+    leaf.json = json;
+    leaf.hasText = true;
+  }
+
+  /** Its items, with the gaps closed. Anything that is not a list is a list of one. */
+  items(maxIndex: number): FieldNode[] {
+    this.assertNotMixed();
+    if (!this.isList) return [this];
+    const indexed = [...(this.children ?? [])] as [number, FieldNode][];
+    for (const [index, { name }] of indexed) assertIndex(index, name, maxIndex);
+    indexed.sort(([a], [b]) => a - b);
+    const appended = [...(this.appended ?? [])];
+    // Generated clients send one JSON part for each item, and its files by index.
+    const isFilesForJson =
+      indexed.every(([, { hasText }]) => !hasText) &&
+      appended.every(({ text }) => text !== undefined);
+    const own = indexed.filter(([index, files]) => {
+      const json = isFilesForJson && files.children && appended[index];
+      if (json)
+        appended[index] = Object.assign(new FieldNode(json.name), json, {
+          children: files.children,
+        });
+      return !json;
+    });
+    return [...own.map(([, item]) => item), ...appended];
+  }
+
+  assertNotMixed(): void {
+    if (this.mixedBy !== undefined) throw misfit(this.mixedBy);
+  }
+
+  /** Nested strings, lists and objects, going by the names alone. */
+  toValue(maxIndex: number): unknown {
+    if (this.text !== undefined) return this.json ?? this.text;
+    if (this.isList) return this.items(maxIndex).map((item) => item.toValue(maxIndex));
+    this.assertNotMixed();
+    const object: Record<string, unknown> = {};
+    for (const [key, child] of this.children!) object[key] = child.toValue(maxIndex);
+    return object;
+  }
+
+  private append(name: string, sent: Sent): FieldNode {
+    const isText = sent === 'text';
+    if (this.hasKeys) throw misfit(name);
+    this.appended ??= [];
+    if (isText && this.text !== undefined) {
+      const first = new FieldNode(this.name);
+      first.addText(this.text, this.name, this.json);
+      this.appended.push(first);
+      this.text = undefined;
+      this.json = undefined;
+    }
+    this.hasText ||= isText;
+    const item = new FieldNode(name);
+    this.appended.push(item);
+    return item;
+  }
+}
+
+function misfit(name: string): InvalidFieldNameException {
+  return new InvalidFieldNameException(name, 'does not fit the shape of another field');
+}

@@ -1,0 +1,57 @@
+import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
+import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import { parseFileLabel, tidyLabel, withCharsetOf } from '../../common/text/file-label.js';
+import { isRecord } from '../../common/utils/type-guards.js';
+import { visibleName } from './filename.js';
+
+const VERSION = 1;
+
+/** What a key or a reference says of a file. */
+export interface NamedFile {
+  readonly key: string;
+  readonly filename?: string | undefined;
+  readonly contentType?: string | undefined;
+  /** As it was given, and so not yet checked. */
+  readonly storage?: unknown;
+}
+
+export function referenceTo(
+  file: Pick<MultipartFile, 'originalFilename' | 'size'> &
+    Partial<Pick<MultipartFile, 'digest' | 'image'>>,
+  key: string,
+  contentType: string,
+  storage: string | undefined,
+): FileReference {
+  const { size, digest, image } = file;
+  // Postgres refuses JSON that has a NUL, or half a surrogate pair.
+  const filename = visibleName(file.originalFilename).replace(/\p{Cs}/gu, '\ufffd');
+  return {
+    version: VERSION,
+    key,
+    ...(storage !== undefined && { storage }),
+    filename,
+    contentType,
+    size,
+    ...(digest !== undefined && { digest }),
+    ...(image && { image: { width: image.width, height: image.height } }),
+  };
+}
+
+/** For a value from a database or a client. `undefined` if it is neither a key nor a reference. */
+export function readKeyOrReference(value: unknown): NamedFile | undefined {
+  if (typeof value === 'string') return { key: value };
+  if (!isRecord(value) || value.version !== VERSION || typeof value.key !== 'string')
+    return undefined;
+  const { key, storage, filename, contentType } = value;
+  return {
+    key,
+    storage,
+    filename: typeof filename === 'string' && filename !== '' ? filename : undefined,
+    contentType: typeof contentType === 'string' ? plainTypeOf(contentType) : undefined,
+  };
+}
+
+/** With no parameter but the charset, since a browser could find a second type in another. */
+function plainTypeOf(label: string): string {
+  return withCharsetOf(label, parseFileLabel(tidyLabel(label)).token);
+}

@@ -1,0 +1,145 @@
+import { File } from 'node:buffer';
+import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
+import type { ImageSize, MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { Settings } from '../../common/options/settings.js';
+import type { PartHead } from '../../parser/part-head.js';
+import type { Content } from '../content/content.js';
+import { transfer } from '../content/transfer.js';
+import { referenceTo } from './file-reference.js';
+import { baseName, safeFilename } from './filename.js';
+import { warnOfMulterNames } from './multer-names.js';
+import { ContentPart } from './part.js';
+import type { ReadTracker } from './read-tracker.js';
+import { IS_STORED } from './stored-file.js';
+import { storedTypeOf } from './stored-type.js';
+
+/** What a stored file asks of its request's transaction. */
+export interface StoredFileActions {
+  /** Notes that a row may now name the file, and gives the name of its storage. */
+  takeReference(): { storage: string | undefined };
+  replaces(old: unknown): void;
+  onKept(callback: () => unknown): void;
+  /** A copy of these actions whose deletions and callbacks belong to one run of the handler. */
+  forRun(run: object): StoredFileActions;
+}
+
+/** What reading a file found out about it. */
+export type FileFacts = Partial<
+  Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
+> & {
+  size: number;
+  /** Set for a file in a storage. */
+  actions?: StoredFileActions | undefined;
+  isTypeListed?: boolean;
+};
+
+const NOT_STORED =
+  "needs a file that is in a storage. Set storage in MultipartModule.forRoot(), in @Multipart() or in the file's options. In a unit test, use createStoredFile().";
+
+type Naming = Pick<Settings, 'preserveFilename'>;
+
+export function originalFilenameOf(
+  { filename = '' }: PartHead,
+  { preserveFilename }: Naming,
+): string {
+  return preserveFilename ? filename : baseName(filename);
+}
+
+export class UploadedFile extends ContentPart<true> implements MultipartFile {
+  readonly originalFilename: string;
+  detectedType: string | undefined;
+  digest: string | undefined;
+  image: ImageSize | undefined;
+  readonly key: string | undefined;
+  readonly location: string | undefined;
+  readonly storageDetails: MultipartFile['storageDetails'];
+  readonly #actions: StoredFileActions | undefined;
+  readonly #copyWith: ((actions: StoredFileActions) => UploadedFile) | undefined;
+  readonly #isTypeListed: boolean | undefined;
+
+  constructor(
+    head: PartHead,
+    facts: FileFacts,
+    content: Content,
+    reads: ReadTracker,
+    naming: Naming,
+  ) {
+    super(head, true, facts.size, content, reads);
+    this.originalFilename = originalFilenameOf(head, naming);
+    this.detectedType = facts.detectedType;
+    this.digest = facts.digest;
+    this.image = facts.image;
+    this.key = facts.key;
+    this.location = facts.location;
+    this.storageDetails = facts.storageDetails;
+    this.#actions = facts.actions;
+    this.#copyWith =
+      facts.actions &&
+      ((actions) => new UploadedFile(head, { ...facts, actions }, content, reads, naming));
+    this.#isTypeListed = facts.isTypeListed;
+  }
+
+  get [IS_STORED](): boolean {
+    return this.#actions !== undefined;
+  }
+
+  get safeFilename(): string {
+    return safeFilename(this.originalFilename);
+  }
+
+  get isEmpty(): boolean {
+    return this.size === 0;
+  }
+
+  transferTo(path: string): Promise<void> {
+    return this.read((content) => transfer(content, path));
+  }
+
+  async toFile(): ReturnType<MultipartFile['toFile']> {
+    return new File([await this.bytes()], this.originalFilename, { type: this.contentType });
+  }
+
+  reference(): FileReference {
+    const { storage } = this.#actionsFor('reference()').takeReference();
+    if (this.key === undefined)
+      throw new Error('reference() needs a storage that gives its files a key.');
+    return referenceTo(
+      this,
+      this.key,
+      storedTypeOf(this, { isTypeListed: this.#isTypeListed }),
+      storage,
+    );
+  }
+
+  replaces(old: unknown): void {
+    this.#actionsFor('replaces()').replaces(old);
+  }
+
+  onKept(callback: () => unknown): void {
+    this.#actionsFor('onKept()').onKept(callback);
+  }
+
+  /** The same file, for a run of the handler that overlaps with another. */
+  copyForRun(run: object): UploadedFile {
+    if (!this.#actions) return this;
+    const copy = Object.assign(this.#copyWith!(this.#actions.forRun(run)), this);
+    if (!Object.keys(this).includes('location')) copy.hidePlace();
+    return copy;
+  }
+
+  /** They stay readable, but a file that a handler returns no longer tells where the server keeps it. */
+  hidePlace(): void {
+    const hidden = { enumerable: false };
+    Object.defineProperties(this, { location: hidden, storageDetails: hidden });
+  }
+
+  #actionsFor(method: string): StoredFileActions {
+    if (!this.#actions) throw new Error(`${method} ${NOT_STORED}`);
+    return this.#actions;
+  }
+}
+
+warnOfMulterNames(UploadedFile.prototype);
+
+/** A file that is still arriving, so that its `size` is not final. */
+export class StreamedFile extends UploadedFile {}

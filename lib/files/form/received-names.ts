@@ -1,0 +1,85 @@
+import {
+  MissingPartException,
+  UnexpectedPartException,
+  WrongPartCountException,
+} from '../../common/exceptions/part.exceptions.js';
+import type { PartCount } from '../../common/options/part-rule.js';
+import { quote } from '../../common/utils/client-text.js';
+import { findNearMiss } from '../../common/utils/near-miss.js';
+import { canonicalName, listNameOf } from './field-path.js';
+
+/** The names a request sent, kept to explain what is missing or out of place. */
+export class ReceivedNames {
+  readonly names: string[] = [];
+  /** Those of `names` that no declaration matched. */
+  readonly undeclared: string[] = [];
+  /** File inputs that were left untouched. */
+  readonly untouched: string[] = [];
+  /** Names declared as files that came as text. */
+  readonly textForFile: string[] = [];
+  /** Those of them whose text may be a file's content, unlike `[object File]`. */
+  private readonly lackingFilename = new Set<string>();
+  /** The first file that the handler would not get. */
+  unexpectedFile: string | undefined;
+
+  noteTextForFile(name: string, text = ''): void {
+    this.textForFile.push(name);
+    if (!text.startsWith('[object ')) this.lackingFilename.add(name);
+  }
+
+  /** Throws unless `sent` parts satisfy the declaration. */
+  requireCount(count: PartCount, sent: number): void {
+    if (sent === 0) {
+      if (count.required) throw this.missing(count);
+    } else if (sent > count.maxCount) {
+      throw new WrongPartCountException(count.name, 'at most', count.maxCount);
+    } else if (sent < count.minCount) {
+      throw new WrongPartCountException(count.name, 'at least', count.minCount);
+    }
+  }
+
+  unexpected(
+    name: string,
+    declared: readonly PartCount[],
+    isJson = false,
+  ): UnexpectedPartException {
+    const names = declared.flatMap((count) => count.name ?? []);
+    const meant = findNearMiss(name, names);
+    if (!isJson || meant !== undefined) return this.misspelt(name, meant);
+    const message = `Unexpected part ${quote(name)}. It has a filename, as a Blob does, so it counts as a file. Send its JSON as a string, or declare it with @RequestPart().`;
+    return new UnexpectedPartException(name, this.names, message);
+  }
+
+  misspelt(name: string, meant: string | undefined): UnexpectedPartException {
+    const hint = meant === undefined ? '' : ` Did you mean ${quote(meant)}?`;
+    return new UnexpectedPartException(name, this.names, `Unexpected part ${quote(name)}.${hint}`);
+  }
+
+  notAFile(name: string): UnexpectedPartException {
+    const message = `Part ${quote(name)} must be a file, but was sent as text.${this.adviceFor((sent) => sent === name)}`;
+    return new UnexpectedPartException(name, this.names, message);
+  }
+
+  private missing({ name, kind }: PartCount): MissingPartException {
+    const message =
+      name === undefined
+        ? 'At least one file is required, but none was sent.'
+        : `Required ${kind === 'file' ? 'file ' : ''}part ${quote(name)} is missing.${this.hint(name, kind)}`;
+    return new MissingPartException(name, this.names, message);
+  }
+
+  private hint(name: string, kind: PartCount['kind']): string {
+    const isIt = (sent: string): boolean =>
+      sent === name || listNameOf(sent) === canonicalName(name);
+    const meant = findNearMiss(name, new Set(this.undeclared));
+    if (meant !== undefined) return ` Did you send it as ${quote(meant)}?`;
+    if (this.untouched.some(isIt)) return ' No file was chosen.';
+    if (!this.names.some(isIt)) return '';
+    if (kind !== 'file') return ' It was sent blank.';
+    return ` It was sent as text, not as a file.${this.adviceFor(isIt)}`;
+  }
+
+  private adviceFor(isIt: (sent: string) => boolean): string {
+    return [...this.lackingFilename].some(isIt) ? ' If it is a file, give it a filename.' : '';
+  }
+}

@@ -1,0 +1,40 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { InvalidPartException } from '../../common/exceptions/part.exceptions.js';
+import { essenceOf, URL_ENCODED } from '../../common/text/media-type.js';
+import { BadValueError } from '../../common/utils/bad-value.error.js';
+import { assertHarmless } from '../../common/utils/json.js';
+import { assertNotRounded } from '../../common/utils/numbers.js';
+import type { FieldNode } from '../../files/form/field-node.js';
+import type { Form } from '../../files/form/form.js';
+import type { Converted, DtoInput } from '../dto/dto-input.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+import { inputOfForm } from './form-input.js';
+
+/** What a DTO is made from: the form, or a parsed body and the files that its tokens stood for. */
+export async function inputOfRequest(
+  form: Form,
+  shape: DtoShape,
+  parsedBody: Converted | undefined,
+): Promise<DtoInput> {
+  if (!parsedBody) return inputOfForm(form, shape);
+  assertHarmlessBody(parsedBody.value);
+  if (form.parts.length === 0) return parsedBody;
+  const { value, files = new Map() } = await inputOfForm(form, shape);
+  return { ...parsedBody, files, fileTree: value as FieldNode };
+}
+
+/** A JSON body is held to the same limits as JSON in a part. */
+export function assertHarmlessBody(body: unknown): void {
+  try {
+    assertHarmless(body, assertNotRounded);
+  } catch (error) {
+    if (!(error instanceof BadValueError)) throw error;
+    throw new InvalidPartException(undefined, [{ path: '', message: error.message }]);
+  }
+}
+
+/** For a request that is not multipart. */
+export function parsedBodyOf(request: { body?: unknown; headers: IncomingHttpHeaders }): Converted {
+  const { body, headers } = request;
+  return { value: body ?? {}, isText: essenceOf(headers['content-type']) === URL_ENCODED };
+}

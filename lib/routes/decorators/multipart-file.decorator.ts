@@ -1,0 +1,43 @@
+import type { MultipartFileOptions } from '../../common/interfaces/part-options.interface.js';
+import type { MultipartFile as File } from '../../common/interfaces/part.interface.js';
+import { FILE_TYPE } from '../../common/options/part-target.js';
+import { MultipartFilePipe } from '../pipes/multipart-file.pipe.js';
+import { splitFileArguments, type LoneTransform } from './file-arguments.js';
+import { multipartParameter, type Pipe } from './parameter.js';
+
+/** An uploaded file. */
+export type MultipartFile = File;
+
+/** `{ transform }` alone may be a pipe or the option. Start-up says which it was taken for. */
+export function MultipartFile(
+  name: string,
+  lone: LoneTransform<File>,
+  ...pipes: Pipe[]
+): ParameterDecorator;
+/**
+ * Exactly one file, required unless the options say otherwise.
+ *
+ * @example
+ * create(@MultipartFile('cover', { maxSize: '2mb', accept: ['image/*'] }) cover: MultipartFile) {}
+ */
+export function MultipartFile(
+  name: string,
+  options?: MultipartFileOptions,
+  ...pipes: Pipe[]
+): ParameterDecorator;
+/** Exactly one file, for pipes of your own. */
+export function MultipartFile(
+  name: string,
+  optionsOrPipe?: MultipartFileOptions | Pipe,
+  ...morePipes: Pipe[]
+): ParameterDecorator;
+export function MultipartFile(name: string, ...args: unknown[]): ParameterDecorator {
+  const { options, pipes, loneTransform } = splitFileArguments<MultipartFileOptions>(args);
+  return multipartParameter(
+    { kind: 'file', name, options, loneTransform },
+    new MultipartFilePipe(name, options),
+    pipes,
+  );
+}
+
+Object.defineProperty(MultipartFile, FILE_TYPE, { value: true });

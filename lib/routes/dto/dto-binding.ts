@@ -1,0 +1,198 @@
+import type { ValidationError } from '@nestjs/common';
+import { InvalidFieldNameException } from '../../common/exceptions/part.exceptions.js';
+import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
+import { areReadAlike } from '../../common/options/part-rule.js';
+import { isPlainObject, isRecord } from '../../common/utils/type-guards.js';
+import { FieldNode } from '../../files/form/field-node.js';
+import type { UploadedFile } from '../../files/form/file.js';
+import type { FormContext } from '../../files/form/form.js';
+import { applySchema, retypeFor } from './apply-schema.js';
+import { Coercion } from './coercion.js';
+import { DtoFiles, requireUnconditional } from './dto-files.js';
+import type { Converted, DtoInput } from './dto-input.js';
+import { mayHoldFiles, propertiesWithin, propertyNamed, type DtoShape } from './dto-shape.js';
+import { FileSlots, type FileSlot } from './file-slots.js';
+import { instantiate } from './instantiate.js';
+import { refuseNearMisses } from './misspelt-fields.js';
+import { recheckFile } from './recheck-file.js';
+import { UntypedData } from './untyped-data.js';
+import { validate, validationFailure, type Validation } from './validate.js';
+
+/** Makes validated instances of a DTO, from a form or from plain data. Used once. */
+export class DtoBinding {
+  private readonly data: UntypedData;
+  private readonly coercion: Coercion;
+
+  constructor(
+    private readonly shape: DtoShape,
+    private readonly context: FormContext,
+  ) {
+    this.data = new UntypedData(context.limits.maxFields);
+    this.coercion = new Coercion(
+      this.data,
+      context.strict ? (node, inner) => refuseNearMisses(node, inner, context) : undefined,
+    );
+  }
+
+  /** For `@MultipartBody()`: the whole request, files included. */
+  async fromBody(input: DtoInput): Promise<unknown> {
+    const { shape, context } = this;
+    const plain = this.coerce(input, '');
+    if (!plain) return this.assertValid(undefined, []);
+    const slots = this.slotsOf(plain, input);
+    // An object that was refused is not there to hold its files; say why it was refused.
+    if (!this.coercion.hasRefusedObject) {
+      await this.assertPlaced(slots, input);
+      requireUnconditional(slots, context.received);
+    }
+    const instance = await this.build(plain, input, '');
+    if (!isRecord(instance)) {
+      if (slots.length > 0 && this.data.issues.length === 0)
+        throw new Error('A schema with files must give an object');
+      await this.assertValid(undefined, []);
+      return instance;
+    }
+    const files = new DtoFiles(instance, slots);
+    const homeless = files.attach();
+    if (!this.coercion.hasRefusedObject) {
+      if (homeless) throw noSuchItem(homeless);
+      files.require(context.received, context.validation || {});
+    }
+    await this.assertValid(undefined, await files.validate(shape, this.validation));
+    return instance;
+  }
+
+  /** Throws `MISSING_PART` for a required file, without building or validating an instance. */
+  requireFiles(input: DtoInput): void {
+    const plain = this.coerce(input, '');
+    if (!plain || this.coercion.hasRefusedObject) return;
+    requireUnconditional(this.slotsOf(plain, input), this.context.received);
+  }
+
+  async fromValue(part: string, input: Converted): Promise<unknown> {
+    const { instance, errors } = await this.bindPart(input, '');
+    await this.assertValid(part, errors);
+    return instance;
+  }
+
+  async fromList(part: string, items: readonly Converted[]): Promise<unknown[]> {
+    const instances: unknown[] = [];
+    const errors: ValidationError[] = [];
+    for (const [index, item] of items.entries()) {
+      const { instance, errors: children } = await this.bindPart(item, `${index}`);
+      instances.push(instance);
+      if (children.length > 0) errors.push({ property: `${index}`, children });
+    }
+    await this.assertValid(part, errors);
+    return instances;
+  }
+
+  /** A schema decides which properties there are, so class-validator must not strip them. */
+  private get validation(): Validation {
+    const { validation } = this.context;
+    const { schema, schemaOfPipe } = this.shape;
+    if (!validation || !(schema ?? schemaOfPipe)) return validation;
+    return { ...validation, whitelist: false, forbidUnknownValues: false };
+  }
+
+  private async bindPart(
+    input: Converted,
+    path: string,
+  ): Promise<{ instance: unknown; errors: ValidationError[] }> {
+    // A converter may have built the instance itself.
+    const isBuilt = input.value instanceof this.shape.type && !this.shape.schema;
+    const plain = isBuilt ? undefined : this.coerce(input, path);
+    const instance = isBuilt ? input.value : plain && (await this.build(plain, input, path));
+    return {
+      instance,
+      errors: isRecord(instance) ? await validate(instance, this.shape, this.validation) : [],
+    };
+  }
+
+  /** Under a schema, only the file properties are coerced, which refuses text that poses as one. */
+  private coerce({ value, isText }: Converted, path: string): object | undefined {
+    const { shape } = this;
+    if (!shape.schema) return this.coercion.object(value, shape, path, isText);
+    const entries = isRecord(value) ? this.data.entries(value, path) : [];
+    const files = entries.filter(([name]) => propertyNamed(shape, name)?.file);
+    return this.coercion.object(Object.fromEntries(files), shape, path, isText);
+  }
+
+  private async build(plain: object, input: Converted, path: string): Promise<unknown> {
+    const { schema, schemaOfPipe } = this.shape;
+    const { isText } = input;
+    if (schemaOfPipe && isText) await retypeFor(schemaOfPipe, plain);
+    if (schema) return this.buildBySchema(schema, input, path);
+    return instantiate({ plain, isText }, this.coercion.shapes, this.context.validation || {});
+  }
+
+  private async buildBySchema(
+    schema: StandardSchema,
+    { value, isText }: Converted,
+    path: string,
+  ): Promise<unknown> {
+    const { shape, context } = this;
+    if (context.strict && value instanceof FieldNode) refuseNearMisses(value, shape, context);
+    const fields = this.withoutFiles(value, path);
+    const input = isText ? this.data.copy(fields, path, 'keys') : fields;
+    const { value: output, issues } = await applySchema(schema, { value: input, isText });
+    for (const issue of issues)
+      this.data.refuse([path, issue.path].filter(Boolean).join('.'), issue.message);
+    if (issues.length > 0) return undefined;
+    return isPlainObject(output) ? Object.assign(new shape.type(), output) : output;
+  }
+
+  private withoutFiles(value: unknown, path: string): unknown {
+    if (!(value instanceof FieldNode) && !isPlainObject(value)) return value;
+    // Not through `this.data`, since `coerce` has noted what is wrong with these keys.
+    const entries =
+      value instanceof FieldNode
+        ? new UntypedData(this.data.maxIndex).entries(value, path)
+        : Object.entries(value);
+    return Object.fromEntries(entries.filter(([name]) => !propertyNamed(this.shape, name)?.file));
+  }
+
+  private slotsOf(plain: object, { value, fileTree }: DtoInput): FileSlot[] {
+    if (!mayHoldFiles(this.shape)) return [];
+    return new FileSlots(this.coercion).find(
+      plain,
+      this.shape,
+      value instanceof FieldNode ? value : fileTree,
+    );
+  }
+
+  /** Throws for a file that the classes chosen by the data do not take. */
+  private async assertPlaced(slots: readonly FileSlot[], { files }: DtoInput): Promise<void> {
+    const { limits, received } = this.context;
+    const unplaced = new Map(files);
+    for (const { property, files } of slots) {
+      for (const file of files) {
+        const readUnder = unplaced.get(file)!;
+        unplaced.delete(file);
+        if (!areReadAlike(property.file!, readUnder))
+          await recheckFile(file, property.file!, readUnder, limits);
+      }
+    }
+    for (const [file] of unplaced) {
+      const hasSubtypes = propertiesWithin(this.shape).some(
+        (each) => each.subtypes ?? each.typeFor,
+      );
+      if (!hasSubtypes) throw noSuchItem(file);
+      requireUnconditional(slots, received);
+      throw received.unexpected(
+        file.fieldName,
+        slots.map(({ rule }) => rule),
+      );
+    }
+  }
+
+  private async assertValid(part: string | undefined, errors: ValidationError[]): Promise<void> {
+    const { issues } = this.data;
+    if (issues.length + errors.length === 0) return;
+    throw await validationFailure(part, issues, errors, this.context.validation);
+  }
+}
+
+function noSuchItem(file: UploadedFile): Error {
+  return new InvalidFieldNameException(file.fieldName, 'points to no item of the form');
+}

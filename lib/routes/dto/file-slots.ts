@@ -1,0 +1,118 @@
+import type { PartRule } from '../../common/options/part-rule.js';
+import { onceForEach } from '../../common/utils/once-for-each.js';
+import type { FieldNode } from '../../files/form/field-node.js';
+import { formatFieldPath, inListOrder } from '../../files/form/field-path.js';
+import type { UploadedFile } from '../../files/form/file.js';
+import type { Coercion } from './coercion.js';
+import { mayHoldFiles, shapesOfProperty, type DtoProperty, type DtoShape } from './dto-shape.js';
+
+/** One step down from a DTO. `item` is the index or key within a list or map. */
+export interface Step {
+  readonly property: DtoProperty;
+  readonly item?: number | string;
+  /** Nothing of the object was sent. */
+  readonly isAbsent?: boolean;
+}
+
+/** A file property somewhere in a DTO, and the files that were sent for it. */
+export interface FileSlot {
+  readonly steps: readonly Step[];
+  readonly property: DtoProperty;
+  readonly rule: PartRule;
+  readonly files: UploadedFile[];
+}
+
+/** Finds the file properties of coerced data, those of objects that were not sent included. */
+export class FileSlots {
+  private readonly slots: FileSlot[] = [];
+
+  constructor(private readonly coercion: Coercion) {}
+
+  find(data: object, shape: DtoShape, fields: FieldNode | undefined): FileSlot[] {
+    this.inObject(data, shape, fields, [], []);
+    return this.slots;
+  }
+
+  private inObject(
+    data: object | undefined,
+    shape: DtoShape,
+    node: FieldNode | undefined,
+    steps: Step[],
+    absentShapes: DtoShape[],
+  ): void {
+    for (const { property, sentAs } of leadsOf(shape)) {
+      const nodes = sentAs.flatMap((each) => node?.children?.get(each) ?? []);
+      if (property.file) {
+        const files = inListOrder(nodes.flatMap((each) => each.files ?? []));
+        const name = steps.length === 0 ? property.name : nameOf([...steps, { property }]);
+        const rule = name === property.file.name ? property.file : { ...property.file, name };
+        this.slots.push({ steps, property, rule, files });
+      } else {
+        const value = sentAs
+          .map((each) => (data as Record<string, unknown> | undefined)?.[each])
+          .find(Boolean);
+        if (property.isList || property.isMap) this.inItems(value, property, nodes[0], steps);
+        else this.inProperty(value, property, nodes[0], steps, absentShapes);
+      }
+    }
+  }
+
+  private inProperty(
+    value: unknown,
+    property: DtoProperty,
+    node: FieldNode | undefined,
+    steps: Step[],
+    absentShapes: DtoShape[],
+  ): void {
+    const sent = this.coercion.shapes.get(value as object);
+    const here = [...steps, { property, isAbsent: !sent && !node?.children }];
+    const { shape } = property;
+    if (sent) {
+      this.inObject(value as object, sent, node, here, []);
+    } else if (shape && (node?.children || !absentShapes.includes(shape))) {
+      // A required file is missing all the more when nothing of its object was sent.
+      this.inObject(undefined, shape, node, here, [...absentShapes, shape]);
+    }
+  }
+
+  private inItems(
+    value: unknown,
+    property: DtoProperty,
+    node: FieldNode | undefined,
+    steps: Step[],
+  ): void {
+    if (typeof value !== 'object' || value === null) return;
+    // Fields close the gaps between their indexes. Below a JSON text, the indexes are the JSON's.
+    const nodes = node && this.coercion.itemNodes.get(value);
+    for (const [key, data] of Object.entries(value) as [string, object][]) {
+      const shape = this.coercion.shapes.get(data);
+      const item = property.isList ? Number(key) : key;
+      const itemNode = nodes
+        ? nodes[Number(key)]
+        : (node?.children?.get(key) ?? node?.children?.get(Number(key)));
+      if (shape) this.inObject(data, shape, itemNode, [...steps, { property, item }], []);
+    }
+  }
+}
+
+function nameOf(steps: readonly Step[]): string {
+  return formatFieldPath(
+    steps.flatMap(({ property, item }) =>
+      item === undefined ? [property.name] : [property.name, item],
+    ),
+  );
+}
+
+/** The properties that are files or may lead to some, with every name that each is sent as. */
+const leadsOf = onceForEach(({ properties, aliases }: DtoShape) =>
+  [...properties.values()].filter(mayLeadToFiles).map((property) => {
+    const others = [...aliases.keys()].filter((alias) => aliases.get(alias) === property);
+    return { property, sentAs: [property.name, ...others] };
+  }),
+);
+
+function mayLeadToFiles(property: DtoProperty): boolean {
+  return (
+    Boolean(property.file ?? property.typeFor) || shapesOfProperty(property).some(mayHoldFiles)
+  );
+}

@@ -1,0 +1,106 @@
+import { BadValueError } from '../../common/utils/bad-value.error.js';
+import { tryParseJson } from '../../common/utils/json.js';
+import { InexactNumberError } from '../../common/utils/numbers.js';
+import { parseScalar } from '../../common/utils/scalars.js';
+import { isPlainObject, isRecord } from '../../common/utils/type-guards.js';
+import { isTickedCheckbox, readIfJson, readList } from '../../files/form/text-rules.js';
+import type { JsonSchema } from './schema-facts.js';
+
+/** Stands for a value that cannot be read as the type in question. */
+export const UNFIT = Symbol('unfit');
+
+/** What came as JSON text. Inside it, a string is a string. */
+const fromJson = new WeakSet<object>();
+
+export function cameAsJson(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && fromJson.has(value);
+}
+
+function noteAsJson<T>(json: T): T {
+  if (typeof json === 'object' && json !== null) fromJson.add(json);
+  return json;
+}
+
+const SCALARS: [RegExp, unknown][] = [
+  [/^(?:an? )?bigint/i, BigInt],
+  [/^(?:an? )?(?:number|int)/i, Number],
+  [/^(?:an? )?boolean/i, Boolean],
+  [/^(?:an? )?date$/i, Date],
+];
+
+/** A value from a form as the type that a schema library has named; `undefined` for a blank. */
+export function readAs(value: unknown, typeName: string): unknown {
+  if (/^(?:an )?(?:array|tuple)/i.test(typeName)) return asList(value);
+  if (/^(?:an )?(?:object|record)/i.test(typeName)) return asObject(value);
+  const type = SCALARS.find(([name]) => name.test(typeName))?.[1];
+  if (type === Boolean && Array.isArray(value) && isTickedCheckbox(value)) return true;
+  if (!type || typeof value !== 'string') return UNFIT;
+  try {
+    return parseScalar(value, type);
+  } catch (error) {
+    // Left as text, a schema that coerces would round it.
+    if (error instanceof BadValueError && !(error instanceof InexactNumberError)) return UNFIT;
+    throw error;
+  }
+}
+
+/** For when the type is not named, as for a literal or a union: whatever the text looks like. */
+export function guess(value: unknown): unknown {
+  if (cameAsJson(value)) return value;
+  if (Array.isArray(value)) return value.map(guess);
+  if (isPlainObject(value)) {
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, guess(item)]));
+  }
+  if (typeof value !== 'string') return value;
+  return value === '' ? undefined : (noteAsJson(tryParseJson(value)) ?? value);
+}
+
+function asList(value: unknown): unknown {
+  if (Array.isArray(value) || value === undefined) return UNFIT;
+  if (typeof value === 'string') {
+    const list = readList(value);
+    return list && !list.isText ? noteAsJson(list.items) : list?.items;
+  }
+  const isIndexed = isPlainObject(value) && Object.keys(value).every((key) => /^\d+$/.test(key));
+  return isIndexed ? Object.values(value) : [value];
+}
+
+function asObject(value: unknown): unknown {
+  if (Array.isArray(value)) return { ...value };
+  if (value === '') return undefined;
+  const json = typeof value === 'string' && readIfJson(value);
+  return isRecord(json) ? noteAsJson(json) : UNFIT;
+}
+
+/** Adds to the path of a number that `read` refuses. */
+export function inside<T>(keys: readonly (string | number)[], read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InexactNumberError) error.path.unshift(...keys);
+    throw error;
+  }
+}
+
+/** Gives text the types that a JSON Schema names without doubt. */
+export function fitTo(schema: JsonSchema, value: unknown): unknown {
+  const options = (schema.anyOf ?? [schema]).filter(({ type }) => type !== 'null');
+  const only = options.length === 1 ? options[0] : undefined;
+  const [type, ...others] = [only?.type ?? []].flat().filter((each) => each !== 'null');
+  if (!only || !type || others.length > 0) return value;
+  const read = readAs(value, type);
+  const fitted = read === UNFIT ? value : read;
+  if (cameAsJson(fitted)) return fitted;
+  if (Array.isArray(fitted) && only.items) {
+    return fitted
+      .map((item, at) => inside([at], () => fitTo(only.items!, item)))
+      .filter((item) => item !== undefined);
+  }
+  if (!isPlainObject(fitted)) return fitted;
+  const { properties = {}, additionalProperties: rest } = only;
+  const entries = Object.entries(fitted).map(([key, item]) => {
+    const own = Object.hasOwn(properties, key) ? properties[key] : rest;
+    return [key, isRecord(own) ? inside([key], () => fitTo(own, item)) : item] as const;
+  });
+  return Object.fromEntries(entries.filter(([, item]) => item !== undefined));
+}

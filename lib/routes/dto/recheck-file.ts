@@ -1,0 +1,40 @@
+import type { Limits } from '../../common/options/limits.js';
+import type { PartRule } from '../../common/options/part-rule.js';
+import { quote } from '../../common/utils/client-text.js';
+import { EarlyCheck } from '../../files/accept/early-check.js';
+import { checkImage, ImageProbe } from '../../files/accept/image-size.js';
+import { TypeCheck } from '../../files/accept/type-check.js';
+import type { UploadedFile } from '../../files/form/file.js';
+import { PartHead } from '../../parser/part-head.js';
+
+/** Holds a file against the rule of a subtype that was not known while the file was read. */
+export async function recheckFile(
+  file: UploadedFile,
+  rule: PartRule,
+  readUnder: PartRule,
+  limits: Limits,
+): Promise<void> {
+  const { fieldName, originalFilename } = file;
+  const isKeptOtherwise = rule.storage !== readUnder.storage || rule.digest !== readUnder.digest;
+  if (isKeptOtherwise || rule.transform || readUnder.transform) {
+    throw new Error(
+      `The subtypes that take ${quote(fieldName)} must not differ in storage or digest, or at all under a transform`,
+    );
+  }
+  const head = PartHead.of(fieldName, originalFilename, file.headers);
+  new EarlyCheck(rule, head, file.size).checkSize(rule.maxSize ?? limits.maxFileSize);
+  if (!rule.accept && !rule.image) return;
+  const bytes = await file.bytes();
+  if (rule.accept) {
+    const check = new TypeCheck(rule.accept, head);
+    await check.checkHead(bytes);
+    check.see(bytes);
+    check.checkEnd();
+    file.detectedType = check.picked?.detectedType;
+  }
+  if (rule.image) {
+    const probe = new ImageProbe();
+    while (probe.wanted > 0) probe.look(bytes);
+    file.image = checkImage(probe.size, rule.image, head);
+  }
+}

@@ -1,0 +1,71 @@
+import { basename, dirname } from 'node:path';
+import type { Readable } from 'node:stream';
+import type { PipeTransform } from '@nestjs/common';
+import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import { readBoolean, readOptions, within } from '../../common/options/option-readers.js';
+
+/** As `Express.Multer.File`. As there, the three members about the disk are set only for a file on disk. */
+export interface MulterFile {
+  fieldname: string;
+  originalname: string;
+  encoding: string;
+  mimetype: string;
+  size: number;
+  stream: Readable;
+  destination: string;
+  filename: string;
+  path: string;
+  buffer: Buffer;
+}
+
+/** Options of `MulterFilePipe`. */
+export interface MulterFilePipeOptions {
+  /** `false` leaves `buffer` out, for large files. Default true. */
+  buffer?: boolean;
+}
+
+/**
+ * Turns a file, or a list of files, into multer's shape.
+ *
+ * @example
+ * create(@MultipartFile('scan', MulterFilePipe) scan: Express.Multer.File) {}
+ */
+export class MulterFilePipe implements PipeTransform {
+  private readonly hasBuffer: boolean;
+
+  constructor(options?: MulterFilePipeOptions) {
+    this.hasBuffer =
+      within('MulterFilePipe', () => readOptions(options, { buffer: readBoolean })).buffer ?? true;
+  }
+
+  transform(file: MultipartFile): Promise<MulterFile>;
+  transform(files: readonly MultipartFile[]): Promise<MulterFile[]>;
+  transform(file: MultipartFile | undefined): Promise<MulterFile | undefined>;
+  async transform(
+    sent: MultipartFile | readonly MultipartFile[] | undefined,
+  ): Promise<MulterFile | MulterFile[] | undefined> {
+    if (!Array.isArray(sent)) return sent && this.convert(sent as MultipartFile);
+    return Promise.all((sent as MultipartFile[]).map((file) => this.convert(file)));
+  }
+
+  private async convert(file: MultipartFile): Promise<MulterFile> {
+    if (!file.isFile) throw new TypeError('MulterFilePipe takes a file, or a list of files');
+    const path = file.storageDetails?.path;
+    const converted = {
+      ...(typeof path === 'string'
+        ? { destination: dirname(path), filename: basename(path) }
+        : file.location && { location: file.location }),
+      ...file.storageDetails,
+      fieldname: file.fieldName,
+      originalname: file.originalFilename,
+      encoding: file.headers['content-transfer-encoding'] ?? '7bit',
+      mimetype: file.contentType,
+      size: file.size,
+      ...(this.hasBuffer && { buffer: await file.bytes() }),
+    };
+    let stream: Readable | undefined;
+    return Object.defineProperty(converted, 'stream', {
+      get: () => (stream ??= file.stream()),
+    }) as MulterFile;
+  }
+}

@@ -1,0 +1,44 @@
+import type { PipeTransform } from '@nestjs/common';
+import { EmptyFileException } from '../../common/exceptions/part.exceptions.js';
+import type { MultipartFilesOptions } from '../../common/interfaces/part-options.interface.js';
+import type { MultipartFile, MultipartForm } from '../../common/interfaces/part.interface.js';
+import { FILE_LIST, partCount, type PartCount } from '../../common/options/part-rule.js';
+import { asForm } from './as-form.js';
+
+/** The options that can still be enforced once the body has been read. */
+export type MultipartFilesPipeOptions = Pick<
+  MultipartFilesOptions,
+  'required' | 'allowEmpty' | 'minCount' | 'maxCount'
+>;
+
+/**
+ * Picks a list of files from the form, and throws if it is empty. It backs `@MultipartFiles`.
+ *
+ * @example
+ * create(@MultipartForm(new MultipartFilesPipe('photos')) photos: MultipartFile[]) {}
+ */
+export class MultipartFilesPipe implements PipeTransform<MultipartForm, MultipartFile[]> {
+  constructor(
+    private readonly name?: string,
+    private readonly options: MultipartFilesPipeOptions = {},
+  ) {}
+
+  transform(form: MultipartForm): MultipartFile[] {
+    return pickFiles(form, partCount(this.name, FILE_LIST, this.options), this.options);
+  }
+}
+
+export function pickFiles(
+  source: MultipartForm,
+  count: PartCount,
+  { allowEmpty = true }: { allowEmpty?: boolean },
+): MultipartFile[] {
+  const form = asForm(source);
+  const all = form.files();
+  const files =
+    count.name === undefined ? all : (form.named(count.name, count, all) as MultipartFile[]);
+  form.context.received.requireCount(count, files.length);
+  const empty = !allowEmpty && files.find((file) => file.isEmpty);
+  if (empty) throw new EmptyFileException(empty.fieldName, empty.originalFilename);
+  return files;
+}

@@ -1,0 +1,141 @@
+import type { RequestPartOptions } from '../../common/interfaces/part-options.interface.js';
+import type { Limits } from '../../common/options/limits.js';
+import {
+  optionCheck,
+  readOptions,
+  readText,
+  within,
+  type Reader,
+} from '../../common/options/option-readers.js';
+import {
+  FILE_LIST,
+  fileRule,
+  ONE_FILE,
+  requestPartRule,
+  streamedFieldRule,
+  streamedFileRule,
+  type PartRule,
+} from '../../common/options/part-rule.js';
+import { isStoredType } from '../../common/options/part-target.js';
+import { storageNamed, type Settings } from '../../common/options/settings.js';
+import { isRecord } from '../../common/utils/type-guards.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+import type { DtoTools } from '../dto/dto-tools.js';
+import { describeDeclaration, type Declaration } from './declaration.js';
+import { DeclaredParts } from './declared-parts.js';
+import { isOptionalPart, shapeOfBody } from './parameter-shapes.js';
+import type { RouteMetadata } from './route-metadata.js';
+
+/** Turns a route's declarations into rules, and throws for any that cannot hold. */
+export function compileDeclarations(
+  { declarations, hasBodyParameter }: RouteMetadata,
+  { limits, converters, storage, storages, staging }: Settings,
+  tools: DtoTools,
+): DeclaredParts {
+  const count = (kind: Declaration['kind']): number =>
+    declarations.filter((declaration) => declaration.kind === kind).length;
+  if (count('stream') > 0 && (declarations.length > 1 || hasBodyParameter)) {
+    throw new Error('@MultipartStream() cannot stand beside a parameter that needs the whole body');
+  }
+  if (count('body') > 1) throw new Error('a route takes one @MultipartBody()');
+
+  const rules: PartRule[] = [];
+  let dto: DtoShape | undefined;
+  for (const declaration of declarations) {
+    within(describeDeclaration(declaration), () => {
+      if (declaration.kind === 'body') dto = shapeOfBody(declaration, tools);
+      else rules.push(...rulesOf(declaration));
+    });
+  }
+
+  const isOpen = count('form') > 0 || (declarations.length === 0 && !hasBodyParameter);
+  const isStream = count('stream') > 0;
+  const parts = new DeclaredParts(
+    rules,
+    dto,
+    isOpen || (isStream && !rules.some((rule) => rule.kind === 'file')),
+    isOpen || isStream || hasBodyParameter || dto !== undefined,
+    converters.length > 0,
+  );
+  assertRawFileSuffices(parts, hasBodyParameter);
+  for (const rule of parts.allRules) {
+    if (rule.staged && !staging)
+      throw new Error(`'${rule.name}' is staged, but the module has no staging option`);
+    assertFitsLimits(rule, limits);
+    if (!storageNamed(rule.storage ?? storage, storages) && rule.isStored) {
+      throw new Error(
+        `'${rule.name}' is a StoredMultipartFile, but has no storage. Set storage in MultipartModule.forRoot(), in @Multipart() or in its options`,
+      );
+    }
+  }
+  return parts;
+}
+
+function rulesOf(declaration: Declaration): PartRule[] {
+  switch (declaration.kind) {
+    case 'file': {
+      const name = readText(declaration.name, 'the name');
+      const rule = fileRule(name, { ...ONE_FILE, mayBeRaw: true }, declaration.options);
+      return [{ ...rule, isStored: isStoredType(declaration.emittedType) }];
+    }
+    case 'files': {
+      const { name, options } = declaration;
+      return [fileRule(name === undefined ? name : readText(name, 'the name'), FILE_LIST, options)];
+    }
+    case 'part': {
+      const { name, options, emittedType } = declaration;
+      const rule = requestPartRule(readText(name, 'the name'), options, emittedType);
+      return [isOptionalPart(options as RequestPartOptions) ? { ...rule, required: false } : rule];
+    }
+    case 'stream': {
+      const readers = { fields: readNames(streamedFieldRule), files: readNames(streamedFileRule) };
+      return Object.values(readOptions(declaration.options, readers)).flat();
+    }
+    default:
+      return [];
+  }
+}
+
+function readNames(toRule: (name: string, options: unknown) => PartRule): Reader<PartRule[]> {
+  const readRecord = optionCheck<object>('a list of names, or options by name', isRecord);
+  return (value, key) =>
+    Array.isArray(value)
+      ? value.map((name) => toRule(readText(name, `each of ${key}`), undefined))
+      : Object.entries(readRecord(value, key)).map(([name, options]) =>
+          within(`${key}.${name}`, () => toRule(name, options)),
+        );
+}
+
+/** A raw body holds one file, and nothing else. */
+function assertRawFileSuffices(
+  { rawFile, rules, dto }: DeclaredParts,
+  hasBodyParameter: boolean,
+): void {
+  if (!rawFile) return;
+  const rawName = rawFile.name;
+  const refuse = (what: string): Error =>
+    new Error(`'${rawName}' is raw, so a request may hold nothing else, but the route has ${what}`);
+  if (hasBodyParameter) throw refuse('a @Body()');
+  if (dto) throw refuse('a @MultipartBody()');
+  for (const { name = '*', raw, required } of rules) {
+    if (name === rawName) continue;
+    if (raw) throw new Error(`'${rawName}' and '${name}' are both raw, but a body is one file`);
+    if (required) throw refuse(`the required part '${name}'`);
+  }
+}
+
+function assertFitsLimits(
+  { name = '*', maxSize = 0, minCount, staged }: PartRule,
+  limits: Limits,
+): void {
+  if (!staged && maxSize !== Infinity && maxSize > limits.maxRequestSize) {
+    throw new Error(
+      `the maxSize of '${name}' (${maxSize}) is above limits.maxRequestSize (${limits.maxRequestSize})`,
+    );
+  }
+  if (minCount > limits.maxFiles) {
+    throw new Error(
+      `the minCount of '${name}' (${minCount}) is above limits.maxFiles (${limits.maxFiles})`,
+    );
+  }
+}

@@ -1,0 +1,93 @@
+import type { Limits } from '../../common/options/limits.js';
+import { areReadAlike, type PartRule, type RuleMatch } from '../../common/options/part-rule.js';
+import { isTextType } from '../../common/text/media-type.js';
+import { canonicalName, isInsideName, listNameOf } from '../../files/form/field-path.js';
+import { markedNameOf } from '../../files/form/text-rules.js';
+import type { PartHead } from '../../parser/part-head.js';
+import { fileRulesOf, findDtoRule } from '../dto/dto-rules.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+
+/** A name without any of these can only mean itself. */
+function isSpelt(name: string): boolean {
+  const last = name[name.length - 1];
+  return last === ']' || last === '}' || name[0] === '_' || name.includes('.');
+}
+
+/** The names a route takes, ready for look-up while reading. */
+export class DeclaredParts {
+  readonly takesOneFile: boolean;
+  readonly takesTokens: boolean;
+  /** The file that a body is taken for, if it is no form. */
+  readonly rawFile: PartRule | undefined;
+  /** Whether some name has a `storage` option. */
+  readonly hasOwnStorage: boolean;
+  readonly names: ReadonlySet<string | undefined>;
+  private readonly byName = new Map<string | undefined, RuleMatch>();
+
+  private readonly bySpelling = new Map<string, RuleMatch>();
+
+  constructor(
+    readonly rules: readonly PartRule[],
+    readonly dto: DtoShape | undefined,
+    /** Whether the handler can reach files that no rule names. */
+    readonly takesAnyFile: boolean,
+    /** The same for fields. */
+    readonly takesAnyField: boolean,
+    private readonly hasConverters: boolean,
+  ) {
+    const files = rules.filter(({ kind }) => kind !== 'value');
+    this.takesOneFile = !takesAnyFile && !dto && files.length === 1 && files[0]!.maxCount === 1;
+    this.takesTokens = this.allRules.some((rule) => rule.staged);
+    this.rawFile = rules.find((rule) => rule.raw);
+    this.hasOwnStorage = this.allRules.some((rule) => rule.storage);
+    this.names = new Set(rules.map(({ name }) => name));
+    for (const rule of rules) {
+      const earlier = this.byName.get(rule.name)?.rule;
+      if (earlier && !areReadAlike(earlier, rule)) {
+        throw new Error(`'${rule.name ?? '*'}' is declared twice, with different options`);
+      }
+      if (!earlier) this.byName.set(rule.name, { rule, slot: rule.name, name: rule.name });
+    }
+    for (const [name, match] of this.byName) {
+      if (name !== undefined) this.bySpelling.set(canonicalName(name), match);
+    }
+  }
+
+  /** Every rule, those inside the DTO included. */
+  get allRules(): PartRule[] {
+    return [...this.rules, ...(this.dto ? fileRulesOf(this.dto) : [])];
+  }
+
+  /** The rule of a `@MultipartFiles()` without a name. */
+  get everyFile(): RuleMatch | undefined {
+    return this.byName.get(undefined);
+  }
+
+  match(head: PartHead, limits: Limits): RuleMatch | undefined {
+    const exact = this.byName.get(head.name);
+    if (exact) return exact;
+    const mayBeSpelt = this.bySpelling.size > 0 && isSpelt(head.name);
+    const named = mayBeSpelt ? this.bySpellingOf(head.name) : undefined;
+    const inDto = named ?? (this.dto && findDtoRule(this.dto, head, limits, this.hasConverters));
+    return inDto ?? (mayBeSpelt ? this.asPiece(head) : undefined);
+  }
+
+  private bySpellingOf(name: string): RuleMatch | undefined {
+    const list = this.bySpelling.get(listNameOf(name));
+    return this.bySpelling.get(canonicalName(name)) ?? (list?.rule.isList ? list : undefined);
+  }
+
+  /** `meta[title]` for an object `meta`, or Spring's `_agree` for a checkbox or list `agree`. */
+  private asPiece({ name, filename, contentType = 'text/plain' }: PartHead): RuleMatch | undefined {
+    if (filename !== undefined || !isTextType(contentType)) return undefined;
+    const sent = canonicalName(name);
+    for (const [declared, match] of sent.endsWith(']') ? this.bySpelling : []) {
+      if (match.rule.spelling === 'object' && isInsideName(declared, sent))
+        return { ...match, isPiece: true };
+    }
+    const marked = this.bySpelling.get(markedNameOf(sent) ?? '');
+    const isTickable =
+      marked?.rule.kind !== 'file' && (marked?.rule.isList || marked?.rule.spelling === 'checkbox');
+    return isTickable ? { ...marked, isPiece: true } : undefined;
+  }
+}

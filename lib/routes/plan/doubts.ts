@@ -1,0 +1,37 @@
+import { logger } from '../../common/utils/logger.js';
+import type { RoutePlan } from './route-plan.js';
+
+const MAX_LISTED = 5;
+
+/** A declaration that starts, but probably does not do what was meant. It says what to write. */
+export interface Doubt {
+  readonly message: string;
+  /** It may be just as meant, so not even `strict` refuses it. */
+  readonly isOnlyWarning?: boolean;
+}
+
+export function listOf(labels: readonly string[]): string {
+  const more = labels.length - MAX_LISTED;
+  return labels.slice(0, MAX_LISTED).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+/** Reports each doubt once, however many routes share it. */
+export class Doubts {
+  private readonly warnings = new Map<string, Set<string>>();
+  private readonly errors = new Map<string, Set<string>>();
+
+  add({ label, settings }: RoutePlan, { message, isOnlyWarning }: Doubt): void {
+    const group = settings.strict && !isOnlyWarning ? this.errors : this.warnings;
+    group.set(message, (group.get(message) ?? new Set<string>()).add(label));
+  }
+
+  /** Throws for those of strict routes. */
+  report(): void {
+    if (this.errors.size > 0) throw new Error(linesOf(this.errors).join('\n'));
+    for (const line of linesOf(this.warnings)) logger.warn(line);
+  }
+}
+
+function linesOf(doubts: Map<string, Set<string>>): string[] {
+  return [...doubts].map(([message, labels]) => `${listOf([...labels])}: ${message}`);
+}

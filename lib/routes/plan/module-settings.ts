@@ -1,0 +1,36 @@
+import { ConfigurableModuleBuilder, Inject, Injectable } from '@nestjs/common';
+import type { MultipartOptions } from '../../common/interfaces/options.interface.js';
+import { within } from '../../common/options/option-readers.js';
+import { defaultSettings, mergeSettings, type Settings } from '../../common/options/settings.js';
+import type { StorageOverrides } from '../../common/options/storage-overrides.js';
+
+export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
+  new ConfigurableModuleBuilder<MultipartOptions>({
+    optionsInjectionToken: 'nestjs-multipart:module-options',
+  })
+    .setClassMethodName('forRoot')
+    .setFactoryMethodName('createMultipartOptions')
+    .build();
+
+/** The module's options as the app wrote them, checked. */
+@Injectable()
+export class DeclaredSettings {
+  readonly options: MultipartOptions;
+  readonly settings: Settings;
+  /** The storages whose providers have run. Any other provider has been overridden. */
+  readonly provided = new Set<string | undefined>();
+
+  constructor(@Inject(MODULE_OPTIONS_TOKEN) options: MultipartOptions = {}) {
+    this.settings = within('MultipartModule', () => mergeSettings(defaultSettings(), options));
+    this.options = options;
+  }
+}
+
+/** The same, once the storages that a test has overridden are in their places. */
+export class ModuleSettings {
+  constructor(
+    readonly options: MultipartOptions,
+    readonly settings: Settings,
+    readonly overrides: StorageOverrides,
+  ) {}
+}

@@ -1,0 +1,97 @@
+import type { RequestPartOptions } from '../../common/interfaces/part-options.interface.js';
+import {
+  optionCheck,
+  readBoolean,
+  readOptions,
+  readSchema,
+  readText,
+} from '../../common/options/option-readers.js';
+import { isDtoClass, targetOf } from '../../common/options/part-target.js';
+import { isRecord } from '../../common/utils/type-guards.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+import type { DtoTools } from '../dto/dto-tools.js';
+import type { FileFieldDeclaration } from '../dto/mapped-types.js';
+import { shapeOf, shapeOfSchema } from '../dto/read-shape.js';
+import { hasDefault } from '../dto/schema-facts.js';
+import type { Declaration, ParameterPlan } from './declaration.js';
+import { forPipesOf } from './schema-pipes.js';
+
+const BODY_OPTIONS = {
+  type: (value: unknown) => value,
+  schema: readSchema,
+  files: optionCheck<object>(
+    'a list of names, or options by name',
+    (value) => Array.isArray(value) || isRecord(value),
+  ),
+  json: readBoolean,
+};
+
+/** What a `@MultipartBody()` binds. */
+export function shapeOfBody(
+  declaration: Declaration & { kind: 'body' },
+  tools: DtoTools,
+): DtoShape {
+  const { type: given, schema, files } = readOptions(declaration.options, BODY_OPTIONS);
+  if (schema && given) throw new Error('pass type or schema, not both');
+  if (schema) return shapeOfSchema(schema, fileFieldsByName(files ?? {}), tools);
+  const type = given ?? declaration.emittedType;
+  if (!isDtoClass(type)) {
+    throw new Error(
+      'the parameter must be typed as a class, not an interface; or pass { type } or { schema }',
+    );
+  }
+  const shape = forPipesOf(declaration, shapeOf(type, tools));
+  if (!files) return shape;
+  if (!shape.schema) throw new Error('files goes with a schema; in a class, use @FileField()');
+  const named = shapeOfSchema(shape.schema, fileFieldsByName(files), tools).properties;
+  return { ...shape, properties: new Map([...shape.properties, ...named]) };
+}
+
+/** The class that a `@RequestPart()` binds, if it binds one. */
+export function shapeOfPart(
+  options: RequestPartOptions,
+  emittedType: unknown,
+  tools: DtoTools,
+): DtoShape | undefined {
+  const { type } = targetOf(options, emittedType);
+  return isDtoClass(type) && !options.schema ? shapeOf(type, tools) : undefined;
+}
+
+/** Whether a part's schema has a default, which makes the part optional. */
+export function isOptionalPart({ required, schema }: RequestPartOptions = {}): boolean {
+  return required === undefined && schema !== undefined && hasDefault(schema);
+}
+
+export function planParameters(
+  declarations: readonly Declaration[],
+  dto: DtoShape | undefined,
+  validation: ParameterPlan['validation'],
+  tools: DtoTools,
+): Map<Declaration, ParameterPlan> {
+  const shapeFor = (declaration: Declaration): DtoShape | undefined => {
+    if (declaration.kind !== 'part') return declaration.kind === 'body' ? dto : undefined;
+    try {
+      const shape = shapeOfPart(declaration.options ?? {}, declaration.emittedType, tools);
+      return shape && forPipesOf(declaration, shape);
+    } catch {
+      // Reported as a doubt, since such an app has always started.
+      return undefined;
+    }
+  };
+  return new Map(declarations.map((each) => [each, { shape: shapeFor(each), validation }]));
+}
+
+/** A name that ends in `[]`, or that has a count, takes a list. */
+function fileFieldsByName(files: object): Map<string, FileFieldDeclaration> {
+  const entries: [unknown, unknown][] = Array.isArray(files)
+    ? files.map((name) => [name, undefined])
+    : Object.entries(files);
+  return new Map(
+    entries.map(([given, options]) => {
+      const name = readText(given, 'each of files').replace(/\[\]$/, '');
+      if (/[.[\]]/.test(name)) throw new Error(`files takes plain names, but has '${name}'`);
+      const isCounted = isRecord(options) && (options.minCount ?? options.maxCount) !== undefined;
+      return [name, { isList: name !== given || isCounted, options }];
+    }),
+  );
+}

@@ -1,0 +1,121 @@
+import type { Type } from '@nestjs/common';
+import {
+  enhancersOf,
+  handlerOf,
+  isGetOrHead,
+  parametersOf,
+  parameterTypesOf,
+  type HandlerParameter,
+} from '../../host/nest/handler-metadata.js';
+import { isFileInterceptor } from '../../host/nest/injection-metadata.js';
+import type { Declaration, DeclarationPipe, TransactionPipe } from './declaration.js';
+import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js';
+
+/** What the decorators on one route, and on its controller, say. */
+export interface RouteMetadata {
+  /** Such as `AlbumsController.create`. */
+  readonly label: string;
+  readonly controller: object;
+  /** The same, unless a class decorator has replaced the class. */
+  readonly declaringClass: object;
+  readonly method: string;
+  readonly handler: object;
+  /** In the order of the parameters. */
+  readonly declarations: readonly Declaration[];
+  readonly ofController: LevelMetadata;
+  readonly ofMethod: LevelMetadata;
+  /** False for GET and HEAD. */
+  readonly mayHaveBody: boolean;
+  readonly hasGuards: boolean;
+  readonly hasBodyParameter: boolean;
+  readonly hasRequestParameter: boolean;
+  /** `@Res()` or `@Next()`, through which a handler may answer after it has returned. */
+  readonly hasResponseParameter: boolean;
+  readonly hasTransactionParameter: boolean;
+  readonly bodyParameters: readonly BodyParameter[];
+  /** Whether a parameter other than `@Body()` may read the body, as any custom decorator may. */
+  readonly mayReadRawBody: boolean;
+  readonly hasUploadedFileParameter: boolean;
+  /** Whether one of Nest's own file interceptors reads the body. */
+  readonly isReadByNest: boolean;
+}
+
+/** A `@Body()`, or with a name a `@Body('title')`. */
+export interface BodyParameter {
+  readonly name: string | undefined;
+  readonly type: unknown;
+}
+
+interface LevelMetadata {
+  readonly options: unknown;
+  readonly isSkipped: boolean;
+  readonly pipes: readonly unknown[];
+  readonly interceptors: readonly unknown[];
+}
+
+export function readRouteMetadata(controller: Type, method: string): RouteMetadata {
+  const handler = handlerOf(controller, method);
+  const declaringClass = declaringClassOf(controller, method);
+  const parameters = parametersOf(declaringClass, method);
+  const from = (source: HandlerParameter['source']): HandlerParameter[] =>
+    parameters.filter((parameter) => parameter.source === source);
+  const has = (source: HandlerParameter['source']): boolean => from(source).length > 0;
+  const declarations = [...parameters]
+    .sort((a, b) => a.index - b.index)
+    .flatMap((parameter) => declarationOf(parameter) ?? []);
+  const types = parameterTypesOf(controller, method);
+  const allOf = (kind: 'guards' | 'interceptors'): object[] =>
+    [controller, handler].flatMap((target) => enhancersOf(target, kind));
+  return {
+    label: `${controller.name}.${method}`,
+    controller,
+    declaringClass,
+    method,
+    handler,
+    declarations,
+    ofController: readLevel(
+      controller,
+      (key) => Reflect.getMetadata(key, controller) ?? Reflect.getMetadata(key, declaringClass),
+    ),
+    ofMethod: readLevel(handler, (key) => markOfMethod(key, controller, method)),
+    mayHaveBody: !isGetOrHead(handler),
+    hasGuards: allOf('guards').length > 0,
+    hasBodyParameter: has('body'),
+    hasRequestParameter: has('request'),
+    hasResponseParameter: has('response'),
+    hasTransactionParameter: parameters.some(isTransaction),
+    bodyParameters: from('body').map(({ index, data }) => ({
+      name: typeof data === 'string' ? data : undefined,
+      type: types[index],
+    })),
+    mayReadRawBody:
+      has('request') ||
+      has('raw-body') ||
+      from('custom').some((each) => !declarationOf(each) && !isTransaction(each)),
+    hasUploadedFileParameter: has('uploaded-file'),
+    isReadByNest: has('uploaded-file') || allOf('interceptors').some(isFileInterceptor),
+  };
+}
+
+function declarationOf({ pipes }: HandlerParameter): Declaration | undefined {
+  return (pipes[0] as Partial<DeclarationPipe> | undefined)?.multipartDeclaration;
+}
+
+function isTransaction({ pipes }: HandlerParameter): boolean {
+  return (pipes[0] as Partial<TransactionPipe> | undefined)?.isFileTransaction === true;
+}
+
+/** The class on which the method's parameter decorators left their metadata. */
+function declaringClassOf(controller: Type, method: string): Type {
+  const inner = (controller.prototype as object).constructor as Type;
+  return handlerOf(inner, method) === handlerOf(controller, method) ? inner : controller;
+}
+
+function readLevel(target: object, markOf: (key: string) => unknown): LevelMetadata {
+  return {
+    options: markOf(OPTIONS_METADATA),
+    isSkipped: markOf(SKIP_METADATA) === true,
+    pipes: enhancersOf(target, 'pipes'),
+    interceptors: enhancersOf(target, 'interceptors'),
+  };
+}

@@ -1,0 +1,102 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { within } from '../../common/options/option-readers.js';
+import type { Settings } from '../../common/options/settings.js';
+import { AppModules, type AppController } from '../../host/nest/app-modules.js';
+import { GlobalEnhancers } from '../../host/nest/global-enhancers.js';
+import { routeMethodsOf } from '../../host/nest/handler-metadata.js';
+import { optionsOfPipes } from '../../host/nest/validation-pipe.js';
+import { loadDtoTools, NO_DTO_TOOLS } from '../dto/dto-tools.js';
+import { assertRulesCanRun } from '../dto/lost-rules.js';
+import { doubtsAbout } from './doubtful-declarations.js';
+import { Doubts } from './doubts.js';
+import { Extensions } from './extensions.js';
+import { ModuleSettings } from './module-settings.js';
+import { RouteIndex } from './route-index.js';
+import { readRouteMetadata } from './route-metadata.js';
+import { compileRoutePlan } from './route-plan.js';
+import type { Route } from './route.js';
+import {
+  applyValidationPipes,
+  doubtsAboutScopedPipes,
+  warnOfGlobalPipe,
+} from './validation-pipes.js';
+
+/** Compiles every route of the app at start-up. */
+@Injectable()
+export class RouteRegistry {
+  readonly routes: Route[] = [];
+  readonly index = new RouteIndex();
+  /** The hooks of Nest's that set up the routes' checks, until each has run. */
+  readonly awaitedHooks = new Set(['configure', 'onModuleInit']);
+  readonly settings: Settings;
+  private readonly extensions: Extensions;
+  private readonly hasOwnValidation: boolean;
+  private compiling: Promise<void> | undefined;
+
+  constructor(
+    @Inject(ModuleSettings) { settings, options }: ModuleSettings,
+    @Inject(AppModules) private readonly modules: AppModules,
+    @Inject(GlobalEnhancers) readonly globals: GlobalEnhancers,
+    @Inject(ModuleRef) moduleRef: ModuleRef,
+  ) {
+    this.settings = settings;
+    this.hasOwnValidation = options.validation !== undefined;
+    this.extensions = new Extensions(moduleRef);
+  }
+
+  compile(): Promise<void> {
+    return (this.compiling ??= this.compileModules());
+  }
+
+  /** Applies the app's pipes, and reports what is doubtful. Call it once, when all are known. */
+  async finish(): Promise<void> {
+    const { pipes, scopedPipes, interceptors } = this.globals;
+    const doubts = new Doubts();
+    const globalPipes = this.hasOwnValidation ? [] : [...pipes, ...scopedPipes];
+    const globalOptions = optionsOfPipes(globalPipes);
+    for (const route of this.routes) {
+      applyValidationPipes(route, route.settings.strict ? globalOptions : undefined);
+      for (const { shape, validation } of route.parameters.values()) {
+        if (shape) within(route.label, () => assertRulesCanRun(shape, validation));
+      }
+      for await (const doubt of doubtsAbout(route, interceptors)) doubts.add(route, doubt);
+      for (const doubt of doubtsAboutScopedPipes(route, globalPipes)) doubts.add(route, doubt);
+    }
+    doubts.report();
+    warnOfGlobalPipe(this.routes, globalOptions);
+  }
+
+  /** A library may have wrapped handlers on the controller's instance. Nest then calls the wrappers. */
+  findWrappers(): void {
+    for (const { type, instance } of this.modules.controllers()) {
+      for (const route of this.index.routesOf(type)) {
+        const called = instance[route.method];
+        if (typeof called !== 'function' || called === route.handler) continue;
+        route.wrapper = called;
+        this.index.add(route, called);
+      }
+    }
+  }
+
+  private async compileModules(): Promise<void> {
+    for (const controller of this.modules.controllers()) await this.compileController(controller);
+  }
+
+  private async compileController({ type, host, instanceOf }: AppController): Promise<void> {
+    for (const method of routeMethodsOf(type)) {
+      const metadata = readRouteMetadata(type, method);
+      try {
+        const hasClasses = metadata.declarations.length + metadata.bodyParameters.length > 0;
+        const tools = hasClasses ? await loadDtoTools() : NO_DTO_TOOLS;
+        const plan = compileRoutePlan(metadata, this.settings, tools);
+        const extensions = await this.extensions.forRoute(plan.settings, host);
+        const route = { ...plan, ...extensions, tools, instanceOf };
+        this.index.add(route, metadata.handler);
+        this.routes.push(route);
+      } catch (error) {
+        throw new Error(`${metadata.label}: ${(error as Error).message}`, { cause: error });
+      }
+    }
+  }
+}

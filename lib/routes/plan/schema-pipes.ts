@@ -1,0 +1,30 @@
+import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
+import type { DtoShape } from '../dto/dto-shape.js';
+import { schemaOfClass } from '../dto/schema-facts.js';
+import type { Declaration } from './declaration.js';
+
+/** Whether one of the parameter's own pipes checks the value with a schema. */
+export function hasSchemaPipe({ pipes }: Declaration): boolean {
+  return pipes.some((pipe) => isNestjsZodPipe(pipe) || heldBy(pipe).some(isSchema));
+}
+
+/** A pipe may run the class's schema itself, and must not get that schema's output to run it on. */
+export function forPipesOf({ pipes }: Declaration, shape: DtoShape): DtoShape {
+  const { schema } = shape;
+  const runsIt = (pipe: unknown): boolean => isNestjsZodPipe(pipe) || heldBy(pipe).includes(schema);
+  if (!schema || !pipes.some(runsIt)) return shape;
+  return { ...shape, schema: undefined, schemaOfPipe: schema };
+}
+
+function isNestjsZodPipe(pipe: unknown): boolean {
+  return isRecord(pipe) && 'schemaOrDto' in pipe;
+}
+
+function heldBy(pipe: unknown): unknown[] {
+  return isRecord(pipe) ? Object.values(pipe) : [];
+}
+
+/** Zod before 3.24 is no Standard Schema. */
+function isSchema(value: unknown): boolean {
+  return hasMethod(value, 'safeParse') || schemaOfClass(Object(value) as object) !== undefined;
+}

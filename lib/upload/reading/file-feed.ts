@@ -1,0 +1,60 @@
+import { checkImage, ImageProbe } from '../../files/accept/image-size.js';
+import type { Picked } from '../../files/accept/pick-format.js';
+import { readHead } from '../../files/accept/signature.js';
+import { TypeCheck } from '../../files/accept/type-check.js';
+import { ChunkList, type ReadChunks } from '../../files/content/chunk-list.js';
+import { Feed } from './feed.js';
+import type { IncomingPart } from './incoming-part.js';
+
+/** A file as it was sent, held against `accept` and `image` before any of it is passed on. */
+export class FileFeed extends Feed {
+  protected readonly typeCheck: TypeCheck | undefined;
+  private readonly held = new ChunkList();
+  private isSourceEnded = false;
+
+  constructor(
+    private readonly source: ReadChunks,
+    part: IncomingPart,
+    digest: string | false,
+  ) {
+    super(part, part.head, digest);
+    const accept = part.match?.rule.accept;
+    this.typeCheck = accept && new TypeCheck(accept, part.head);
+  }
+
+  get picked(): Picked | undefined {
+    return this.typeCheck?.picked;
+  }
+
+  /** Throws if the file's first bytes are refused. */
+  async check(): Promise<void> {
+    await this.typeCheck?.checkHead(await readHead((size) => this.start(size)));
+    const bounds = this.part.match?.rule.image;
+    if (!bounds) return;
+    const probe = new ImageProbe();
+    while (probe.wanted > 0) probe.look(await this.start(probe.wanted));
+    this.image = checkImage(probe.size, bounds, this.head);
+  }
+
+  protected next(): Promise<Buffer[] | undefined> {
+    return this.held.size > 0 ? Promise.resolve(this.held.take()) : this.source();
+  }
+
+  protected see(chunk: Buffer): void {
+    this.typeCheck?.see(chunk);
+  }
+
+  protected end(): void {
+    this.typeCheck?.checkEnd();
+  }
+
+  /** At least the first `size` bytes, or all of a shorter file. They stay held for `read`. */
+  private async start(size: number): Promise<Buffer> {
+    while (this.held.size < size && !this.isSourceEnded) {
+      const chunks = await this.source();
+      if (chunks) this.held.pushAll(chunks);
+      else this.isSourceEnded = true;
+    }
+    return this.held.start(size);
+  }
+}

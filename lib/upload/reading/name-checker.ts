@@ -1,0 +1,115 @@
+import { WrongPartCountException } from '../../common/exceptions/part.exceptions.js';
+import type { PartRule, RuleMatch } from '../../common/options/part-rule.js';
+import { isJsonType } from '../../common/text/media-type.js';
+import { isJsonObject } from '../../common/utils/json.js';
+import { findNearMiss } from '../../common/utils/near-miss.js';
+import { ReceivedNames } from '../../files/form/received-names.js';
+import type { DeclaredParts } from '../../routes/plan/declared-parts.js';
+import type { RoutePlan } from '../../routes/plan/route-plan.js';
+import type { IncomingPart } from './incoming-part.js';
+
+/** Holds the names and counts of parts against the route's declarations, as they arrive. */
+export class NameChecker {
+  readonly received = new ReceivedNames();
+  private readonly counts = new Map<unknown, number>();
+  /** The slots of which only pieces may have come. */
+  private readonly pieced = new Set<unknown>();
+  /** JSON objects under a name that takes files. Beside a file, FilePond sends one as its metadata. */
+  private readonly metadata: IncomingPart[] = [];
+  private readonly rulesWithFiles = new Set<PartRule>();
+  private readonly declared: DeclaredParts;
+  private readonly rejectsUnexpected: boolean;
+  private isUnexpectedJson = false;
+
+  constructor(route: RoutePlan) {
+    this.declared = route.parts;
+    this.rejectsUnexpected = route.settings.unexpectedFiles === 'reject';
+  }
+
+  /** Notes a part that is really there. False for a file that the handler would not get. */
+  admit({ head, match, isFile, isValue }: IncomingPart): boolean {
+    const { received, declared } = this;
+    received.names.push(head.name);
+    if (!match) {
+      received.undeclared.push(head.name);
+      if (!isFile || declared.takesAnyFile) return true;
+      if (this.rejectsUnexpected && received.unexpectedFile === undefined) {
+        received.unexpectedFile = head.name;
+        this.isUnexpectedJson = isJsonType(head.contentType ?? '');
+      }
+      return false;
+    }
+    if (!isValue) this.rulesWithFiles.add(match.rule);
+    if (match.isPiece) this.pieced.add(match.slot);
+    else if (isFile || match.rule.kind === 'value') this.countUnder(match);
+    const { everyFile } = declared;
+    if (isFile && everyFile && match !== everyFile) this.countUnder(everyFile);
+    return true;
+  }
+
+  /** Text under a name that may take a file is judged by its content. */
+  finish(part: IncomingPart): void {
+    const { head, match, isFile, size, pending } = part;
+    if (part.token !== undefined) return this.admitToken(part);
+    if (isFile || !match || match.isPiece || match.rule.kind === 'value') return;
+    const text = pending.start(size).toString();
+    if (isJsonObject(text)) this.metadata.push(part);
+    else if (match.rule.kind === 'either') this.countUnder(match);
+    // Blank text is how some clients send an untouched input.
+    else if (size > 0) this.received.noteTextForFile(head.name, text);
+  }
+
+  /** At the end of the body: throws for the first declared name that is short of parts. */
+  requireDeclared(): void {
+    for (const { match, head } of this.metadata.splice(0)) {
+      if (this.rulesWithFiles.has(match!.rule)) continue;
+      if (match!.rule.kind === 'either') this.countUnder(match!);
+      else this.received.noteTextForFile(head.name);
+    }
+    for (const rule of this.declared.rules) {
+      const count = this.counts.get(rule.name) ?? Number(this.pieced.has(rule.name));
+      this.received.requireCount(rule, Math.min(count, rule.maxCount));
+    }
+  }
+
+  /** At the end of the body: the error for a part that the handler would never see. */
+  findUnexpected(): Error | undefined {
+    const { received, declared } = this;
+    if (received.unexpectedFile !== undefined) {
+      return received.unexpected(received.unexpectedFile, declared.allRules, this.isUnexpectedJson);
+    }
+    if (!this.rejectsUnexpected || declared.takesAnyFile) return undefined;
+    if (received.textForFile[0] !== undefined) return received.notAFile(received.textForFile[0]);
+    if (declared.takesAnyField) return undefined;
+    // Stray fields such as a CSRF token are normal; one that resembles an absent name is a slip.
+    for (const rule of declared.rules) {
+      if (
+        rule.name === undefined ||
+        rule.kind === 'file' ||
+        this.counts.has(rule.name) ||
+        this.pieced.has(rule.name)
+      )
+        continue;
+      const slip = findNearMiss(rule.name, received.undeclared);
+      if (slip !== undefined) return received.unexpected(slip, [rule]);
+    }
+    return undefined;
+  }
+
+  private admitToken({ head, match }: IncomingPart): void {
+    if (!match) {
+      if (this.rejectsUnexpected) this.received.unexpectedFile ??= head.name;
+      return;
+    }
+    this.rulesWithFiles.add(match.rule);
+    this.countUnder(match);
+    if (this.declared.everyFile) this.countUnder(this.declared.everyFile);
+  }
+
+  private countUnder({ rule, slot, name }: RuleMatch): void {
+    const count = (this.counts.get(slot) ?? 0) + 1;
+    const maxCount = rule.spelling === 'checkbox' ? 2 : rule.maxCount;
+    if (count > maxCount) throw new WrongPartCountException(name, 'at most', rule.maxCount);
+    this.counts.set(slot, count);
+  }
+}

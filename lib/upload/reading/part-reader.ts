@@ -1,0 +1,217 @@
+import { RequestTooLargeException } from '../../common/exceptions/limit.exceptions.js';
+import { fromParseError } from '../../common/exceptions/translate.js';
+import type { ParserInput } from '../../common/interfaces/parser.interface.js';
+import type { Limits } from '../../common/options/limits.js';
+import { isMultipartType } from '../../common/text/media-type.js';
+import { ParseError } from '../../common/text/parse.error.js';
+import type { BodyListener, BodySource } from '../../host/platform/body-source.js';
+import { decodeBody, type PartSink } from '../../parser/part-decoder.js';
+import type { PartHead } from '../../parser/part-head.js';
+import { decodeRawBody } from '../../parser/raw-body.js';
+import type { RoutePlan } from '../../routes/plan/route-plan.js';
+import { withParseErrors } from './custom-parser.js';
+import type { IncomingPart } from './incoming-part.js';
+import { mayBeUntouched, type PartChecker } from './part-checker.js';
+
+/** How far reading runs ahead of the consumer, so that the network and the disk overlap. */
+const READ_AHEAD = 256 * 1024;
+
+/** The one iterator over a body's parts. Pulling from it is what lets the client send. */
+export class PartReader implements BodyListener, PartSink {
+  private readonly input: ParserInput;
+  private queue: IncomingPart[] = [];
+  private queueStart = 0;
+  private current: IncomingPart | undefined;
+  /** Until its first byte, the current part may be an untouched file input. */
+  private isUndecided = false;
+  private bytesRead = 0;
+  private bytesAhead = 0;
+  private isEnded = false;
+  private failure: Error | undefined;
+  private onBreach: ((error: Error) => void) | undefined;
+  private waiters: (() => void)[] = [];
+
+  constructor(
+    private readonly body: BodySource,
+    readonly checker: PartChecker,
+    route: RoutePlan,
+    private readonly onProgress: (bytesRead: number, part: string | undefined) => void,
+    private readonly onToken: (field: IncomingPart) => void,
+  ) {
+    try {
+      this.input = this.openDecoder(route);
+    } catch (error) {
+      throw fromParseError(error);
+    }
+    body.start(this);
+  }
+
+  /** The least that the body's size can be. */
+  get knownSize(): number {
+    return this.body.length ?? this.bytesRead;
+  }
+
+  get isOver(): boolean {
+    return this.isEnded || this.failure !== undefined;
+  }
+
+  /** Until `settleLimits`, reading only pauses at a limit, since a policy may yet lift it. */
+  useProvisionalLimits(onBreach: (error: Error) => void): void {
+    this.onBreach = onBreach;
+    this.checker.useProvisionalLimits();
+  }
+
+  /** Throws if what has been read is over `limits`, and otherwise reads on under them. */
+  settleLimits(limits: Limits): void {
+    this.checker.settleLimits(limits);
+    if (this.bytesRead > limits.maxRequestSize)
+      throw new RequestTooLargeException(limits.maxRequestSize);
+    this.demand();
+  }
+
+  /** The next part if it has begun to arrive. Spares small parts a promise each. */
+  poll(): IncomingPart | undefined {
+    const part = this.queue[this.queueStart];
+    if (part) {
+      this.queueStart++;
+      return part;
+    }
+    this.queue = [];
+    this.queueStart = 0;
+    return undefined;
+  }
+
+  /** The next part, or `undefined` after the last. Parts before a fault still come out. */
+  async next(): Promise<IncomingPart | undefined> {
+    for (;;) {
+      const part = this.poll();
+      if (part || this.isEnded) return part;
+      await this.moreInput();
+    }
+  }
+
+  /** The bytes of `part` that have arrived since the last call, or `undefined` at its end. */
+  async read(part: IncomingPart): Promise<Buffer[] | undefined> {
+    while (part.pending.size === 0) {
+      if (part.isComplete) return undefined;
+      await this.moreInput();
+    }
+    if (!part.isComplete) this.demand();
+    return part.pending.take();
+  }
+
+  /** Waits for all of a part. Only for fields, whose size is bounded. */
+  async readAll(part: IncomingPart): Promise<Buffer[]> {
+    while (!part.isComplete) await this.moreInput();
+    return part.pending.take();
+  }
+
+  /** Waits until it is known whether a part is empty. */
+  async firstByte(part: IncomingPart): Promise<void> {
+    while (part.size === 0 && !part.isComplete) await this.moreInput();
+  }
+
+  /** Stops reading. Whoever waits, or asks later for what has not arrived, gets `error`. */
+  fail(error: Error): void {
+    if (this.isOver) return;
+    this.failure = error;
+    this.body.discardRest();
+    this.wake();
+  }
+
+  data(chunk: Buffer): void {
+    const room = this.checker.maxBodySize - this.bytesRead;
+    this.bytesRead += chunk.length;
+    try {
+      // Faults within the limit come first, so the answer does not depend on the chunking.
+      this.input.write(chunk.length > room ? chunk.subarray(0, room) : chunk);
+      if (chunk.length > room) {
+        this.checker.overLimit(new RequestTooLargeException(this.checker.limits.maxRequestSize));
+        this.input.write(chunk.subarray(room));
+      }
+    } catch (error) {
+      return this.fail(fromParseError(error));
+    }
+    const { breach } = this.checker;
+    if (breach) this.onBreach?.(breach);
+    else this.bytesAhead += chunk.length;
+    if (breach || this.bytesAhead >= READ_AHEAD) this.body.pause();
+    this.onProgress(this.bytesRead, this.current?.head.name);
+    this.wake();
+  }
+
+  end(): void {
+    try {
+      this.input.end();
+      if (this.current?.isComplete === false) throw new ParseError('it ends inside a part');
+    } catch (error) {
+      return this.fail(fromParseError(error));
+    }
+    this.isEnded = true;
+    this.wake();
+  }
+
+  partStart(head: PartHead): void {
+    const part = this.checker.classify(head);
+    this.current = part;
+    part.bytesLeft = this.body.length && this.body.length - this.bytesRead;
+    this.isUndecided = mayBeUntouched(part);
+    if (!this.isUndecided) this.announce(part);
+  }
+
+  partData(chunk: Buffer): void {
+    const part = this.current!;
+    if (this.isUndecided) this.announce(part);
+    const room = part.maxSize - part.size;
+    // A file is judged by its bytes within the limit first, so the answer does not depend on the chunking.
+    if (!part.isValue && room > 0 && chunk.length > room)
+      part.pending.push(chunk.subarray(0, room));
+    this.checker.addBytes(part, chunk.length);
+    if (!part.isSkipped) part.pending.push(chunk);
+  }
+
+  partEnd(): void {
+    const part = this.current!;
+    if (this.isUndecided) this.checker.names.received.untouched.push(part.head.name);
+    else this.checker.finish(part);
+    part.isComplete = true;
+    if (part.token !== undefined) this.onToken(part);
+  }
+
+  emptyGroup(head: PartHead): void {
+    this.checker.countEmptyGroup(head);
+  }
+
+  private openDecoder({ settings, parts: { rawFile } }: RoutePlan): ParserInput {
+    const { parser, defaultCharset } = settings;
+    const { contentType, headers } = this.body;
+    if (rawFile && !isMultipartType(contentType))
+      return decodeRawBody(headers, { name: rawFile.name!, defaultCharset }, this);
+    return decodeBody(contentType, { parser: withParseErrors(parser), defaultCharset }, this);
+  }
+
+  private announce(part: IncomingPart): void {
+    this.isUndecided = false;
+    this.checker.admit(part);
+    // After an unexpected file the request is lost; it is read on only to learn the names.
+    if (part.isFile && !part.isValue && this.checker.names.received.unexpectedFile !== undefined) {
+      part.isSkipped = true;
+    }
+    if (!part.isSkipped) this.queue.push(part);
+  }
+
+  private moreInput(): Promise<void> {
+    if (this.failure) throw this.failure;
+    this.demand();
+    return new Promise((resolve) => this.waiters.push(resolve));
+  }
+
+  private demand(): void {
+    this.bytesAhead = 0;
+    if (!this.checker.breach) this.body.resume();
+  }
+
+  private wake(): void {
+    while (this.waiters.length > 0) this.waiters.pop()!();
+  }
+}

@@ -1,0 +1,159 @@
+import type { ExecutionContext } from '@nestjs/common';
+import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
+import type { ExtraLanes } from '../../common/utils/lanes.js';
+import { logger } from '../../common/utils/logger.js';
+import { atMost } from '../../common/utils/waiting.js';
+import { Exchange } from '../../host/platform/exchange.js';
+import { holdAnswer } from '../../host/platform/hold-answer.js';
+import { RequestSlot } from '../../host/platform/request-slot.js';
+import { readsForms } from '../../routes/plan/route-plan.js';
+import type { Route } from '../../routes/plan/route.js';
+import { chainOf, type HandlerRun, type InterceptorChain } from './interceptor-chain.js';
+import { RequestSetting } from './transaction-setting.js';
+import { Transaction } from './transaction.js';
+import { verdictOf } from './verdict.js';
+
+export const ACTIVE_REQUEST = new RequestSlot<ActiveRequest>('activeRequest');
+
+/** A handler may itself be waiting for its answer to go out, or have been given up on by a timeout. */
+const HANDLER_WAIT = 1000;
+/** For a storage of the app's own that never answers. */
+const STORAGE_WAIT = 60_000;
+
+/** The upload that reads a request's body, as far as the request's end concerns it. */
+export interface RequestUpload {
+  readonly hasTempFiles: boolean;
+  /** Settles once the unread rest of a refused body has been dropped. */
+  readonly draining: Promise<unknown> | undefined;
+  abort(error: Error): void;
+  shutDown(): void;
+  handlerEnded(hasSucceeded: boolean): void;
+  /** Returns a promise only if there is something to wait for. */
+  release(hasSucceeded: boolean, error: unknown): Promise<unknown> | undefined;
+}
+
+/**
+ * A request that may change files. It ends its transaction exactly once: when the response is over,
+ * and no handler or interceptor can use the files or fail any more.
+ */
+export class ActiveRequest {
+  readonly exchange: Exchange;
+  readonly chain: InterceptorChain;
+  readonly transaction: Transaction;
+  upload: RequestUpload | undefined;
+  /** Set once a handler runs: ends its run with an error that the handler cannot see. */
+  interrupt: ((error: Error) => void) | undefined;
+  /** `arriving`: the request has not got past our interceptor. */
+  private stage: 'arriving' | 'handling' | 'over' = 'arriving';
+  private isResponseOver = false;
+  private onGone!: () => void;
+  private onOver: (() => void) | undefined;
+  private cleaning: Promise<unknown> | undefined;
+
+  constructor(
+    readonly route: Route,
+    context: ExecutionContext,
+    lanes: ExtraLanes,
+  ) {
+    this.exchange = new Exchange(context);
+    this.chain = chainOf(this.exchange.request);
+    this.chain.onIdle = () => this.endIfIdle();
+    const setting = new RequestSetting(route, context, lanes, this.chain.outerScope);
+    this.transaction = new Transaction(setting);
+  }
+
+  get isOver(): boolean {
+    return this.stage === 'over';
+  }
+
+  /** Calls `onGone` once nothing is left to do, which may be before this returns. */
+  watchResponse(onGone: () => void): void {
+    const { exchange } = this;
+    this.onGone = onGone;
+    if (this.route.settings.serverless) holdAnswer(exchange.rawResponse, () => this.beforeAnswer());
+    exchange.onOver((wasSent) => {
+      this.isResponseOver = true;
+      if (!wasSent) this.upload?.abort(new UploadAbortedException());
+      this.endIfIdle();
+    });
+  }
+
+  shutDown(): void {
+    this.upload?.shutDown();
+  }
+
+  /** Throws if the files may be gone, since a handler could then save a row that names them. */
+  startHandling(): void {
+    const { route, transaction, chain } = this;
+    if (this.isOver) {
+      const mayUseFiles =
+        readsForms(route) || route.hasTransactionParameter || !transaction.isEmpty;
+      if (mayUseFiles) throw new UploadAbortedException();
+    } else if (transaction.isRolledBack) {
+      throw (
+        (chain.error as Error | undefined) ??
+        new Error(`${route.label} cannot run again after rollback()`)
+      );
+    } else {
+      this.stage = 'handling';
+    }
+  }
+
+  startRun(run: HandlerRun, interrupt: (error: Error) => void): void {
+    this.interrupt = interrupt;
+    this.transaction.startRun(run);
+  }
+
+  endRun(run: HandlerRun): void {
+    run.isRunning = false;
+    this.upload?.handlerEnded(run.result === 'succeeded');
+  }
+
+  private endIfIdle(): void {
+    if (!this.isResponseOver || this.isOver) return;
+    // An upload lets go of its files at once. Without one, the handler runs as it would without us.
+    const isIdle = this.stage === 'arriving' ? this.upload !== undefined : this.chain.isIdle;
+    if (isIdle) this.end();
+  }
+
+  private end(): void {
+    const { chain, transaction, upload, route } = this;
+    this.stage = 'over';
+    this.interrupt = undefined;
+    const verdict = verdictOf(chain, this.exchange.rawResponse, route.hasResponseParameter);
+    const releasing = upload?.release(transaction.hasSucceeded, chain.error);
+    const ending = transaction.end(verdict);
+    if (releasing ?? ending) this.cleaning = Promise.allSettled([releasing, ending]);
+    this.onOver?.();
+    const draining = upload?.draining;
+    if (this.cleaning ?? draining)
+      void Promise.allSettled([this.cleaning, draining]).then(this.onGone);
+    else this.onGone();
+  }
+
+  /** What an answer waits for under `serverless`, where the process is frozen once it is out. */
+  private beforeAnswer(): Promise<void> | undefined {
+    const { route, transaction, upload } = this;
+    this.isResponseOver = true;
+    this.endIfIdle();
+    const mayHaveWork =
+      !transaction.isEmpty ||
+      upload?.hasTempFiles ||
+      (route.hasTransactionParameter && !this.isOver);
+    return mayHaveWork ? this.finishBeforeAnswer() : undefined;
+  }
+
+  private async finishBeforeAnswer(): Promise<void> {
+    const warn = (what: string): void =>
+      logger.warn(
+        `${this.route.label} answered while ${what}. If the process is frozen now, its files are neither kept nor rolled back until it runs again.`,
+      );
+    const over = new Promise<void>((resolve) => {
+      this.onOver = resolve;
+      if (this.isOver) resolve();
+    });
+    if (!(await atMost(HANDLER_WAIT, over))) warn('its handler was still running');
+    else if (!(await atMost(STORAGE_WAIT, Promise.resolve(this.cleaning))))
+      warn('a storage, or an onKept() callback, was still at work');
+  }
+}

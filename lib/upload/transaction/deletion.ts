@@ -1,0 +1,156 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { FileVersion } from '../../common/interfaces/storage.interface.js';
+import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
+import type { Lanes } from '../../common/utils/lanes.js';
+import { logger } from '../../common/utils/logger.js';
+import { hasOurDelete } from '../../storage/file-home.js';
+import { historyOf, moment, type KeyHistory } from '../../storage/key-history.js';
+import { whileDeleting } from '../../storage/key-locks.js';
+import { holderOf, nameWithin } from './held-files.js';
+import { isVetoed } from './in-use.js';
+import type { NewFile } from './new-file.js';
+import type { OldFile } from './old-file.js';
+import type { TransactionSetting } from './transaction-setting.js';
+
+/** What a deletion needs of the transaction that has asked for it. */
+export interface DeletionOwner {
+  readonly setting: TransactionSetting;
+  /** When the request began. The app has read the key from a row at some time since. */
+  readonly startedAt: number;
+  readonly deleting: Lanes;
+  readonly files: readonly NewFile[];
+}
+
+/** What was under a key when its deletion was asked for. */
+interface Target {
+  readonly key: string;
+  /** Unset for a storage of the app's own, and for text that is no key. */
+  readonly identity?: string;
+  readonly names: readonly string[];
+  readonly version?: FileVersion | undefined;
+  readonly wasUndecidedElsewhere?: boolean;
+}
+
+/** Deletes the file that was under a key when the app asked for it, and never a newer one. */
+export class Deletion {
+  /** Settles once the file has been looked at. It never rejects. */
+  readonly prepared: Promise<Target | undefined>;
+  private readonly askedAt = moment();
+  /**
+   * The caller's async context, from which a storage's `delete` may read the tenant.
+   * It is saved, since another request may carry the deletion out.
+   */
+  private readonly scope = new AsyncResource('nestjs-multipart:deletion');
+  private readonly target: Promise<Target>;
+
+  constructor(
+    private readonly old: OldFile,
+    private readonly owner: DeletionOwner,
+    /** For `replaces`: the file without which this one must not go. */
+    readonly replacement?: NewFile,
+  ) {
+    this.target = this.inTurn(() => this.findTarget());
+    this.prepared = this.target.catch(() => undefined);
+  }
+
+  /** For the log. */
+  get label(): string {
+    return printable(this.old.keyOrLocation, MAX_LOCATION_LENGTH);
+  }
+
+  /** Deletes the file, unless it must stay. A failure is logged, and not thrown. */
+  readonly carryOut = (): Promise<void> =>
+    this.scope.runInAsyncScope(async () => {
+      try {
+        if (!(await this.namesKeptFile())) await this.deleteOnceFree(await this.target);
+      } catch (error) {
+        const file = this.replacement ? 'replaced file' : 'file';
+        this.owner.setting.logError(`Could not delete the ${file} ${this.label}`, error);
+      }
+    });
+
+  /** Whether its own request keeps that file, as when an upload replaces the one under its key. */
+  async namesKeptFile(): Promise<boolean> {
+    const { storage, keyOrLocation } = this.old;
+    const identity = (await this.prepared)?.identity;
+    for (const file of this.owner.files) {
+      if (file.state === 'kept' && (await file.isNamedBy(storage, keyOrLocation, identity)))
+        return true;
+    }
+    return false;
+  }
+
+  private async findTarget(): Promise<Target> {
+    const { storage, home, keyOrLocation } = this.old;
+    const names = [nameWithin(storage, keyOrLocation)];
+    // Side by side, since whatever is stored before we have looked passes for the old file.
+    const [version, place] = await Promise.all([
+      home?.versionOf(keyOrLocation),
+      home?.locate(keyOrLocation),
+    ]);
+    if (!place) return { key: keyOrLocation, names: [...names, keyOrLocation] };
+    const { key, identity } = place;
+    const wasUndecidedElsewhere = (await version?.isUndecidedElsewhere()) ?? false;
+    return { key, identity, names: [...names, key, identity], version, wasUndecidedElsewhere };
+  }
+
+  private async deleteOnceFree(target: Target): Promise<void> {
+    for (;;) {
+      const holder = holderOf(target.names);
+      // Waiting here could hold up our answer for as long as the other handler takes.
+      if (holder && !holder.filesSettled) return holder.takeOver(this.carryOut);
+      if (holder) await holder.filesSettled;
+      else if (await this.inTurn(() => this.tryToDelete(target))) return;
+    }
+  }
+
+  /** False if another request has come to the key meanwhile, so that all must be weighed again. */
+  private async tryToDelete(target: Target): Promise<boolean> {
+    const { key, identity, names } = target;
+    const history = historyOf(names);
+    if (history.storedAt > this.askedAt) return true;
+    if (await this.mayBeAnothers(target, history)) {
+      logger.warn(
+        `${this.owner.setting.label} did not delete ${this.label}, since another request stored a file under that key at about the same time. The file may be a spare one.`,
+      );
+      return true;
+    }
+    if (await isVetoed(this.owner.setting, key, this.old.storageName)) return true;
+    return whileDeleting(identity ?? names[0]!, async () => {
+      const now = historyOf(names);
+      const isDisturbed =
+        now.storedAt !== history.storedAt || now.restoredAt !== history.restoredAt;
+      if (isDisturbed || holderOf(names)) return false;
+      await this.deleteIfUnchanged(target, history);
+      return true;
+    });
+  }
+
+  /**
+   * If another upload to the key overlapped with our request, our handler may have read the key
+   * before that upload's row was saved. Only the database can tell, and only once that row is in.
+   */
+  private async mayBeAnothers(target: Target, history: KeyHistory): Promise<boolean> {
+    const overlapped = history.decidedAt > this.owner.startedAt;
+    if (!overlapped && !target.wasUndecidedElsewhere) return false;
+    if (!this.owner.setting.isInUse || history.doubtedAt > this.owner.startedAt) return true;
+    return Boolean(target.wasUndecidedElsewhere && (await target.version!.isUndecidedElsewhere()));
+  }
+
+  private async deleteIfUnchanged(
+    { identity, version }: Target,
+    history: KeyHistory,
+  ): Promise<void> {
+    const { storage, home, keyOrLocation } = this.old;
+    const found = identity === undefined ? undefined : await home!.versionOf(keyOrLocation);
+    // After a rollback, the key holds the file that was meant, though we may have seen another.
+    if (found?.id !== version?.id && history.restoredAt < this.askedAt) return;
+    if (storage.delete && !hasOurDelete(storage)) await storage.delete(keyOrLocation);
+    else await home!.delete(keyOrLocation, found);
+  }
+
+  private inTurn<T>(task: () => Promise<T>): Promise<T> {
+    const { maxConcurrentFiles = 1 } = this.old.storage;
+    return this.owner.deleting.run({ maxConcurrentFiles }, task);
+  }
+}

@@ -1,0 +1,40 @@
+import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import { COPY_METADATA, setUpError } from '../../common/exceptions/set-up.error.js';
+import type { FileTransaction as Transaction } from '../../common/interfaces/file-transaction.interface.js';
+import { hideParameterType } from '../../host/nest/handler-metadata.js';
+import { requestOf } from '../../host/platform/exchange.js';
+import { TransactionPipe } from '../../routes/plan/declaration.js';
+import { ACTIVE_REQUEST } from './active-request.js';
+import { fileTransactionOf } from './handles.js';
+
+/** What a request does to stored files. Unless you decide first, the way that it ends decides. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- a name that compilers can emit
+export interface FileTransaction extends Transaction {}
+
+const Argument = createParamDecorator((_data: unknown, context: ExecutionContext) => {
+  const transaction = ACTIVE_REQUEST.get(requestOf(context))?.transaction;
+  if (!transaction) {
+    throw setUpError(
+      context,
+      'has a @FileTransaction(), but nothing began one. It needs an HTTP route, and ' +
+        `MultipartModule.forRoot() in the imports of your root module. ${COPY_METADATA}`,
+    );
+  }
+  const files = fileTransactionOf(transaction, transaction.latestRun);
+  return () => files;
+});
+
+/**
+ * The request's changes to stored files, on any route, with or without a body.
+ *
+ * @example
+ * async remove(@Param('id') id: string, @FileTransaction() files: FileTransaction) {
+ *   files.delete(await this.tickets.remove(id));
+ * }
+ */
+export function FileTransaction(): ParameterDecorator {
+  return (target, key, index) => {
+    hideParameterType(target, key!, index);
+    Argument(undefined, new TransactionPipe())(target, key, index);
+  };
+}

@@ -1,0 +1,184 @@
+import type { MultipartStorage, StoredFile } from '../../common/interfaces/storage.interface.js';
+import { nameAmong } from '../../common/options/storage-overrides.js';
+import { ReadTracker } from '../../files/form/read-tracker.js';
+import { addToHistory, moment } from '../../storage/key-history.js';
+import { holdFile, namesOfNewFile, releaseFile, type FileHolder } from './held-files.js';
+import { isVetoed } from './in-use.js';
+import type { TransactionSetting } from './transaction-setting.js';
+
+export const GONE =
+  'The request is over and its files are gone. Call transferTo() before the handler returns, ' +
+  'or use a storage, whose files can be read for as long as they are kept.';
+
+/**
+ * What is to become of a new file.
+ * `keep-in-doubt`: keep it, though a row for it may still be on its way.
+ * `refuse`: remove it; no handler has seen it.
+ * `roll-back`: remove it unless it is in use; the handler has asked for that.
+ * `fail`: the same, but we only infer it from how the request ended.
+ */
+export type Fate = 'keep' | 'keep-in-doubt' | 'refuse' | 'roll-back' | 'fail';
+
+export function isKeeping(fate: Fate): boolean {
+  return fate === 'keep' || fate === 'keep-in-doubt';
+}
+
+/** A write to a storage that has begun. */
+export interface Write {
+  readonly stored: Promise<StoredFile>;
+  /** Ends the write, if its bytes are still arriving. */
+  interrupt(isKept: boolean): void;
+}
+
+/** A file that a request has stored, until it is kept or rolled back. */
+export class NewFile {
+  /** The file's reads are tracked apart from its request's, since a kept file can be read later. */
+  readonly reads = new ReadTracker();
+  stored: StoredFile | undefined;
+  /** Calls that `whenChecked` was given, and that have not succeeded. */
+  unpublished = 0;
+  isReferenced = false;
+  /** The file has been moved to the staging area, so it goes even if the request succeeds. */
+  isDiscarded = false;
+  /** `broken`: a storage of the app's own failed to keep it. */
+  state: 'undecided' | 'settling' | 'kept' | 'removed' | 'broken' = 'undecided';
+  private write: Write | undefined;
+  private written: Promise<unknown> | undefined;
+  private names: readonly string[] = [];
+  private storedAt = 0;
+  private staying: Promise<boolean> | undefined;
+  private settling: Promise<void> | undefined;
+  private identity: Promise<string | undefined> | undefined;
+
+  constructor(
+    readonly storage: MultipartStorage,
+    private readonly setting: TransactionSetting,
+    /** Unset if no other request has to wait for this one. */
+    private holder: FileHolder | undefined,
+    /** The part that the file came in. */
+    readonly source?: object,
+  ) {}
+
+  get storageName(): string | undefined {
+    return nameAmong(this.setting.settings.storages, this.storage);
+  }
+
+  /** Call this as the write begins, so that a request which ends early still settles the file. */
+  follow(write: Write): void {
+    this.write = write;
+    // A write that failed has cleaned up after itself, and its error went to the caller.
+    this.written = write.stored.then(
+      (stored) => this.wasStored(stored),
+      () => undefined,
+    );
+  }
+
+  /** One of the calls that `whenChecked` was given has succeeded. */
+  wasPublished(): void {
+    this.unpublished--;
+    this.storedAt = moment();
+  }
+
+  /** Keeps or removes the file. The first call decides, and a failure is logged, not thrown. */
+  settle(fate: Fate): Promise<void> {
+    return (this.settling ??= this.keepOrRemove(fate).catch((error: unknown) =>
+      this.setting.logError('Could not clean up an uploaded file', error),
+    ));
+  }
+
+  /** Whether the file stays. Call this after `settle`, which it does not wait for. */
+  async stays(): Promise<boolean> {
+    return (await this.staying) ?? false;
+  }
+
+  /** Lets other requests delete the file. */
+  release(): void {
+    if (this.holder) releaseFile(this.names, this.holder);
+    this.holder = undefined;
+  }
+
+  /** Whether a deletion names this file, in any spelling. */
+  async isNamedBy(
+    storage: MultipartStorage,
+    text: string,
+    identity: string | undefined,
+  ): Promise<boolean> {
+    if (!this.stored) return false;
+    const { key, location, home } = this.stored;
+    if (storage === this.storage && (text === key || text === location)) return true;
+    if (identity === undefined) return false;
+    // A file that cannot be looked up is taken for the one that is meant, and so is not deleted.
+    this.identity ??= home?.locate(location).then(
+      (place) => place?.identity,
+      () => identity,
+    );
+    return (await this.identity) === identity;
+  }
+
+  private wasStored(stored: StoredFile): void {
+    this.stored = stored;
+    this.storedAt = moment();
+    if (!this.holder) return;
+    this.names = namesOfNewFile(this.storage, stored);
+    holdFile(this.names, this.holder);
+  }
+
+  private async keepOrRemove(fate: Fate): Promise<void> {
+    const decidedAt = moment();
+    const isKept = isKeeping(fate);
+    this.state = 'settling';
+    this.write?.interrupt(isKept);
+    this.staying = isKept ? Promise.resolve(true) : this.isSpared(fate);
+    await this.written;
+    const { stored } = this;
+    if (stored && (await this.staying) && !this.isDiscarded) {
+      this.addToHistory(stored, decidedAt, fate !== 'keep');
+      await this.keep(stored);
+    } else {
+      this.state = 'removed';
+      if (stored) await this.remove(stored, fate);
+    }
+  }
+
+  private async isSpared(fate: Fate): Promise<boolean> {
+    const { stored } = this;
+    if (!stored || fate === 'refuse' || this.unpublished > 0 || this.isDiscarded) return false;
+    // A row that names the key may mean either file, so the app cannot tell which should stay.
+    if (stored.chosenKey?.hasEarlierFile()) return false;
+    return isVetoed(this.setting, stored.key ?? stored.location, this.storageName);
+  }
+
+  private addToHistory(stored: StoredFile, decidedAt: number, isInDoubt: boolean): void {
+    // Whoever knows a generated key has read it from a row, so it can mean no other file.
+    const isGenerated = stored.home && !stored.chosenKey;
+    if (isInDoubt || !isGenerated)
+      addToHistory(this.names, {
+        storedAt: this.storedAt,
+        decidedAt,
+        ...(isInDoubt && { doubtedAt: decidedAt }),
+      });
+  }
+
+  private async keep(stored: StoredFile): Promise<void> {
+    const reading = this.reads.tasksFinished();
+    if (reading) await reading;
+    const state = this.unpublished === 0 ? 'kept' : 'removed';
+    try {
+      await stored.keep?.();
+      this.state = state;
+    } catch (error) {
+      // In our storages `keep` only tidies up. In another storage, it may be what makes the file.
+      this.state = stored.home ? state : 'broken';
+      throw error;
+    }
+  }
+
+  private async remove(stored: StoredFile, fate: Fate): Promise<void> {
+    const { setting } = this;
+    if (fate === 'fail' && this.isReferenced && !setting.isInUse) setting.warnOfRollback();
+    const reading = this.reads.close(GONE);
+    if (reading) await reading;
+    await stored.remove();
+    if (stored.chosenKey?.hasEarlierFile()) addToHistory(this.names, { restoredAt: moment() });
+  }
+}

@@ -1,0 +1,169 @@
+import { Readable } from 'node:stream';
+import type { ExecutionContext } from '@nestjs/common';
+import mime from 'mime-types';
+import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
+import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
+import type {
+  IncomingFile,
+  MultipartStorage,
+  StoreContext,
+  StoredFile,
+} from '../../common/interfaces/storage.interface.js';
+import {
+  optionCheck,
+  readOptions,
+  readStorage,
+  within,
+} from '../../common/options/option-readers.js';
+import { parseFileLabel, tidyLabel } from '../../common/text/file-label.js';
+import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { hasMethod } from '../../common/utils/type-guards.js';
+import { referenceTo } from '../../files/form/file-reference.js';
+import { safeFilename } from '../../files/form/filename.js';
+import { storedTypeOf } from '../../files/form/stored-type.js';
+import { randomKey } from '../../storage/choose-key.js';
+import { homeOfStorage } from '../../storage/file-home.js';
+import { readPutContent } from '../../storage/put-content.js';
+import type { Write } from './new-file.js';
+import { chooseStorage } from './old-file.js';
+import type { TransactionSetting } from './transaction-setting.js';
+
+const readString = optionCheck<string>('text', (value) => typeof value === 'string');
+const READERS = { filename: readString, contentType: readString, storage: readStorage };
+
+/** The type may be a client's word, so it gives a key only an extension that no server runs. */
+const HAS_SAFE_EXTENSION =
+  /^(?:(?:image|audio|video)\/.+|text\/(?:plain|csv)|application\/(?:pdf|json|zip))$/;
+
+/** What a `File`, a `Blob` or a `MultipartFile` says of itself. */
+interface SelfDescribing {
+  readonly name?: unknown;
+  readonly type?: unknown;
+  readonly originalFilename?: unknown;
+  readonly detectedType?: unknown;
+  readonly headers?: Record<string, unknown>;
+}
+
+/** One call of `FileTransaction.put`. The constructor throws for a bad argument. */
+export class PutFile {
+  readonly storage: MultipartStorage;
+  private readonly file: IncomingFile;
+  private readonly contentType: string;
+  private readonly source: Uint8Array | Readable;
+  private size = 0;
+
+  constructor(
+    content: unknown,
+    options: unknown,
+    private readonly setting: TransactionSetting,
+  ) {
+    const given = within('put()', () => readOptions(options, READERS));
+    this.storage = chooseStorage('put()', given.storage, setting.settings);
+    this.source = readPutContent(content);
+    this.file = describe(content, given);
+    this.contentType = storedTypeOf(this.file, { isTypeListed: false });
+  }
+
+  start(): Write {
+    const { source } = this;
+    const content = Readable.from(this.countedChunks(), { objectMode: false });
+    // The storage is told of an error when it reads.
+    content.on('error', () => undefined);
+    const storing = new AbortController();
+    const stop = (error: Error): void => {
+      storing.abort(error);
+      content.destroy(error);
+      if ('destroy' in source) source.destroy();
+    };
+    const stored = this.store(content, storing.signal);
+    stored.catch(stop);
+    return {
+      stored,
+      interrupt(isKept) {
+        if (!isKept) stop(new Error('put() was cut short, since its request was rolled back'));
+      },
+    };
+  }
+
+  referenceTo(stored: StoredFile, storageName: string | undefined): FileReference {
+    const key = stored.key ?? stored.location;
+    const facts = { originalFilename: this.file.originalFilename || key, size: this.size };
+    return referenceTo(facts, key, this.contentType, storageName);
+  }
+
+  private async *countedChunks(): AsyncIterable<Uint8Array> {
+    const { source } = this;
+    for await (const chunk of source instanceof Uint8Array
+      ? [source]
+      : (source as AsyncIterable<Uint8Array | string>)) {
+      const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
+      this.size += bytes.length;
+      yield bytes;
+    }
+  }
+
+  private async store(content: Readable, signal: AbortSignal): Promise<StoredFile> {
+    const { storage, contentType } = this;
+    const type = parseFileLabel(contentType).token;
+    const extension = (HAS_SAFE_EXTENSION.test(type) && mime.extension(type)) || undefined;
+    // The `store` of the app's own storage might choose a key that is taken.
+    if (!homeOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete')) {
+      const key = randomKey(extension);
+      await (storage as FileStorage).put(key, content, { contentType });
+      return storedUnder(storage as FileStorage, key);
+    }
+    const publishers: (() => Promise<void>)[] = [];
+    const upload: StoreContext = {
+      isTypeListed: false,
+      extension,
+      needsGeneratedKey: true,
+      fields: () => ({}),
+      whenChecked: (publish) => void publishers.push(publish),
+    };
+    const context = this.setting.context as ExecutionContext;
+    const stored = await storage.store(content, this.file, context, signal, upload);
+    try {
+      for (const publish of publishers) await publish();
+      return stored;
+    } catch (error) {
+      await stored
+        .remove()
+        .catch((cause) => this.setting.logError('Could not roll a file back', cause));
+      throw error;
+    }
+  }
+}
+
+function describe(
+  content: unknown,
+  given: { filename?: string; contentType?: string },
+): IncomingFile {
+  const own: SelfDescribing = hasMethod(content, 'stream') ? (content as SelfDescribing) : {};
+  const originalFilename = firstText(given.filename, own.name, own.originalFilename) ?? '';
+  const type =
+    firstText(given.contentType, own.type, own.detectedType, own.headers?.['content-type']) ??
+    defaultType(originalFilename, typeof content === 'string');
+  const label = tidyLabel(type);
+  return {
+    fieldName: '',
+    originalFilename,
+    safeFilename: safeFilename(originalFilename),
+    contentType: parseFileLabel(label).token,
+    detectedType: undefined,
+    headers: { 'content-type': label },
+  };
+}
+
+function firstText(...values: unknown[]): string | undefined {
+  return values.find((value): value is string => typeof value === 'string' && value !== '');
+}
+
+function defaultType(filename: string, isText: boolean): string {
+  const type = (filename.includes('.') && mime.lookup(filename)) || undefined;
+  return isText ? `${type ?? 'text/plain'}; charset=utf-8` : (type ?? OCTET_STREAM);
+}
+
+/** For a file that was stored with `put`. */
+export function storedUnder(storage: FileStorage, key: string): StoredFile {
+  return { key, location: key, open: () => storage.open(key), remove: () => storage.delete(key) };
+}

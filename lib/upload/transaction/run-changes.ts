@@ -1,0 +1,136 @@
+import { AsyncResource } from 'node:async_hooks';
+import { readFunction } from '../../common/options/option-readers.js';
+import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
+import { logger } from '../../common/utils/logger.js';
+import { Deletion, type DeletionOwner } from './deletion.js';
+import type { HandlerRun } from './interceptor-chain.js';
+import type { NewFile } from './new-file.js';
+import type { OldFile } from './old-file.js';
+import type { Verdict } from './verdict.js';
+
+interface Callback {
+  readonly call: () => unknown;
+  /** The async context in which it was given. */
+  readonly scope: AsyncResource;
+  /** Set by `onKept`. */
+  readonly file: NewFile | undefined;
+}
+
+/**
+ * What one run of a handler has asked for: files of its own, deletions and callbacks. Each run has
+ * its own, so that those of a run that failed can be dropped when an interceptor tries again.
+ */
+export class RunChanges {
+  /** The files that this run has stored with `put`. */
+  readonly files: NewFile[] = [];
+  /** Unset until the handler starts. Guards and interceptors add to the first run before that. */
+  run: HandlerRun | undefined;
+  /** The transaction's decision about these changes. */
+  verdict: Verdict | undefined;
+  private readonly deletions: Deletion[] = [];
+  private readonly callbacks: Callback[] = [];
+  /** The files that the verdict is about. */
+  private judged: readonly NewFile[] = [];
+  private work: Promise<void> | undefined;
+  private isCallingBack = false;
+
+  constructor(private readonly owner: DeletionOwner & { track(work: Promise<unknown>): void }) {}
+
+  get hasCallbacks(): boolean {
+    return this.callbacks.length > 0;
+  }
+
+  get isEmpty(): boolean {
+    return this.files.length + this.deletions.length + this.callbacks.length === 0;
+  }
+
+  /** Settles once all that has been decided so far is done. A callback must not wait for itself. */
+  get done(): Promise<void> | undefined {
+    return this.isCallingBack ? undefined : this.work;
+  }
+
+  delete(files: readonly OldFile[], replacement?: NewFile): void {
+    for (const old of files) {
+      const deletion = new Deletion(old, this.owner, replacement);
+      this.owner.track(deletion.prepared);
+      this.deletions.push(deletion);
+    }
+    if (this.verdict) this.carryOutAfter(this.work);
+  }
+
+  callBack(callback: () => unknown, file?: NewFile): void {
+    readFunction(callback, `the argument of ${file ? 'onKept' : 'onCommit'}()`);
+    this.callbacks.push({
+      call: callback,
+      scope: new AsyncResource('nestjs-multipart:callback'),
+      file,
+    });
+    if (this.verdict) this.carryOutAfter(this.work);
+  }
+
+  /** So that a request in doubt gives one warning, however often its handler ran. */
+  takeDeletionsOf(other: RunChanges): void {
+    this.deletions.push(...other.deletions.splice(0));
+  }
+
+  /** Acts on `verdict` once the `judged` files have been kept or rolled back. */
+  conclude(
+    verdict: Verdict,
+    judged: readonly NewFile[],
+    settling: Promise<unknown> | undefined,
+  ): void {
+    this.verdict = verdict;
+    this.judged = judged;
+    if (settling ?? !this.isEmpty) this.carryOutAfter(settling);
+  }
+
+  private carryOutAfter(earlier: Promise<unknown> | undefined): void {
+    this.work = Promise.resolve(earlier).then(() => this.carryOut());
+    this.owner.track(this.work);
+  }
+
+  /** Deletions come first, so that a callback which hangs cannot leave a file behind. */
+  private async carryOut(): Promise<void> {
+    const verdict = this.verdict!;
+    const callbacks = this.callbacks.splice(0);
+    const deletions = this.deletions.splice(0).filter(({ replacement }) => this.isDue(replacement));
+    if (verdict.kind === 'commit') await Promise.all(deletions.map((each) => each.carryOut()));
+    if (verdict.kind === 'doubt') await this.warnOfDropped(deletions, verdict.reason);
+    for (const callback of callbacks) if (this.isDue(callback.file)) await this.call(callback);
+  }
+
+  /** Whether a deletion or callback still applies. It depends on `file`, or else on all new files. */
+  private isDue(file: NewFile | undefined): boolean {
+    const { judged } = this;
+    const isRolledBack = this.verdict!.kind === 'rollback';
+    if (file) return file.state === 'kept' && (!isRolledBack || judged.includes(file));
+    // A file that was spared shows that the handler's row was committed after all.
+    if (isRolledBack) return judged.some(({ state }) => state === 'kept');
+    return !judged.some(({ state }) => state === 'broken');
+  }
+
+  private async call({ call, scope, file }: Callback): Promise<void> {
+    const { setting } = this.owner;
+    this.isCallingBack = true;
+    try {
+      await scope.runInAsyncScope(call);
+    } catch (error) {
+      const name = file?.stored?.key ?? file?.stored?.location;
+      const which =
+        name === undefined
+          ? `An onCommit() callback of ${setting.label}`
+          : `An onKept() callback of ${printable(name, MAX_LOCATION_LENGTH)}`;
+      setting.logError(`${which} failed`, error);
+    }
+    this.isCallingBack = false;
+  }
+
+  private async warnOfDropped(deletions: readonly Deletion[], reason: string): Promise<void> {
+    const labels = new Set<string>();
+    for (const each of deletions) if (!(await each.namesKeptFile())) labels.add(each.label);
+    if (labels.size === 0) return;
+    logger.warn(
+      `${this.owner.setting.label} may or may not have saved its changes, since ${reason}. Its new files stay, and so do those that it asked to delete: ${[...labels].join(', ')}`,
+    );
+  }
+}

@@ -1,0 +1,261 @@
+import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
+import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
+import type { MultipartStorage } from '../../common/interfaces/storage.interface.js';
+import { Lanes } from '../../common/utils/lanes.js';
+import { moment } from '../../storage/key-history.js';
+import type { FileHolder } from './held-files.js';
+import type { HandlerRun } from './interceptor-chain.js';
+import { isKeeping, NewFile, type Fate } from './new-file.js';
+import { PutFile } from './put-file.js';
+import { RunChanges } from './run-changes.js';
+import type { TransactionSetting } from './transaction-setting.js';
+import type { Verdict } from './verdict.js';
+
+const COMMIT: Verdict = { kind: 'commit' };
+const ROLLBACK: Verdict = { kind: 'rollback' };
+
+/**
+ * Decides what becomes of all that one request does to files. The handler may tell it, by `commit`
+ * or `rollback`. What is left open goes by the verdict that `end` is given.
+ *
+ * Uploads and tokens belong to the request as a whole, and all else to one run of its handler.
+ */
+export class Transaction implements FileHolder {
+  readonly startedAt = moment();
+  /** The uploads, and what any run has `put`. */
+  readonly files: NewFile[] = [];
+  /** The run to which `replaces` and `onKept` belong, when they are called on the form's own files. */
+  runOfForm = new RunChanges(this);
+  filesSettled: Promise<unknown> | undefined;
+  private readonly runs = [this.runOfForm];
+  private readonly uploads: NewFile[] = [];
+  /** Tokens, and writes to the staging area. */
+  private readonly others: ((isKept: boolean) => Promise<void>)[] = [];
+  private readonly takenOver: (() => Promise<void>)[] = [];
+  private readonly work = new Set<Promise<unknown>>();
+  private uploadsAre: 'undecided' | 'kept' | 'rolled-back' = 'undecided';
+  private isOver = false;
+  private deletingLanes: Lanes | undefined;
+
+  constructor(readonly setting: TransactionSetting) {}
+
+  get latestRun(): RunChanges {
+    return this.runs.at(-1)!;
+  }
+
+  get deleting(): Lanes {
+    return (this.deletingLanes ??= new Lanes(this.setting.lanes));
+  }
+
+  get isRolledBack(): boolean {
+    return this.uploadsAre === 'rolled-back';
+  }
+
+  /** Whether the request's event is `completed`. Read this before calling `end`. */
+  get hasSucceeded(): boolean {
+    if (this.uploadsAre !== 'undecided') return this.uploadsAre === 'kept';
+    return this.runs.some(({ run }) => run?.result === 'succeeded');
+  }
+
+  /** Whether there is nothing to keep, roll back or wait for. */
+  get isEmpty(): boolean {
+    const count = this.files.length + this.others.length + this.work.size;
+    return count === 0 && this.runs.every(({ isEmpty }) => isEmpty);
+  }
+
+  startRun(run: HandlerRun): void {
+    if (this.latestRun.run) this.runs.push(new RunChanges(this));
+    this.latestRun.run = run;
+    if (!this.runOfForm.run!.isRunning) this.runOfForm = this.latestRun;
+  }
+
+  /** `source` is the part that the file came in. */
+  addUpload(storage: MultipartStorage, source: object | undefined): NewFile {
+    this.assertOpen();
+    const file = this.addFile(storage, source);
+    this.uploads.push(file);
+    return file;
+  }
+
+  /** Has `finish` called once the uploads are decided, also if `make` is still at work then. */
+  enlist<T>(
+    make: () => Promise<T>,
+    finish: (isKept: boolean) => Promise<void> | undefined,
+  ): Promise<T> {
+    this.assertOpen();
+    const making = make();
+    // What failed to be made has cleaned up after itself, and its error went to the caller.
+    this.others.push((isKept) =>
+      making.then(
+        () => finish(isKept),
+        () => undefined,
+      ),
+    );
+    return making;
+  }
+
+  /** During a rollback: whether `isInUse` has spared the upload that came in `source`. */
+  async spares(source: object | undefined): Promise<boolean> {
+    const file = source && this.uploads.find((each) => each.source === source);
+    return (await file?.stays()) ?? false;
+  }
+
+  /** The upload is to be removed, even if the request succeeds. */
+  discard(location: string): void {
+    for (const file of this.uploads)
+      if (file.stored?.location === location) file.isDiscarded = true;
+  }
+
+  async put(changes: RunChanges, content: unknown, options: unknown): Promise<FileReference> {
+    const assertNotRolledBack = (): void => {
+      if (changes.verdict?.kind === 'rollback')
+        throw new Error('put() cannot store a file, since its request has been rolled back.');
+    };
+    assertNotRolledBack();
+    const put = new PutFile(content, options, this.setting);
+    const file = this.addFile(put.storage, undefined);
+    changes.files.push(file);
+    const write = put.start();
+    file.follow(write);
+    const keeping = changes.verdict && this.track(file.settle('keep'));
+    const stored = await write.stored;
+    await keeping;
+    assertNotRolledBack();
+    file.isReferenced = true;
+    return put.referenceTo(stored, file.storageName);
+  }
+
+  async commit(changes: RunChanges): Promise<void> {
+    if (this.isRolledBack || changes.verdict?.kind === 'rollback')
+      throw new Error('commit() cannot keep files that have been rolled back.');
+    if (!changes.verdict) {
+      const settling = [this.settleUploads('keep'), settleAll(changes.files, 'keep')];
+      changes.conclude(COMMIT, [...this.uploads, ...changes.files], Promise.all(settling));
+    }
+    await changes.done;
+  }
+
+  async rollback(changes: RunChanges): Promise<void> {
+    if (changes.verdict && changes.verdict.kind !== 'rollback')
+      throw new Error('rollback() cannot undo what has been committed.');
+    if (!changes.verdict) {
+      // Another run of the handler may still save a row for the uploads, or may have done so.
+      const isAlone =
+        this.uploadsAre === 'undecided' &&
+        this.runs.every(
+          (each) => each === changes || each.verdict || each.run?.result === 'failed',
+        );
+      const uploads = isAlone ? this.settleUploads('roll-back') : undefined;
+      const settling = Promise.all([uploads, settleAll(changes.files, 'roll-back')]);
+      const judged = [...(isAlone ? this.uploads : []), ...changes.files];
+      changes.conclude(ROLLBACK, judged, settling);
+    }
+    await changes.done;
+  }
+
+  /**
+   * Applies `verdict` to whatever the handler left undecided. Call this once, at the request's end.
+   * Returns a promise, which never rejects, only if there is something to wait for.
+   */
+  end(verdict: Verdict): Promise<void> | undefined {
+    this.isOver = true;
+    const open = this.runs.filter((each) => !each.verdict);
+    const counted = this.runsThatCount(open);
+    const settling = this.settleWhatIsOpen(verdict, open, counted);
+    const isInDoubt = verdict.kind === 'doubt';
+    if (isInDoubt) for (const later of counted.slice(1)) counted[0]!.takeDeletionsOf(later);
+    for (const changes of open) {
+      if (counted.includes(changes))
+        changes.conclude(verdict, [...this.uploads, ...changes.files], settling);
+      else changes.conclude(ROLLBACK, isInDoubt ? [] : changes.files, settling);
+    }
+    return this.isEmpty ? undefined : this.finish();
+  }
+
+  takeOver(deletion: () => Promise<void>): void {
+    this.takenOver.push(deletion);
+  }
+
+  /** Has the request's end wait for `work`, which must not reject. */
+  track<T>(work: Promise<T>): Promise<T> {
+    this.work.add(work);
+    void work.then(() => this.work.delete(work));
+    return work;
+  }
+
+  private assertOpen(): void {
+    if (this.isOver || this.isRolledBack) throw new UploadAbortedException();
+  }
+
+  private addFile(storage: MultipartStorage, source: object | undefined): NewFile {
+    const holder = this.setting.context && !this.isOver ? this : undefined;
+    const file = new NewFile(storage, this.setting, holder, source);
+    this.files.push(file);
+    return file;
+  }
+
+  /**
+   * The runs whose deletions and callbacks go by the verdict: those that succeeded. If none did, the
+   * last with callbacks stands for the request, since those are due for a file that stays.
+   */
+  private runsThatCount(open: readonly RunChanges[]): RunChanges[] {
+    const succeeded = open.filter(({ run }) => run?.result === 'succeeded');
+    if (succeeded.length > 0 || this.uploadsAre !== 'undecided') return succeeded;
+    const last = open.findLast(({ hasCallbacks }) => hasCallbacks) ?? open.at(-1);
+    return last ? [last] : [];
+  }
+
+  private settleWhatIsOpen(
+    { kind }: Verdict,
+    open: readonly RunChanges[],
+    counted: readonly RunChanges[],
+  ): Promise<unknown> | undefined {
+    const fateOfUploads = this.fateOfUploads(kind);
+    if (this.files.length + this.others.length === 0) {
+      this.uploadsAre = isKeeping(fateOfUploads) ? 'kept' : 'rolled-back';
+      return undefined;
+    }
+    const settlingUploads = this.settleUploads(fateOfUploads);
+    for (const changes of open) {
+      const isKept = kind === 'commit' && counted.includes(changes);
+      const fate = isKept ? 'keep' : 'fail';
+      void settleAll(changes.files, kind === 'doubt' ? 'keep-in-doubt' : fate);
+    }
+    // Every file has been told to settle above, so this second `settle` only waits for the first.
+    this.filesSettled = Promise.all([settlingUploads, settleAll(this.files, 'keep')]).then(() => {
+      for (const file of this.files) file.release();
+    });
+    return this.track(this.filesSettled);
+  }
+
+  private fateOfUploads(kind: Verdict['kind']): Fate {
+    if (this.uploadsAre !== 'undecided') return this.uploadsAre === 'kept' ? 'keep' : 'roll-back';
+    if (kind === 'rollback')
+      return this.runs.some(({ run }) => run?.mayHaveSeenFiles) ? 'fail' : 'refuse';
+    // A later run may save a key again that another request has just taken out of the row.
+    return kind === 'commit' && this.runs.length === 1 ? 'keep' : 'keep-in-doubt';
+  }
+
+  private settleUploads(fate: Fate): Promise<unknown> {
+    const isKept = isKeeping(fate);
+    this.uploadsAre = isKept ? 'kept' : 'rolled-back';
+    const files = settleAll(this.uploads, fate);
+    const others = this.others
+      .splice(0)
+      .map((finish) =>
+        finish(isKept).catch((error) =>
+          this.setting.logError('Could not clean up an uploaded file', error),
+        ),
+      );
+    return others.length === 0 ? files : Promise.all([files, ...others]);
+  }
+
+  private async finish(): Promise<void> {
+    while (this.work.size > 0) await Promise.all(this.work);
+    if (this.takenOver.length > 0) await Promise.all(this.takenOver.map((deletion) => deletion()));
+  }
+}
+
+function settleAll(files: readonly NewFile[], fate: Fate): Promise<unknown> {
+  return Promise.all(files.map((file) => file.settle(fate)));
+}
