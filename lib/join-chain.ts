@@ -2,7 +2,7 @@ import type { CanActivate, NestInterceptor } from '@nestjs/common';
 import type { GlobalEnhancers } from './host/nest/global-enhancers.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { Route } from './routes/plan/route.js';
-import { isWatched, watching, watchRoute } from './upload/transaction/chain-watchers.js';
+import { watching, watchRoute } from './upload/transaction/chain-watchers.js';
 
 /** Takes our places among the app's guards and interceptors, where its routes need them. */
 export function joinChain(
@@ -29,8 +29,6 @@ export function joinChain(
   }
   const hasInnerGlobals = ours < interceptors.length - 1 || hasScopedInterceptors;
   for (const route of routes.filter(needsWatchers)) watchRoute(route, hasInnerGlobals);
-  for (const route of routes)
-    route.hasInnerInterceptors = isWatched(route.wrapper ?? route.handler);
 }
 
 function needsWatchers(route: Route): boolean {

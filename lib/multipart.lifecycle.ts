@@ -24,6 +24,7 @@ import { checkTempFolders } from './upload/check-temp-folders.js';
 import { EventSink } from './upload/events/multipart.events.js';
 import { FEATURE_HOOKS, type FeatureHooks } from './upload/feature-hooks.js';
 import { Sweeper } from './upload/sweeper.js';
+import { isWatched } from './upload/transaction/chain-watchers.js';
 
 /** What happens when the app starts and stops. */
 @Injectable()
@@ -53,6 +54,7 @@ export class MultipartLifecycle
     await this.compileRoutes();
     this.registry.findWrappers();
     joinChain(this.globals, this.registry.routes, this.guard, this.imported.id);
+    this.registry.update((route) => ({ hasInnerInterceptors: isWatched(route.calledHandler) }));
     if (this.hasRawRoute) this.skipParsersForRawRoutes();
     this.drainRefusals();
     this.chainLength = lengthOfChain(this.globals);
@@ -108,11 +110,9 @@ export class MultipartLifecycle
   }
 
   private skipParsersForRawRoutes(): void {
-    const routes = this.registry.routes.map(({ controller, handler, wrapper, parts }) => ({
-      controller,
-      handler,
-      calledHandler: wrapper ?? handler,
-      isRaw: parts.rawFile !== undefined,
+    const routes = this.registry.routes.map((route) => ({
+      ...route,
+      isRaw: route.parts.rawFile !== undefined,
     }));
     this.platform?.skipParsersForRawRoutes?.(routes);
   }

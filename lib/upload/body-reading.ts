@@ -211,9 +211,11 @@ export class BodyReading implements Claimant {
   }
 }
 
+const routesWarnedOfLateField = new WeakSet<Route['id']>();
+
 function warnOfLateField(route: Route, name: string): void {
-  if (route.hasWarnedOfLateField) return;
-  route.hasWarnedOfLateField = true;
+  if (routesWarnedOfLateField.has(route.id)) return;
+  routesWarnedOfLateField.add(route.id);
   logger.warn(
     `${route.label}: the policy's acceptFile() asked for the field ${quote(name)}, which came after the file. Refuse a file when that field is absent, and have clients send it first.`,
   );

@@ -20,23 +20,31 @@ import {
 import { readValidation } from './validation-options.js';
 
 /** Options with every default filled in and every size in bytes. */
-export interface Settings extends Required<
-  Omit<
-    MultipartOptions,
-    'limits' | 'maxInMemorySize' | 'sharedMemorySize' | 'storage' | 'staging' | 'isInUse' | 'parser'
+export interface Settings extends Readonly<
+  Required<
+    Omit<
+      MultipartOptions,
+      | 'limits'
+      | 'maxInMemorySize'
+      | 'sharedMemorySize'
+      | 'storage'
+      | 'staging'
+      | 'isInUse'
+      | 'parser'
+    >
   >
 > {
-  limits: Limits;
-  maxInMemorySize: number;
-  sharedMemorySize: number;
-  storage: MultipartStorage | false;
-  isInUse: MultipartOptions['isInUse'];
+  readonly limits: Limits;
+  readonly maxInMemorySize: number;
+  readonly sharedMemorySize: number;
+  readonly storage: MultipartStorage | false;
+  readonly isInUse: MultipartOptions['isInUse'];
   /** `undefined` stands for our own parser. */
-  parser: MultipartOptions['parser'];
+  readonly parser: MultipartOptions['parser'];
   /** As it was given. `staging/` checks it. */
-  staging: unknown;
+  readonly staging: unknown;
   /** Whether a `maxFileSize` was set that the `maxRequestSize` then in force does not leave room for. */
-  isFileSizeAboveRequestSize: boolean;
+  readonly isFileSizeAboveRequestSize: boolean;
 }
 
 /** Whether an instance, or a class to be built by the injector, has one of the methods. */

@@ -2,7 +2,6 @@ import { Stream } from 'node:stream';
 import { StreamableFile, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { map, Observable } from 'rxjs';
 import { FileNotFoundException } from '../../common/exceptions/storage.exceptions.js';
-import { logger } from '../../common/utils/logger.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import { Exchange, requestOf } from '../../host/platform/exchange.js';
 import { RequestSlot } from '../../host/platform/request-slot.js';
@@ -14,6 +13,7 @@ import { WholeBody } from './download-body.js';
 import { downloadError } from './download-errors.js';
 import { FileDownload } from './file-download.js';
 import { prepareDownload, type PreparedDownload } from './prepare-download.js';
+import { warnIfUndocumented } from './undocumented-downloads.js';
 
 /** How deep a wrapper such as `{ data }` may hold a download. */
 const WRAPPER_DEPTH = 2;
@@ -42,7 +42,7 @@ function sendDownloads(
       next(result) {
         const download = FileDownload.isInUse && findIn(result, isDownload, 1);
         if (!download) return subscriber.next(result);
-        if (route?.hidesDownloads) warnOfDocument(route);
+        if (route) warnIfUndocumented(route);
         sending = respond(download as FileDownload, new Exchange(context), isOutermost).then(
           (body) => subscriber.next(body),
           (error) => subscriber.error(downloadError(error, context, route)),
@@ -60,14 +60,6 @@ function sendDownloads(
       },
     });
   });
-}
-
-/** Only a handler's declared types tell the document of a download, and they may not. */
-function warnOfDocument(route: Route): void {
-  route.hidesDownloads = false;
-  logger.warn(
-    `${route.label} sends a FileDownload, which the OpenAPI document does not show. Add @ApiOkResponse({ type: FileDownload }).`,
-  );
 }
 
 async function respond(

@@ -113,7 +113,7 @@ function shapesOf({ parameters }: Route): DtoShape[] {
 
 /** The marks are taken off again, so that they stay out of the app's other documents. */
 function withMarks(
-  routes: Route[],
+  routes: readonly Route[],
   shapes: DtoShape[][],
   create: () => OpenAPIObject,
 ): OpenAPIObject {

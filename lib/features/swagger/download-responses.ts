@@ -2,6 +2,7 @@ import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { responseTypeOf } from '../../host/nest/swagger-metadata.js';
 import type { Route } from '../../routes/plan/route.js';
 import { FileDownload } from '../download/file-download.js';
+import { noteDocumentedRoute } from '../download/undocumented-downloads.js';
 import { BINARY, type Schema } from './schema.js';
 
 type Responses = Record<
@@ -19,7 +20,10 @@ export function describeDownload(responses: Responses, route: Route): void {
       : returnsDownload(route) && !response.content;
     if (isDownload) response.content = { [OCTET_STREAM]: { schema: { ...BINARY } } };
   }
-  route.hidesDownloads ??= successes.some(([, { content }]) => !content);
+  noteDocumentedRoute(
+    route,
+    successes.every(([, { content }]) => content),
+  );
 }
 
 function returnsDownload({ controller, method }: Route): boolean {

@@ -14,7 +14,8 @@ export interface DtoProperty extends PropertyType {
   /** Set when the type is another DTO. */
   readonly shape: DtoShape | undefined;
   /** Set for a `@Type()` with a discriminator. */
-  readonly subtypes: { readonly key: string; readonly byName: Map<unknown, DtoShape> } | undefined;
+  readonly subtypes:
+    { readonly key: string; readonly byName: ReadonlyMap<unknown, DtoShape> } | undefined;
   /** Set for a `@Type()` whose callback looks at the data. */
   readonly typeFor: ((siblings: object) => Pick<DtoProperty, 'type' | 'shape'>) | undefined;
   readonly validators: readonly ValidationRule[];
@@ -28,9 +29,9 @@ export interface DtoProperty extends PropertyType {
 export interface DtoShape {
   readonly type: new () => object;
   /** By the name a client sends. */
-  readonly properties: Map<string, DtoProperty>;
+  readonly properties: ReadonlyMap<string, DtoProperty>;
   /** The other name of a property that `@Expose()` renames; class-transformer reads both. */
-  readonly aliases: Map<string, DtoProperty>;
+  readonly aliases: ReadonlyMap<string, DtoProperty>;
   /** Checks the fields in place of their declared types. */
   readonly schema?: StandardSchema | undefined;
   /** The class's schema, where a pipe of the parameter runs it. It only tells the types of text. */

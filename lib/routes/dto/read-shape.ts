@@ -19,7 +19,9 @@ const shapes = new WeakMap<object, DtoShape>();
 export function shapeOf(type: new () => object, tools: DtoTools): DtoShape {
   let shape = shapes.get(type);
   if (shape) return shape;
-  shape = { type, properties: new Map(), aliases: new Map(), schema: schemaOfClass(type), tools };
+  const properties = new Map<string, DtoProperty>();
+  const aliases = new Map<string, DtoProperty>();
+  shape = { type, properties, aliases, schema: schemaOfClass(type), tools };
   // Registered before it is filled, as a DTO may hold its own kind.
   shapes.set(type, shape);
   try {
@@ -29,10 +31,9 @@ export function shapeOf(type: new () => object, tools: DtoTools): DtoShape {
       const property = within(`${type.name}.${key}`, () =>
         describe(shape, key, files.get(key), defaults[key]),
       );
-      shape.properties.set(property.name, property);
+      properties.set(property.name, property);
       const exposed = tools.transformerStore?.findExposeMetadata(type, key)?.options.name;
-      if (exposed && exposed !== key)
-        shape.aliases.set(property.name === key ? exposed : key, property);
+      if (exposed && exposed !== key) aliases.set(property.name === key ? exposed : key, property);
     }
   } catch (error) {
     shapes.delete(type);
@@ -47,15 +48,10 @@ export function shapeOfSchema(
   files: ReadonlyMap<string, FileFieldDeclaration>,
   tools: DtoTools,
 ): DtoShape {
-  const shape: DtoShape = {
-    type: Object,
-    properties: new Map(),
-    aliases: new Map(),
-    schema,
-    tools,
-  };
+  const properties = new Map<string, DtoProperty>();
+  const shape: DtoShape = { type: Object, properties, aliases: new Map(), schema, tools };
   for (const [name, field] of files) {
-    shape.properties.set(
+    properties.set(
       name,
       within(`files.${name}`, () => describe(shape, name, field, undefined)),
     );

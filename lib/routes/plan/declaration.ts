@@ -27,7 +27,7 @@ export interface ParameterPlan {
   /** The class, or the schema with files, that it binds. */
   readonly shape: DtoShape | undefined;
   /** Final once the app's pipes are known; see `applyValidationPipes`. */
-  validation: Settings['validation'];
+  readonly validation: Settings['validation'];
 }
 
 /** Gives what the pipes of a parameter start from. */

@@ -13,15 +13,17 @@ interface ControllerRoutes {
 export class RouteIndex {
   private readonly controllers = new Map<unknown, ControllerRoutes>();
 
-  /** `handler` is the route's own, or a wrapper that Nest will call in its place. */
-  add(route: Route, handler: object): void {
+  /** A route takes the place of an earlier one for the same method. */
+  add(route: Route): void {
     const routes = this.controllers.get(route.controller) ?? {
       byHandler: new Map(),
       byMethod: new Map(),
     };
-    routes.byHandler.set(handler, route);
     routes.byMethod.set(route.method, route);
-    Reflect.defineMetadata(METHOD_MARK, route.method, handler);
+    for (const handler of [route.handler, route.calledHandler]) {
+      routes.byHandler.set(handler, route);
+      Reflect.defineMetadata(METHOD_MARK, route.method, handler);
+    }
     this.controllers.set(route.controller, routes);
     // Behind a class decorator's Proxy, Nest 10 and 11 name the class inside.
     this.controllers.set(

@@ -25,13 +25,13 @@ import {
 /** Compiles every route of the app at start-up. */
 @Injectable()
 export class RouteRegistry {
-  readonly routes: Route[] = [];
   readonly index = new RouteIndex();
   /** The hooks of Nest's that set up the routes' checks, until each has run. */
   readonly awaitedHooks = new Set(['configure', 'onModuleInit']);
   readonly settings: Settings;
   private readonly extensions: Extensions;
   private readonly hasOwnValidation: boolean;
+  private compiled: readonly Route[] = [];
   private compiling: Promise<void> | undefined;
 
   constructor(
@@ -45,8 +45,17 @@ export class RouteRegistry {
     this.extensions = new Extensions(moduleRef);
   }
 
+  get routes(): readonly Route[] {
+    return this.compiled;
+  }
+
   compile(): Promise<void> {
     return (this.compiling ??= this.compileModules());
+  }
+
+  /** Replaces each route by a copy that has what a later step of start-up has found out. */
+  update(changesTo: (route: Route) => Partial<Route>): void {
+    this.setRoutes(this.routes.map((route) => ({ ...route, ...changesTo(route) })));
   }
 
   /** Applies the app's pipes, and reports what is doubtful. Call it once, when all are known. */
@@ -55,8 +64,10 @@ export class RouteRegistry {
     const doubts = new Doubts();
     const globalPipes = this.hasOwnValidation ? [] : [...pipes, ...scopedPipes];
     const globalOptions = optionsOfPipes(globalPipes);
+    this.update((route) => ({
+      parameters: applyValidationPipes(route, route.settings.strict ? globalOptions : undefined),
+    }));
     for (const route of this.routes) {
-      applyValidationPipes(route, route.settings.strict ? globalOptions : undefined);
       for (const { shape, validation } of route.parameters.values()) {
         if (shape) within(route.label, () => assertRulesCanRun(shape, validation));
       }
@@ -69,21 +80,30 @@ export class RouteRegistry {
 
   /** A library may have wrapped handlers on the controller's instance. Nest then calls the wrappers. */
   findWrappers(): void {
-    for (const { type, instance } of this.modules.controllers()) {
-      for (const route of this.index.routesOf(type)) {
-        const called = instance[route.method];
-        if (typeof called !== 'function' || called === route.handler) continue;
-        route.wrapper = called;
-        this.index.add(route, called);
-      }
-    }
+    const controllers = this.modules.controllers();
+    this.update((route) => {
+      const wrapper = controllers
+        .filter(({ type }) => type === route.controller)
+        .map(({ instance }) => instance[route.method])
+        .findLast((called) => typeof called === 'function' && called !== route.handler);
+      return { calledHandler: wrapper ?? route.handler };
+    });
+  }
+
+  private setRoutes(routes: readonly Route[]): void {
+    this.compiled = routes.map((route) => Object.freeze(route));
+    for (const route of routes) this.index.add(route);
   }
 
   private async compileModules(): Promise<void> {
-    for (const controller of this.modules.controllers()) await this.compileController(controller);
+    const routes: Route[] = [];
+    for (const controller of this.modules.controllers())
+      routes.push(...(await this.compileController(controller)));
+    this.setRoutes(routes);
   }
 
-  private async compileController({ type, host, instanceOf }: AppController): Promise<void> {
+  private async compileController({ type, host, instanceOf }: AppController): Promise<Route[]> {
+    const routes: Route[] = [];
     for (const method of routeMethodsOf(type)) {
       const metadata = readRouteMetadata(type, method);
       try {
@@ -91,12 +111,19 @@ export class RouteRegistry {
         const tools = hasClasses ? await loadDtoTools() : NO_DTO_TOOLS;
         const plan = compileRoutePlan(metadata, this.settings, tools);
         const extensions = await this.extensions.forRoute(plan.settings, host);
-        const route = { ...plan, ...extensions, tools, instanceOf };
-        this.index.add(route, metadata.handler);
-        this.routes.push(route);
+        routes.push({
+          ...plan,
+          ...extensions,
+          id: {},
+          tools,
+          instanceOf,
+          calledHandler: metadata.handler,
+          hasInnerInterceptors: false,
+        });
       } catch (error) {
         throw new Error(`${metadata.label}: ${(error as Error).message}`, { cause: error });
       }
     }
+    return routes;
   }
 }

@@ -6,17 +6,20 @@ import type { DtoTools } from '../dto/dto-tools.js';
 import type { RouteExtensions } from './extensions.js';
 import type { RoutePlan } from './route-plan.js';
 
+/**
+ * A route's plan, with what the app adds to it at start-up. A route never changes: a later step of
+ * start-up replaces it, through `RouteRegistry.update()`.
+ */
 export interface Route extends RoutePlan, RouteExtensions {
+  /** Stays the same when the route is replaced, so it can be the key of a `WeakMap`. */
+  readonly id: object;
   readonly tools: DtoTools;
-  /** The instance of a pipe that was given as a class. */
+  /** Gives the instance of a pipe that the route names by its class. */
   readonly instanceOf: (pipe: unknown) => unknown;
-  /** Whether other interceptors stand between ours and the handler. Set at start-up. */
-  hasInnerInterceptors?: boolean;
-  /** What Nest calls, and reads interceptors from, if that is not `handler`. */
-  wrapper?: object;
-  /** Set by an OpenAPI document that shows no body for its success, until that has been logged. */
-  hidesDownloads?: boolean;
-  hasWarnedOfLateField?: boolean;
+  /** Whether other interceptors stand between ours and the handler. */
+  readonly hasInnerInterceptors: boolean;
+  /** The function that Nest calls, and reads interceptors from: `handler`, or another library's wrapper around it. */
+  readonly calledHandler: object;
 }
 
 export function formContextOf(route: Route, received: ReceivedNames, limits: Limits): FormContext {

@@ -7,37 +7,54 @@ import {
   validatesCustomDecorators,
 } from '../../host/nest/validation-pipe.js';
 import { mayHoldFiles } from '../dto/dto-shape.js';
-import type { ParameterPlan } from './declaration.js';
+import type { Declaration, ParameterPlan } from './declaration.js';
 import { listOf, type Doubt } from './doubts.js';
 import type { Route } from './route.js';
 
-/** Lays the options of a route's own pipes over its `validation`, and that over the global ones. */
+/**
+ * Plans a route's parameters anew, now that its pipes are known. The options of a parameter's pipes
+ * win over those of the route's, those over the option `validation`, and that over the global pipe's.
+ */
 export function applyValidationPipes(
   { parameters, settings, ofController, ofMethod, instanceOf }: Route,
   globalOptions: ValidationPipeOptions | undefined,
-): void {
+): Route['parameters'] {
   const base = settings.validation && { ...globalOptions, ...settings.validation };
-  for (const [declaration, parameter] of parameters) {
-    const { shape } = parameter;
-    const own = optionsOfPipes([...ofController.pipes, ...ofMethod.pipes].map(instanceOf));
-    parameter.validation = own ? { ...base, ...own } : base;
-    for (const pipe of shape ? declaration.pipes : []) {
-      if (!isAdoptedPipe(instanceOf(pipe))) continue;
-      const options = optionsOfPipes([instanceOf(pipe)]);
-      // Such a pipe checks the value itself, in its own error format, but it would copy a file.
-      if (validatesCustomDecorators(pipe) && !mayHoldFiles(shape!)) {
-        parameter.validation &&= {
-          ...parameter.validation,
-          ...options,
-          forbidNonWhitelisted: parameter.validation.forbidNonWhitelisted,
-          whitelist: parameter.validation.whitelist,
-        };
-      } else {
-        parameter.validation = { ...parameter.validation, ...options };
-        declaration.replacedPipes.add(pipe);
-      }
+  return new Map(
+    [...parameters].map(([declaration, { shape }]) => {
+      const own = optionsOfPipes([...ofController.pipes, ...ofMethod.pipes].map(instanceOf));
+      const plan = { shape, validation: own ? { ...base, ...own } : base };
+      return [declaration, applyParameterPipes(declaration, plan, instanceOf)];
+    }),
+  );
+}
+
+function applyParameterPipes(
+  declaration: Declaration,
+  plan: ParameterPlan,
+  instanceOf: Route['instanceOf'],
+): ParameterPlan {
+  const { shape } = plan;
+  if (!shape) return plan;
+  let { validation } = plan;
+  for (const pipe of declaration.pipes) {
+    if (!isAdoptedPipe(instanceOf(pipe))) continue;
+    const options = optionsOfPipes([instanceOf(pipe)]);
+    // A pipe with `validateCustomDecorators` checks the value itself, in its own error format.
+    // We do its work only for a DTO that may hold files, which the pipe would copy.
+    if (validatesCustomDecorators(pipe) && !mayHoldFiles(shape)) {
+      validation &&= {
+        ...validation,
+        ...options,
+        forbidNonWhitelisted: validation.forbidNonWhitelisted,
+        whitelist: validation.whitelist,
+      };
+    } else {
+      validation = { ...validation, ...options };
+      declaration.replacedPipes.add(pipe);
     }
   }
+  return { shape, validation };
 }
 
 export function doubtsAboutScopedPipes(

@@ -44,7 +44,7 @@ export function watching(interceptor: NestInterceptor): NestInterceptor {
  * state and are the same for every app, since the apps of a process share their classes.
  */
 export function watchRoute(route: Route, hasInnerGlobals: boolean): void {
-  const { controller, handler: own, wrapper: handler = own } = route;
+  const { controller, calledHandler: handler } = route;
   if (route.takesTokensInJson || route.parts.rawFile || route.hasTransactionParameter)
     Reflect.defineMetadata(ALWAYS_WATCHED, true, handler);
   const ofController = ownInterceptorsOf(controller);

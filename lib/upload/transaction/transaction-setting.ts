@@ -20,7 +20,7 @@ export interface TransactionSetting {
   warnOfRollback(): void;
 }
 
-const warnedRoutes = new WeakSet<Route>();
+const warnedRoutes = new WeakSet<Route['id']>();
 
 export class RequestSetting implements TransactionSetting {
   readonly label: string;
@@ -42,8 +42,8 @@ export class RequestSetting implements TransactionSetting {
   }
 
   warnOfRollback(): void {
-    if (warnedRoutes.has(this.route)) return;
-    warnedRoutes.add(this.route);
+    if (warnedRoutes.has(this.route.id)) return;
+    warnedRoutes.add(this.route.id);
     logger.warn(
       `${this.label} failed after it had taken a file's reference(), and the file was rolled back. If a row with that reference was committed, it now names the wrong file, or none. Set isInUse in MultipartModule.forRoot(), or call commit() on a @FileTransaction() once the row is committed.`,
     );
