@@ -48,7 +48,7 @@ export class MultipartResolver {
       }
       const upload = uploads.of(route, context);
       upload.assertIsAskedFromOutside(context);
-      const form = await upload.readFormForGuard();
+      const form = await upload.readForm({ isForGuard: true });
       // So that a guard can read stored files. Wrong names are reported after the guards.
       await upload.checkAndPublish(form).catch((error: unknown) => {
         if (route.mode === 'on-demand') throw error;

@@ -65,7 +65,7 @@ export class BodyReading implements Claimant {
     readonly resources: Resources,
     exchange: Exchange,
     private readonly shared: SharedByUploads,
-    private readonly substitute: SubstituteBody | undefined,
+    readonly substitute: SubstituteBody | undefined,
   ) {
     this.body = new BodySource(exchange, route.settings.limits, substitute);
     this.reporter = new UploadReporter(shared.events, route, exchange.request, this.body.length);

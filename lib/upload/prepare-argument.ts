@@ -25,12 +25,11 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
     const stream = await upload.readStream();
     setArgument(request, () => stream);
   } else if (bringsParts(request, route)) {
-    const form = await readCheckedForm(upload, request);
+    const form = await readCheckedForm(upload, request, () => upload.readForm());
     setArgument(request, revealing(form, route));
   } else {
     assertHarmlessBody(request.body);
-    upload.takeTokensFromJson();
-    const form = await readCheckedForm(upload, request);
+    const form = await readCheckedForm(upload, request, () => upload.readTokensInJson());
     setArgument(
       request,
       revealing(form, route, () => parsedBodyOf(request)),
@@ -38,10 +37,14 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
   }
 }
 
-async function readCheckedForm(upload: Upload, request: PlatformRequest): Promise<Form> {
+async function readCheckedForm(
+  upload: Upload,
+  request: PlatformRequest,
+  read: () => Promise<Form>,
+): Promise<Form> {
   // Taken now, since reading looks at `request.body` too.
   const missed = missedBodyOf(request);
-  const form = await upload.readForm();
+  const form = await read();
   upload.assertLive();
   if (missed) throw missed.missedBecause;
   await upload.checkAndPublish(form);

@@ -22,6 +22,7 @@ export class Resources {
   private readonly publishers: (() => Promise<void>)[] = [];
   private storing: AbortController | undefined;
   private publishing: Promise<unknown> | undefined;
+  private freeSlot: (() => void) | undefined;
   private isReleased = false;
   /** Why the files that wait for `publish` cannot be read. */
   unpublishedBecause: Error | undefined;
@@ -71,6 +72,11 @@ export class Resources {
     this.storing?.abort(error);
   }
 
+  /** The upload's slot among `maxConcurrentUploads` is freed on release. */
+  holdSlot(free: () => void): void {
+    this.freeSlot = free;
+  }
+
   /** The bytes are freed on release, however long someone keeps the file object. */
   holdInMemory(held: ChunkList): Content {
     const content = new MemoryContent(held.take());
@@ -88,11 +94,12 @@ export class Resources {
   }
 
   /**
-   * Frees the memory and the temp files. Call this once, at the request's end.
+   * Frees the slot, the memory and the temp files. Call this once, at the request's end.
    * Returns a promise, which never rejects, only if there is something to wait for.
    */
   release(): Promise<unknown> | undefined {
     this.isReleased = true;
+    this.freeSlot?.();
     const reading = this.reads.close(GONE);
     if (reading || this.hasTempFiles) return this.cleanUp(reading);
     this.freeMemory();

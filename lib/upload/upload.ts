@@ -7,7 +7,6 @@ import { readLimits, type Limits } from '../common/options/limits.js';
 import { MemoryShare } from '../files/content/budget.js';
 import type { Form } from '../files/form/form.js';
 import type { BodySource, SubstituteBody } from '../host/platform/body-source.js';
-import type { Exchange } from '../host/platform/exchange.js';
 import { RequestSlot } from '../host/platform/request-slot.js';
 import { parsedBodyOf } from '../routes/convert/request-input.js';
 import { ARGUMENT } from '../routes/plan/argument-slot.js';
@@ -17,31 +16,60 @@ import { checkNames } from './check-names.js';
 import { FormCollector } from './form-collector.js';
 import { PartStream } from './part-stream.js';
 import { Resources } from './resources.js';
-import { takePlace } from './take-place.js';
 import type { ActiveRequest, RequestUpload } from './transaction/active-request.js';
+import { acquireUploadSlot } from './upload-slots.js';
 
 export const UPLOAD = new RequestSlot<Upload>('upload');
 
-/** One multipart request, from its first byte until all it holds has been let go. */
+/**
+ * Where an upload is in its life. It only moves forward, and it may be released from any state:
+ *
+ *     idle → [reading-early →] reading → checking → checked → released
+ *     idle → streaming → released
+ *
+ * A failure is no state of its own: the state's promise is rejected, and stays so.
+ */
+type UploadState =
+  | { readonly name: 'idle' }
+  | FormState<'reading-early'>
+  | FormState<'reading'>
+  | (FormState<'checking' | 'checked'> & { readonly checking: Promise<void> })
+  | StreamState
+  /** Holds only the body, whose drain a shutdown may still cut. Node's request can outlive its response by far. */
+  | { readonly name: 'released'; readonly body: BodySource | undefined };
+
+interface FormState<Name> {
+  readonly name: Name;
+  readonly reading: BodyReading;
+  readonly form: Promise<Form>;
+}
+
+interface StreamState {
+  readonly name: 'streaming';
+  readonly reading: BodyReading;
+  readonly stream: PartStream;
+  /** Resolves once the policy has been asked, and the stream may be read. */
+  readonly opening: Promise<void>;
+}
+
+export interface ReadFormOptions {
+  /** A guard may ask for any field, so none is dropped. */
+  readonly isForGuard?: boolean;
+  /** The tokens of a JSON body, which are read in the place of that body. */
+  readonly tokens?: SubstituteBody;
+}
+
+/** One multipart request, from its first byte until all that it holds has been released. */
 export class Upload implements RequestUpload {
   readonly route: Route;
   readonly resources: Resources;
-  /** What the app's code gets while the body is read. It is a copy, by which such code is known. */
+  /**
+   * The context for the app's `key()`, policy and transform. It is a copy of Nest's, so that
+   * `assertIsAskedFromOutside()` can tell those callers from a guard.
+   */
   private readonly context: ExecutionContext;
-  private readonly exchange: Exchange;
-  /** Set for a JSON body: its tokens, which are read in its place. */
-  private tokens: SubstituteBody | undefined;
-  private isForGuard = false;
-  private hasPlace = false;
-  private isChecked = false;
-  private reading: BodyReading | undefined;
-  /** Outlasts `reading`, so that a shutdown can still cut its drain. */
-  private body: BodySource | undefined;
-  private form: Promise<Form> | undefined;
-  private earlyForm: Promise<Form> | undefined;
-  private checking: Promise<void> | undefined;
-  private stream: Promise<PartStream> | undefined;
-  private openStream: PartStream | undefined;
+  private state: UploadState = { name: 'idle' };
+  /** The first reason why the upload was aborted, which can happen in any state. */
   private abortedWith: Error | undefined;
 
   constructor(
@@ -51,7 +79,6 @@ export class Upload implements RequestUpload {
   ) {
     this.route = request.route;
     this.context = copyOf(context);
-    this.exchange = request.exchange;
     const memory = new MemoryShare(this.route.settings.maxInMemorySize, shared.memory);
     this.resources = new Resources(memory, request.transaction, shared.lanes);
     request.upload = this;
@@ -65,71 +92,80 @@ export class Upload implements RequestUpload {
     return this.body?.drain?.finished;
   }
 
-  /** Those under which the body was read in the end. */
+  /** The limits under which the body was read, a policy's included. */
   get limits(): Limits {
     return this.reading!.reader.checker.limits;
   }
 
-  /** Reads the body once; later calls get the same form or the same failure. */
-  readForm(): Promise<Form> {
-    return (this.form ??= this.refusingOnError(async () => {
-      const { route, earlyForm } = this;
-      const rules = route.policyFor ? await this.askPolicy() : { limits: route.settings.limits };
-      if (!earlyForm) return new FormCollector(this.openWithPlace(rules)).collect();
+  /** Reads the body once. Later calls get the same form or the same failure. */
+  readForm({ isForGuard = false, tokens }: ReadFormOptions = {}): Promise<Form> {
+    const { state } = this;
+    if ('form' in state && state.name !== 'reading-early') return state.form;
+    this.assertLive();
+    const early = state.name === 'reading-early' ? state : undefined;
+    const reading = early?.reading ?? this.newReading(tokens);
+    const form = this.refusingOnError(reading, async () => {
+      const { policyFor, settings } = this.route;
+      const rules = policyFor ? await this.askPolicy() : { limits: settings.limits };
       this.assertLive();
-      if (route.policyFor) this.begin().settleLimits(rules.limits);
-      this.takePlace();
-      return earlyForm;
-    }));
+      if (!early) reading.start(rules, isForGuard);
+      else if (policyFor) reading.settleLimits(rules.limits);
+      this.acquireSlot();
+      return early?.form ?? new FormCollector(reading).collect();
+    });
+    this.state = { name: 'reading', reading, form };
+    return form;
   }
 
-  /** A guard may ask for any field, so none is dropped. */
-  readFormForGuard(): Promise<Form> {
-    this.isForGuard = true;
-    return this.readForm();
-  }
-
-  /** Has `readForm()` read the tokens of a JSON body, and leaves the rest in `request.body`. */
-  takeTokensFromJson(): void {
-    const { request } = this.exchange;
+  /** Reads the tokens of a JSON body as a form, and leaves the body's other values in `request.body`. */
+  readTokensInJson(): Promise<Form> {
+    const { request } = this.request.exchange;
     const { tokens, rest } = this.shared.staging!.splitJson(request.body, this.route.parts.dto!);
-    this.tokens = { ...tokens, otherValues: rest };
     request.body = rest;
+    return this.readForm({ tokens: { ...tokens, otherValues: rest } });
   }
 
   /**
    * Reads ahead of the guards, and so ahead of a policy, which may need their user. A rejection
-   * is final only if `readForm()` repeats it: the policy may lift the limit that was passed.
-   * It takes no place among the uploads, since a guard may yet refuse the caller.
+   * is final only if `readForm()` repeats it, since the policy may lift the limit that was passed.
+   * The upload gets no slot yet, since a guard may still refuse the caller.
    */
   readFormEarly(): Promise<Form> {
     const { limits } = this.route.settings;
     const mayBeLifted = this.route.policyFor !== undefined;
     return new Promise((resolve, reject) => {
-      if (mayBeLifted) this.begin().body.setLimits(limits);
-      this.earlyForm = this.refusingOnError(() => {
-        const reading = this.open({ limits });
+      this.assertLive();
+      const reading = this.newReading();
+      if (mayBeLifted) reading.body.setLimits(limits);
+      const form = this.refusingOnError(reading, () => {
+        reading.start({ limits }, false);
         if (mayBeLifted) reading.reader.useProvisionalLimits(reject);
         return new FormCollector(reading).collect();
       });
-      this.earlyForm.then(resolve, reject);
+      this.state = { name: 'reading-early', reading, form };
+      form.then(resolve, reject);
     });
   }
 
-  readStream(): Promise<PartStream> {
-    return (this.stream ??= this.refusingOnError(async () => {
-      const reading = this.openWithPlace(await this.askPolicy());
-      this.openStream = new PartStream(reading, (error) => this.request.interrupt?.(error));
-      return this.openStream;
-    }));
+  /** Opens the body for a `@MultipartStream()`, once. */
+  async readStream(): Promise<PartStream> {
+    const state = this.state.name === 'streaming' ? this.state : this.openStream();
+    this.state = state;
+    await state.opening;
+    return state.stream;
   }
 
-  /** Throws unless the form has the names that the route declares. Only then are keys touched. */
-  checkAndPublish(form: Form): Promise<void> {
-    this.checking ??= this.check(form).finally(() => {
-      this.isChecked = true;
+  /** Rejects unless the form has the names that the route declares. Only then do files get their keys. */
+  async checkAndPublish(form: Form): Promise<void> {
+    const { state } = this;
+    if ('checking' in state) return state.checking;
+    this.assertLive();
+    const { reading } = state as FormState<'reading'>;
+    const checking = this.check(form, reading).finally(() => {
+      if (this.state.name === 'checking') this.state = { ...this.state, name: 'checked' };
     });
-    return this.checking;
+    this.state = { name: 'checking', reading, form: Promise.resolve(form), checking };
+    await checking;
   }
 
   /** Throws if the files may be gone already, which can happen while a guard is slow. */
@@ -140,7 +176,8 @@ export class Upload implements RequestUpload {
 
   /** Throws for code that the form is waiting for, which would in turn wait for the form. */
   assertIsAskedFromOutside(context: ExecutionContext): void {
-    if (context !== this.context || this.isChecked) return;
+    const { name } = this.state;
+    if (context !== this.context || name === 'checked' || name === 'released') return;
     throw new Error(
       'MultipartResolver would wait for ever here, since the form waits for this code. ' +
         'In key(), read the fields from its third argument: key: (file, context, { fields }) => …. ' +
@@ -149,13 +186,13 @@ export class Upload implements RequestUpload {
   }
 
   handlerEnded(hasSucceeded: boolean): void {
+    const { state } = this;
     // A client that sends all before it reads would never take a large response otherwise.
-    if (this.openStream && (!hasSucceeded || this.openStream.isAbandoned)) {
-      this.stopReading(new UploadAbortedException());
-    }
+    if (state.name === 'streaming' && (!hasSucceeded || state.stream.isAbandoned))
+      state.reading.stop(new UploadAbortedException());
   }
 
-  /** The request was turned down before its handler ran. */
+  /** Records that the request was turned down before its handler ran. */
   refused(error: unknown): void {
     this.request.chain.refused(error);
   }
@@ -169,21 +206,49 @@ export class Upload implements RequestUpload {
   abort(error: Error): void {
     this.abortedWith ??= error;
     this.refused(error);
-    this.stopReading(error);
+    this.reading?.stop(error);
+    this.resources.abort(error);
   }
 
   release(hasSucceeded: boolean, error: unknown): Promise<unknown> | undefined {
+    const { state, reading } = this;
     // Spares the usual request the cost of an exception that nobody would see.
-    if (!hasSucceeded || !this.reading?.isOver) this.abort(new UploadAbortedException());
-    if (this.hasPlace) this.shared.places.giveBack(1);
-    this.reading?.reporter.finish(hasSucceeded, error);
-    const closing = this.openStream?.close();
+    if (!hasSucceeded || !reading?.isOver) this.abort(new UploadAbortedException());
+    this.state = { name: 'released', body: reading?.body };
+    ARGUMENT.set(this.request.exchange.request, undefined);
+    reading?.reporter.finish(hasSucceeded, error);
+    const closing = state.name === 'streaming' ? state.stream.close() : undefined;
     const cleaning = this.resources.release();
-    this.detach();
     return closing ? Promise.all([closing, cleaning]) : cleaning;
   }
 
-  /** The route's limits, with those of its policy laid over them. */
+  private get reading(): BodyReading | undefined {
+    return 'reading' in this.state ? this.state.reading : undefined;
+  }
+
+  private get body(): BodySource | undefined {
+    return this.state.name === 'released' ? this.state.body : this.reading?.body;
+  }
+
+  private newReading(tokens?: SubstituteBody): BodyReading {
+    const { route, context, resources, request, shared } = this;
+    return new BodyReading(route, context, resources, request.exchange, shared, tokens);
+  }
+
+  private openStream(): StreamState {
+    this.assertLive();
+    const reading = this.newReading();
+    const opening = this.refusingOnError(reading, async () => {
+      const rules = await this.askPolicy();
+      this.assertLive();
+      reading.start(rules, false);
+      this.acquireSlot();
+    });
+    const stream = new PartStream(reading, (error) => this.request.interrupt?.(error));
+    return { name: 'streaming', reading, stream, opening };
+  }
+
+  /** Gives the route's limits, with those of its policy laid over them. */
   private async askPolicy(): Promise<RequestRules> {
     const { route, context } = this;
     const { limits } = route.settings;
@@ -193,11 +258,14 @@ export class Upload implements RequestUpload {
     return { policy, limits: { ...limits, ...caps }, caps };
   }
 
-  private async check(form: Form): Promise<void> {
-    const { resources } = this;
-    this.assertLive();
+  private acquireSlot(): void {
+    this.resources.holdSlot(acquireUploadSlot(this.shared.places, this.request.exchange));
+  }
+
+  private async check(form: Form, reading: BodyReading): Promise<void> {
+    const { resources, request } = this;
     try {
-      await checkNames(form, this.reading!, this.tokens && parsedBodyOf(this.exchange.request));
+      await checkNames(form, reading, reading.substitute && parsedBodyOf(request.exchange.request));
     } catch (error) {
       resources.unpublishedBecause = error as Error;
       throw error;
@@ -206,56 +274,14 @@ export class Upload implements RequestUpload {
     await resources.publish();
   }
 
-  private begin(): BodyReading {
-    const { route, context, resources, exchange, shared, tokens } = this;
-    this.reading ??= new BodyReading(route, context, resources, exchange, shared, tokens);
-    this.body = this.reading.body;
-    return this.reading;
-  }
-
-  private open(rules: RequestRules): BodyReading {
-    this.assertLive();
-    const reading = this.begin();
-    reading.start(rules, this.isForGuard);
-    return reading;
-  }
-
-  private openWithPlace(rules: RequestRules): BodyReading {
-    const reading = this.open(rules);
-    this.takePlace();
-    return reading;
-  }
-
-  private takePlace(): void {
-    if (!this.hasPlace) takePlace(this.shared.places, this.exchange);
-    this.hasPlace = true;
-  }
-
-  private async refusingOnError<T>(read: () => Promise<T>): Promise<T> {
-    this.assertLive();
-    this.begin();
+  private async refusingOnError<T>(reading: BodyReading, read: () => Promise<T>): Promise<T> {
     try {
       return await read();
     } catch (error) {
       this.refused(error);
-      this.stopReading(error as Error);
+      reading.stop(error as Error);
       throw error;
     }
-  }
-
-  private stopReading(error: Error): void {
-    this.reading?.stop(error);
-    this.resources.abort(error);
-  }
-
-  /** A request object tends to outlive its response until a full garbage collection. */
-  private detach(): void {
-    this.reading = undefined;
-    this.form = undefined;
-    this.earlyForm = undefined;
-    this.stream = undefined;
-    this.openStream = undefined;
-    ARGUMENT.set(this.exchange.request, undefined);
   }
 }
 

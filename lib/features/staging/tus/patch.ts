@@ -12,7 +12,7 @@ import { BodySource } from '../../../host/platform/body-source.js';
 import type { Exchange } from '../../../host/platform/exchange.js';
 import type { ActiveUploads } from '../../../upload/active-uploads.js';
 import { UploadReporter, type ReportedRoute } from '../../../upload/events/upload-reporter.js';
-import { takePlace } from '../../../upload/take-place.js';
+import { acquireUploadSlot } from '../../../upload/upload-slots.js';
 import { earlyCheckOf, PART_NAME, type EarlyRule } from '../announced-file.js';
 import { discard } from '../discard.js';
 import { LARGEST_PIECE, LEAST_PART, listPieces, USUAL_PIECE } from '../pieces.js';
@@ -72,7 +72,7 @@ export class Patch {
     const { uploads } = this.route;
     uploads.add(this);
     try {
-      await this.inPlace(() => this.receive());
+      await this.inUploadSlot(() => this.receive());
       this.reporter.flushProgress();
       this.reporter.finish(true, undefined);
       return this.writer.offset;
@@ -92,10 +92,9 @@ export class Patch {
     this.body.drain?.cut();
   }
 
-  private async inPlace(work: () => Promise<void>): Promise<void> {
-    const { places } = this.route.uploads.shared;
-    takePlace(places, this.exchange);
-    await work().finally(() => places.giveBack(1));
+  private async inUploadSlot(work: () => Promise<void>): Promise<void> {
+    const freeSlot = acquireUploadSlot(this.route.uploads.shared.places, this.exchange);
+    await work().finally(freeSlot);
   }
 
   private async receive(): Promise<void> {

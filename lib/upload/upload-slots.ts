@@ -4,9 +4,9 @@ import type { Exchange } from '../host/platform/exchange.js';
 
 const RETRY_AFTER_SECONDS = '1';
 
-/** Throws if as many uploads as allowed are under way. */
-export function takePlace(places: Budget, exchange: Exchange): void {
-  if (places.take(1)) return;
+/** Counts an upload toward `maxConcurrentUploads`, or throws. Returns the function that frees its slot. */
+export function acquireUploadSlot(slots: Budget, exchange: Exchange): () => void {
+  if (slots.take(1)) return () => slots.giveBack(1);
   exchange.setHeader('retry-after', RETRY_AFTER_SECONDS);
-  throw new ServerBusyException(places.size);
+  throw new ServerBusyException(slots.size);
 }
