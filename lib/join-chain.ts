@@ -5,7 +5,7 @@ import type { Route } from './routes/plan/route.js';
 import { watching, watchRoute } from './upload/transaction/chain-watchers.js';
 
 /** Takes our places among the app's guards and interceptors, where its routes need them. */
-export function joinChain(
+export function installEnhancers(
   { guards, interceptors, hasScopedGuards, hasScopedInterceptors }: GlobalEnhancers,
   routes: readonly Route[],
   guard: CanActivate,
@@ -40,7 +40,7 @@ function needsWatchers(route: Route): boolean {
   return isResolvable && (route.refusesForms || route.settings.storage !== false);
 }
 
-export function lengthOfChain({ guards, interceptors }: GlobalEnhancers): number {
+export function countEnhancers({ guards, interceptors }: GlobalEnhancers): number {
   return guards.length + interceptors.length;
 }
 

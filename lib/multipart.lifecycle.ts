@@ -15,7 +15,7 @@ import { RouteFilters } from './host/nest/route-filters.js';
 import { platformOf } from './host/platform/platform-of.js';
 import type { Platform } from './host/platform/platform.js';
 import { RefusalDrains } from './host/platform/refusal-drains.js';
-import { joinChain, lengthOfChain } from './join-chain.js';
+import { installEnhancers, countEnhancers } from './join-chain.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
 import { readsForms } from './routes/plan/route-plan.js';
 import { RouteRegistry } from './routes/plan/route-registry.js';
@@ -33,7 +33,7 @@ export class MultipartLifecycle
 {
   private readonly sweeper = new Sweeper();
   private refusals: RefusalDrains | undefined;
-  private chainLength = Infinity;
+  private enhancerCount = Infinity;
   private finishing: Promise<void> | undefined;
 
   constructor(
@@ -53,11 +53,11 @@ export class MultipartLifecycle
     if (!this.imported.isFirst) return;
     await this.compileRoutes();
     this.registry.findWrappers();
-    joinChain(this.globals, this.registry.routes, this.guard, this.imported.id);
+    installEnhancers(this.globals, this.registry.routes, this.guard, this.imported.id);
     this.registry.update((route) => ({ hasInnerInterceptors: isWatched(route.calledHandler) }));
     if (this.hasRawRoute) this.skipParsersForRawRoutes();
     this.drainRefusals();
-    this.chainLength = lengthOfChain(this.globals);
+    this.enhancerCount = countEnhancers(this.globals);
     this.registry.awaitedHooks.delete('configure');
   }
 
@@ -131,7 +131,7 @@ export class MultipartLifecycle
     await this.compileRoutes();
     await this.registry.finish();
     await checkTempFolders(this.registry.routes);
-    if (lengthOfChain(this.globals) > this.chainLength) {
+    if (countEnhancers(this.globals) > this.enhancerCount) {
       logger.warn(
         'A global guard or interceptor was added while the app started. It may not see a form in request.body, and its failure may not roll files back. Register it before app.init(), or as APP_GUARD or APP_INTERCEPTOR.',
       );

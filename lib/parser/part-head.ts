@@ -1,5 +1,5 @@
 import type { RawHeaders } from '../common/interfaces/parser.interface.js';
-import { parseFileLabel } from '../common/text/file-label.js';
+import { parseFileContentType } from '../common/text/file-label.js';
 import type { ParameterizedValue } from '../common/text/header-parameters.js';
 import { isJsonType, parseMediaType } from '../common/text/media-type.js';
 import { ParseError } from '../common/text/parse.error.js';
@@ -32,7 +32,7 @@ export class PartHead {
     else this.readDisposition();
     const contentType = this.single('content-type');
     try {
-      const read = this.filename === undefined ? mediaTypeOfField : parseFileLabel;
+      const read = this.filename === undefined ? mediaTypeOfField : parseFileContentType;
       this.mediaType = contentType ? read(contentType) : undefined;
     } catch (error) {
       if (error instanceof ParseError) error.part = this.name || undefined;

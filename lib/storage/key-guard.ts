@@ -6,13 +6,13 @@ import type {
   FileStorage,
   ListedFile,
 } from '../common/interfaces/file-storage.interface.js';
-import type { FileHome, FileVersion } from '../common/interfaces/storage.interface.js';
+import type { FileDeleter, FileVersion } from '../common/interfaces/storage.interface.js';
 import { badOption } from '../common/options/option-readers.js';
 import { unknownOptionWarner } from '../common/options/unknown-options.js';
 import { OCTET_STREAM } from '../common/text/media-type.js';
 import { isRecord } from '../common/utils/type-guards.js';
 import { safeContentType } from '../files/form/stored-type.js';
-import { withHome } from './file-home.js';
+import { withDeleter } from './file-home.js';
 import { deleteKey, writeKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';
 import { isReserved, MAX_KEY_BYTES, typeOfKey } from './storage-key.js';
@@ -48,10 +48,10 @@ export function guardKeys(
   files: KeyedFiles,
 ): Required<Pick<FileStorage, 'open' | 'stat' | 'put' | 'delete' | 'list'>> {
   const warnOfUnknown = unknownOptionWarner('put()', ['contentType']);
-  const home = homeOf(files);
+  const deleter = deleterOf(files);
   const methods: ReturnType<typeof guardKeys> = {
     open: async (text, range) => files.open(await requireKey(files, text), range),
-    delete: (text) => home.delete(text),
+    delete: (text) => deleter.delete(text),
     async *list(prefix = '') {
       if (typeof prefix !== 'string') throw badOption('list(): prefix', 'text', prefix);
       const isPossible = !/[\0\p{Cs}]/u.test(prefix) && Buffer.byteLength(prefix) <= MAX_KEY_BYTES;
@@ -75,10 +75,10 @@ export function guardKeys(
       );
     },
   };
-  return withHome(methods, home);
+  return withDeleter(methods, deleter);
 }
 
-export function homeOf(files: KeyedFiles): FileHome {
+export function deleterOf(files: KeyedFiles): FileDeleter {
   return {
     async locate(text) {
       const key = await files.find(text);

@@ -1,5 +1,5 @@
 // What this process has lately done to each key. A deletion goes by it to tell whether the file
-// under its key is still the one that was meant. Times are readings of `moment()`.
+// under its key is still the one that was meant. Times are readings of `logicalTime()`.
 
 export interface KeyHistory {
   /** When a file that stayed went under the key. */
@@ -15,16 +15,16 @@ export interface KeyHistory {
 /** At least this many keys are remembered, and at most twice as many. */
 const GENERATION_SIZE = 10_000;
 
-let lastMoment = 0;
+let lastTime = 0;
 let recent = new Map<string, Partial<KeyHistory>>();
 let older = new Map<string, Partial<KeyHistory>>();
 let olderEndedAt = 0;
 let forgottenUntil = 0;
 
 /** A clock that never gives one reading twice. */
-export function moment(): number {
-  lastMoment++;
-  return lastMoment;
+export function logicalTime(): number {
+  lastTime++;
+  return lastTime;
 }
 
 export function addToHistory(names: readonly string[], change: Partial<KeyHistory>): void {
@@ -33,7 +33,7 @@ export function addToHistory(names: readonly string[], change: Partial<KeyHistor
   older = recent;
   recent = new Map();
   forgottenUntil = olderEndedAt;
-  olderEndedAt = moment();
+  olderEndedAt = logicalTime();
 }
 
 /** The history of a file that goes by these names. What has been forgotten may have touched it too. */

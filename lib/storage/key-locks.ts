@@ -1,5 +1,5 @@
 import { supersedeClaim } from './key-claims.js';
-import { addToHistory, moment } from './key-history.js';
+import { addToHistory, logicalTime } from './key-history.js';
 
 /** By the identity of a key: what the next task for that key waits for. */
 const queues = new Map<string, Promise<unknown>>();
@@ -22,7 +22,7 @@ export function writeKey(identity: string, write: () => Promise<unknown>): Promi
   return withKeyLock(identity, async () => {
     await write();
     supersedeClaim(identity);
-    addToHistory([identity], { storedAt: moment() });
+    addToHistory([identity], { storedAt: logicalTime() });
   });
 }
 

@@ -2,25 +2,25 @@ import type { FileStat, FileStorage } from '../common/interfaces/file-storage.in
 import type { OpenFile } from '../files/content/open-file.js';
 
 /** Registered, so that the ESM and CommonJS builds see the same one. */
-const ONE_HANDLE = Symbol.for('nestjs-multipart.one-handle');
+const OPEN_WITH_FACTS = Symbol.for('nestjs-multipart.one-handle');
 
 /** Throws `FILE_NOT_FOUND` as `open` does. */
 export type OpenWithFacts = (key: string) => Promise<{ file: OpenFile; facts: FileStat }>;
 
 type Reading = Pick<FileStorage, 'open' | 'stat'>;
-type Marked = Reading & { [ONE_HANDLE]?: Reading & { openWithFacts: OpenWithFacts } };
+type Marked = Reading & { [OPEN_WITH_FACTS]?: Reading & { openWithFacts: OpenWithFacts } };
 
 /** Offers downloads one call in place of `stat` and `open`. */
-export function withOneHandle<Methods extends Reading>(
+export function withOpenWithFacts<Methods extends Reading>(
   methods: Methods,
   openWithFacts: OpenWithFacts,
 ): Methods {
-  return { ...methods, [ONE_HANDLE]: { ...methods, openWithFacts } };
+  return { ...methods, [OPEN_WITH_FACTS]: { ...methods, openWithFacts } };
 }
 
 /** A storage that is made from ours, and has a `stat` or an `open` of its own, is not passed by. */
-export function oneHandleOf(storage: Marked): OpenWithFacts | undefined {
-  const ours = storage[ONE_HANDLE];
+export function openWithFactsOf(storage: Marked): OpenWithFacts | undefined {
+  const ours = storage[OPEN_WITH_FACTS];
   const isUnchanged = ours?.stat === storage.stat && ours.open === storage.open;
   return isUnchanged ? ours.openWithFacts : undefined;
 }

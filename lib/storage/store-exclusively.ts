@@ -1,5 +1,5 @@
 import { StorageConflictException } from '../common/exceptions/storage.exceptions.js';
-import type { FileHome, StoredFile } from '../common/interfaces/storage.interface.js';
+import type { FileDeleter, StoredFile } from '../common/interfaces/storage.interface.js';
 import { logError } from '../common/utils/logger.js';
 import type { KeyChoice } from './choose-key.js';
 import { claimKey } from './key-claims.js';
@@ -7,7 +7,7 @@ import { withKeyLock } from './key-locks.js';
 
 /** A file that has been written in full, but is not under its key yet. */
 export interface PreparedFile extends Required<
-  Omit<StoredFile, 'location' | 'home' | 'chosenKey' | 'remove'>
+  Omit<StoredFile, 'location' | 'deleter' | 'chosenKey' | 'remove'>
 > {
   /** Puts it under its key. Whether that fails or is never called, `remove` cleans up. */
   publish(): Promise<void>;
@@ -30,7 +30,7 @@ export interface Place {
 export async function storeExclusively(
   { isChosen, fieldName, whenChecked, failEarly, inTurn, isRequestOver }: KeyChoice,
   { location, identity = location }: Place,
-  home: FileHome,
+  deleter: FileDeleter,
   prepare: () => Promise<PreparedFile>,
 ): Promise<StoredFile> {
   const claim = await claimKey(identity, isRequestOver);
@@ -75,7 +75,7 @@ export async function storeExclusively(
     location,
     key,
     details,
-    home,
+    deleter,
     chosenKey: isChosen ? { identity, hasEarlierFile: () => prepared.hasEarlierFile() } : undefined,
     open: () => prepared.open(),
     keep: () => settle(() => (isPublished ? prepared.keep() : takeBack())),

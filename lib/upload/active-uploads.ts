@@ -36,7 +36,7 @@ export class ActiveUploads {
       events,
       staging,
       memory: new Budget(settings.sharedMemorySize),
-      lanes: { used: 0 },
+      concurrency: { used: 0 },
       places: new Budget(settings.maxConcurrentUploads),
     };
   }
@@ -46,7 +46,7 @@ export class ActiveUploads {
     const known = UPLOAD.get(request);
     if (known) return known;
     const earlier = ACTIVE_REQUEST.get(request);
-    const active = earlier ?? new ActiveRequest(route, context, this.shared.lanes);
+    const active = earlier ?? new ActiveRequest(route, context, this.shared.concurrency);
     const upload = new Upload(active, context, this.shared);
     UPLOAD.set(request, upload);
     if (!earlier) this.watch(active);
@@ -57,7 +57,7 @@ export class ActiveUploads {
   withoutUpload(route: Route, context: ExecutionContext): ActiveRequest {
     return (
       ACTIVE_REQUEST.get(requestOf(context)) ??
-      this.watch(new ActiveRequest(route, context, this.shared.lanes))
+      this.watch(new ActiveRequest(route, context, this.shared.concurrency))
     );
   }
 

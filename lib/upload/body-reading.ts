@@ -6,7 +6,7 @@ import type { IncomingFile, MultipartStorage } from '../common/interfaces/storag
 import type { Limits } from '../common/options/limits.js';
 import { storageNamed } from '../common/options/settings.js';
 import { quote } from '../common/utils/client-text.js';
-import type { ExtraLanes } from '../common/utils/lanes.js';
+import type { SharedConcurrency } from '../common/utils/lanes.js';
 import { logger } from '../common/utils/logger.js';
 import type { Budget } from '../files/content/budget.js';
 import { AskedFields } from '../files/form/asked-fields.js';
@@ -29,7 +29,7 @@ import { PartChecker } from './reading/part-checker.js';
 import { PartReader } from './reading/part-reader.js';
 import { TransformedFeed } from './reading/transformed-feed.js';
 import type { Resources } from './resources.js';
-import type { Claimant, Redeemer, Staging } from './staging.js';
+import type { TokenSender, Redeemer, Staging } from './staging.js';
 
 export interface RequestRules {
   readonly policy?: MultipartPolicy;
@@ -43,12 +43,12 @@ export interface SharedByUploads {
   readonly events: EventSink;
   readonly memory: Budget;
   readonly places: Budget;
-  readonly lanes: ExtraLanes;
+  readonly concurrency: SharedConcurrency;
   readonly staging: Staging | null;
 }
 
 /** The reading of one body, buffered or streamed: its parts, and the checks before a file is taken. */
-export class BodyReading implements Claimant {
+export class BodyReading implements TokenSender {
   readonly body: BodySource;
   readonly reporter: UploadReporter;
   private partReader: PartReader | undefined;

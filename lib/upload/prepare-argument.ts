@@ -12,7 +12,7 @@ import { assertHarmlessBody, parsedBodyOf } from '../routes/convert/request-inpu
 import type { Converted } from '../routes/dto/dto-input.js';
 import type { ParameterContext } from '../routes/pipes/as-form.js';
 import { ARGUMENT } from '../routes/plan/argument-slot.js';
-import type { ParameterPlan, Reveal } from '../routes/plan/declaration.js';
+import type { ParameterPlan, GetArgument } from '../routes/plan/declaration.js';
 import { bringsParts, formContextOf, type Route } from '../routes/plan/route.js';
 import { fillBody, missedBodyOf } from './request-body.js';
 import { ACTIVE_REQUEST } from './transaction/active-request.js';
@@ -26,13 +26,13 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
     setArgument(request, () => stream);
   } else if (bringsParts(request, route)) {
     const form = await readCheckedForm(upload, request, () => upload.readForm());
-    setArgument(request, revealing(form, route));
+    setArgument(request, argumentsFrom(form, route));
   } else {
     assertHarmlessBody(request.body);
     const form = await readCheckedForm(upload, request, () => upload.readTokensInJson());
     setArgument(
       request,
-      revealing(form, route, () => parsedBodyOf(request)),
+      argumentsFrom(form, route, () => parsedBodyOf(request)),
     );
   }
 }
@@ -61,20 +61,20 @@ export function prepareWithoutParts(route: Route, exchange: Exchange): void {
   const form = new Form([], formContextOf(route, new ReceivedNames(), route.settings.limits));
   // Read late, as an interceptor may yet replace it.
   const parsedBody = (): Converted => parsedBodyOf(request);
-  setArgument(request, route.mode === 'stream' ? noParts : revealing(form, route, parsedBody));
+  setArgument(request, route.mode === 'stream' ? noParts : argumentsFrom(form, route, parsedBody));
 }
 
-function setArgument(request: PlatformRequest, reveal: Reveal): void {
-  ARGUMENT.set(request, () => forLatestRun(reveal, request));
+function setArgument(request: PlatformRequest, getArgument: GetArgument): void {
+  ARGUMENT.set(request, () => forLatestRun(getArgument, request));
 }
 
 /** A run that overlaps with an earlier one gets copies of the files, so that we can tell whose calls are whose. */
-function forLatestRun(reveal: Reveal, request: object): Reveal {
+function forLatestRun(getArgument: GetArgument, request: object): GetArgument {
   const transaction = ACTIVE_REQUEST.get(request)?.transaction;
   const run = transaction?.latestRun;
-  if (!run || run === transaction.runOfForm) return reveal;
+  if (!run || run === transaction.runOfForm) return getArgument;
   return (declaration) => {
-    const form = reveal(declaration);
+    const form = getArgument(declaration);
     if (!(form instanceof Form)) return form;
     return new Form(
       form.parts.map((part) => (part.isFile ? part.copyForRun(run) : part)),
@@ -95,7 +95,7 @@ function isBodyLost({ needsMultipart, takesJson }: Route, exchange: Exchange): b
   return takesJson && !isEmpty && (typeof body === 'string' || Buffer.isBuffer(body));
 }
 
-function revealing(form: Form, route: Route, parsedBody?: () => Converted): Reveal {
+function argumentsFrom(form: Form, route: Route, parsedBody?: () => Converted): GetArgument {
   return (declaration) => {
     const plan = route.parameters.get(declaration);
     // A guard and the handler get the very same form.

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { UploadAbortedException } from '../common/exceptions/request.exceptions.js';
-import { Lanes, type ExtraLanes } from '../common/utils/lanes.js';
+import { ConcurrencyLimiter, type SharedConcurrency } from '../common/utils/lanes.js';
 import { logError } from '../common/utils/logger.js';
 import { unlessAborted } from '../common/utils/waiting.js';
 import type { MemoryShare } from '../files/content/budget.js';
@@ -8,7 +8,7 @@ import type { ChunkList } from '../files/content/chunk-list.js';
 import { MemoryContent, type Content } from '../files/content/content.js';
 import type { SpooledContent } from '../files/content/spooled-content.js';
 import { ReadTracker } from '../files/form/read-tracker.js';
-import { GONE } from './transaction/new-file.js';
+import { FILES_ARE_GONE } from './transaction/new-file.js';
 import type { Transaction } from './transaction/transaction.js';
 
 /**
@@ -28,17 +28,17 @@ export class Resources {
   unpublishedBecause: Error | undefined;
 
   /** For storing and redeeming. */
-  readonly receiving: Lanes;
+  readonly receiving: ConcurrencyLimiter;
   /** For publishing, keeping and rolling back, which a task in the other lanes may be waiting for. */
-  readonly finishing: Lanes;
+  readonly finishing: ConcurrencyLimiter;
 
   constructor(
     readonly memory: MemoryShare,
     readonly transaction: Transaction,
-    extraLanes: ExtraLanes,
+    sharedConcurrency: SharedConcurrency,
   ) {
-    this.receiving = new Lanes(extraLanes);
-    this.finishing = new Lanes(extraLanes);
+    this.receiving = new ConcurrencyLimiter(sharedConcurrency);
+    this.finishing = new ConcurrencyLimiter(sharedConcurrency);
   }
 
   /** Tells storages that the request is lost. It stays quiet once all files are in place. */
@@ -100,7 +100,7 @@ export class Resources {
   release(): Promise<unknown> | undefined {
     this.isReleased = true;
     this.freeSlot?.();
-    const reading = this.reads.close(GONE);
+    const reading = this.reads.close(FILES_ARE_GONE);
     if (reading || this.hasTempFiles) return this.cleanUp(reading);
     this.freeMemory();
     return undefined;

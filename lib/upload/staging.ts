@@ -15,7 +15,7 @@ export interface Staging {
   readonly tokenIn: (field: IncomingPart) => string | undefined;
   /** Takes the tokens out of a JSON body, and writes them as a form. */
   splitJson(body: unknown, dto: DtoShape): { tokens: SubstituteBody; rest: unknown };
-  redeemerFor(claimant: Claimant, maxFiles: number): Redeemer;
+  redeemerFor(sender: TokenSender, maxFiles: number): Redeemer;
   /** Removes the files whose tokens have expired. */
   sweep(): Promise<void>;
 }
@@ -29,7 +29,7 @@ export interface Redeemer {
 }
 
 /** The reading of the request that has sent a token. */
-export interface Claimant {
+export interface TokenSender {
   readonly context: ExecutionContext;
   readonly resources: Resources;
   readonly reader: PartReader;

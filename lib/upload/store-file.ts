@@ -5,7 +5,7 @@ import type {
   StoreContext,
   StoredFile,
 } from '../common/interfaces/storage.interface.js';
-import type { Concurrent } from '../common/utils/lanes.js';
+import type { HasConcurrencyLimit } from '../common/utils/lanes.js';
 import { unlessAborted } from '../common/utils/waiting.js';
 import type { Content } from '../files/content/content.js';
 import type { FileFacts } from '../files/form/file.js';
@@ -125,7 +125,10 @@ class StoringFile {
   }
 }
 
-function narrowerOf(storage: Concurrent, source: Concurrent = storage): Concurrent {
+function narrowerOf(
+  storage: HasConcurrencyLimit,
+  source: HasConcurrencyLimit = storage,
+): HasConcurrencyLimit {
   return (source.maxConcurrentFiles ?? 1) < (storage.maxConcurrentFiles ?? 1) ? source : storage;
 }
 

@@ -80,7 +80,7 @@ export class Upload implements RequestUpload {
     this.route = request.route;
     this.context = copyOf(context);
     const memory = new MemoryShare(this.route.settings.maxInMemorySize, shared.memory);
-    this.resources = new Resources(memory, request.transaction, shared.lanes);
+    this.resources = new Resources(memory, request.transaction, shared.concurrency);
     request.upload = this;
   }
 

@@ -26,7 +26,7 @@ export interface StoredFile {
   /** The handler succeeded. */
   keep?(): Promise<void>;
   /** @internal Lets `replaces()` reach our storage through one that only passes `store` on. */
-  readonly home?: FileHome;
+  readonly deleter?: FileDeleter;
   /** @internal Set by our storages, unless they have generated the key. */
   readonly chosenKey?: ChosenKey | undefined;
 }
@@ -40,7 +40,7 @@ export interface ChosenKey {
 }
 
 /** @internal One of our storages, as a deletion needs it. */
-export interface FileHome {
+export interface FileDeleter {
   /** `undefined` for text that is no key or location of this storage. */
   locate(keyOrLocation: string): Promise<{ key: string; identity: string } | undefined>;
   /** `undefined` if there is no such file, or we may not look at it. */

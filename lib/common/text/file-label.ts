@@ -18,12 +18,12 @@ export function tryParseMediaType(label: string): ParameterizedValue | undefined
 }
 
 /** React Native sends whatever the app gave it, such as `image`. A file's label is only a claim. */
-export function parseFileLabel(label: string): ParameterizedValue {
+export function parseFileContentType(label: string): ParameterizedValue {
   return tryParseMediaType(label) ?? parseMediaType(OCTET_STREAM);
 }
 
 /** A label that is read as `label` is, and that is fit for a header and short enough for a token. */
-export function tidyLabel(label: string): string {
+export function tidyContentType(label: string): string {
   const mediaType = tryParseMediaType(label);
   if (!mediaType || mediaType.token.length > MAX_LABEL_LENGTH) return OCTET_STREAM;
   const isFit = label.length <= MAX_LABEL_LENGTH && /^[ -~]*$/.test(label);
@@ -32,7 +32,8 @@ export function tidyLabel(label: string): string {
 
 /** `type`, with the charset that `label` declares, if it is text and the charset is a known one. */
 export function withCharsetOf(label: string | undefined, type: string): string {
-  const declared = isTextType(type) && label && parseFileLabel(label).parameters.get('charset');
+  const declared =
+    isTextType(type) && label && parseFileContentType(label).parameters.get('charset');
   const charset = declared && canonicalCharset(declared);
   return charset ? `${type}; charset=${charset}` : type;
 }

@@ -1,14 +1,14 @@
 /** A storage, as far as lanes care. */
-export interface Concurrent {
+export interface HasConcurrencyLimit {
   readonly maxConcurrentFiles?: number | undefined;
 }
 
 /** How many tasks an app's requests have under way, beyond one each. */
-export interface ExtraLanes {
+export interface SharedConcurrency {
   used: number;
 }
 
-export function takesSeveral({ maxConcurrentFiles = 1 }: Concurrent): boolean {
+export function takesSeveral({ maxConcurrentFiles = 1 }: HasConcurrencyLimit): boolean {
   return maxConcurrentFiles > 1;
 }
 
@@ -16,14 +16,17 @@ export function takesSeveral({ maxConcurrentFiles = 1 }: Concurrent): boolean {
  * Bounds one request's work in storages, and starts it in order. One task may always run. Further
  * ones share their room with all other requests, so that large forms leave sockets for the rest.
  */
-export class Lanes {
+export class ConcurrencyLimiter {
   private running = 0;
   private readonly waiting: { limit: number; start: () => void }[] = [];
 
-  constructor(private readonly extra: ExtraLanes) {}
+  constructor(private readonly extra: SharedConcurrency) {}
 
   /** A storage that has no `maxConcurrentFiles` is not held back: its caller decides when to call it. */
-  async run<T>({ maxConcurrentFiles: limit }: Concurrent, task: () => Promise<T>): Promise<T> {
+  async run<T>(
+    { maxConcurrentFiles: limit }: HasConcurrencyLimit,
+    task: () => Promise<T>,
+  ): Promise<T> {
     if (limit === undefined) return task();
     if (this.running === 0) this.running++;
     else await this.turn(limit);
@@ -52,10 +55,10 @@ export class Lanes {
   }
 
   private startWaiting(): void {
-    while (this.waiting[0] && this.takeLane(this.waiting[0].limit)) this.waiting.shift()!.start();
+    while (this.waiting[0] && this.tryToStart(this.waiting[0].limit)) this.waiting.shift()!.start();
   }
 
-  private takeLane(limit: number): boolean {
+  private tryToStart(limit: number): boolean {
     const isExtra = this.running > 0;
     if (isExtra && this.extra.used + 1 >= limit) return false;
     if (isExtra) this.extra.used++;

@@ -9,7 +9,7 @@ import { isActiveType } from '../../common/text/media-type.js';
 import { hasCode } from '../../common/utils/errno.js';
 import { isInside } from '../../common/utils/is-inside.js';
 import { OpenFile, READ_SIZE } from '../../files/content/open-file.js';
-import { oneHandleOf } from '../../storage/one-handle.js';
+import { openWithFactsOf } from '../../storage/one-handle.js';
 import { etagOfOpened } from '../../storage/opened-version.js';
 import { isOwnPath } from '../../storage/storage-key.js';
 import { PathNotFoundException } from './download-errors.js';
@@ -50,7 +50,7 @@ export async function openStored(
   key: string,
   options: StorageDownloadOptions,
 ): Promise<DownloadSource> {
-  const opened = await oneHandleOf(storage)?.(key);
+  const opened = await openWithFactsOf(storage)?.(key);
   const stat = opened?.facts ?? (await storage.stat(key));
   if (!stat) throw new FileNotFoundException();
   const { contentType, contentEncoding, etag, lastModified, size: length } = stat;

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { CopyObjectCommand, type PutObjectCommandInput, type S3Client } from '@aws-sdk/client-s3';
 import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
-import type { Extent, PinnedFile } from '../staging/pinned-file.js';
+import type { Extent, FileSnapshot } from '../staging/pinned-file.js';
 import { copyOfferedBy, type StagedFeed } from '../staging/staged-feed.js';
 import { UPLOAD_TAG } from './replacement.js';
 import {
@@ -38,7 +38,7 @@ export class CopiedUpload {
   constructor(
     private readonly objects: S3Objects,
     private readonly input: PutObjectCommandInput,
-    private readonly file: PinnedFile,
+    private readonly file: FileSnapshot,
     private readonly source: Extent,
   ) {}
 

@@ -6,7 +6,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { forEachAtOnce } from '../../common/utils/lanes.js';
 import { CALLS_AT_ONCE } from '../staging/pieces.js';
-import type { PinnedFile } from '../staging/pinned-file.js';
+import type { FileSnapshot } from '../staging/pinned-file.js';
 import { HeldUpload, type OpenUpload } from './held-upload.js';
 import { checksumsOf } from './object-parameters.js';
 import { equalParts, partsByPiece, type PlannedPart } from './part-plans.js';
@@ -26,7 +26,7 @@ export class JoinedUpload {
   constructor(
     private readonly objects: S3Objects,
     input: PutObjectCommandInput,
-    private readonly file: PinnedFile,
+    private readonly file: FileSnapshot,
     private readonly options: { queueSize: number; signal: AbortSignal | undefined },
   ) {
     this.held = new HeldUpload(objects, input);

@@ -1,5 +1,5 @@
 import { LEAST_PART } from '../staging/pieces.js';
-import type { Extent, PinnedFile } from '../staging/pinned-file.js';
+import type { Extent, FileSnapshot } from '../staging/pinned-file.js';
 
 const MAX_PARTS = 10_000;
 
@@ -13,7 +13,7 @@ export interface PlannedPart {
 }
 
 /** Each piece is a part, or shares one with those after it if it is too small for that. */
-export function partsByPiece(file: PinnedFile): PlannedPart[] {
+export function partsByPiece(file: FileSnapshot): PlannedPart[] {
   const ends: number[] = [];
   for (const { end } of file.extents)
     if (end - (ends.at(-1) ?? 0) >= leastPartOf(file) || end === file.size) ends.push(end);
@@ -21,18 +21,18 @@ export function partsByPiece(file: PinnedFile): PlannedPart[] {
 }
 
 /** As large as the first piece, so that those before any break in the upload are parts too. */
-export function equalParts(file: PinnedFile): PlannedPart[] {
+export function equalParts(file: FileSnapshot): PlannedPart[] {
   const size = Math.max(file.extents[0]!.end, leastPartOf(file));
   const length = Math.ceil(file.size / size);
   const ends = Array.from({ length }, (_, index) => Math.min((index + 1) * size, file.size));
   return partsUpTo(ends, file);
 }
 
-function leastPartOf({ size }: PinnedFile): number {
+function leastPartOf({ size }: FileSnapshot): number {
   return Math.max(LEAST_PART, Math.ceil(size / MAX_PARTS));
 }
 
-function partsUpTo(ends: number[], { extents }: PinnedFile): PlannedPart[] {
+function partsUpTo(ends: number[], { extents }: FileSnapshot): PlannedPart[] {
   const byEnd = new Map(extents.map((extent) => [extent.end, extent]));
   return ends.map((end, index) => {
     const start = ends[index - 1] ?? 0;

@@ -10,7 +10,7 @@ import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { atMost } from '../../common/utils/waiting.js';
 import { STAGED_FOLDER } from '../../files/content/temp-names.js';
 import { isPieceName, LARGEST_PIECE } from '../staging/pieces.js';
-import { newTicketId } from '../staging/token.js';
+import { newTokenId } from '../staging/token.js';
 import type { PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { accessOf } from './object-parameters.js';
@@ -117,6 +117,6 @@ export class S3StagingArea implements StagingArea {
   }
 
   private tryServer(): Promise<unknown> {
-    return atMost(TRIAL_WAIT, tryUnsignedHeaders(this.objects, this.keyOf(newTicketId(0))));
+    return atMost(TRIAL_WAIT, tryUnsignedHeaders(this.objects, this.keyOf(newTokenId(0))));
   }
 }

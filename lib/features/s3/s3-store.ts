@@ -2,7 +2,7 @@ import type { PutObjectCommandInput } from '@aws-sdk/client-s3';
 import type { ExecutionContext } from '@nestjs/common';
 import { StorageConflictException } from '../../common/exceptions/storage.exceptions.js';
 import type {
-  FileHome,
+  FileDeleter,
   IncomingFile,
   MultipartStorage,
   StorageKeyFactory,
@@ -30,7 +30,7 @@ export interface S3Target {
 export function s3Store(
   target: S3Target,
   shared: S3Objects,
-  home: FileHome,
+  deleter: FileDeleter,
   parts: PartOptions,
 ): MultipartStorage['store'] {
   const { params } = target;
@@ -61,7 +61,7 @@ export function s3Store(
       return joined;
     }
 
-    return storeExclusively(choice, { location }, home, async () => {
+    return storeExclusively(choice, { location }, deleter, async () => {
       const id = isChosen ? claimRecordId() : undefined;
       const write = await prepareWrite({
         ContentType: storedTypeOf(file, upload),

@@ -17,7 +17,7 @@ import {
 } from '../../common/options/option-readers.js';
 import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import { withConcurrency } from '../../storage/concurrency.js';
-import { guardKeys, homeOf } from '../../storage/key-guard.js';
+import { guardKeys, deleterOf } from '../../storage/key-guard.js';
 import { isReserved, mayBeStoredKey } from '../../storage/storage-key.js';
 import { LEAST_PART } from '../staging/pieces.js';
 import type { S3ObjectParameters } from './object-parameters.js';
@@ -119,7 +119,7 @@ export function s3Storage(
     signedUrl: (key, more) => files.signedUrl(key, more),
     stagingArea: new S3StagingArea(shared, { partSize, queueSize }, { guardHeaders, signer }),
     ...(options.key && { sweep: s3Sweep(shared) }),
-    store: s3Store(options, shared, homeOf(files), { partSize, queueSize }),
+    store: s3Store(options, shared, deleterOf(files), { partSize, queueSize }),
   };
   return withConcurrency(storage, () => socketsForUploads(client));
 }

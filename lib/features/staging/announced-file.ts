@@ -2,7 +2,7 @@ import { InvalidPartException } from '../../common/exceptions/part.exceptions.js
 import type { Limits } from '../../common/options/limits.js';
 import { within } from '../../common/options/option-readers.js';
 import { fileRule, type PartRule } from '../../common/options/part-rule.js';
-import { tidyLabel } from '../../common/text/file-label.js';
+import { tidyContentType } from '../../common/text/file-label.js';
 import { tryParseBase64 } from '../../common/utils/base64.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import { EarlyCheck } from '../../files/accept/early-check.js';
@@ -48,7 +48,7 @@ function readAnnouncement({ filename, size, contentType }: Record<string, unknow
   if (typeof size !== 'number' || !Number.isSafeInteger(size) || size < 0)
     throw invalid('size', 'must be a whole number of bytes');
   const label = typeof contentType === 'string' ? contentType : '';
-  return { filename, size, contentType: tidyLabel(label) };
+  return { filename, size, contentType: tidyContentType(label) };
 }
 
 function readStart(head: unknown, size: number): Buffer {

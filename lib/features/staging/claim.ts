@@ -5,7 +5,7 @@ import { InvalidUploadTokenException } from '../../common/exceptions/part.except
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { removePieces } from './pieces.js';
-import { mainEntryOf, type Ticket } from './token.js';
+import { mainEntryOf, type TokenPayload } from './token.js';
 
 /** A failed request lets go of its tokens just after its answer, so a retry may have to wait. */
 const PATIENCE = 3000;
@@ -15,7 +15,7 @@ const LONGEST_PAUSE = 400;
 export const NO_FILE = 'has been used, or its file never arrived';
 
 /** Other programs leave files in a folder too, such as `.DS_Store`. */
-function isClaim(name: string): boolean {
+function isLockEntry(name: string): boolean {
   return name.includes('/claim-');
 }
 
@@ -24,27 +24,27 @@ function isClaim(name: string): boolean {
  * folder, so of two, at least one sees the other. That needs no conditional write, which not
  * every S3 server honours.
  */
-export class Claim {
+export class TokenLock {
   private readonly name: string;
   private isWritten = false;
 
   constructor(
     private readonly area: StagingArea,
-    private readonly ticket: Ticket,
+    private readonly payload: TokenPayload,
     private readonly part: string,
   ) {
-    this.name = `${ticket.id}/claim-${randomUUID()}`;
+    this.name = `${payload.id}/claim-${randomUUID()}`;
   }
 
   /** False if another request holds the file, or wants it at this moment. */
   async tryOnce(): Promise<boolean> {
     // So a token that is used up, or in use, causes no write.
-    if ((await this.claims()).length > 0) return false;
+    if ((await this.locks()).length > 0) return false;
     let hasWon = false;
     try {
       await this.write();
-      const claims = await this.claims();
-      hasWon = claims.length === 1 && claims[0] === this.name;
+      const locks = await this.locks();
+      hasWon = locks.length === 1 && locks[0] === this.name;
       return hasWon;
     } finally {
       if (!hasWon) await this.release();
@@ -76,15 +76,15 @@ export class Claim {
   /** Where the client could write the file again, a used claim stays until it is swept. */
   async finish(isUsed: boolean): Promise<void> {
     if (!this.isWritten) return;
-    const { area, ticket } = this;
-    if (isUsed) await tryThrice(() => area.remove(mainEntryOf(ticket)));
-    if (isUsed && ticket.isResumable) await removePieces(area, ticket);
-    if (!isUsed || !ticket.isDirect) await this.release();
+    const { area, payload } = this;
+    if (isUsed) await tryThrice(() => area.remove(mainEntryOf(payload)));
+    if (isUsed && payload.isResumable) await removePieces(area, payload);
+    if (!isUsed || !payload.isDirect) await this.release();
   }
 
   /** Uses a token up before its file has come. */
   async block(): Promise<void> {
-    if (!(await this.area.list(this.ticket.id)).some(isClaim)) await this.write();
+    if (!(await this.area.list(this.payload.id)).some(isLockEntry)) await this.write();
   }
 
   private write(): Promise<void> {
@@ -93,10 +93,10 @@ export class Claim {
   }
 
   /** Throws if there is no file to claim. */
-  private async claims(): Promise<string[]> {
-    const names = await this.area.list(this.ticket.id);
-    if (!names.includes(mainEntryOf(this.ticket)))
+  private async locks(): Promise<string[]> {
+    const names = await this.area.list(this.payload.id);
+    if (!names.includes(mainEntryOf(this.payload)))
       throw new InvalidUploadTokenException(this.part, NO_FILE);
-    return names.filter(isClaim);
+    return names.filter(isLockEntry);
   }
 }

@@ -3,7 +3,7 @@ import type { StagingArea } from '../../common/interfaces/file-storage.interface
 import { MB } from '../../common/options/limits.js';
 import { forEachAtOnce } from '../../common/utils/lanes.js';
 import { tryThrice } from '../../common/utils/waiting.js';
-import { mainEntryOf, type Ticket } from './token.js';
+import { mainEntryOf, type TokenPayload } from './token.js';
 
 export const USUAL_PIECE = 8 * MB;
 /** S3 joins no smaller parts. */
@@ -34,7 +34,7 @@ export function isPieceName(name: string): boolean {
   return PIECE_NAME.test(name);
 }
 
-export function nextPiece({ id }: Ticket, before: Progress, size: number): Piece {
+export function nextPiece({ id }: TokenPayload, before: Progress, size: number): Piece {
   const start = before.end;
   const end = start + size;
   const count = before.count + 1;
@@ -44,12 +44,12 @@ export function nextPiece({ id }: Ticket, before: Progress, size: number): Piece
 /** The pieces that end at `from` or later, by their end. `undefined` if the upload is gone. */
 export async function listPieces(
   area: StagingArea,
-  ticket: Ticket,
+  payload: TokenPayload,
   from = 0,
 ): Promise<Piece[] | undefined> {
-  const prefix = prefixFor(ticket.id, from);
-  const names = await area.list(ticket.id, from > 0 ? prefix : undefined);
-  if (!names.includes(mainEntryOf(ticket))) return undefined;
+  const prefix = prefixFor(payload.id, from);
+  const names = await area.list(payload.id, from > 0 ? prefix : undefined);
+  if (!names.includes(mainEntryOf(payload))) return undefined;
   return piecesAmong(names.filter((name) => name > prefix).sort());
 }
 
@@ -75,7 +75,7 @@ export function progressOf(chain: readonly Piece[]): Progress {
   return chain.at(-1) ?? { end: 0, count: 0 };
 }
 
-export async function removePieces(area: StagingArea, { id }: Ticket): Promise<void> {
+export async function removePieces(area: StagingArea, { id }: TokenPayload): Promise<void> {
   const names = (await area.list(id)).filter(isPieceName);
   await forEachAtOnce(CALLS_AT_ONCE, names, (name) => tryThrice(() => area.remove(name)));
 }

@@ -4,25 +4,29 @@ import type { StagingArea } from '../../common/interfaces/file-storage.interface
 import { forEachAtOnce } from '../../common/utils/lanes.js';
 import { NO_FILE } from './claim.js';
 import { CALLS_AT_ONCE, chainOf, listPieces, progressOf, type Piece } from './pieces.js';
-import { PinnedFile, type Extent } from './pinned-file.js';
-import { fileNameOf, type Ticket } from './token.js';
+import { FileSnapshot, type Extent } from './pinned-file.js';
+import { fileNameOf, type TokenPayload } from './token.js';
 
 /** Finds a ticket's file as it is now. Throws unless it is all there. */
-export async function pin(area: StagingArea, ticket: Ticket, part: string): Promise<PinnedFile> {
-  if (ticket.isResumable) return pinWholeUpload(area, ticket, part);
-  const name = fileNameOf(ticket);
+export async function snapshotOf(
+  area: StagingArea,
+  payload: TokenPayload,
+  part: string,
+): Promise<FileSnapshot> {
+  if (payload.isResumable) return snapshotOfWholeUpload(area, payload, part);
+  const name = fileNameOf(payload);
   const version = await area.stat(name);
   if (!version) throw new InvalidUploadTokenException(part, NO_FILE);
   const whole = { name, version, start: 0, end: version.size };
-  return new PinnedFile(area, [whole], part, ticket.isDirect);
+  return new FileSnapshot(area, [whole], part, payload.isDirect);
 }
 
 /** As much of a resumable upload as `pieces` hold. Throws if two of them differ on a byte. */
-export async function pinPieces(
+export async function snapshotOfPieces(
   area: StagingArea,
   pieces: readonly Piece[],
   part: string,
-): Promise<PinnedFile> {
+): Promise<FileSnapshot> {
   const extents = new Map<Piece, Extent>();
   await forEachAtOnce(CALLS_AT_ONCE, pieces, async (piece) => {
     const version = await area.stat(piece.name);
@@ -31,7 +35,7 @@ export async function pinPieces(
     extents.set(piece, { ...piece, version });
   });
   const chain = chainOf(pieces).map((piece) => extents.get(piece)!);
-  const file = new PinnedFile(area, chain, part);
+  const file = new FileSnapshot(area, chain, part);
   const readFrom = new Map(chain.map((extent, index) => [extent, chain[index - 1]?.end ?? 0]));
   for (const extent of extents.values()) {
     const unreadUpTo = Math.min(readFrom.get(extent) ?? extent.end, file.size);
@@ -41,22 +45,22 @@ export async function pinPieces(
   return file;
 }
 
-async function pinWholeUpload(
+async function snapshotOfWholeUpload(
   area: StagingArea,
-  ticket: Ticket,
+  payload: TokenPayload,
   part: string,
-): Promise<PinnedFile> {
-  const pieces = await listPieces(area, ticket);
+): Promise<FileSnapshot> {
+  const pieces = await listPieces(area, payload);
   if (!pieces) throw new InvalidUploadTokenException(part, NO_FILE);
   const { end } = progressOf(chainOf(pieces));
-  if (end < ticket.size) {
-    const reason = `is for an unfinished upload, with ${end} of ${ticket.size} bytes`;
+  if (end < payload.size) {
+    const reason = `is for an unfinished upload, with ${end} of ${payload.size} bytes`;
     throw new InvalidUploadTokenException(part, reason);
   }
-  return pinPieces(area, pieces, part);
+  return snapshotOfPieces(area, pieces, part);
 }
 
-async function agrees(extent: Extent, end: number, file: PinnedFile): Promise<boolean> {
+async function agrees(extent: Extent, end: number, file: FileSnapshot): Promise<boolean> {
   const own = await digestOf(file.chunksOf(extent, extent.start, end));
   return own === (await digestOf(file.chunks(extent.start, end)));
 }

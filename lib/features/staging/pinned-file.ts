@@ -12,7 +12,7 @@ export interface Extent {
 }
 
 /** A staged file in the one state that is being checked. Reading any other state fails. */
-export class PinnedFile {
+export class FileSnapshot {
   readonly size: number;
   private ahead: { start: number; bytes: Buffer }[] = [];
 

@@ -5,18 +5,18 @@ import { unlessAborted } from '../../common/utils/waiting.js';
 import { isZip, ZIP_TAIL_SIZE } from '../../files/accept/containers.js';
 import { requestOf } from '../../host/platform/exchange.js';
 import type { IncomingPart } from '../../upload/reading/incoming-part.js';
-import type { Claimant, Redeemer } from '../../upload/staging.js';
-import { Claim } from './claim.js';
-import { pin } from './pin.js';
-import type { PinnedFile } from './pinned-file.js';
+import type { TokenSender, Redeemer } from '../../upload/staging.js';
+import { TokenLock } from './claim.js';
+import { snapshotOf } from './pin.js';
+import type { FileSnapshot } from './pinned-file.js';
 import { FIRST_RANGE, StagedFeed } from './staged-feed.js';
-import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
-import { hasExpired, headOf, readToken, type Ticket } from './token.js';
+import { tokenOwnerOf, type StagingSettings } from './staging-settings.js';
+import { hasExpired, headOf, readToken, type TokenPayload } from './token.js';
 
 /** A staged file that this request has the sole right to. */
 interface Held {
-  readonly claim: Claim;
-  readonly file: PinnedFile;
+  readonly lock: TokenLock;
+  readonly file: FileSnapshot;
 }
 
 /**
@@ -25,7 +25,7 @@ interface Held {
  */
 export class Redemptions implements Redeemer {
   private owner: Promise<string> | undefined;
-  private readonly tickets = new Map<IncomingPart, Promise<Ticket>>();
+  private readonly tickets = new Map<IncomingPart, Promise<TokenPayload>>();
   private readonly ids = new Set<string>();
   /** An attempt gives `undefined` if another request was in its way. */
   private readonly attempts = new Map<IncomingPart, Promise<Held | undefined>>();
@@ -34,7 +34,7 @@ export class Redemptions implements Redeemer {
   private looksAhead: boolean;
 
   constructor(
-    private readonly claimant: Claimant,
+    private readonly sender: TokenSender,
     private readonly settings: StagingSettings,
     private readonly maxFiles: number,
   ) {
@@ -50,90 +50,90 @@ export class Redemptions implements Redeemer {
   }
 
   async redeem(field: IncomingPart): Promise<StagedFeed> {
-    const ticket = await this.ticketOf(field);
-    const { signal } = this.claimant.resources;
+    const payload = await this.payloadOf(field);
+    const { signal } = this.sender.resources;
     try {
-      const { file } = await unlessAborted(this.hold(field, ticket), signal);
-      return this.feedOf(field, ticket, file);
+      const { file } = await unlessAborted(this.hold(field, payload), signal);
+      return this.feedOf(field, payload, file);
     } catch (error) {
       throw signal.aborted ? signal.reason : fromStorageError(error, field.head.name);
     }
   }
 
-  private ticketOf(field: IncomingPart): Promise<Ticket> {
-    const ticket = this.tickets.get(field) ?? this.readTicket(field);
-    this.tickets.set(field, ticket);
-    return ticket;
+  private payloadOf(field: IncomingPart): Promise<TokenPayload> {
+    const payload = this.tickets.get(field) ?? this.readPayload(field);
+    this.tickets.set(field, payload);
+    return payload;
   }
 
-  private async readTicket({ token, head: { name } }: IncomingPart): Promise<Ticket> {
-    const { claimant, settings, ids } = this;
-    this.owner ??= ticketOwnerOf(requestOf(claimant.context), settings);
-    const ticket = readToken(token, name, await this.owner, settings);
-    if (hasExpired(ticket)) throw new InvalidUploadTokenException(name, 'has expired');
-    if (ids.has(ticket.id)) throw new InvalidUploadTokenException(name, 'was sent twice');
-    ids.add(ticket.id);
-    return ticket;
+  private async readPayload({ token, head: { name } }: IncomingPart): Promise<TokenPayload> {
+    const { sender, settings, ids } = this;
+    this.owner ??= tokenOwnerOf(requestOf(sender.context), settings);
+    const payload = readToken(token, name, await this.owner, settings);
+    if (hasExpired(payload)) throw new InvalidUploadTokenException(name, 'has expired');
+    if (ids.has(payload.id)) throw new InvalidUploadTokenException(name, 'was sent twice');
+    ids.add(payload.id);
+    return payload;
   }
 
   private async attempt(field: IncomingPart): Promise<Held | undefined> {
-    const ticket = await this.ticketOf(field);
-    const { resources } = this.claimant;
+    const payload = await this.payloadOf(field);
+    const { resources } = this.sender;
     return resources.receiving.run(this.settings.storage, async () => {
       if (!this.looksAhead || resources.signal.aborted) return undefined;
-      const claim = this.newClaim(field, ticket);
-      if (!(await this.taking(field, claim, () => claim.tryOnce()))) return undefined;
-      const file = await pin(this.settings.area, ticket, field.head.name);
+      const lock = this.newLock(field, payload);
+      if (!(await this.taking(field, lock, () => lock.tryOnce()))) return undefined;
+      const file = await snapshotOf(this.settings.area, payload, field.head.name);
       await this.readAhead(field, file);
-      return { claim, file };
+      return { lock, file };
     });
   }
 
-  private async hold(field: IncomingPart, ticket: Ticket): Promise<Held> {
+  private async hold(field: IncomingPart, payload: TokenPayload): Promise<Held> {
     const attempt = this.attempts.get(field);
     this.attempts.delete(field);
     const held = await attempt;
     if (held) return held;
     await this.giveUpLaterTokens();
-    const { signal } = this.claimant.resources;
+    const { signal } = this.sender.resources;
     signal.throwIfAborted();
-    const claim = this.newClaim(field, ticket);
-    await this.taking(field, claim, () => claim.take(signal));
-    return { claim, file: await pin(this.settings.area, ticket, field.head.name) };
+    const lock = this.newLock(field, payload);
+    await this.taking(field, lock, () => lock.take(signal));
+    return { lock, file: await snapshotOf(this.settings.area, payload, field.head.name) };
   }
 
   /** Two requests that each held some of one form's tokens would wait for each other, and both fail. */
   private async giveUpLaterTokens(): Promise<void> {
-    const { claimant, settings } = this;
+    const { sender, settings } = this;
     this.looksAhead = false;
     const giveUp = async (field: IncomingPart): Promise<void> => {
       // One that has failed stays, and is thrown in its turn.
       const held = await this.attempts.get(field)!.catch(() => undefined);
       if (!held) return;
       this.attempts.delete(field);
-      claimant.resources.memory.giveBack(held.file.bytesAhead);
-      await claimant.resources.receiving.run(settings.storage, () => held.claim.release());
+      sender.resources.memory.giveBack(held.file.bytesAhead);
+      await sender.resources.receiving.run(settings.storage, () => held.lock.release());
     };
     await Promise.all([...this.attempts.keys()].map(giveUp));
   }
 
-  private newClaim({ head }: IncomingPart, ticket: Ticket): Claim {
-    return new Claim(this.settings.area, ticket, head.name);
+  private newLock({ head }: IncomingPart, payload: TokenPayload): TokenLock {
+    return new TokenLock(this.settings.area, payload, head.name);
   }
 
   /** Has the claim, if `take` wins it, used up if its file stays, and otherwise let go. */
-  private taking<T>(field: IncomingPart, claim: Claim, take: () => Promise<T>): Promise<T> {
-    const { transaction, finishing } = this.claimant.resources;
+  private taking<T>(field: IncomingPart, lock: TokenLock, take: () => Promise<T>): Promise<T> {
+    const { transaction, finishing } = this.sender.resources;
     return transaction.enlist(take, async (isKept) => {
       const isUsed = isKept || (await transaction.spares(this.parts.get(field)));
-      await finishing.run(this.settings.storage, () => claim.finish(isUsed));
+      await finishing.run(this.settings.storage, () => lock.finish(isUsed));
     });
   }
 
   /** Fetches what the checks will ask for, as far as memory allows. */
-  private async readAhead({ match }: IncomingPart, file: PinnedFile): Promise<void> {
+  private async readAhead({ match }: IncomingPart, file: FileSnapshot): Promise<void> {
     const { accept, image } = match!.rule;
-    const { memory } = this.claimant.resources;
+    const { memory } = this.sender.resources;
     const { size } = file;
     const startSize = Math.min(size, FIRST_RANGE);
     if (!(accept ?? image) || !memory.take(startSize)) return;
@@ -143,21 +143,21 @@ export class Redemptions implements Redeemer {
       await file.readAhead(size - tailSize, size);
   }
 
-  private feedOf(field: IncomingPart, ticket: Ticket, file: PinnedFile): StagedFeed {
-    const { claimant, settings } = this;
-    const { resources, reader } = claimant;
+  private feedOf(field: IncomingPart, payload: TokenPayload, file: FileSnapshot): StagedFeed {
+    const { sender, settings } = this;
+    const { resources, reader } = sender;
     const { name } = field.head;
     const { size } = file;
     resources.memory.giveBack(file.bytesAhead);
-    const head = headOf(ticket, name);
+    const head = headOf(payload, name);
     const part = reader.checker.admitOutsideFile(head, field.match!, size, reader.knownSize);
     this.parts.set(field, part);
-    if (size !== ticket.size)
+    if (size !== payload.size)
       throw new InvalidUploadTokenException(
         name,
         'is for a file of another size than the one that arrived',
       );
-    const feed = new StagedFeed(file, part, claimant.digestOf(part), settings.storage);
+    const feed = new StagedFeed(file, part, sender.digestOf(part), settings.storage);
     resources.signal.addEventListener('abort', () => feed.close(), { once: true });
     return feed;
   }

@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
-import { takesSeveral, type Concurrent } from '../../common/utils/lanes.js';
+import { takesSeveral, type HasConcurrencyLimit } from '../../common/utils/lanes.js';
 import { isUntouched } from '../../files/content/batch-stream.js';
 import { FileFeed } from '../../upload/reading/file-feed.js';
 import type { IncomingPart } from '../../upload/reading/incoming-part.js';
 import { tooLarge } from '../../upload/reading/part-checker.js';
-import type { PinnedFile } from './pinned-file.js';
+import type { FileSnapshot } from './pinned-file.js';
 
 export const FIRST_RANGE = 64 * 1024;
 
@@ -27,7 +27,7 @@ class RangeReader {
   private rest: AsyncGenerator<Buffer> | undefined;
 
   constructor(
-    private readonly file: PinnedFile,
+    private readonly file: FileSnapshot,
     private readonly part: IncomingPart,
   ) {}
 
@@ -61,10 +61,10 @@ export class StagedFeed extends FileFeed {
   private readonly ranges: RangeReader;
 
   constructor(
-    readonly file: PinnedFile,
+    readonly file: FileSnapshot,
     part: IncomingPart,
     private readonly hashName: string | false,
-    private readonly storage: Concurrent,
+    private readonly storage: HasConcurrencyLimit,
   ) {
     const ranges = new RangeReader(file, part);
     super(() => ranges.next(), part, hashName);

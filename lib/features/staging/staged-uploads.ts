@@ -3,8 +3,8 @@ import { fromStorageError } from '../../common/exceptions/translate.js';
 import type { DirectRequest } from '../../common/interfaces/file-storage.interface.js';
 import type { MultipartFilesOptions } from '../../common/interfaces/part-options.interface.js';
 import type { MultipartFile } from '../../common/interfaces/part.interface.js';
-import { parseFileLabel, tidyLabel } from '../../common/text/file-label.js';
-import { Lanes } from '../../common/utils/lanes.js';
+import { parseFileContentType, tidyContentType } from '../../common/text/file-label.js';
+import { ConcurrencyLimiter } from '../../common/utils/lanes.js';
 import { Exchange } from '../../host/platform/exchange.js';
 import { ModuleSettings } from '../../routes/plan/module-settings.js';
 import { ActiveUploads } from '../../upload/active-uploads.js';
@@ -13,10 +13,17 @@ import { ACTIVE_REQUEST } from '../../upload/transaction/active-request.js';
 import type { Transaction } from '../../upload/transaction/transaction.js';
 import { checkAnnouncedFile, PART_NAME, readEarlyRule } from './announced-file.js';
 import { discard } from './discard.js';
-import { ticketOwnerOf, type StagingSettings } from './staging-settings.js';
+import { tokenOwnerOf, type StagingSettings } from './staging-settings.js';
 import type { AnnouncedFile, PresignOptions, StagedUpload } from './staging.interface.js';
 import type { ModuleStaging } from './staging.provider.js';
-import { expiryOf, fileNameOf, newTicketId, readToken, signTicket, type Ticket } from './token.js';
+import {
+  expiryOf,
+  fileNameOf,
+  newTokenId,
+  readToken,
+  signToken,
+  type TokenPayload,
+} from './token.js';
 import { TUS_CALL, tusProtocol } from './tus/tus-protocol.js';
 import { TusRequest } from './tus/tus-request.js';
 
@@ -33,7 +40,7 @@ const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
  */
 @Injectable()
 export class StagedUploads {
-  private readonly spilledWrites = new Lanes({ used: 0 });
+  private readonly spilledWrites = new ConcurrencyLimiter({ used: 0 });
 
   /** @internal */
   constructor(
@@ -50,7 +57,7 @@ export class StagedUploads {
   /** Moves a file to the staging area. If the request then fails, it is removed again. */
   async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
     const transaction = ACTIVE_REQUEST.get(request)?.transaction;
-    return this.stageFor(file, await ticketOwnerOf(request, this.staging), transaction);
+    return this.stageFor(file, await tokenOwnerOf(request, this.staging), transaction);
   }
 
   /**
@@ -66,13 +73,13 @@ export class StagedUploads {
     const { area, expiresIn } = staging;
     if (!area.presign) throw new Error('presign() needs a staging storage on S3; use stage()');
     const rule = readEarlyRule('presign()', options, this.module.settings.limits);
-    const owner = await ticketOwnerOf(request, staging);
+    const owner = await tokenOwnerOf(request, staging);
     const announced = await checkAnnouncedFile(file, rule);
-    const ticket = { id: newTicketId(expiresIn), ...announced, isDirect: true };
+    const payload = { id: newTokenId(expiresIn), ...announced, isDirect: true };
     const lifetime = Math.min(expiresIn, LONGEST_URL_LIFETIME);
     return {
-      ...this.issue(ticket, owner),
-      ...(await area.presign(fileNameOf(ticket), ticket.size, lifetime)),
+      ...this.issue(payload, owner),
+      ...(await area.presign(fileNameOf(payload), payload.size, lifetime)),
     };
   }
 
@@ -107,8 +114,8 @@ export class StagedUploads {
    */
   async discard(token: string, request: object): Promise<void> {
     const { staging } = this;
-    const ticket = readToken(token, PART_NAME, await ticketOwnerOf(request, staging), staging);
-    await discard(staging.area, ticket, PART_NAME).catch((error: unknown) => {
+    const payload = readToken(token, PART_NAME, await tokenOwnerOf(request, staging), staging);
+    await discard(staging.area, payload, PART_NAME).catch((error: unknown) => {
       throw fromStorageError(error, PART_NAME);
     });
   }
@@ -120,7 +127,7 @@ export class StagedUploads {
     transaction?: Transaction,
   ): Promise<StagedUpload> {
     const { area, expiresIn } = this.staging;
-    const id = newTicketId(expiresIn);
+    const id = newTokenId(expiresIn);
     const name = fileNameOf({ id });
     const write = async (): Promise<void> => {
       const content = file.stream();
@@ -144,13 +151,13 @@ export class StagedUploads {
     return this.provided.settings;
   }
 
-  private issue(ticket: Ticket, owner: string): StagedUpload {
-    return { token: signTicket(ticket, owner, this.staging), expiresAt: expiryOf(ticket.id) };
+  private issue(payload: TokenPayload, owner: string): StagedUpload {
+    return { token: signToken(payload, owner, this.staging), expiresAt: expiryOf(payload.id) };
   }
 }
 
 /** With its parameters, such as the charset, unless the app has given the file another type. */
 function labelOf({ contentType, headers }: MultipartFile): string {
   const sent = headers?.['content-type'] ?? '';
-  return tidyLabel(parseFileLabel(sent).token === contentType ? sent : contentType);
+  return tidyContentType(parseFileContentType(sent).token === contentType ? sent : contentType);
 }

@@ -70,7 +70,7 @@ function readSecrets(value: unknown): string[] {
 }
 
 /** Throws if there is none: all such requests would otherwise share their tokens. */
-export async function ticketOwnerOf(request: object, { owner }: StagingSettings): Promise<string> {
+export async function tokenOwnerOf(request: object, { owner }: StagingSettings): Promise<string> {
   return readOwner(await owner(request));
 }
 

@@ -2,7 +2,7 @@ import type { FactoryProvider } from '@nestjs/common';
 import { quote } from '../../common/utils/client-text.js';
 import { logError } from '../../common/utils/logger.js';
 import { DeclaredSettings, ModuleSettings } from '../../routes/plan/module-settings.js';
-import { STAGING, type Claimant, type Redeemer, type Staging } from '../../upload/staging.js';
+import { STAGING, type TokenSender, type Redeemer, type Staging } from '../../upload/staging.js';
 import { splitJson } from './json-tokens.js';
 import { Redemptions } from './redemptions.js';
 import { readStaging, type StagingSettings } from './staging-settings.js';
@@ -18,8 +18,8 @@ export class ModuleStaging implements Staging {
 
   constructor(readonly settings: StagingSettings) {}
 
-  redeemerFor(claimant: Claimant, maxFiles: number): Redeemer {
-    return new Redemptions(claimant, this.settings, maxFiles);
+  redeemerFor(sender: TokenSender, maxFiles: number): Redeemer {
+    return new Redemptions(sender, this.settings, maxFiles);
   }
 
   async sweep(): Promise<void> {

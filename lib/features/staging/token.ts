@@ -15,7 +15,7 @@ export interface Announcement {
 }
 
 /** What a token says. Its holder can read it, but not change it. */
-export interface Ticket extends Announcement {
+export interface TokenPayload extends Announcement {
   /** The file's folder in the staging area. It starts with the time at which it expires. */
   readonly id: string;
   /** The client has a URL by which it can write the file again. */
@@ -29,7 +29,7 @@ export function looksLikeToken(text: unknown): text is string {
   return typeof text === 'string' && WHOLE_TOKEN.test(text);
 }
 
-export function newTicketId(expiresIn: number): string {
+export function newTokenId(expiresIn: number): string {
   return `${Date.now() + expiresIn}-${randomUUID()}`;
 }
 
@@ -38,7 +38,7 @@ export function expiryOf(id: string): number {
   return Number(/^(\d+)-/.exec(id)?.[1]);
 }
 
-export function fileNameOf({ id }: Pick<Ticket, 'id'>): string {
+export function fileNameOf({ id }: Pick<TokenPayload, 'id'>): string {
   return `${id}/file`;
 }
 
@@ -46,11 +46,11 @@ export function fileNameOf({ id }: Pick<Ticket, 'id'>): string {
  * The entry without which a ticket stands for nothing. For a resumable upload it holds the
  * client's metadata, and its name has the version of the pieces' format.
  */
-export function mainEntryOf(ticket: Ticket): string {
-  return ticket.isResumable ? `${ticket.id}/resumable-1` : fileNameOf(ticket);
+export function mainEntryOf(payload: TokenPayload): string {
+  return payload.isResumable ? `${payload.id}/resumable-1` : fileNameOf(payload);
 }
 
-export function hasExpired({ id }: Ticket): boolean {
+export function hasExpired({ id }: TokenPayload): boolean {
   return expiryOf(id) <= Date.now();
 }
 
@@ -59,23 +59,27 @@ export function headOf({ filename, contentType }: Announcement, part: string): P
   return PartHead.of(part, filename, { 'content-type': contentType });
 }
 
-export function signTicket(ticket: Ticket, owner: string, { secrets }: StagingSettings): string {
-  const payload = Buffer.from(JSON.stringify(ticket)).toString('base64url');
-  return `${VERSION}.${payload}.${signatureOf(payload, owner, secrets[0]!)}`;
+export function signToken(
+  payload: TokenPayload,
+  owner: string,
+  { secrets }: StagingSettings,
+): string {
+  const encoded = Buffer.from(JSON.stringify(payload)).toString('base64url');
+  return `${VERSION}.${encoded}.${signatureOf(encoded, owner, secrets[0]!)}`;
 }
 
 /** `undefined` unless we signed the token for this owner. */
-export function ticketIn(
+export function payloadIn(
   token: unknown,
   owner: string,
   { secrets }: StagingSettings,
-): Ticket | undefined {
+): TokenPayload | undefined {
   if (!looksLikeToken(token)) return undefined;
-  const [version, payload = '', signature = ''] = token.split('.');
+  const [version, encoded = '', signature = ''] = token.split('.');
   const isSignedWith = (secret: string): boolean =>
-    timingSafeEqual(Buffer.from(signature), Buffer.from(signatureOf(payload, owner, secret)));
+    timingSafeEqual(Buffer.from(signature), Buffer.from(signatureOf(encoded, owner, secret)));
   if (version !== VERSION || !secrets.some(isSignedWith)) return undefined;
-  return JSON.parse(Buffer.from(payload, 'base64url').toString()) as Ticket;
+  return JSON.parse(Buffer.from(encoded, 'base64url').toString()) as TokenPayload;
 }
 
 /** The same, but it throws. The ticket may have expired. */
@@ -84,15 +88,15 @@ export function readToken(
   part: string,
   owner: string,
   settings: StagingSettings,
-): Ticket {
-  const ticket = ticketIn(token, owner, settings);
-  if (ticket) return ticket;
+): TokenPayload {
+  const payload = payloadIn(token, owner, settings);
+  if (payload) return payload;
   throw new InvalidUploadTokenException(part, 'is not one that was given to this user');
 }
 
 /** The owner is signed, but is not in the token, so a token gives no user's id away. */
-function signatureOf(payload: string, owner: string, secret: string): string {
+function signatureOf(encoded: string, owner: string, secret: string): string {
   return createHmac('sha256', secret)
-    .update(JSON.stringify([VERSION, payload, owner]))
+    .update(JSON.stringify([VERSION, encoded, owner]))
     .digest('base64url');
 }

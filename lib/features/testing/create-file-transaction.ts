@@ -36,7 +36,7 @@ export function createFileTransaction({
     label: 'The test',
     settings: { storage: storageNamed(storage, storages), storages },
     context: undefined,
-    lanes: { used: 0 },
+    concurrency: { used: 0 },
     isInUse,
     logError: (_what, error) => void errors.push(error),
     warnOfRollback: () => undefined,

@@ -13,7 +13,7 @@ export function joinTransaction(
 ): { actions: StoredFileActions; storage: FileStorage } {
   const transaction = transactions.get(files);
   if (!transaction) throw new TypeError('The transaction is not from createFileTransaction()');
-  const storage = given ?? (transaction.setting.settings.storage as FileStorage);
+  const storage = given ?? (transaction.environment.settings.storage as FileStorage);
   const file = transaction.addUpload(storage, undefined);
   const stored = { ...storedUnder(storage, place.key ?? place.location), location: place.location };
   file.follow({ stored: Promise.resolve(stored), interrupt: () => undefined });

@@ -17,7 +17,7 @@ import { streamOf } from '../../files/content/content.js';
 import { storedTypeOf } from '../../files/form/stored-type.js';
 import { chooseKey } from '../../storage/choose-key.js';
 import { withConcurrency } from '../../storage/concurrency.js';
-import { guardKeys, homeOf, type KeyedFiles, type UnderLock } from '../../storage/key-guard.js';
+import { guardKeys, deleterOf, type KeyedFiles, type UnderLock } from '../../storage/key-guard.js';
 import { mayBeStoredKey } from '../../storage/storage-key.js';
 import { storeExclusively } from '../../storage/store-exclusively.js';
 
@@ -59,7 +59,7 @@ export function memoryStorage(
     async store(content, file, context, _signal, upload) {
       const choice = await chooseKey(options, file, context, upload);
       const { key } = choice;
-      return storeExclusively(choice, { location: prefix + key }, homeOf(files), async () => {
+      return storeExclusively(choice, { location: prefix + key }, deleterOf(files), async () => {
         const entry = await entryOf(content, storedTypeOf(file, upload));
         let earlier: Entry | undefined;
         let undo: (() => unknown) | undefined;

@@ -1,6 +1,6 @@
 import { isActiveType } from '../../common/text/media-type.js';
 import { plainType, type Formats } from './formats.js';
-import type { Picked } from './pick-format.js';
+import type { PickedFormat } from './pick-format.js';
 import { possibleFormatsOf } from './possible-formats.js';
 
 /**
@@ -10,9 +10,9 @@ import { possibleFormatsOf } from './possible-formats.js';
 export async function confirmType(
   head: Buffer,
   label: string,
-  sent: Picked | undefined,
+  sent: PickedFormat | undefined,
   formats: Formats,
-): Promise<Picked | undefined> {
+): Promise<PickedFormat | undefined> {
   const possible = await possibleFormatsOf(head, 'utf-8', formats);
   const isOwn = (type: string): boolean =>
     possible.own.some(({ names }) => names.has(plainType(type)));

@@ -1,5 +1,5 @@
 import type { Formats } from './formats.js';
-import { ofSignature, type Possible } from './possible-formats.js';
+import { ofSignature, type PossibleFormats } from './possible-formats.js';
 import { ZipDirectory } from './zip-directory.js';
 
 /** Room for the directory of a zip with several thousand entries. */
@@ -24,24 +24,28 @@ const OFFICE_FAMILY = /^(?:word|excel|powerPoint)/;
 /** Watches the rest of a file whose first bytes only tell its container. */
 export interface ContainerScan {
   /** All that the file can still turn out to be, the likeliest first. */
-  readonly outcomes: readonly Possible[];
+  readonly outcomes: readonly PossibleFormats[];
   /** How many of the file's last bytes it must see. */
   readonly endBytesNeeded: number;
   see(chunk: Buffer): void;
-  end(): Possible;
+  end(): PossibleFormats;
 }
 
 export function isZip(start: Buffer): boolean {
   return start.toString('latin1', 0, 2) === 'PK';
 }
 
-export function scanContainer(start: Possible, head: Buffer, formats: Formats): ContainerScan {
+export function scanContainer(
+  start: PossibleFormats,
+  head: Buffer,
+  formats: Formats,
+): ContainerScan {
   return start.pending === 'zip' ? new ZipScan(head, formats) : new CompoundScan(start);
 }
 
 /** LibreOffice and others write the entry that `file-type` looks for last, so the directory decides. */
 class ZipScan implements ContainerScan {
-  readonly outcomes: Possible[];
+  readonly outcomes: PossibleFormats[];
   readonly endBytesNeeded = ZIP_TAIL_SIZE;
   private tail: Buffer[] = [];
   private tailSize = 0;
@@ -65,7 +69,7 @@ class ZipScan implements ContainerScan {
     }
   }
 
-  end(): Possible {
+  end(): PossibleFormats {
     const directory = new ZipDirectory(this.joinedTail());
     const isOffice = directory.has(/^\[content_types\]\.xml$/);
     const [, , extension, withMacros] =
@@ -79,7 +83,7 @@ class ZipScan implements ContainerScan {
   }
 
   /** If the name is out of sight, the file can be any of the formats that have one. */
-  private byOwnName(directory: ZipDirectory): Possible {
+  private byOwnName(directory: ZipDirectory): PossibleFormats {
     const zip = this.possibleFor('zip');
     const type = directory.textOf('mimetype')?.trim();
     const candidates = SELF_NAMING.map((extension) => this.possibleFor(extension));
@@ -87,7 +91,7 @@ class ZipScan implements ContainerScan {
     // It is a zip too: a zip program is what has put the entry out of place.
     if (named) return { ...named, own: [...named.own, ...zip.own] };
     if (type !== undefined) return zip;
-    const admits: Possible['admits'] = (claim) =>
+    const admits: PossibleFormats['admits'] = (claim) =>
       candidates.some(({ detected }) => detected === claim.type) || zip.admits(claim);
     return { ...zip, admits };
   }
@@ -96,7 +100,7 @@ class ZipScan implements ContainerScan {
     return Buffer.concat(this.tail).subarray(-ZIP_TAIL_SIZE);
   }
 
-  private possibleFor(ext: string): Possible {
+  private possibleFor(ext: string): PossibleFormats {
     return ofSignature({ mime: this.formats.ofExtension(ext)[0]!.type, ext }, this.formats);
   }
 }
@@ -116,14 +120,14 @@ const LONGEST_STREAM_NAME = 64;
 
 /** A password turns a docx into a file of Office's older container, with no document in plain view. */
 class CompoundScan implements ContainerScan {
-  readonly outcomes: [locked: Possible, plain: Possible];
+  readonly outcomes: [locked: PossibleFormats, plain: PossibleFormats];
   readonly endBytesNeeded = Infinity;
   private overlap: Buffer = Buffer.alloc(0);
   private isEncrypted = false;
   private isSomethingElse = false;
 
-  constructor(start: Possible) {
-    const admits: Possible['admits'] = (claim) =>
+  constructor(start: PossibleFormats) {
+    const admits: PossibleFormats['admits'] = (claim) =>
       OFFICE_FAMILY.test(claim.family ?? '') ||
       claim.extensions.includes('xlsb') ||
       start.admits(claim);
@@ -144,7 +148,7 @@ class CompoundScan implements ContainerScan {
     this.overlap = bytes.subarray(-LONGEST_STREAM_NAME);
   }
 
-  end(): Possible {
+  end(): PossibleFormats {
     return this.outcomes[this.isEncrypted && !this.isSomethingElse ? 0 : 1];
   }
 }

@@ -1,11 +1,11 @@
 import type { AcceptList } from '../../common/options/accept-list.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
 import { plainType, type Format, type Formats } from './formats.js';
-import type { Possible } from './possible-formats.js';
+import type { PossibleFormats } from './possible-formats.js';
 import { SVG } from './text-sniffing.js';
 
 /** What an accepted file is taken for. */
-export interface Picked {
+export interface PickedFormat {
   readonly detectedType: string | undefined;
   /** For a generated name. It is one that the list allows. */
   readonly extension: string | undefined;
@@ -30,11 +30,11 @@ interface Candidate {
  * must be listed. The candidates do not depend on the list, so a longer list never refuses more.
  */
 export function pickFormat(
-  possible: Possible,
+  possible: PossibleFormats,
   claims: Claims,
   accept: AcceptList,
   formats: Formats,
-): Picked | undefined {
+): PickedFormat | undefined {
   for (const { format, isByNameOnly, filename } of candidatesOf(possible, claims, formats)) {
     const listed = accept.extensions.filter(
       (each) => filename?.endsWith(each) || format.extensions.includes(each.slice(1)),
@@ -72,7 +72,7 @@ export function pickFormat(
 }
 
 function* candidatesOf(
-  possible: Possible,
+  possible: PossibleFormats,
   { filename: given, label }: Claims,
   formats: Formats,
 ): Iterable<Candidate> {

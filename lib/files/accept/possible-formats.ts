@@ -11,7 +11,7 @@ import {
 } from './text-sniffing.js';
 
 /** What a file can be, going by its content alone. */
-export interface Possible {
+export interface PossibleFormats {
   /** What to call the content. `undefined` if it is binary and of no known type. */
   readonly detected: string | undefined;
   /** What it is whatever it is called, the most exact first. */
@@ -41,7 +41,7 @@ export async function possibleFormatsOf(
   head: Buffer,
   charset: string,
   formats: Formats,
-): Promise<Possible> {
+): Promise<PossibleFormats> {
   const tagsEnd = endOfTags(head);
   if (tagsEnd > 0) return behindTags(head.subarray(tagsEnd), formats);
   const signature = await signatureOf(head, formats);
@@ -67,7 +67,7 @@ export async function possibleFormatsOf(
   return sound.family ? { ...possible, own: [...possible.own, sound] } : possible;
 }
 
-export function ofSignature({ mime, ext }: Signature, formats: Formats): Possible {
+export function ofSignature({ mime, ext }: Signature, formats: Formats): PossibleFormats {
   const format = formats.ofSignature(mime, ext);
   const parent = PARENTS[mime];
   const isOpen = OPEN_CONTAINERS.has(ext) || WEAK_SIGNATURES.has(ext) || ext === 'jar';
@@ -91,7 +91,7 @@ function mayBeUnsignedBinary({ nature }: Format): 'by-name' | false {
   return (nature === 'binary' || nature === 'either') && 'by-name';
 }
 
-async function behindTags(sound: Buffer, formats: Formats): Promise<Possible> {
+async function behindTags(sound: Buffer, formats: Formats): Promise<PossibleFormats> {
   const signature = sound.length > 0 ? await signatureOf(sound, formats) : undefined;
   if (signature?.mime.startsWith('audio/')) return ofSignature(signature, formats);
   // The tag is too long to wait for, or players will skip what follows it.
@@ -104,7 +104,7 @@ async function behindTags(sound: Buffer, formats: Formats): Promise<Possible> {
   };
 }
 
-function ofText(text: string, signature: Signature | undefined, formats: Formats): Possible {
+function ofText(text: string, signature: Signature | undefined, formats: Formats): PossibleFormats {
   const kind = kindOfText(text);
   if (kind === 'svg')
     return {

@@ -4,14 +4,14 @@ import { OCTET_STREAM } from '../../common/text/media-type.js';
 import type { PartHead } from '../../parser/part-head.js';
 import { scanContainer, type ContainerScan } from './containers.js';
 import { loadFormats, type Formats } from './formats.js';
-import { pickFormat, type Claims, type Picked } from './pick-format.js';
-import { possibleFormatsOf, type Possible } from './possible-formats.js';
+import { pickFormat, type Claims, type PickedFormat } from './pick-format.js';
+import { possibleFormatsOf, type PossibleFormats } from './possible-formats.js';
 import { headSizeOf } from './signature.js';
 
 /** Judges one file against an `accept` list, by its content. */
 export class TypeCheck {
   /** Until `checkEnd`, it may be only the likeliest outcome. */
-  picked: Picked | undefined;
+  picked: PickedFormat | undefined;
   private readonly claims: Claims;
   private scan: ContainerScan | undefined;
   private formats!: Formats;
@@ -35,7 +35,7 @@ export class TypeCheck {
     const accepted = scan.outcomes.flatMap((outcome) => this.pick(outcome) ?? []);
     if (accepted.length === 0) return this.settle(scan.outcomes[0]!);
     this.scan = scan;
-    const isClaimed = ({ extension }: Picked): boolean =>
+    const isClaimed = ({ extension }: PickedFormat): boolean =>
       this.claims.filename.toLowerCase().endsWith(`.${extension}`);
     this.picked = accepted.find(isClaimed) ?? accepted[0];
   }
@@ -56,11 +56,11 @@ export class TypeCheck {
     if (scan) this.settle(scan.end());
   }
 
-  private pick(possible: Possible): Picked | undefined {
+  private pick(possible: PossibleFormats): PickedFormat | undefined {
     return pickFormat(possible, this.claims, this.accept, this.formats);
   }
 
-  private settle(possible: Possible): void {
+  private settle(possible: PossibleFormats): void {
     this.picked = this.pick(possible);
     if (this.picked) return;
     const { name, filename } = this.part;

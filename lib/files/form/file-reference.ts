@@ -1,6 +1,10 @@
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { MultipartFile } from '../../common/interfaces/part.interface.js';
-import { parseFileLabel, tidyLabel, withCharsetOf } from '../../common/text/file-label.js';
+import {
+  parseFileContentType,
+  tidyContentType,
+  withCharsetOf,
+} from '../../common/text/file-label.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import { visibleName } from './filename.js';
 
@@ -53,5 +57,5 @@ export function readKeyOrReference(value: unknown): NamedFile | undefined {
 
 /** With no parameter but the charset, since a browser could find a second type in another. */
 function plainTypeOf(label: string): string {
-  return withCharsetOf(label, parseFileLabel(tidyLabel(label)).token);
+  return withCharsetOf(label, parseFileContentType(tidyContentType(label)).token);
 }

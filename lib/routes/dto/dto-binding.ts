@@ -53,9 +53,9 @@ export class DtoBinding {
       return instance;
     }
     const files = new DtoFiles(instance, slots);
-    const homeless = files.attach();
+    const withoutDeleter = files.attach();
     if (!this.coercion.hasRefusedObject) {
-      if (homeless) throw noSuchItem(homeless);
+      if (withoutDeleter) throw noSuchItem(withoutDeleter);
       files.require(context.received, context.validation || {});
     }
     await this.assertValid(undefined, await files.validate(shape, this.validation));

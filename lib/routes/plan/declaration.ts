@@ -31,18 +31,18 @@ export interface ParameterPlan {
 }
 
 /** Gives what the pipes of a parameter start from. */
-export type Reveal = (declaration: Declaration) => unknown;
+export type GetArgument = (declaration: Declaration) => unknown;
 
 /**
  * The first pipe of each of our parameters. It carries the declaration in Nest's own parameter
  * metadata, so that inheritance and overriding work as they do for `@Body()`.
  */
-export class DeclarationPipe implements PipeTransform<Reveal, unknown> {
+export class DeclarationPipe implements PipeTransform<GetArgument, unknown> {
   constructor(readonly multipartDeclaration: Declaration) {}
 
   /** Global pipes run first and copy or strip objects. They pass a function on untouched. */
-  transform(reveal: Reveal): unknown {
-    return reveal(this.multipartDeclaration);
+  transform(getArgument: GetArgument): unknown {
+    return getArgument(this.multipartDeclaration);
   }
 }
 
@@ -50,8 +50,8 @@ export class DeclarationPipe implements PipeTransform<Reveal, unknown> {
 export class TransactionPipe implements PipeTransform<() => unknown, unknown> {
   readonly isFileTransaction = true;
 
-  transform(reveal: () => unknown): unknown {
-    return reveal();
+  transform(getArgument: () => unknown): unknown {
+    return getArgument();
   }
 }
 

@@ -7,24 +7,25 @@ import { holdsFiles, propertiesWithin, type DtoShape } from '../dto/dto-shape.js
 import type { DtoTools } from '../dto/dto-tools.js';
 import { declaresFiles } from '../dto/read-shape.js';
 import { describeDeclaration, type Declaration, type ParameterPlan } from './declaration.js';
-import { doubtsAboutProperties } from './doubtful-properties.js';
-import type { Doubt } from './doubts.js';
+import { warningsAboutProperties } from './doubtful-properties.js';
+import type { StartupWarning } from './doubts.js';
 import { shapeOfPart } from './parameter-shapes.js';
 import type { Route } from './route.js';
 import { hasSchemaPipe } from './schema-pipes.js';
 
 /** What is doubtful about a route. */
-export async function* doubtsAbout(
+export async function* warningsAbout(
   route: Route,
   globalInterceptors: readonly object[],
-): AsyncIterable<Doubt> {
+): AsyncIterable<StartupWarning> {
   for (const [declaration, parameter] of route.parameters) {
     const messages = [...aboutParameter(declaration, parameter, route.tools)];
     yield* messages.map((message) => ({
       message: `${describeDeclaration(declaration)}: ${message}`,
     }));
     if (declaration.loneTransform) yield aboutLoneTransform(declaration);
-    if (parameter.shape) yield* doubtsAboutProperties(parameter.shape, declaration.kind === 'body');
+    if (parameter.shape)
+      yield* warningsAboutProperties(parameter.shape, declaration.kind === 'body');
   }
   const messages = [...aboutNestParameters(route, globalInterceptors), ...aboutLimits(route)];
   yield* messages.map((message) => ({ message }));
@@ -60,12 +61,12 @@ function* aboutParameter(
   }
 }
 
-function aboutLoneTransform(declaration: Declaration): Doubt {
+function aboutLoneTransform(declaration: Declaration): StartupWarning {
   const taken = declaration.loneTransform === 'pipe' ? 'a pipe' : 'the option transform';
   const message =
     `${describeDeclaration(declaration)}: { transform } alone was taken for ${taken}. ` +
     'For the option, add another beside it, such as required: true. For a pipe, put {} before it.';
-  return { message, isOnlyWarning: true };
+  return { message, staysWarningUnderStrict: true };
 }
 
 function* aboutListType(
@@ -127,7 +128,7 @@ function* aboutLimits({ settings, declarations }: Route): Iterable<string> {
   }
 }
 
-async function* aboutAccept({ parts }: Route): AsyncIterable<Doubt> {
+async function* aboutAccept({ parts }: Route): AsyncIterable<StartupWarning> {
   for (const { accept, name = '*' } of parts.allRules) {
     for (const { entry, fix } of accept ? await unmeetableEntries(accept) : []) {
       yield { message: `no file can meet '${entry}' in the accept of '${name}'. Write ${fix}.` };

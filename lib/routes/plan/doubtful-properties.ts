@@ -6,12 +6,12 @@ import {
   type DtoShape,
 } from '../dto/dto-shape.js';
 import { mappedTypeWarnings } from '../dto/mapped-type-warnings.js';
-import { listOf, type Doubt } from './doubts.js';
+import { listOf, type StartupWarning } from './doubts.js';
 
 /** What may go wrong with a DTO's properties. `isBody`: it is filled from a form's fields and files. */
-export function doubtsAboutProperties(shape: DtoShape, isBody: boolean): Doubt[] {
+export function warningsAboutProperties(shape: DtoShape, isBody: boolean): StartupWarning[] {
   const messages = [...aboutNesting(shape), ...(isBody ? aboutForm(shape) : [])];
-  return messages.map((message) => ({ message, isOnlyWarning: true }));
+  return messages.map((message) => ({ message, staysWarningUnderStrict: true }));
 }
 
 function* aboutNesting(shape: DtoShape): Iterable<string> {

@@ -4,10 +4,10 @@ import type { RoutePlan } from './route-plan.js';
 const MAX_LISTED = 5;
 
 /** A declaration that starts, but probably does not do what was meant. It says what to write. */
-export interface Doubt {
+export interface StartupWarning {
   readonly message: string;
   /** It may be just as meant, so not even `strict` refuses it. */
-  readonly isOnlyWarning?: boolean;
+  readonly staysWarningUnderStrict?: boolean;
 }
 
 export function listOf(labels: readonly string[]): string {
@@ -16,12 +16,12 @@ export function listOf(labels: readonly string[]): string {
 }
 
 /** Reports each doubt once, however many routes share it. */
-export class Doubts {
+export class StartupWarnings {
   private readonly warnings = new Map<string, Set<string>>();
   private readonly errors = new Map<string, Set<string>>();
 
-  add({ label, settings }: RoutePlan, { message, isOnlyWarning }: Doubt): void {
-    const group = settings.strict && !isOnlyWarning ? this.errors : this.warnings;
+  add({ label, settings }: RoutePlan, { message, staysWarningUnderStrict }: StartupWarning): void {
+    const group = settings.strict && !staysWarningUnderStrict ? this.errors : this.warnings;
     group.set(message, (group.get(message) ?? new Set<string>()).add(label));
   }
 
@@ -32,6 +32,6 @@ export class Doubts {
   }
 }
 
-function linesOf(doubts: Map<string, Set<string>>): string[] {
-  return [...doubts].map(([message, labels]) => `${listOf([...labels])}: ${message}`);
+function linesOf(labelsByMessage: Map<string, Set<string>>): string[] {
+  return [...labelsByMessage].map(([message, labels]) => `${listOf([...labels])}: ${message}`);
 }

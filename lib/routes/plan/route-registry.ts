@@ -8,8 +8,8 @@ import { routeMethodsOf } from '../../host/nest/handler-metadata.js';
 import { optionsOfPipes } from '../../host/nest/validation-pipe.js';
 import { loadDtoTools, NO_DTO_TOOLS } from '../dto/dto-tools.js';
 import { assertRulesCanRun } from '../dto/lost-rules.js';
-import { doubtsAbout } from './doubtful-declarations.js';
-import { Doubts } from './doubts.js';
+import { warningsAbout } from './doubtful-declarations.js';
+import { StartupWarnings } from './doubts.js';
 import { Extensions } from './extensions.js';
 import { ModuleSettings } from './module-settings.js';
 import { RouteIndex } from './route-index.js';
@@ -18,7 +18,7 @@ import { compileRoutePlan } from './route-plan.js';
 import type { Route } from './route.js';
 import {
   applyValidationPipes,
-  doubtsAboutScopedPipes,
+  warningsAboutScopedPipes,
   warnOfGlobalPipe,
 } from './validation-pipes.js';
 
@@ -61,7 +61,7 @@ export class RouteRegistry {
   /** Applies the app's pipes, and reports what is doubtful. Call it once, when all are known. */
   async finish(): Promise<void> {
     const { pipes, scopedPipes, interceptors } = this.globals;
-    const doubts = new Doubts();
+    const warnings = new StartupWarnings();
     const globalPipes = this.hasOwnValidation ? [] : [...pipes, ...scopedPipes];
     const globalOptions = optionsOfPipes(globalPipes);
     this.update((route) => ({
@@ -71,10 +71,11 @@ export class RouteRegistry {
       for (const { shape, validation } of route.parameters.values()) {
         if (shape) within(route.label, () => assertRulesCanRun(shape, validation));
       }
-      for await (const doubt of doubtsAbout(route, interceptors)) doubts.add(route, doubt);
-      for (const doubt of doubtsAboutScopedPipes(route, globalPipes)) doubts.add(route, doubt);
+      for await (const warning of warningsAbout(route, interceptors)) warnings.add(route, warning);
+      for (const warning of warningsAboutScopedPipes(route, globalPipes))
+        warnings.add(route, warning);
     }
-    doubts.report();
+    warnings.report();
     warnOfGlobalPipe(this.routes, globalOptions);
   }
 

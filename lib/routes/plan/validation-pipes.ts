@@ -8,7 +8,7 @@ import {
 } from '../../host/nest/validation-pipe.js';
 import { mayHoldFiles } from '../dto/dto-shape.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
-import { listOf, type Doubt } from './doubts.js';
+import { listOf, type StartupWarning } from './doubts.js';
 import type { Route } from './route.js';
 
 /**
@@ -57,10 +57,10 @@ function applyParameterPipes(
   return { shape, validation };
 }
 
-export function doubtsAboutScopedPipes(
+export function warningsAboutScopedPipes(
   { parameters, settings, ofController, ofMethod, instanceOf }: Route,
   globalPipes: readonly unknown[],
-): Doubt[] {
+): StartupWarning[] {
   const { validation } = settings;
   const bound = [...parameters].filter(([, { shape }]) => shape && !shape.schema);
   if (bound.length === 0 || !validation || Object.keys(validation).length > 0) return [];
@@ -70,7 +70,7 @@ export function doubtsAboutScopedPipes(
     .filter(isPlaceholder)
     .map((pipe) => ({
       message: `${pipe.constructor.name} is request-scoped, so its options cannot be read at start-up, and do not apply. Repeat them in the option validation.`,
-      isOnlyWarning: true,
+      staysWarningUnderStrict: true,
     }));
 }
 

@@ -11,8 +11,8 @@ import {
 } from '../../common/options/option-readers.js';
 import { chooseKey, type KeyChoice } from '../choose-key.js';
 import { withConcurrency } from '../concurrency.js';
-import { guardKeys, homeOf } from '../key-guard.js';
-import { withOneHandle } from '../one-handle.js';
+import { guardKeys, deleterOf } from '../key-guard.js';
+import { withOpenWithFacts } from '../one-handle.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
 import { DiskFiles } from './disk-files.js';
 import { SEPARATOR } from './disk-paths.js';
@@ -48,7 +48,7 @@ export function diskStorage(
   });
   const { flush = false } = options;
   const files = new DiskFiles(directory, flush);
-  const home = homeOf(files);
+  const deleter = deleterOf(files);
   const prepared = (written: string, { key, isChosen }: KeyChoice): PreparedFile => {
     const path = resolve(directory, key);
     const rollback = new DiskRollback(directory, path, written, { flush, isRecorded: isChosen });
@@ -63,7 +63,7 @@ export function diskStorage(
     };
   };
   const storage: ReturnType<typeof diskStorage> = {
-    ...withOneHandle(guardKeys(files), (key) => files.openWithFacts(key)),
+    ...withOpenWithFacts(guardKeys(files), (key) => files.openWithFacts(key)),
     sweep: diskSweep(directory),
     stagingArea: diskStagingArea(directory, files),
     async store(content, file, context, _signal, upload) {
@@ -73,7 +73,7 @@ export function diskStorage(
       const place = choice.isChosen
         ? await files.placeOf(choice.key)
         : { location: join(directory, choice.key) };
-      return storeExclusively(choice, place, home, async () =>
+      return storeExclusively(choice, place, deleter, async () =>
         prepared(written ?? (await files.write(content)), choice),
       );
     },

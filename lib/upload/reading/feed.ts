@@ -1,8 +1,8 @@
 import { createHash, type Hash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import type { ImageSize } from '../../common/interfaces/part.interface.js';
-import type { Concurrent } from '../../common/utils/lanes.js';
-import type { Picked } from '../../files/accept/pick-format.js';
+import type { HasConcurrencyLimit } from '../../common/utils/lanes.js';
+import type { PickedFormat } from '../../files/accept/pick-format.js';
 import { BatchStream } from '../../files/content/batch-stream.js';
 import type { PartHead } from '../../parser/part-head.js';
 import type { IncomingPart } from './incoming-part.js';
@@ -13,9 +13,9 @@ export abstract class Feed {
   digest: string | undefined;
   isEnded = false;
   image: ImageSize | undefined;
-  abstract readonly picked: Picked | undefined;
+  abstract readonly picked: PickedFormat | undefined;
   /** Set if it can be read beside later parts: the storage that its bytes come from. */
-  sideSource: Concurrent | undefined;
+  sideSource: HasConcurrencyLimit | undefined;
   /** Told when later parts need not wait for this file, and how much of it may then be in memory. */
   onDetached: ((bytes: number) => void) | undefined;
   private readonly hash: Hash | undefined;

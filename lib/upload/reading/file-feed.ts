@@ -1,5 +1,5 @@
 import { checkImage, ImageProbe } from '../../files/accept/image-size.js';
-import type { Picked } from '../../files/accept/pick-format.js';
+import type { PickedFormat } from '../../files/accept/pick-format.js';
 import { readHead } from '../../files/accept/signature.js';
 import { TypeCheck } from '../../files/accept/type-check.js';
 import { ChunkList, type ReadChunks } from '../../files/content/chunk-list.js';
@@ -22,7 +22,7 @@ export class FileFeed extends Feed {
     this.typeCheck = accept && new TypeCheck(accept, part.head);
   }
 
-  get picked(): Picked | undefined {
+  get picked(): PickedFormat | undefined {
     return this.typeCheck?.picked;
   }
 

@@ -9,7 +9,7 @@ import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import { confirmType } from '../../files/accept/confirm-type.js';
 import { loadFormats } from '../../files/accept/formats.js';
 import { ImageProbe } from '../../files/accept/image-size.js';
-import type { Picked } from '../../files/accept/pick-format.js';
+import type { PickedFormat } from '../../files/accept/pick-format.js';
 import { HEAD_SIZE } from '../../files/accept/signature.js';
 import { ChunkList } from '../../files/content/chunk-list.js';
 import { fileTypeOf } from '../../files/form/part.js';
@@ -21,7 +21,7 @@ export class TransformedFeed extends Feed {
   private readonly stream: Duplex;
   private readonly output: AsyncIterator<Uint8Array | string>;
   /** Unset while the input's type holds. */
-  private ownType: { picked: Picked | undefined } | undefined;
+  private ownType: { picked: PickedFormat | undefined } | undefined;
   /** Output that was read ahead, to tell its type. */
   private readonly held = new ChunkList();
   private readonly probe: ImageProbe | undefined;
@@ -61,7 +61,7 @@ export class TransformedFeed extends Feed {
     return feed;
   }
 
-  get picked(): Picked | undefined {
+  get picked(): PickedFormat | undefined {
     return this.ownType ? this.ownType.picked : this.input.picked;
   }
 

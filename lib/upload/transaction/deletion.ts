@@ -1,23 +1,23 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { FileVersion } from '../../common/interfaces/storage.interface.js';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
-import type { Lanes } from '../../common/utils/lanes.js';
+import type { ConcurrencyLimiter } from '../../common/utils/lanes.js';
 import { logger } from '../../common/utils/logger.js';
 import { hasOurDelete } from '../../storage/file-home.js';
-import { historyOf, moment, type KeyHistory } from '../../storage/key-history.js';
+import { historyOf, logicalTime, type KeyHistory } from '../../storage/key-history.js';
 import { whileDeleting } from '../../storage/key-locks.js';
 import { holderOf, nameWithin } from './held-files.js';
 import { isVetoed } from './in-use.js';
 import type { NewFile } from './new-file.js';
 import type { OldFile } from './old-file.js';
-import type { TransactionSetting } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-setting.js';
 
 /** What a deletion needs of the transaction that has asked for it. */
 export interface DeletionOwner {
-  readonly setting: TransactionSetting;
+  readonly environment: TransactionEnvironment;
   /** When the request began. The app has read the key from a row at some time since. */
   readonly startedAt: number;
-  readonly deleting: Lanes;
+  readonly deleting: ConcurrencyLimiter;
   readonly files: readonly NewFile[];
 }
 
@@ -35,7 +35,7 @@ interface Target {
 export class Deletion {
   /** Settles once the file has been looked at. It never rejects. */
   readonly prepared: Promise<Target | undefined>;
-  private readonly askedAt = moment();
+  private readonly askedAt = logicalTime();
   /**
    * The caller's async context, from which a storage's `delete` may read the tenant.
    * It is saved, since another request may carry the deletion out.
@@ -65,7 +65,7 @@ export class Deletion {
         if (!(await this.namesKeptFile())) await this.deleteOnceFree(await this.target);
       } catch (error) {
         const file = this.replacement ? 'replaced file' : 'file';
-        this.owner.setting.logError(`Could not delete the ${file} ${this.label}`, error);
+        this.owner.environment.logError(`Could not delete the ${file} ${this.label}`, error);
       }
     });
 
@@ -81,12 +81,12 @@ export class Deletion {
   }
 
   private async findTarget(): Promise<Target> {
-    const { storage, home, keyOrLocation } = this.old;
+    const { storage, deleter, keyOrLocation } = this.old;
     const names = [nameWithin(storage, keyOrLocation)];
     // Side by side, since whatever is stored before we have looked passes for the old file.
     const [version, place] = await Promise.all([
-      home?.versionOf(keyOrLocation),
-      home?.locate(keyOrLocation),
+      deleter?.versionOf(keyOrLocation),
+      deleter?.locate(keyOrLocation),
     ]);
     if (!place) return { key: keyOrLocation, names: [...names, keyOrLocation] };
     const { key, identity } = place;
@@ -111,11 +111,11 @@ export class Deletion {
     if (history.storedAt > this.askedAt) return true;
     if (await this.mayBeAnothers(target, history)) {
       logger.warn(
-        `${this.owner.setting.label} did not delete ${this.label}, since another request stored a file under that key at about the same time. The file may be a spare one.`,
+        `${this.owner.environment.label} did not delete ${this.label}, since another request stored a file under that key at about the same time. The file may be a spare one.`,
       );
       return true;
     }
-    if (await isVetoed(this.owner.setting, key, this.old.storageName)) return true;
+    if (await isVetoed(this.owner.environment, key, this.old.storageName)) return true;
     return whileDeleting(identity ?? names[0]!, async () => {
       const now = historyOf(names);
       const isDisturbed =
@@ -133,7 +133,7 @@ export class Deletion {
   private async mayBeAnothers(target: Target, history: KeyHistory): Promise<boolean> {
     const overlapped = history.decidedAt > this.owner.startedAt;
     if (!overlapped && !target.wasUndecidedElsewhere) return false;
-    if (!this.owner.setting.isInUse || history.doubtedAt > this.owner.startedAt) return true;
+    if (!this.owner.environment.isInUse || history.doubtedAt > this.owner.startedAt) return true;
     return Boolean(target.wasUndecidedElsewhere && (await target.version!.isUndecidedElsewhere()));
   }
 
@@ -141,12 +141,12 @@ export class Deletion {
     { identity, version }: Target,
     history: KeyHistory,
   ): Promise<void> {
-    const { storage, home, keyOrLocation } = this.old;
-    const found = identity === undefined ? undefined : await home!.versionOf(keyOrLocation);
+    const { storage, deleter, keyOrLocation } = this.old;
+    const found = identity === undefined ? undefined : await deleter!.versionOf(keyOrLocation);
     // After a rollback, the key holds the file that was meant, though we may have seen another.
     if (found?.id !== version?.id && history.restoredAt < this.askedAt) return;
     if (storage.delete && !hasOurDelete(storage)) await storage.delete(keyOrLocation);
-    else await home!.delete(keyOrLocation, found);
+    else await deleter!.delete(keyOrLocation, found);
   }
 
   private inTurn<T>(task: () => Promise<T>): Promise<T> {

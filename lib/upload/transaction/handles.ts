@@ -9,7 +9,7 @@ import type { Transaction } from './transaction.js';
 // What a handler holds of its transaction: a `FileTransaction`, and two methods of each stored file.
 
 export function fileTransactionOf(transaction: Transaction, changes: RunChanges): FileTransaction {
-  const { settings } = transaction.setting;
+  const { settings } = transaction.environment;
   return {
     delete(old, options) {
       const { storage } = within('delete()', () => readOptions(options, { storage: readStorage }));
@@ -44,7 +44,7 @@ export class UploadActions implements StoredFileActions {
   }
 
   replaces(value: unknown): void {
-    const { settings } = this.transaction.setting;
+    const { settings } = this.transaction.environment;
     const old = readOldFile('replaces()', value, settings, { replacement: this.file });
     if (old) this.changes.delete([old], this.file);
   }

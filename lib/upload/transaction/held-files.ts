@@ -27,9 +27,9 @@ export function nameWithin(storage: MultipartStorage, keyOrLocation: string): st
 }
 
 export function namesOfNewFile(storage: MultipartStorage, stored: StoredFile): string[] {
-  const { key, location, chosenKey, home } = stored;
+  const { key, location, chosenKey, deleter } = stored;
   // A key that we have generated is the same in no two storages.
-  if (home && !chosenKey) return [key ?? location];
+  if (deleter && !chosenKey) return [key ?? location];
   const names = chosenKey ? [chosenKey.identity] : [];
   // A storage without `delete` may pick another for each tenant, so that equal keys are other files.
   if ('delete' in storage)

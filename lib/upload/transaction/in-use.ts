@@ -1,18 +1,18 @@
 import { badOption } from '../../common/options/option-readers.js';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
 import { atMost } from '../../common/utils/waiting.js';
-import type { TransactionSetting } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-setting.js';
 
 /** Half of what a shutdown waits, so that the callbacks of a spared file have the rest. */
 const ANSWER_WAIT = 5000;
 
 /** Asks the app's `isInUse`, if it has one. Only `false`, given in time, lets the file go. */
 export async function isVetoed(
-  setting: TransactionSetting,
+  environment: TransactionEnvironment,
   key: string,
   storage: string | undefined,
 ): Promise<boolean> {
-  const { isInUse } = setting;
+  const { isInUse } = environment;
   if (!isInUse) return false;
   try {
     const asking = Promise.resolve(isInUse(storage === undefined ? { key } : { key, storage }));
@@ -21,7 +21,7 @@ export async function isVetoed(
     if (typeof answer !== 'boolean') throw badOption('its answer', 'true or false', answer);
     return answer;
   } catch (error) {
-    setting.logError(
+    environment.logError(
       `isInUse() failed for ${printable(key, MAX_LOCATION_LENGTH)}, so that file stays`,
       error,
     );

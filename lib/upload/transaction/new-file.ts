@@ -1,12 +1,12 @@
 import type { MultipartStorage, StoredFile } from '../../common/interfaces/storage.interface.js';
 import { nameAmong } from '../../common/options/storage-overrides.js';
 import { ReadTracker } from '../../files/form/read-tracker.js';
-import { addToHistory, moment } from '../../storage/key-history.js';
+import { addToHistory, logicalTime } from '../../storage/key-history.js';
 import { holdFile, namesOfNewFile, releaseFile, type FileHolder } from './held-files.js';
 import { isVetoed } from './in-use.js';
-import type { TransactionSetting } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-setting.js';
 
-export const GONE =
+export const FILES_ARE_GONE =
   'The request is over and its files are gone. Call transferTo() before the handler returns, ' +
   'or use a storage, whose files can be read for as long as they are kept.';
 
@@ -52,7 +52,7 @@ export class NewFile {
 
   constructor(
     readonly storage: MultipartStorage,
-    private readonly setting: TransactionSetting,
+    private readonly environment: TransactionEnvironment,
     /** Unset if no other request has to wait for this one. */
     private holder: FileHolder | undefined,
     /** The part that the file came in. */
@@ -60,7 +60,7 @@ export class NewFile {
   ) {}
 
   get storageName(): string | undefined {
-    return nameAmong(this.setting.settings.storages, this.storage);
+    return nameAmong(this.environment.settings.storages, this.storage);
   }
 
   /** Call this as the write begins, so that a request which ends early still settles the file. */
@@ -76,13 +76,13 @@ export class NewFile {
   /** One of the calls that `whenChecked` was given has succeeded. */
   wasPublished(): void {
     this.unpublished--;
-    this.storedAt = moment();
+    this.storedAt = logicalTime();
   }
 
   /** Keeps or removes the file. The first call decides, and a failure is logged, not thrown. */
   settle(fate: Fate): Promise<void> {
     return (this.settling ??= this.keepOrRemove(fate).catch((error: unknown) =>
-      this.setting.logError('Could not clean up an uploaded file', error),
+      this.environment.logError('Could not clean up an uploaded file', error),
     ));
   }
 
@@ -104,11 +104,11 @@ export class NewFile {
     identity: string | undefined,
   ): Promise<boolean> {
     if (!this.stored) return false;
-    const { key, location, home } = this.stored;
+    const { key, location, deleter } = this.stored;
     if (storage === this.storage && (text === key || text === location)) return true;
     if (identity === undefined) return false;
     // A file that cannot be looked up is taken for the one that is meant, and so is not deleted.
-    this.identity ??= home?.locate(location).then(
+    this.identity ??= deleter?.locate(location).then(
       (place) => place?.identity,
       () => identity,
     );
@@ -117,14 +117,14 @@ export class NewFile {
 
   private wasStored(stored: StoredFile): void {
     this.stored = stored;
-    this.storedAt = moment();
+    this.storedAt = logicalTime();
     if (!this.holder) return;
     this.names = namesOfNewFile(this.storage, stored);
     holdFile(this.names, this.holder);
   }
 
   private async keepOrRemove(fate: Fate): Promise<void> {
-    const decidedAt = moment();
+    const decidedAt = logicalTime();
     const isKept = isKeeping(fate);
     this.state = 'settling';
     this.write?.interrupt(isKept);
@@ -145,12 +145,12 @@ export class NewFile {
     if (!stored || fate === 'refuse' || this.unpublished > 0 || this.isDiscarded) return false;
     // A row that names the key may mean either file, so the app cannot tell which should stay.
     if (stored.chosenKey?.hasEarlierFile()) return false;
-    return isVetoed(this.setting, stored.key ?? stored.location, this.storageName);
+    return isVetoed(this.environment, stored.key ?? stored.location, this.storageName);
   }
 
   private addToHistory(stored: StoredFile, decidedAt: number, isInDoubt: boolean): void {
     // Whoever knows a generated key has read it from a row, so it can mean no other file.
-    const isGenerated = stored.home && !stored.chosenKey;
+    const isGenerated = stored.deleter && !stored.chosenKey;
     if (isInDoubt || !isGenerated)
       addToHistory(this.names, {
         storedAt: this.storedAt,
@@ -168,17 +168,17 @@ export class NewFile {
       this.state = state;
     } catch (error) {
       // In our storages `keep` only tidies up. In another storage, it may be what makes the file.
-      this.state = stored.home ? state : 'broken';
+      this.state = stored.deleter ? state : 'broken';
       throw error;
     }
   }
 
   private async remove(stored: StoredFile, fate: Fate): Promise<void> {
-    const { setting } = this;
-    if (fate === 'fail' && this.isReferenced && !setting.isInUse) setting.warnOfRollback();
-    const reading = this.reads.close(GONE);
+    const { environment } = this;
+    if (fate === 'fail' && this.isReferenced && !environment.isInUse) environment.warnOfRollback();
+    const reading = this.reads.close(FILES_ARE_GONE);
     if (reading) await reading;
     await stored.remove();
-    if (stored.chosenKey?.hasEarlierFile()) addToHistory(this.names, { restoredAt: moment() });
+    if (stored.chosenKey?.hasEarlierFile()) addToHistory(this.names, { restoredAt: logicalTime() });
   }
 }

@@ -1,14 +1,14 @@
 import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
-import type { FileHome, MultipartStorage } from '../../common/interfaces/storage.interface.js';
+import type { FileDeleter, MultipartStorage } from '../../common/interfaces/storage.interface.js';
 import { badOption, within } from '../../common/options/option-readers.js';
 import { storageNamed } from '../../common/options/settings.js';
 import { nameAmong } from '../../common/options/storage-overrides.js';
 import { readKeyOrReference } from '../../files/form/file-reference.js';
-import { homeOfStorage } from '../../storage/file-home.js';
+import { deleterOfStorage } from '../../storage/file-home.js';
 import type { NewFile } from './new-file.js';
-import type { TransactionSetting } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-setting.js';
 
-type Storages = TransactionSetting['settings'];
+type Storages = TransactionEnvironment['settings'];
 type StorageOption = MultipartStorage | string | false;
 
 /** A file that the app has asked to delete. */
@@ -17,7 +17,7 @@ export interface OldFile {
   readonly storage: MultipartStorage & Partial<Pick<FileStorage, 'delete'>>;
   readonly storageName: string | undefined;
   /** Set if the storage is ours, or passes its files on to ours. */
-  readonly home: FileHome | undefined;
+  readonly deleter: FileDeleter | undefined;
 }
 
 /** The storage that a `storage` option names, or else the route's. Throws if there is none. */
@@ -59,13 +59,13 @@ export function readOldFile(
     name ?? replacement?.storage ?? fallback.storage,
     settings,
   );
-  const home =
-    homeOfStorage(storage) ??
-    (storage === replacement?.storage ? replacement.stored?.home : undefined);
-  if (!storage.delete && !home)
+  const deleter =
+    deleterOfStorage(storage) ??
+    (storage === replacement?.storage ? replacement.stored?.deleter : undefined);
+  if (!storage.delete && !deleter)
     throw new Error(
       `${method} needs a storage with delete(), such as diskStorage() or s3Storage().`,
     );
   const storageName = name ?? nameAmong(settings.storages, storage);
-  return { keyOrLocation: named.key, storage, storageName, home };
+  return { keyOrLocation: named.key, storage, storageName, deleter };
 }

@@ -15,18 +15,18 @@ import {
   readStorage,
   within,
 } from '../../common/options/option-readers.js';
-import { parseFileLabel, tidyLabel } from '../../common/text/file-label.js';
+import { parseFileContentType, tidyContentType } from '../../common/text/file-label.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { hasMethod } from '../../common/utils/type-guards.js';
 import { referenceTo } from '../../files/form/file-reference.js';
 import { safeFilename } from '../../files/form/filename.js';
 import { storedTypeOf } from '../../files/form/stored-type.js';
 import { randomKey } from '../../storage/choose-key.js';
-import { homeOfStorage } from '../../storage/file-home.js';
+import { deleterOfStorage } from '../../storage/file-home.js';
 import { readPutContent } from '../../storage/put-content.js';
 import type { Write } from './new-file.js';
 import { chooseStorage } from './old-file.js';
-import type { TransactionSetting } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-setting.js';
 
 const readString = optionCheck<string>('text', (value) => typeof value === 'string');
 const READERS = { filename: readString, contentType: readString, storage: readStorage };
@@ -55,10 +55,10 @@ export class PutFile {
   constructor(
     content: unknown,
     options: unknown,
-    private readonly setting: TransactionSetting,
+    private readonly environment: TransactionEnvironment,
   ) {
     const given = within('put()', () => readOptions(options, READERS));
-    this.storage = chooseStorage('put()', given.storage, setting.settings);
+    this.storage = chooseStorage('put()', given.storage, environment.settings);
     this.source = readPutContent(content);
     this.file = describe(content, given);
     this.contentType = storedTypeOf(this.file, { isTypeListed: false });
@@ -104,10 +104,10 @@ export class PutFile {
 
   private async store(content: Readable, signal: AbortSignal): Promise<StoredFile> {
     const { storage, contentType } = this;
-    const type = parseFileLabel(contentType).token;
+    const type = parseFileContentType(contentType).token;
     const extension = (HAS_SAFE_EXTENSION.test(type) && mime.extension(type)) || undefined;
     // The `store` of the app's own storage might choose a key that is taken.
-    if (!homeOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete')) {
+    if (!deleterOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete')) {
       const key = randomKey(extension);
       await (storage as FileStorage).put(key, content, { contentType });
       return storedUnder(storage as FileStorage, key);
@@ -120,7 +120,7 @@ export class PutFile {
       fields: () => ({}),
       whenChecked: (publish) => void publishers.push(publish),
     };
-    const context = this.setting.context as ExecutionContext;
+    const context = this.environment.context as ExecutionContext;
     const stored = await storage.store(content, this.file, context, signal, upload);
     try {
       for (const publish of publishers) await publish();
@@ -128,7 +128,7 @@ export class PutFile {
     } catch (error) {
       await stored
         .remove()
-        .catch((cause) => this.setting.logError('Could not roll a file back', cause));
+        .catch((cause) => this.environment.logError('Could not roll a file back', cause));
       throw error;
     }
   }
@@ -143,12 +143,12 @@ function describe(
   const type =
     firstText(given.contentType, own.type, own.detectedType, own.headers?.['content-type']) ??
     defaultType(originalFilename, typeof content === 'string');
-  const label = tidyLabel(type);
+  const label = tidyContentType(type);
   return {
     fieldName: '',
     originalFilename,
     safeFilename: safeFilename(originalFilename),
-    contentType: parseFileLabel(label).token,
+    contentType: parseFileContentType(label).token,
     detectedType: undefined,
     headers: { 'content-type': label },
   };

@@ -110,7 +110,7 @@ export class RunChanges {
   }
 
   private async call({ call, scope, file }: Callback): Promise<void> {
-    const { setting } = this.owner;
+    const { environment } = this.owner;
     this.isCallingBack = true;
     try {
       await scope.runInAsyncScope(call);
@@ -118,9 +118,9 @@ export class RunChanges {
       const name = file?.stored?.key ?? file?.stored?.location;
       const which =
         name === undefined
-          ? `An onCommit() callback of ${setting.label}`
+          ? `An onCommit() callback of ${environment.label}`
           : `An onKept() callback of ${printable(name, MAX_LOCATION_LENGTH)}`;
-      setting.logError(`${which} failed`, error);
+      environment.logError(`${which} failed`, error);
     }
     this.isCallingBack = false;
   }
@@ -130,7 +130,7 @@ export class RunChanges {
     for (const each of deletions) if (!(await each.namesKeptFile())) labels.add(each.label);
     if (labels.size === 0) return;
     logger.warn(
-      `${this.owner.setting.label} may or may not have saved its changes, since ${reason}. Its new files stay, and so do those that it asked to delete: ${[...labels].join(', ')}`,
+      `${this.owner.environment.label} may or may not have saved its changes, since ${reason}. Its new files stay, and so do those that it asked to delete: ${[...labels].join(', ')}`,
     );
   }
 }

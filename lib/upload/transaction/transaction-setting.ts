@@ -2,18 +2,18 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { ExecutionContext } from '@nestjs/common';
 import type { KeyInStorage } from '../../common/interfaces/options.interface.js';
 import type { Settings } from '../../common/options/settings.js';
-import type { ExtraLanes } from '../../common/utils/lanes.js';
+import type { SharedConcurrency } from '../../common/utils/lanes.js';
 import { logError, logger } from '../../common/utils/logger.js';
 import type { Route } from '../../routes/plan/route.js';
 
 /** What a transaction needs of its surroundings: a request, or a unit test. */
-export interface TransactionSetting {
+export interface TransactionEnvironment {
   /** Names the route in the log. */
   readonly label: string;
   readonly settings: Pick<Settings, 'storage' | 'storages'>;
   /** A unit test has none. Nor does it have an end, so its files hold up no other deletion. */
   readonly context: ExecutionContext | undefined;
-  readonly lanes: ExtraLanes;
+  readonly concurrency: SharedConcurrency;
   readonly isInUse: ((file: KeyInStorage) => unknown) | undefined;
   logError(what: string, error: unknown): void;
   /** A file that a row may name was rolled back, and the app has no `isInUse` to ask. */
@@ -22,16 +22,16 @@ export interface TransactionSetting {
 
 const warnedRoutes = new WeakSet<Route['id']>();
 
-export class RequestSetting implements TransactionSetting {
+export class RequestEnvironment implements TransactionEnvironment {
   readonly label: string;
   readonly settings: Settings;
-  readonly isInUse: TransactionSetting['isInUse'];
+  readonly isInUse: TransactionEnvironment['isInUse'];
   readonly logError = logError;
 
   constructor(
     private readonly route: Route,
     readonly context: ExecutionContext,
-    readonly lanes: ExtraLanes,
+    readonly concurrency: SharedConcurrency,
     outerScope: AsyncResource,
   ) {
     this.label = route.label;

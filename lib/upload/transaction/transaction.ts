@@ -1,14 +1,14 @@
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { MultipartStorage } from '../../common/interfaces/storage.interface.js';
-import { Lanes } from '../../common/utils/lanes.js';
-import { moment } from '../../storage/key-history.js';
+import { ConcurrencyLimiter } from '../../common/utils/lanes.js';
+import { logicalTime } from '../../storage/key-history.js';
 import type { FileHolder } from './held-files.js';
 import type { HandlerRun } from './interceptor-chain.js';
 import { isKeeping, NewFile, type Fate } from './new-file.js';
 import { PutFile } from './put-file.js';
 import { RunChanges } from './run-changes.js';
-import type { TransactionSetting } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-setting.js';
 import type { Verdict } from './verdict.js';
 
 const COMMIT: Verdict = { kind: 'commit' };
@@ -21,7 +21,7 @@ const ROLLBACK: Verdict = { kind: 'rollback' };
  * Uploads and tokens belong to the request as a whole, and all else to one run of its handler.
  */
 export class Transaction implements FileHolder {
-  readonly startedAt = moment();
+  readonly startedAt = logicalTime();
   /** The uploads, and what any run has `put`. */
   readonly files: NewFile[] = [];
   /** The run to which `replaces` and `onKept` belong, when they are called on the form's own files. */
@@ -35,16 +35,16 @@ export class Transaction implements FileHolder {
   private readonly work = new Set<Promise<unknown>>();
   private uploadsAre: 'undecided' | 'kept' | 'rolled-back' = 'undecided';
   private isOver = false;
-  private deletingLanes: Lanes | undefined;
+  private deletionLimiter: ConcurrencyLimiter | undefined;
 
-  constructor(readonly setting: TransactionSetting) {}
+  constructor(readonly environment: TransactionEnvironment) {}
 
   get latestRun(): RunChanges {
     return this.runs.at(-1)!;
   }
 
-  get deleting(): Lanes {
-    return (this.deletingLanes ??= new Lanes(this.setting.lanes));
+  get deleting(): ConcurrencyLimiter {
+    return (this.deletionLimiter ??= new ConcurrencyLimiter(this.environment.concurrency));
   }
 
   get isRolledBack(): boolean {
@@ -112,7 +112,7 @@ export class Transaction implements FileHolder {
         throw new Error('put() cannot store a file, since its request has been rolled back.');
     };
     assertNotRolledBack();
-    const put = new PutFile(content, options, this.setting);
+    const put = new PutFile(content, options, this.environment);
     const file = this.addFile(put.storage, undefined);
     changes.files.push(file);
     const write = put.start();
@@ -188,8 +188,8 @@ export class Transaction implements FileHolder {
   }
 
   private addFile(storage: MultipartStorage, source: object | undefined): NewFile {
-    const holder = this.setting.context && !this.isOver ? this : undefined;
-    const file = new NewFile(storage, this.setting, holder, source);
+    const holder = this.environment.context && !this.isOver ? this : undefined;
+    const file = new NewFile(storage, this.environment, holder, source);
     this.files.push(file);
     return file;
   }
@@ -244,7 +244,7 @@ export class Transaction implements FileHolder {
       .splice(0)
       .map((finish) =>
         finish(isKept).catch((error) =>
-          this.setting.logError('Could not clean up an uploaded file', error),
+          this.environment.logError('Could not clean up an uploaded file', error),
         ),
       );
     return others.length === 0 ? files : Promise.all([files, ...others]);

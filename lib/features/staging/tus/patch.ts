@@ -4,7 +4,7 @@ import {
 } from '../../../common/exceptions/part.exceptions.js';
 import { ServerClosingException } from '../../../common/exceptions/request.exceptions.js';
 import { fromStorageError } from '../../../common/exceptions/translate.js';
-import type { Lanes } from '../../../common/utils/lanes.js';
+import type { ConcurrencyLimiter } from '../../../common/utils/lanes.js';
 import { logError } from '../../../common/utils/logger.js';
 import { HEAD_SIZE } from '../../../files/accept/signature.js';
 import { MemoryShare } from '../../../files/content/budget.js';
@@ -16,9 +16,9 @@ import { acquireUploadSlot } from '../../../upload/upload-slots.js';
 import { earlyCheckOf, PART_NAME, type EarlyRule } from '../announced-file.js';
 import { discard } from '../discard.js';
 import { LARGEST_PIECE, LEAST_PART, listPieces, USUAL_PIECE } from '../pieces.js';
-import { pinPieces } from '../pin.js';
+import { snapshotOfPieces } from '../pin.js';
 import type { StagingSettings } from '../staging-settings.js';
-import type { Ticket } from '../token.js';
+import type { TokenPayload } from '../token.js';
 import { BodyChunks } from './body-chunks.js';
 import { PieceWriter } from './piece-writer.js';
 import { pastTheEnd } from './tus-errors.js';
@@ -30,7 +30,7 @@ export interface TusRoute extends ReportedRoute {
   readonly staging: StagingSettings;
   readonly uploads: ActiveUploads;
   /** The app's, for storing pieces from temp files. */
-  readonly spilledWrites: Lanes;
+  readonly spilledWrites: ConcurrencyLimiter;
 }
 
 /** Stores the body of one PATCH. If the body breaks off, what has arrived is stored all the same. */
@@ -46,16 +46,16 @@ export class Patch {
   constructor(
     private readonly exchange: Exchange,
     private readonly route: TusRoute,
-    private readonly ticket: Ticket,
+    private readonly payload: TokenPayload,
     private readonly offset: number,
   ) {
     const { settings, staging, uploads } = route;
-    const { id, size } = ticket;
+    const { id, size } = payload;
     this.room = size - offset;
     this.body = new BodySource(exchange, settings.limits);
     this.chunks = new BodyChunks(this.body, (bytesRead) => this.count(bytesRead));
     this.memory = new MemoryShare(settings.maxInMemorySize, uploads.shared.memory);
-    this.writer = new PieceWriter(staging.area, ticket, offset, route.spilledWrites);
+    this.writer = new PieceWriter(staging.area, payload, offset, route.spilledWrites);
     const { events } = uploads.shared;
     const resumable = { id, offset, size };
     this.reporter = new UploadReporter(
@@ -121,7 +121,7 @@ export class Patch {
 
   /** A file that is refused for its first bytes can never be used, so its upload goes. */
   private async checkStart(): Promise<void> {
-    const { chunks, offset, ticket } = this;
+    const { chunks, offset, payload } = this;
     const { rule, staging } = this.route;
     if (!(rule.accept ?? rule.image)) return;
     const wanted = Math.min(HEAD_SIZE - offset, this.room);
@@ -129,12 +129,12 @@ export class Patch {
     if (offset > 0 && (await chunks.peek(wanted)).length < wanted) return;
     const stored = await this.storedStart();
     try {
-      await earlyCheckOf(ticket, rule).checkStart(async (size) =>
+      await earlyCheckOf(payload, rule).checkStart(async (size) =>
         Buffer.concat([stored, await chunks.peek(Math.max(size - offset, 0))]),
       );
     } catch (error) {
       if (error instanceof UnsupportedFileTypeException || error instanceof InvalidImageException)
-        await discard(staging.area, ticket, PART_NAME).catch((cause: unknown) =>
+        await discard(staging.area, payload, PART_NAME).catch((cause: unknown) =>
           logError('Could not remove a refused upload', cause),
         );
       throw error;
@@ -144,8 +144,8 @@ export class Patch {
   private async storedStart(): Promise<Buffer> {
     const { area } = this.route.staging;
     if (this.offset === 0) return Buffer.alloc(0);
-    const pieces = (await listPieces(area, this.ticket)) ?? [];
-    return (await pinPieces(area, pieces, PART_NAME)).read(0, this.offset);
+    const pieces = (await listPieces(area, this.payload)) ?? [];
+    return (await snapshotOfPieces(area, pieces, PART_NAME)).read(0, this.offset);
   }
 
   /** The first piece arrives during `turn`, and each other while the one before it is stored. */

@@ -1,10 +1,10 @@
 import type { Readable } from 'node:stream';
 import type { StagingArea } from '../../../common/interfaces/file-storage.interface.js';
 import { MB } from '../../../common/options/limits.js';
-import type { Lanes } from '../../../common/utils/lanes.js';
+import type { ConcurrencyLimiter } from '../../../common/utils/lanes.js';
 import { BatchStream } from '../../../files/content/batch-stream.js';
 import { chainOf, listPieces, nextPiece, progressOf, type Progress } from '../pieces.js';
-import type { Ticket } from '../token.js';
+import type { TokenPayload } from '../token.js';
 import { noUpload, tooManyPieces, wrongOffset } from './tus-errors.js';
 import type { WaitingPiece } from './waiting-piece.js';
 
@@ -23,9 +23,9 @@ export class PieceWriter {
 
   constructor(
     private readonly area: StagingArea,
-    private readonly ticket: Ticket,
+    private readonly payload: TokenPayload,
     offset: number,
-    private readonly spilledWrites: Lanes,
+    private readonly spilledWrites: ConcurrencyLimiter,
   ) {
     this.progress = { end: offset, count: 0 };
   }
@@ -40,7 +40,7 @@ export class PieceWriter {
     const progress = await this.findProgress();
     if (progress.end !== this.offset) throw wrongOffset(this.offset, progress.end);
     const limit = BASE_PIECES + Math.floor((PIECES_PER_MB * progress.end) / MB);
-    if (progress.count >= limit && progress.end < this.ticket.size) throw tooManyPieces(limit);
+    if (progress.count >= limit && progress.end < this.payload.size) throw tooManyPieces(limit);
     this.progress = progress;
   }
 
@@ -78,7 +78,7 @@ export class PieceWriter {
   }
 
   private async write(size: number, content: Readable): Promise<void> {
-    const piece = nextPiece(this.ticket, this.progress, size);
+    const piece = nextPiece(this.payload, this.progress, size);
     content.on('error', () => undefined);
     await this.area.write(piece.name, content).finally(() => content.destroy());
     this.progress = piece;
@@ -86,10 +86,10 @@ export class PieceWriter {
 
   /** Usually the last piece tells, so that the thousandth request costs what the first did. */
   private async findProgress(): Promise<Progress> {
-    const { area, ticket, offset } = this;
-    const latest = await listPieces(area, ticket, offset);
+    const { area, payload, offset } = this;
+    const latest = await listPieces(area, payload, offset);
     if (latest && progressOf(latest).end === offset) return progressOf(latest);
-    const all = latest && (await listPieces(area, ticket));
+    const all = latest && (await listPieces(area, payload));
     if (!all) throw noUpload();
     return progressOf(chainOf(all));
   }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { UnsupportedPartTypeException } from '../../../common/exceptions/part.exceptions.js';
-import { tidyLabel } from '../../../common/text/file-label.js';
+import { tidyContentType } from '../../../common/text/file-label.js';
 import { isTusType, TUS_TYPE } from '../../../common/text/media-type.js';
 import { tryParseBase64 } from '../../../common/utils/base64.js';
 import { quote } from '../../../common/utils/client-text.js';
@@ -31,7 +31,7 @@ export function readCreation(request: PlatformRequest): { file: Announcement; me
   // tus-js-client's examples use the first of each pair, and Uppy the second.
   const filename = readFilename(values.get('filename') ?? values.get('name'));
   const label = values.get('filetype') ?? values.get('type') ?? '';
-  return { file: { filename, size, contentType: tidyLabel(label.toString()) }, metadata };
+  return { file: { filename, size, contentType: tidyContentType(label.toString()) }, metadata };
 }
 
 /** Where the bytes of a PATCH belong in a file of this `size`. */

@@ -6,15 +6,15 @@ import type { Exchange } from '../../../host/platform/exchange.js';
 import { earlyCheckOf, PART_NAME } from '../announced-file.js';
 import { discard } from '../discard.js';
 import { chainOf, listPieces, progressOf } from '../pieces.js';
-import { ticketOwnerOf } from '../staging-settings.js';
+import { tokenOwnerOf } from '../staging-settings.js';
 import {
   expiryOf,
   hasExpired,
   mainEntryOf,
-  newTicketId,
-  signTicket,
-  ticketIn,
-  type Ticket,
+  newTokenId,
+  signToken,
+  payloadIn,
+  type TokenPayload,
 } from '../token.js';
 import { Patch, type TusRoute } from './patch.js';
 import { badHeader, badRequest, noUpload } from './tus-errors.js';
@@ -55,12 +55,12 @@ export class TusRequest {
       this.set({ 'Tus-Version': VERSION });
       throw badHeader('Tus-Resumable', `must be ${VERSION}`, 412);
     }
-    const owner = await ticketOwnerOf(this.exchange.request, this.route.staging);
+    const owner = await tokenOwnerOf(this.exchange.request, this.route.staging);
     try {
       if (method === 'POST') return await this.create(owner);
-      if (method === 'HEAD') return await this.tellOffset(this.ticketFor(owner));
-      if (method === 'PATCH') return await this.append(this.ticketFor(owner));
-      if (method === 'DELETE') return await this.terminate(this.ticketFor(owner));
+      if (method === 'HEAD') return await this.tellOffset(this.payloadFor(owner));
+      if (method === 'PATCH') return await this.append(this.payloadFor(owner));
+      if (method === 'DELETE') return await this.terminate(this.payloadFor(owner));
     } catch (error) {
       throw fromStorageError(error, PART_NAME);
     }
@@ -82,35 +82,37 @@ export class TusRequest {
     check.checkSize(rule.maxSize);
     // No PATCH will follow.
     if (file.size === 0) await check.checkStart(() => Promise.resolve(Buffer.alloc(0)));
-    const id = newTicketId(staging.expiresIn);
-    const ticket = { id, ...file, isDirect: false, isResumable: true };
-    await staging.area.write(mainEntryOf(ticket), streamOf(Buffer.from(metadata, 'latin1')));
-    this.set({ Location: this.locationFor(signTicket(ticket, owner, staging)) });
-    this.tellExpiry(ticket);
+    const id = newTokenId(staging.expiresIn);
+    const payload = { id, ...file, isDirect: false, isResumable: true };
+    await staging.area.write(mainEntryOf(payload), streamOf(Buffer.from(metadata, 'latin1')));
+    this.set({ Location: this.locationFor(signToken(payload, owner, staging)) });
+    this.tellExpiry(payload);
     return 201;
   }
 
-  private async tellOffset(ticket: Ticket): Promise<number> {
+  private async tellOffset(payload: TokenPayload): Promise<number> {
     const [pieces, metadata] = await Promise.all([
-      listPieces(this.route.staging.area, ticket),
-      this.metadataOf(ticket),
+      listPieces(this.route.staging.area, payload),
+      this.metadataOf(payload),
     ]);
     if (!pieces) throw noUpload();
-    this.set({ 'Upload-Offset': progressOf(chainOf(pieces)).end, 'Upload-Length': ticket.size });
+    this.set({ 'Upload-Offset': progressOf(chainOf(pieces)).end, 'Upload-Length': payload.size });
     if (metadata) this.set({ 'Upload-Metadata': metadata });
-    this.tellExpiry(ticket);
+    this.tellExpiry(payload);
     return 200;
   }
 
-  private async append(ticket: Ticket): Promise<number> {
-    this.tellExpiry(ticket);
-    const offset = readOffset(this.exchange.request, ticket.size);
-    this.set({ 'Upload-Offset': await new Patch(this.exchange, this.route, ticket, offset).run() });
+  private async append(payload: TokenPayload): Promise<number> {
+    this.tellExpiry(payload);
+    const offset = readOffset(this.exchange.request, payload.size);
+    this.set({
+      'Upload-Offset': await new Patch(this.exchange, this.route, payload, offset).run(),
+    });
     return 204;
   }
 
-  private async terminate(ticket: Ticket): Promise<number> {
-    const existed = await discard(this.route.staging.area, ticket, PART_NAME).catch(
+  private async terminate(payload: TokenPayload): Promise<number> {
+    const existed = await discard(this.route.staging.area, payload, PART_NAME).catch(
       (error: unknown) => {
         if (!(error instanceof InvalidUploadTokenException)) throw error;
         throw new MultipartException('STORAGE_CONFLICT', 'A form is using the upload.');
@@ -121,16 +123,16 @@ export class TusRequest {
   }
 
   /** Someone else's upload is one that does not exist. */
-  private ticketFor(owner: string): Ticket {
-    const ticket = ticketIn(this.url.searchParams.get('token'), owner, this.route.staging);
-    if (!ticket?.isResumable) throw noUpload();
-    if (hasExpired(ticket)) throw noUpload('has expired', 410);
-    return ticket;
+  private payloadFor(owner: string): TokenPayload {
+    const payload = payloadIn(this.url.searchParams.get('token'), owner, this.route.staging);
+    if (!payload?.isResumable) throw noUpload();
+    if (hasExpired(payload)) throw noUpload('has expired', 410);
+    return payload;
   }
 
-  private async metadataOf(ticket: Ticket): Promise<string> {
+  private async metadataOf(payload: TokenPayload): Promise<string> {
     const { area } = this.route.staging;
-    const name = mainEntryOf(ticket);
+    const name = mainEntryOf(payload);
     const version = await area.stat(name);
     if (!version?.size) return '';
     const content = await area.open(name, { start: 0, end: version.size - 1 }, version.etag);
@@ -145,7 +147,7 @@ export class TusRequest {
     return `${this.url.pathname.replace(/^\/+/, '/')}?${query.toString()}`;
   }
 
-  private tellExpiry({ id }: Ticket): void {
+  private tellExpiry({ id }: TokenPayload): void {
     this.set({ 'Upload-Expires': new Date(expiryOf(id)).toUTCString() });
   }
 
