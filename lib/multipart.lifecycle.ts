@@ -15,7 +15,7 @@ import { RouteFilters } from './host/nest/route-filters.js';
 import { platformOf } from './host/platform/platform-of.js';
 import type { Platform } from './host/platform/platform.js';
 import { RefusalDrains } from './host/platform/refusal-drains.js';
-import { installEnhancers, countEnhancers } from './join-chain.js';
+import { countEnhancers, installEnhancers } from './install-enhancers.js';
 import { EarlyBodyGuard } from './multipart.guard.js';
 import { readsForms } from './routes/plan/route-plan.js';
 import { RouteRegistry } from './routes/plan/route-registry.js';

@@ -1,5 +1,5 @@
 import type { RawHeaders } from '../common/interfaces/parser.interface.js';
-import { parseFileContentType } from '../common/text/file-label.js';
+import { parseFileContentType } from '../common/text/file-content-type.js';
 import type { ParameterizedValue } from '../common/text/header-parameters.js';
 import { isJsonType, parseMediaType } from '../common/text/media-type.js';
 import { ParseError } from '../common/text/parse.error.js';

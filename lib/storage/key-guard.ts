@@ -12,7 +12,7 @@ import { unknownOptionWarner } from '../common/options/unknown-options.js';
 import { OCTET_STREAM } from '../common/text/media-type.js';
 import { isRecord } from '../common/utils/type-guards.js';
 import { safeContentType } from '../files/form/stored-type.js';
-import { withDeleter } from './file-home.js';
+import { withDeleter } from './file-deleter.js';
 import { deleteKey, writeKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';
 import { isReserved, MAX_KEY_BYTES, typeOfKey } from './storage-key.js';

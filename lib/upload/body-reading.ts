@@ -6,7 +6,7 @@ import type { IncomingFile, MultipartStorage } from '../common/interfaces/storag
 import type { Limits } from '../common/options/limits.js';
 import { storageNamed } from '../common/options/settings.js';
 import { quote } from '../common/utils/client-text.js';
-import type { SharedConcurrency } from '../common/utils/lanes.js';
+import type { SharedConcurrency } from '../common/utils/concurrency-limiter.js';
 import { logger } from '../common/utils/logger.js';
 import type { Budget } from '../files/content/budget.js';
 import { AskedFields } from '../files/form/asked-fields.js';
@@ -29,7 +29,7 @@ import { PartChecker } from './reading/part-checker.js';
 import { PartReader } from './reading/part-reader.js';
 import { TransformedFeed } from './reading/transformed-feed.js';
 import type { Resources } from './resources.js';
-import type { TokenSender, Redeemer, Staging } from './staging.js';
+import type { Redeemer, Staging, TokenSender } from './staging.js';
 
 export interface RequestRules {
   readonly policy?: MultipartPolicy;

@@ -1,5 +1,5 @@
 import type { MultipartStorage } from '../common/interfaces/storage.interface.js';
-import { takesSeveral } from '../common/utils/lanes.js';
+import { takesSeveral } from '../common/utils/concurrency-limiter.js';
 import type { Content } from '../files/content/content.js';
 import { originalFilenameOf, UploadedFile, type FileFacts } from '../files/form/file.js';
 import { Form, type FormPart } from '../files/form/form.js';

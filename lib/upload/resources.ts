@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { UploadAbortedException } from '../common/exceptions/request.exceptions.js';
-import { ConcurrencyLimiter, type SharedConcurrency } from '../common/utils/lanes.js';
+import { ConcurrencyLimiter, type SharedConcurrency } from '../common/utils/concurrency-limiter.js';
 import { logError } from '../common/utils/logger.js';
 import { unlessAborted } from '../common/utils/waiting.js';
 import type { MemoryShare } from '../files/content/budget.js';

@@ -5,7 +5,7 @@ import type {
   StoreContext,
   StoredFile,
 } from '../common/interfaces/storage.interface.js';
-import type { HasConcurrencyLimit } from '../common/utils/lanes.js';
+import type { HasConcurrencyLimit } from '../common/utils/concurrency-limiter.js';
 import { unlessAborted } from '../common/utils/waiting.js';
 import type { Content } from '../files/content/content.js';
 import type { FileFacts } from '../files/form/file.js';

@@ -5,7 +5,7 @@ import { FileNotFoundException } from '../../common/exceptions/storage.exception
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { ByteRange, FileStorage } from '../../common/interfaces/file-storage.interface.js';
 import type { MultipartFile } from '../../common/interfaces/part.interface.js';
-import { withCharsetOf } from '../../common/text/file-label.js';
+import { withCharsetOf } from '../../common/text/file-content-type.js';
 import { streamOf } from '../../files/content/content.js';
 import { readKeyOrReference } from '../../files/form/file-reference.js';
 import { StreamedFile } from '../../files/form/file.js';

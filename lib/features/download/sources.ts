@@ -9,7 +9,7 @@ import { isActiveType } from '../../common/text/media-type.js';
 import { hasCode } from '../../common/utils/errno.js';
 import { isInside } from '../../common/utils/is-inside.js';
 import { OpenFile, READ_SIZE } from '../../files/content/open-file.js';
-import { openWithFactsOf } from '../../storage/one-handle.js';
+import { openWithFactsOf } from '../../storage/open-with-facts.js';
 import { etagOfOpened } from '../../storage/opened-version.js';
 import { isOwnPath } from '../../storage/storage-key.js';
 import { PathNotFoundException } from './download-errors.js';

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { CopyObjectCommand, type PutObjectCommandInput, type S3Client } from '@aws-sdk/client-s3';
 import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
-import type { Extent, FileSnapshot } from '../staging/pinned-file.js';
+import type { Extent, FileSnapshot } from '../staging/file-snapshot.js';
 import { copyOfferedBy, type StagedFeed } from '../staging/staged-feed.js';
 import { UPLOAD_TAG } from './replacement.js';
 import {

@@ -4,9 +4,9 @@ import {
   type PutObjectCommandInput,
   type UploadPartCopyCommandOutput,
 } from '@aws-sdk/client-s3';
-import { forEachAtOnce } from '../../common/utils/lanes.js';
+import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
+import type { FileSnapshot } from '../staging/file-snapshot.js';
 import { CALLS_AT_ONCE } from '../staging/pieces.js';
-import type { FileSnapshot } from '../staging/pinned-file.js';
 import { HeldUpload, type OpenUpload } from './held-upload.js';
 import { checksumsOf } from './object-parameters.js';
 import { equalParts, partsByPiece, type PlannedPart } from './part-plans.js';

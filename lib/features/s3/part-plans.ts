@@ -1,5 +1,5 @@
+import type { Extent, FileSnapshot } from '../staging/file-snapshot.js';
 import { LEAST_PART } from '../staging/pieces.js';
-import type { Extent, FileSnapshot } from '../staging/pinned-file.js';
 
 const MAX_PARTS = 10_000;
 

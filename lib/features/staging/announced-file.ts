@@ -2,7 +2,7 @@ import { InvalidPartException } from '../../common/exceptions/part.exceptions.js
 import type { Limits } from '../../common/options/limits.js';
 import { within } from '../../common/options/option-readers.js';
 import { fileRule, type PartRule } from '../../common/options/part-rule.js';
-import { tidyContentType } from '../../common/text/file-label.js';
+import { tidyContentType } from '../../common/text/file-content-type.js';
 import { tryParseBase64 } from '../../common/utils/base64.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import { EarlyCheck } from '../../files/accept/early-check.js';

@@ -1,6 +1,6 @@
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
-import { TokenLock } from './claim.js';
 import { removePieces } from './pieces.js';
+import { TokenLock } from './token-lock.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
 /**

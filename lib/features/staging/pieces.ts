@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
 import { MB } from '../../common/options/limits.js';
-import { forEachAtOnce } from '../../common/utils/lanes.js';
+import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 

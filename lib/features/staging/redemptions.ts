@@ -1,16 +1,16 @@
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
 import { fromStorageError } from '../../common/exceptions/translate.js';
-import { takesSeveral } from '../../common/utils/lanes.js';
+import { takesSeveral } from '../../common/utils/concurrency-limiter.js';
 import { unlessAborted } from '../../common/utils/waiting.js';
 import { isZip, ZIP_TAIL_SIZE } from '../../files/accept/containers.js';
 import { requestOf } from '../../host/platform/exchange.js';
 import type { IncomingPart } from '../../upload/reading/incoming-part.js';
-import type { TokenSender, Redeemer } from '../../upload/staging.js';
-import { TokenLock } from './claim.js';
-import { snapshotOf } from './pin.js';
-import type { FileSnapshot } from './pinned-file.js';
+import type { Redeemer, TokenSender } from '../../upload/staging.js';
+import type { FileSnapshot } from './file-snapshot.js';
 import { FIRST_RANGE, StagedFeed } from './staged-feed.js';
 import { tokenOwnerOf, type StagingSettings } from './staging-settings.js';
+import { snapshotOf } from './take-snapshot.js';
+import { TokenLock } from './token-lock.js';
 import { hasExpired, headOf, readToken, type TokenPayload } from './token.js';
 
 /** A staged file that this request has the sole right to. */

@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
-import { takesSeveral, type HasConcurrencyLimit } from '../../common/utils/lanes.js';
+import { takesSeveral, type HasConcurrencyLimit } from '../../common/utils/concurrency-limiter.js';
 import { isUntouched } from '../../files/content/batch-stream.js';
 import { FileFeed } from '../../upload/reading/file-feed.js';
 import type { IncomingPart } from '../../upload/reading/incoming-part.js';
 import { tooLarge } from '../../upload/reading/part-checker.js';
-import type { FileSnapshot } from './pinned-file.js';
+import type { FileSnapshot } from './file-snapshot.js';
 
 export const FIRST_RANGE = 64 * 1024;
 

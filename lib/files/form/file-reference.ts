@@ -4,7 +4,7 @@ import {
   parseFileContentType,
   tidyContentType,
   withCharsetOf,
-} from '../../common/text/file-label.js';
+} from '../../common/text/file-content-type.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import { visibleName } from './filename.js';
 

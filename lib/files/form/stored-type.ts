@@ -1,5 +1,5 @@
 import type { IncomingFile } from '../../common/interfaces/storage.interface.js';
-import { withCharsetOf } from '../../common/text/file-label.js';
+import { withCharsetOf } from '../../common/text/file-content-type.js';
 import { isActiveType, OCTET_STREAM } from '../../common/text/media-type.js';
 
 /** The type for a storage that keeps types. For a zip, ask as late as when the key is chosen. */

@@ -8,14 +8,14 @@ import { routeMethodsOf } from '../../host/nest/handler-metadata.js';
 import { optionsOfPipes } from '../../host/nest/validation-pipe.js';
 import { loadDtoTools, NO_DTO_TOOLS } from '../dto/dto-tools.js';
 import { assertRulesCanRun } from '../dto/lost-rules.js';
-import { warningsAbout } from './doubtful-declarations.js';
-import { StartupWarnings } from './doubts.js';
+import { warningsAbout } from './declaration-warnings.js';
 import { Extensions } from './extensions.js';
 import { ModuleSettings } from './module-settings.js';
 import { RouteIndex } from './route-index.js';
 import { readRouteMetadata } from './route-metadata.js';
 import { compileRoutePlan } from './route-plan.js';
 import type { Route } from './route.js';
+import { StartupWarnings } from './startup-warnings.js';
 import {
   applyValidationPipes,
   warningsAboutScopedPipes,

@@ -8,8 +8,8 @@ import {
 } from '../../host/nest/validation-pipe.js';
 import { mayHoldFiles } from '../dto/dto-shape.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
-import { listOf, type StartupWarning } from './doubts.js';
 import type { Route } from './route.js';
+import { listOf, type StartupWarning } from './startup-warnings.js';
 
 /**
  * Plans a route's parameters anew, now that its pipes are known. The options of a parameter's pipes

@@ -11,8 +11,8 @@ import {
 } from '../../common/options/option-readers.js';
 import { chooseKey, type KeyChoice } from '../choose-key.js';
 import { withConcurrency } from '../concurrency.js';
-import { guardKeys, deleterOf } from '../key-guard.js';
-import { withOpenWithFacts } from '../one-handle.js';
+import { deleterOf, guardKeys } from '../key-guard.js';
+import { withOpenWithFacts } from '../open-with-facts.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
 import { DiskFiles } from './disk-files.js';
 import { SEPARATOR } from './disk-paths.js';

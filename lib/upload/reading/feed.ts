@@ -1,7 +1,7 @@
 import { createHash, type Hash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import type { ImageSize } from '../../common/interfaces/part.interface.js';
-import type { HasConcurrencyLimit } from '../../common/utils/lanes.js';
+import type { HasConcurrencyLimit } from '../../common/utils/concurrency-limiter.js';
 import type { PickedFormat } from '../../files/accept/pick-format.js';
 import { BatchStream } from '../../files/content/batch-stream.js';
 import type { PartHead } from '../../parser/part-head.js';

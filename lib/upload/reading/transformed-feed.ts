@@ -3,7 +3,7 @@ import { HttpException } from '@nestjs/common';
 import { UnreadablePartException } from '../../common/exceptions/part.exceptions.js';
 import { fromStorageError } from '../../common/exceptions/translate.js';
 import type { Transformation } from '../../common/interfaces/part-options.interface.js';
-import { tryParseMediaType } from '../../common/text/file-label.js';
+import { tryParseMediaType } from '../../common/text/file-content-type.js';
 import { gistOfError, quote } from '../../common/utils/client-text.js';
 import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import { confirmType } from '../../files/accept/confirm-type.js';

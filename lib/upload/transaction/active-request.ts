@@ -1,6 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
-import type { SharedConcurrency } from '../../common/utils/lanes.js';
+import type { SharedConcurrency } from '../../common/utils/concurrency-limiter.js';
 import { logger } from '../../common/utils/logger.js';
 import { atMost } from '../../common/utils/waiting.js';
 import { Exchange } from '../../host/platform/exchange.js';
@@ -9,7 +9,7 @@ import { RequestSlot } from '../../host/platform/request-slot.js';
 import { readsForms } from '../../routes/plan/route-plan.js';
 import type { Route } from '../../routes/plan/route.js';
 import { chainOf, type HandlerRun, type InterceptorChain } from './interceptor-chain.js';
-import { RequestEnvironment } from './transaction-setting.js';
+import { RequestEnvironment } from './transaction-environment.js';
 import { Transaction } from './transaction.js';
 import { verdictOf } from './verdict.js';
 

@@ -1,16 +1,16 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { FileVersion } from '../../common/interfaces/storage.interface.js';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
-import type { ConcurrencyLimiter } from '../../common/utils/lanes.js';
+import type { ConcurrencyLimiter } from '../../common/utils/concurrency-limiter.js';
 import { logger } from '../../common/utils/logger.js';
-import { hasOurDelete } from '../../storage/file-home.js';
+import { hasOurDelete } from '../../storage/file-deleter.js';
 import { historyOf, logicalTime, type KeyHistory } from '../../storage/key-history.js';
 import { whileDeleting } from '../../storage/key-locks.js';
 import { holderOf, nameWithin } from './held-files.js';
 import { isVetoed } from './in-use.js';
 import type { NewFile } from './new-file.js';
 import type { OldFile } from './old-file.js';
-import type { TransactionEnvironment } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-environment.js';
 
 /** What a deletion needs of the transaction that has asked for it. */
 export interface DeletionOwner {

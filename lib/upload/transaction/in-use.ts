@@ -1,7 +1,7 @@
 import { badOption } from '../../common/options/option-readers.js';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
 import { atMost } from '../../common/utils/waiting.js';
-import type { TransactionEnvironment } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-environment.js';
 
 /** Half of what a shutdown waits, so that the callbacks of a spared file have the rest. */
 const ANSWER_WAIT = 5000;

@@ -4,7 +4,7 @@ import { ReadTracker } from '../../files/form/read-tracker.js';
 import { addToHistory, logicalTime } from '../../storage/key-history.js';
 import { holdFile, namesOfNewFile, releaseFile, type FileHolder } from './held-files.js';
 import { isVetoed } from './in-use.js';
-import type { TransactionEnvironment } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-environment.js';
 
 export const FILES_ARE_GONE =
   'The request is over and its files are gone. Call transferTo() before the handler returns, ' +

@@ -4,9 +4,9 @@ import { badOption, within } from '../../common/options/option-readers.js';
 import { storageNamed } from '../../common/options/settings.js';
 import { nameAmong } from '../../common/options/storage-overrides.js';
 import { readKeyOrReference } from '../../files/form/file-reference.js';
-import { deleterOfStorage } from '../../storage/file-home.js';
+import { deleterOfStorage } from '../../storage/file-deleter.js';
 import type { NewFile } from './new-file.js';
-import type { TransactionEnvironment } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-environment.js';
 
 type Storages = TransactionEnvironment['settings'];
 type StorageOption = MultipartStorage | string | false;

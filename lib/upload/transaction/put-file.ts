@@ -15,18 +15,18 @@ import {
   readStorage,
   within,
 } from '../../common/options/option-readers.js';
-import { parseFileContentType, tidyContentType } from '../../common/text/file-label.js';
+import { parseFileContentType, tidyContentType } from '../../common/text/file-content-type.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { hasMethod } from '../../common/utils/type-guards.js';
 import { referenceTo } from '../../files/form/file-reference.js';
 import { safeFilename } from '../../files/form/filename.js';
 import { storedTypeOf } from '../../files/form/stored-type.js';
 import { randomKey } from '../../storage/choose-key.js';
-import { deleterOfStorage } from '../../storage/file-home.js';
+import { deleterOfStorage } from '../../storage/file-deleter.js';
 import { readPutContent } from '../../storage/put-content.js';
 import type { Write } from './new-file.js';
 import { chooseStorage } from './old-file.js';
-import type { TransactionEnvironment } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-environment.js';
 
 const readString = optionCheck<string>('text', (value) => typeof value === 'string');
 const READERS = { filename: readString, contentType: readString, storage: readStorage };

@@ -1,14 +1,14 @@
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { MultipartStorage } from '../../common/interfaces/storage.interface.js';
-import { ConcurrencyLimiter } from '../../common/utils/lanes.js';
+import { ConcurrencyLimiter } from '../../common/utils/concurrency-limiter.js';
 import { logicalTime } from '../../storage/key-history.js';
 import type { FileHolder } from './held-files.js';
 import type { HandlerRun } from './interceptor-chain.js';
 import { isKeeping, NewFile, type Fate } from './new-file.js';
 import { PutFile } from './put-file.js';
 import { RunChanges } from './run-changes.js';
-import type { TransactionEnvironment } from './transaction-setting.js';
+import type { TransactionEnvironment } from './transaction-environment.js';
 import type { Verdict } from './verdict.js';
 
 const COMMIT: Verdict = { kind: 'commit' };

@@ -4,7 +4,7 @@ import {
 } from '../../../common/exceptions/part.exceptions.js';
 import { ServerClosingException } from '../../../common/exceptions/request.exceptions.js';
 import { fromStorageError } from '../../../common/exceptions/translate.js';
-import type { ConcurrencyLimiter } from '../../../common/utils/lanes.js';
+import type { ConcurrencyLimiter } from '../../../common/utils/concurrency-limiter.js';
 import { logError } from '../../../common/utils/logger.js';
 import { HEAD_SIZE } from '../../../files/accept/signature.js';
 import { MemoryShare } from '../../../files/content/budget.js';
@@ -16,8 +16,8 @@ import { acquireUploadSlot } from '../../../upload/upload-slots.js';
 import { earlyCheckOf, PART_NAME, type EarlyRule } from '../announced-file.js';
 import { discard } from '../discard.js';
 import { LARGEST_PIECE, LEAST_PART, listPieces, USUAL_PIECE } from '../pieces.js';
-import { snapshotOfPieces } from '../pin.js';
 import type { StagingSettings } from '../staging-settings.js';
+import { snapshotOfPieces } from '../take-snapshot.js';
 import type { TokenPayload } from '../token.js';
 import { BodyChunks } from './body-chunks.js';
 import { PieceWriter } from './piece-writer.js';

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { StagingArea } from '../../../common/interfaces/file-storage.interface.js';
 import { MB } from '../../../common/options/limits.js';
-import type { ConcurrencyLimiter } from '../../../common/utils/lanes.js';
+import type { ConcurrencyLimiter } from '../../../common/utils/concurrency-limiter.js';
 import { BatchStream } from '../../../files/content/batch-stream.js';
 import { chainOf, listPieces, nextPiece, progressOf, type Progress } from '../pieces.js';
 import type { TokenPayload } from '../token.js';

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { UnsupportedPartTypeException } from '../../../common/exceptions/part.exceptions.js';
-import { tidyContentType } from '../../../common/text/file-label.js';
+import { tidyContentType } from '../../../common/text/file-content-type.js';
 import { isTusType, TUS_TYPE } from '../../../common/text/media-type.js';
 import { tryParseBase64 } from '../../../common/utils/base64.js';
 import { quote } from '../../../common/utils/client-text.js';

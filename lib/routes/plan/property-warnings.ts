@@ -6,7 +6,7 @@ import {
   type DtoShape,
 } from '../dto/dto-shape.js';
 import { mappedTypeWarnings } from '../dto/mapped-type-warnings.js';
-import { listOf, type StartupWarning } from './doubts.js';
+import { listOf, type StartupWarning } from './startup-warnings.js';
 
 /** What may go wrong with a DTO's properties. `isBody`: it is filled from a form's fields and files. */
 export function warningsAboutProperties(shape: DtoShape, isBody: boolean): StartupWarning[] {

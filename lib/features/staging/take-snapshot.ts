@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
-import { forEachAtOnce } from '../../common/utils/lanes.js';
-import { NO_FILE } from './claim.js';
+import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
+import { FileSnapshot, type Extent } from './file-snapshot.js';
 import { CALLS_AT_ONCE, chainOf, listPieces, progressOf, type Piece } from './pieces.js';
-import { FileSnapshot, type Extent } from './pinned-file.js';
+import { NO_FILE } from './token-lock.js';
 import { fileNameOf, type TokenPayload } from './token.js';
 
 /** Finds a ticket's file as it is now. Throws unless it is all there. */

@@ -2,7 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { ExecutionContext } from '@nestjs/common';
 import type { KeyInStorage } from '../../common/interfaces/options.interface.js';
 import type { Settings } from '../../common/options/settings.js';
-import type { SharedConcurrency } from '../../common/utils/lanes.js';
+import type { SharedConcurrency } from '../../common/utils/concurrency-limiter.js';
 import { logError, logger } from '../../common/utils/logger.js';
 import type { Route } from '../../routes/plan/route.js';
 

@@ -7,11 +7,11 @@ import { holdsFiles, propertiesWithin, type DtoShape } from '../dto/dto-shape.js
 import type { DtoTools } from '../dto/dto-tools.js';
 import { declaresFiles } from '../dto/read-shape.js';
 import { describeDeclaration, type Declaration, type ParameterPlan } from './declaration.js';
-import { warningsAboutProperties } from './doubtful-properties.js';
-import type { StartupWarning } from './doubts.js';
 import { shapeOfPart } from './parameter-shapes.js';
+import { warningsAboutProperties } from './property-warnings.js';
 import type { Route } from './route.js';
 import { hasSchemaPipe } from './schema-pipes.js';
+import type { StartupWarning } from './startup-warnings.js';
 
 /** What is doubtful about a route. */
 export async function* warningsAbout(
