@@ -3,11 +3,12 @@ import { availableParallelism } from 'node:os';
 const base = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
-  transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
+  transform: { '\\.c?ts$': ['ts-jest', { useESM: true }] },
   moduleNameMapper: {
     '^(@fastify/)?(middie|light-my-request)$': '<rootDir>/test/support/native/$2.cjs',
     '^nestjs-multipart$': '<rootDir>/lib/index.ts',
     '^nestjs-multipart/(\\w+)$': '<rootDir>/lib/features/$1/index.ts',
+    '^(\\.{1,2}/.*require-esm)\\.cjs$': '$1.cts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.tmp'],

@@ -3,17 +3,12 @@ import { mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 
-const ENTRY_POINTS = {
-  index: '.',
-  s3: 'features/s3',
-  swagger: 'features/swagger',
-  testing: 'features/testing',
-};
+const ENTRY_POINTS = ['index', 's3', 'swagger', 'testing'];
 const update = process.argv.includes('--update');
 
 mkdirSync('api', { recursive: true });
-for (const [name, folder] of Object.entries(ENTRY_POINTS)) {
-  const entryPoint = resolve('dist/esm', folder, 'index.d.ts');
+for (const name of ENTRY_POINTS) {
+  const entryPoint = resolve('dist/esm', `${name}.d.ts`);
   const compilerOptions = {
     module: 'nodenext',
     target: 'es2022',

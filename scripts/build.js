@@ -1,17 +1,25 @@
-// Compiles lib/ to dist/esm and dist/cjs, each with its own declarations. With --sample, also the
+// Builds lib/ into dist/esm and dist/cjs, each with its own declarations. With --sample, also the
 // sample app. What was built from the same sources is left as it is, so any script can ask for it.
 import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 
 const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const SETTINGS = ['scripts/build.js', 'package-lock.json', 'tsconfig.json', 'tsconfig.build.json'];
+/** The `outDir` of tsconfig.build.json. */
+const COMPILED = '.tmp/lib';
+const SETTINGS = [
+  'scripts/build.js',
+  'scripts/bundle.js',
+  'package-lock.json',
+  'tsconfig.json',
+  'tsconfig.build.json',
+];
 
-async function tsc(project, ...flags) {
-  const child = spawn(process.execPath, [compiler, '-p', project, ...flags], { stdio: 'inherit' });
+async function tsc(project) {
+  const child = spawn(process.execPath, [compiler, '-p', project], { stdio: 'inherit' });
   const [status] = await once(child, 'exit');
   if (status !== 0) throw new Error(`tsc -p ${project} failed`);
 }
@@ -35,22 +43,11 @@ async function unlessBuilt(outDir, sources, build) {
 }
 
 async function buildLibrary() {
-  const asCommonJs = ['--module', 'commonjs', '--moduleResolution', 'bundler', '--noCheck'];
-  await Promise.all([
-    tsc('tsconfig.build.json'),
-    tsc('tsconfig.build.json', ...asCommonJs, '--outDir', 'dist/cjs'),
-  ]);
-  writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
-
-  // esm-only.cts takes the place of esm-only.ts in the CommonJS build.
-  renameSync('dist/cjs/common/utils/esm-only.cjs', 'dist/cjs/common/utils/esm-only.js');
-  for (const unused of [
-    'cjs/common/utils/esm-only.d.cts',
-    'esm/common/utils/esm-only.d.cts',
-    'esm/common/utils/esm-only.cjs',
-  ]) {
-    rmSync(`dist/${unused}`);
-  }
+  rmSync(COMPILED, { recursive: true, force: true });
+  await tsc('tsconfig.build.json');
+  // Imported late, since a build that is up to date needs no bundler.
+  const { bundle } = await import('./bundle.js');
+  await bundle(resolve(COMPILED));
 }
 
 await unlessBuilt('dist', [...SETTINGS, 'package.json', ...filesIn('lib')], buildLibrary);

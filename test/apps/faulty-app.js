@@ -10,7 +10,6 @@ import {
   MultipartModule,
   StagedUploads,
 } from 'nestjs-multipart';
-import { ActiveUploads } from '../../dist/esm/upload/active-uploads.js';
 import { createApp, decorate, listen } from './plain-app.js';
 import { createS3Client } from './s3-client.js';
 
@@ -119,7 +118,7 @@ class Faulty {
     return app.get(StagedUploads).tus(request, response);
   }
   async settled() {
-    while (app.get(ActiveUploads).active.size > 0) await setTimeout(5);
+    while (app.get(StagedUploads).uploads.active.size > 0) await setTimeout(5);
     const { calls, isAccepted, late, land } = plan ?? {};
     // Ceph may cut the connection of a part whose upload has been aborted.
     const [landed] = await Promise.allSettled([land?.(), late]);

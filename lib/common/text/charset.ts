@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 // Node's own TextDecoder departs from the WHATWG tables for a dozen charsets, or lacks them.
-import { normalizeEncoding, TextDecoder } from '../utils/esm-only.js';
+import { requireEncodings } from '../utils/require-esm.cjs';
 import { ParseError } from './parse.error.js';
 
 /** Spellings that Java, Python and .NET use and WHATWG does not list. */
@@ -15,8 +15,9 @@ const ALIASES = new Map([
 
 /** The WHATWG name of a charset label, if it can be decoded. */
 export function canonicalCharset(label: string): string | undefined {
-  if (label === 'utf-8') return label;
-  const name = normalizeEncoding(label) ?? ALIASES.get(label.trim().toLowerCase());
+  if (label === 'utf-8' || label === 'UTF-8') return 'utf-8';
+  const name =
+    requireEncodings().normalizeEncoding(label) ?? ALIASES.get(label.trim().toLowerCase());
   return name === 'replacement' ? undefined : name;
 }
 
@@ -50,6 +51,7 @@ export function tryDecode(bytes: Buffer, charset: string): string | undefined {
     const text = bytes.toString();
     return text.includes('\ufffd') && !isUtf8(bytes) ? undefined : text;
   }
+  const { TextDecoder } = requireEncodings();
   try {
     return new TextDecoder(charset, { fatal: true }).decode(bytes);
   } catch {

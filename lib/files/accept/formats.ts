@@ -1,6 +1,6 @@
 import mime from 'mime-types';
 import { isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
-import { loadFileType } from '../../common/utils/esm-only.js';
+import { loadFileType } from '../../common/utils/load-modules.js';
 import { FAMILIES, OTHERS, type Nature, type Row } from './format-table.js';
 import { SVG } from './text-sniffing.js';
 

@@ -4,7 +4,6 @@ import {
   charsetOfByteOrderMark,
   looksLikeUtf16,
 } from '../../common/text/charset.js';
-import { TextDecoder } from '../../common/utils/esm-only.js';
 
 export const SVG = 'image/svg+xml';
 

@@ -1,4 +1,4 @@
-import { importOptional } from '../../common/utils/esm-only.js';
+import { importOptional } from '../../common/utils/load-modules.js';
 
 export interface ValidationRule {
   readonly type: string;

@@ -1,4 +1,4 @@
-import { requireTransformerStorage } from '../../common/utils/esm-only.js';
+import { requireTransformerStorage } from '../../common/utils/load-modules.js';
 
 // PartialType() and its kin copy only the metadata of class-validator and class-transformer. A
 // validator would whitelist the property on JSON routes, so a file field travels as a @Transform()

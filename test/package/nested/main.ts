@@ -37,15 +37,18 @@ export const createApp = () =>
 async function check() {
   const app = await createApp();
   await app.listen(0, '127.0.0.1');
-  async function order(quantity: string) {
+  async function order(quantity: string, note = '1', charset?: string) {
     const body = new FormData();
-    body.append('note', '1');
+    if (charset) body.append('_charset_', charset);
+    body.append('note', note);
     body.append('items[0][quantity]', quantity);
     body.append('items[0][scan]', new Blob([Uint8Array.of(0xff, 0xd8, 0xff, 0xe0)]));
     return (await fetch(await app.getUrl(), { method: 'POST', body })).text();
   }
   assert.equal(await order('2'), '["string 1",[true,2,"image/jpeg"]]');
   assert.match(await order('2.5'), /INVALID_PART.*items.0.quantity/);
+  // The decoders are loaded on first use, which a bundler has to follow. FormData sends UTF-8.
+  assert.match(await order('2', '€', 'windows-1252'), /string â‚¬/);
   await app.close();
   console.log('nested works');
 }

@@ -1,14 +1,15 @@
-// Imports that the two builds must spell differently. esm-only.cts is this file's CommonJS twin.
+// Loads modules in the way of the ESM build. The CommonJS build has load-modules.commonjs.ts.
 import { createRequire } from 'node:module';
 import { ignoreAbsentModule } from './errno.js';
-
-export { TextDecoder, normalizeEncoding } from '@exodus/bytes/encoding.js';
 
 export function loadFileType(): Promise<typeof import('file-type/core')> {
   return import('file-type/core');
 }
 
-/** For decorators, which cannot wait for `import()`. `undefined` without the optional peer. */
+/**
+ * Returns class-transformer's storage module, or `undefined` if that peer is not installed.
+ * Decorators call this function, and they cannot wait for `import()`.
+ */
 export function requireTransformerStorage(): unknown {
   try {
     return createRequire(import.meta.url)('class-transformer/cjs/storage.js');
@@ -22,7 +23,10 @@ export type OptionalModule =
   | 'class-transformer'
   | `class-transformer/${'cjs' | 'esm5' | 'esm2015'}/storage.js`;
 
-/** Each id stands in an `import()` of its own, inside `try`, so that bundlers take it as optional. */
+/**
+ * Imports a module of an optional peer, or resolves to `undefined` if the peer is not installed.
+ * Each id stands in an `import()` of its own, inside `try`, so that bundlers take it as optional.
+ */
 export async function importOptional(id: OptionalModule): Promise<unknown> {
   try {
     if (id === 'class-validator') return await import('class-validator');
