@@ -7,7 +7,6 @@ import type {
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { isJsonType } from '../text/media-type.js';
 import { AcceptList } from './accept-list.js';
-import { DEFAULT_MAX_PIXELS, readImage } from './image-options.js';
 import {
   optionCheck,
   readBoolean,
@@ -18,6 +17,7 @@ import {
   readSchema,
   readSize,
   readStorage,
+  type Reader,
 } from './option-readers.js';
 import { isDtoClass, isStoredType, targetOf, type PartKind } from './part-target.js';
 
@@ -68,6 +68,37 @@ type CountOptions = Partial<Pick<PartRule, 'required' | 'minCount' | 'maxCount'>
 export const ONE_FILE = { kind: 'file', isList: false } as const;
 export const FILE_LIST = { kind: 'file', isList: true } as const;
 export const VALUE_LIST = { kind: 'value', isList: true } as const;
+
+/** What sharp takes by default. A decoder needs memory by the pixel, whatever the file's size. */
+const DEFAULT_MAX_PIXELS = 16_383 ** 2;
+
+const BOUNDS = {
+  minWidth: readCount,
+  maxWidth: readCount,
+  minHeight: readCount,
+  maxHeight: readCount,
+  maxPixels: readCount,
+};
+
+/** `{}` only measures. */
+const readImage: Reader<ImageOptions | undefined> = (value, key) => {
+  if (typeof value === 'boolean') return value ? {} : undefined;
+  const bounds = {
+    maxPixels: DEFAULT_MAX_PIXELS,
+    ...readOptions<ImageOptions>(value, BOUNDS, key),
+  };
+  const {
+    minWidth = 1,
+    maxWidth = Infinity,
+    minHeight = 1,
+    maxHeight = Infinity,
+    maxPixels,
+  } = bounds;
+  if (minWidth > maxWidth || minHeight > maxHeight || minWidth * minHeight > maxPixels) {
+    throw new Error(`no picture can meet the bounds of ${key}`);
+  }
+  return bounds;
+};
 
 const COUNTS = { minCount: readCount, maxCount: readCount };
 const STREAMED = {

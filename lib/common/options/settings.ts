@@ -1,5 +1,6 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
+import type { ValidationPipeOptions } from '@nestjs/common';
 import type { MultipartOptions } from '../interfaces/options.interface.js';
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { canonicalCharset } from '../text/charset.js';
@@ -8,6 +9,7 @@ import { DEFAULT_LIMITS, MB, readLimits, type Limits } from './limits.js';
 import {
   optionCheck,
   readBoolean,
+  readCount,
   readDigest,
   readFunction,
   readOptions,
@@ -15,9 +17,9 @@ import {
   readSize,
   readStorage,
   readText,
+  type Reader,
   type Readers,
 } from './option-readers.js';
-import { readValidation } from './validation-options.js';
 
 /** Options with every default filled in and every size in bytes. */
 export interface Settings extends Readonly<
@@ -58,6 +60,40 @@ export const isPolicy = (value: unknown): boolean => provides(value, ['limits', 
 export const isConverterOrHook = (value: unknown): boolean =>
   hasMethod(value, 'canRead') === hasMethod(value, 'read') &&
   provides(value, ['read', 'beforeRead', 'afterRead']);
+
+const readObject = optionCheck('an object', isRecord);
+
+const VALIDATION_READERS = {
+  always: readBoolean,
+  disableErrorMessages: readBoolean,
+  dismissDefaultMessages: readBoolean,
+  enableDebugMessages: readBoolean,
+  errorHttpStatusCode: readCount,
+  exceptionFactory: readFunction,
+  forbidNonWhitelisted: readBoolean,
+  forbidUnknownValues: readBoolean,
+  groups: optionCheck('a list', Array.isArray),
+  skipMissingProperties: readBoolean,
+  skipNullProperties: readBoolean,
+  skipUndefinedProperties: readBoolean,
+  stopAtFirstError: readBoolean,
+  strictGroups: readBoolean,
+  transformerPackage: optionCheck('class-transformer', (value) =>
+    hasMethod(value, 'plainToInstance'),
+  ),
+  transformOptions: readObject,
+  validationError: readObject,
+  validatorPackage: optionCheck('class-validator', (value) => hasMethod(value, 'validate')),
+  whitelist: readBoolean,
+  // Without effect here, but taken so that one object can also configure the app's own pipe.
+  transform: readBoolean,
+  validateCustomDecorators: readBoolean,
+  errorFormat: readText,
+  maxErrorMessagesLength: readCount,
+};
+
+const readValidation: Reader<ValidationPipeOptions | false> = (value, key) =>
+  value !== false && readOptions<Record<string, unknown>>(value, VALIDATION_READERS, key);
 
 const READERS: Readers<
   Omit<Settings, 'limits' | 'isFileSizeAboveRequestSize' | 'storage'> & {

@@ -1,11 +1,110 @@
+import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { RouteFilters } from '../../nest/route-filters.js';
-import { listenAtServer, type Platform } from '../platform.js';
-import { skipExpressParsers } from './raw-routes.js';
+import { essenceOf, isTextType } from '../../../common/text/media-type.js';
+import type { RouteFilter, RouteFilters } from '../../nest/route-filters.js';
+import { hideType, restoreType } from '../hidden-type.js';
+import { listenAtServer, type Platform, type PlatformRoute } from '../platform.js';
+
+/** Nest copies a handler's metadata to the function that it gives Express. */
+const HANDLER_MARK = 'nestjs-multipart:handler';
+
+/** An entry of Express's router: a middleware, or with `route` a route. */
+interface Layer {
+  readonly route?: { methods: Record<string, boolean>; stack: { handle: object }[] };
+  match(path: string): boolean;
+}
+
+/** Express 4 has `_router`, and throws for `router`. */
+interface ExpressApp {
+  readonly _router?: { stack: Layer[] };
+  readonly router: { stack: Layer[] };
+}
+
+/** Where a request may end. */
+interface Destination {
+  readonly layer: Layer;
+  readonly isRaw: boolean;
+  readonly takes: RouteFilter;
+}
 
 export function expressPlatform(adapter: AbstractHttpAdapter, filters: RouteFilters): Platform {
   return {
     skipParsersForRawRoutes: (routes) => skipExpressParsers(adapter, routes, filters),
     onRequest: (listener) => listenAtServer(adapter, listener),
+  };
+}
+
+/** Call it after Nest has added its body parsers, and before it builds its routes. */
+function skipExpressParsers(
+  adapter: AbstractHttpAdapter,
+  routes: readonly PlatformRoute[],
+  filters: RouteFilters,
+): void {
+  for (const { handler, calledHandler } of routes)
+    for (const marked of [handler, calledHandler])
+      Reflect.defineMetadata(HANDLER_MARK, handler, marked);
+  adapter.use(asMiddleware(restoreType));
+  const app = adapter.getInstance<ExpressApp>();
+  const { stack } = app._router ?? app.router;
+  const addedByApp = stack.filter((layer) => layer.route).map(foreignDestination);
+
+  let destinations: Destination[] | undefined;
+  function hideTypeIfRaw(request: IncomingMessage): void {
+    if (!isTextType(essenceOf(request.headers['content-type']))) return;
+    // Nest's routes are there only by the first request.
+    destinations ??= [...addedByApp, ...stack.flatMap(destinationsAt)];
+    if (endsAtRawRoute(request, destinations)) hideType(request);
+  }
+  function destinationsAt(layer: Layer): Destination[] {
+    return routesBehind(layer, routes).map((route) => ({
+      layer,
+      isRaw: route.isRaw,
+      takes: filters.of(route, adapter),
+    }));
+  }
+
+  adapter.use(asMiddleware(hideTypeIfRaw));
+  // To the front, since the app may have added parsers of its own.
+  stack.unshift(stack.pop()!);
+}
+
+/** A route that the app has given to Express itself may pass a request on, or not. */
+function foreignDestination(layer: Layer): Destination {
+  return { layer, isRaw: false, takes: () => 'maybe' };
+}
+
+/** None for a middleware, and several if controllers have inherited the same handler. */
+function routesBehind({ route }: Layer, routes: readonly PlatformRoute[]): PlatformRoute[] {
+  const handle = route?.stack[0]?.handle;
+  const marked: unknown = handle && Reflect.getMetadata(HANDLER_MARK, handle);
+  return routes.filter(({ handler }) => handler === marked);
+}
+
+/** If in doubt, no: a raw route then reports that its body was read, and no other loses its own. */
+function endsAtRawRoute(request: IncomingMessage, destinations: Destination[]): boolean {
+  if (!destinations.some(({ isRaw, layer }) => isRaw && matches(layer, request))) return false;
+  for (const { layer, isRaw, takes } of destinations) {
+    const verdict = matches(layer, request) ? takes(request) : 'no';
+    if (verdict === 'no') continue;
+    if (!isRaw || verdict === 'yes') return isRaw;
+  }
+  return true;
+}
+
+function matches(layer: Layer, { method = '', url = '' }: IncomingMessage): boolean {
+  const { methods } = layer.route!;
+  if (!methods[method.toLowerCase()] && !methods._all) return false;
+  try {
+    return Boolean(layer.match(url.split('?', 1)[0]!));
+  } catch {
+    // A path that cannot be decoded, which Express will refuse.
+    return false;
+  }
+}
+
+function asMiddleware(step: (request: IncomingMessage) => void): object {
+  return (request: IncomingMessage, _response: unknown, next: () => void): void => {
+    step(request);
+    next();
   };
 }

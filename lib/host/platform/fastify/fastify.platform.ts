@@ -1,20 +1,37 @@
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { UnsupportedMediaTypeException } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { isMultipartType } from '../../../common/text/media-type.js';
+import { addFastifyRouteConfig } from '../../nest/handler-metadata.js';
 import type { RawRequest } from '../exchange.js';
+import { hideType, restoreType, wasTypeHidden } from '../hidden-type.js';
 import { markAsLetThrough } from '../let-through.js';
-import { listenAtServer, type Platform } from '../platform.js';
-import { skipFastifyParsers } from './raw-routes.js';
+import { listenAtServer, type Platform, type PlatformRoute } from '../platform.js';
+
+/** Its parser reads nothing. */
+const STAND_IN_TYPE = 'application/x-nestjs-multipart-raw';
+const IS_RAW = 'nestjs-multipart:raw';
+
+type Step = (
+  request: { raw: IncomingMessage },
+  other: unknown,
+  done: (error?: Error | null) => void,
+) => void;
+
+interface RouteOptions {
+  config?: Record<string, unknown>;
+  preParsing?: unknown;
+  preValidation?: unknown;
+}
 
 interface FastifyInstance {
   hasContentTypeParser(type: RegExp): boolean;
-  addContentTypeParser(
-    type: RegExp,
-    parser: (request: object, payload: unknown, done: (error: null) => void) => void,
-  ): void;
+  addContentTypeParser(type: string | RegExp, parser: Step): void;
   addHook(
     name: 'onRequest',
     hook: (request: { raw: RawRequest }, reply: { raw: ServerResponse }, done: () => void) => void,
   ): void;
+  addHook(name: 'onRoute', hook: (route: RouteOptions) => void): void;
 }
 
 export function fastifyPlatform(adapter: AbstractHttpAdapter): Platform {
@@ -40,3 +57,41 @@ export function fastifyPlatform(adapter: AbstractHttpAdapter): Platform {
     },
   };
 }
+
+/** Call it before Nest builds its routes. */
+function skipFastifyParsers(adapter: AbstractHttpAdapter, routes: readonly PlatformRoute[]): void {
+  for (const { isRaw, handler, calledHandler } of routes) {
+    if (!isRaw) continue;
+    for (const marked of [handler, calledHandler])
+      addFastifyRouteConfig(marked, { [IS_RAW]: true });
+  }
+  const fastify = adapter.getInstance<FastifyInstance>();
+  fastify.addContentTypeParser(STAND_IN_TYPE, readNothing);
+  fastify.addHook('onRoute', (route) => {
+    if (!route.config?.[IS_RAW]) return;
+    route.preParsing = [route.preParsing ?? [], hide].flat();
+    // For a request that no parser sees, such as a GET.
+    route.preValidation = [restore, route.preValidation ?? []].flat();
+  });
+}
+
+function hide(
+  { raw }: { raw: IncomingMessage },
+  _reply: unknown,
+  _payload: unknown,
+  done: () => void,
+): void {
+  if (!isMultipartType(raw.headers['content-type'])) hideType(raw, STAND_IN_TYPE);
+  done();
+}
+
+const restore: Step = ({ raw }, _reply, done) => {
+  restoreType(raw);
+  done();
+};
+
+const readNothing: Step = ({ raw }, _payload, done) => {
+  restoreType(raw);
+  // A client may send the stand-in type itself, to any route.
+  done(wasTypeHidden(raw) ? null : new UnsupportedMediaTypeException());
+};
