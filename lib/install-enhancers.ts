@@ -11,23 +11,23 @@ export function installEnhancers(
   guard: CanActivate,
   importId: symbol,
 ): void {
-  const ours = keepOneOfOurs(interceptors, importId);
+  const ownIndex = removeDuplicateInterceptors(interceptors, importId);
   // With nothing ahead of our interceptor, that reads early enough, and no route pays for a guard.
-  const isAnyAhead = ours > 0 || guards.length > 0 || hasScopedGuards;
+  const isAnyAhead = ownIndex > 0 || guards.length > 0 || hasScopedGuards;
   if (routes.some((route) => route.readsBeforeGuards && (isAnyAhead || route.hasGuards))) {
     guards.unshift(guard);
   }
   for (const [index, interceptor] of interceptors.entries()) {
     // Nest leaves out whatever has no such method.
     const isRun = typeof interceptor?.intercept === 'function';
-    if (index !== ours && isRun) interceptors[index] = watching(interceptor);
+    if (index !== ownIndex && isRun) interceptors[index] = watching(interceptor);
   }
-  if (ours > 0) {
-    interceptors[0] = (interceptors[ours] as MultipartInterceptor).markNotOutermost(
+  if (ownIndex > 0) {
+    interceptors[0] = (interceptors[ownIndex] as MultipartInterceptor).markNotOutermost(
       interceptors[0]!,
     );
   }
-  const hasInnerGlobals = ours < interceptors.length - 1 || hasScopedInterceptors;
+  const hasInnerGlobals = ownIndex < interceptors.length - 1 || hasScopedInterceptors;
   for (const route of routes.filter(needsWatchers)) watchRoute(route, hasInnerGlobals);
 }
 
@@ -45,7 +45,7 @@ export function countEnhancers({ guards, interceptors }: GlobalEnhancers): numbe
 }
 
 /** Removes the interceptors of later imports, and gives the position of the one that stays. */
-function keepOneOfOurs(interceptors: NestInterceptor[], importId: symbol): number {
+function removeDuplicateInterceptors(interceptors: NestInterceptor[], importId: symbol): number {
   const kept = interceptors.filter(
     (each) => !(each instanceof MultipartInterceptor) || each.importId === importId,
   );

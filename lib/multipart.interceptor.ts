@@ -55,7 +55,7 @@ export class MultipartInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Results | Promise<Results> {
     if (context.getType() !== 'http') return next.handle();
     const route = findRoute(this.registry, context);
-    if (!route) return this.passOn(route, context, next);
+    if (!route) return this.passThrough(route, context, next);
     const request = requestOf(context);
     const { protocol } = this;
     protocol?.prepare(route, request);
@@ -67,11 +67,15 @@ export class MultipartInterceptor implements NestInterceptor {
     if (protocol?.mayServe(route)) return this.handleProtocol(protocol, route, context, next);
     if (protocol?.contentTypes.test(request.headers['content-type'] ?? ''))
       refuseIfLetThrough(context);
-    return this.passOn(route, context, next);
+    return this.passThrough(route, context, next);
   }
 
   /** Leaves the request's body alone. */
-  private passOn(route: Route | undefined, context: ExecutionContext, next: CallHandler): Results {
+  private passThrough(
+    route: Route | undefined,
+    context: ExecutionContext,
+    next: CallHandler,
+  ): Results {
     return this.sender.send(this.runInner(route, context, next), context, route, this.isOutermost);
   }
 
@@ -96,7 +100,7 @@ export class MultipartInterceptor implements NestInterceptor {
   ): Results | Promise<Results> {
     // An interceptor inside this one may yet read the form, so then the last watcher refuses.
     if (route.refusesForms && !route.hasInnerInterceptors) refuseIfLetThrough(context);
-    if (isParsedElsewhere(route, context)) return this.passOn(route, context, next);
+    if (isParsedElsewhere(route, context)) return this.passThrough(route, context, next);
     return this.handleUpload(route, context, next);
   }
 

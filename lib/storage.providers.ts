@@ -22,14 +22,14 @@ export function storageProviders(): FactoryProvider[] {
       provide: getStorageToken(name),
       inject: [DeclaredSettings, AppModules],
       useFactory: (declared: DeclaredSettings, modules: AppModules) =>
-        provide(name, declared, modules),
+        provideStorage(name, declared, modules),
     })),
     {
       provide: getStorageToken(),
       inject: [DeclaredSettings, AppModules, ...tokens],
       useFactory(declared: DeclaredSettings, modules: AppModules, ...named: unknown[]) {
         const alias = nameAmong(declared.settings.storages, declared.options.storage);
-        const storage = provide(undefined, declared, modules);
+        const storage = provideStorage(undefined, declared, modules);
         return overridesAmong(names, named, declared).get(alias) ?? storage;
       },
     },
@@ -39,24 +39,25 @@ export function storageProviders(): FactoryProvider[] {
       useFactory(declared: DeclaredSettings, imported: ModuleImport, ...injected: unknown[]) {
         const { settings, options } = declared;
         const overrides = overridesAmong([undefined, ...names], injected, declared);
-        provideOwnNames(imported, declared, names);
+        syncStorageProviders(imported, declared, names);
         return new ModuleSettings(options, withOverrides(settings, options, overrides), overrides);
       },
     },
   ];
 }
 
-function provide(
+function provideStorage(
   name: string | undefined,
   { settings, provided }: DeclaredSettings,
   modules: AppModules,
 ): unknown {
   provided.add(name);
-  const isThere = name === undefined ? settings.storage : Object.hasOwn(settings.storages, name);
+  const isConfigured =
+    name === undefined ? settings.storage : Object.hasOwn(settings.storages, name);
   // Whatever asked for it may belong to another app, as in tests.
-  const user = isThere ? '' : modules.findUser(getStorageToken(name));
-  if (user === undefined) return null;
-  return within(`${user}: @InjectStorage(${name === undefined ? '' : `'${name}'`})`, () =>
+  const consumer = isConfigured ? '' : modules.findConsumer(getStorageToken(name));
+  if (consumer === undefined) return null;
+  return within(`${consumer}: @InjectStorage(${name === undefined ? '' : `'${name}'`})`, () =>
     requireStorage(name, settings),
   );
 }
@@ -70,16 +71,16 @@ function overridesAmong(
   return new Map(entries.filter(([name]) => !provided.has(name)));
 }
 
-function provideOwnNames(
+function syncStorageProviders(
   imported: ModuleImport,
   { settings: { storages }, provided }: DeclaredSettings,
   requested: readonly string[],
 ): void {
   for (const name of requested) {
-    const isForeign = provided.has(name) && !Object.hasOwn(storages, name);
-    if (isForeign) imported.withdraw(getStorageToken(name));
+    const isOfAnotherApp = provided.has(name) && !Object.hasOwn(storages, name);
+    if (isOfAnotherApp) imported.removeExport(getStorageToken(name));
   }
   for (const [name, storage] of Object.entries(storages)) {
-    if (!requested.includes(name)) imported.offer(getStorageToken(name), storage);
+    if (!requested.includes(name)) imported.addExport(getStorageToken(name), storage);
   }
 }

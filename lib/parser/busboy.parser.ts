@@ -32,7 +32,7 @@ type State =
   | 'epilogue';
 
 /** The framing of RFC 2046, section 5.1.1, over busboy's delimiter search. */
-class Framing implements ParserInput {
+class FramingParser implements ParserInput {
   private state: State = 'preamble';
   private readonly delimiter: Buffer;
   private readonly delimiterText: string;
@@ -238,5 +238,5 @@ function unfinishedDelimiterAt(chunk: Buffer, start: number, delimiter: Buffer):
  * MultipartModule.forRoot({ parser: { open: (boundary, sink) => busboyParser.open(boundary, sink) } });
  */
 export const busboyParser: MultipartParser = {
-  open: (boundary, sink) => new Framing(boundary, sink),
+  open: (boundary, sink) => new FramingParser(boundary, sink),
 };

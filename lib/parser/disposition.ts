@@ -26,7 +26,7 @@ const MAX_RECENT_LENGTH = 100;
 /** Field names repeat from request to request, and a string that has been a key is faster as one. */
 const recentFields = new Map<string, Disposition>();
 
-function remembered(raw: string, disposition: Disposition): Disposition {
+function cacheIfField(raw: string, disposition: Disposition): Disposition {
   if (disposition.filename !== undefined || raw.length > MAX_RECENT_LENGTH) return disposition;
   if (recentFields.size === MAX_RECENT) recentFields.clear();
   recentFields.set(raw, disposition);
@@ -38,7 +38,7 @@ export function parseDisposition(raw: string, formCharset: string): Disposition 
   const known = recentFields.get(raw);
   if (known) return known;
   const plain = PLAIN.exec(raw);
-  if (plain) return remembered(raw, { name: plain[1], filename: plain[2], isEncoded: false });
+  if (plain) return cacheIfField(raw, { name: plain[1], filename: plain[2], isEncoded: false });
 
   const text = decodeHeaderValue(raw, formCharset);
   const { token, parameters } = parseParameterized(text, 'Content-Disposition');

@@ -70,7 +70,7 @@ class PartDecoder implements RawPartSink {
       this.transfer = encoding === undefined ? undefined : createTransferDecoder(encoding);
       this.nested = this.openNested(head);
     } catch (error) {
-      throw this.blame(error);
+      throw this.withPartName(error);
     }
     if (this.nested) return;
     this.charsetLabel = head.name === '_charset_' && head.filename === undefined ? '' : undefined;
@@ -81,7 +81,7 @@ class PartDecoder implements RawPartSink {
     try {
       this.forward(this.transfer ? this.transfer.write(chunk) : chunk);
     } catch (error) {
-      throw this.blame(error);
+      throw this.withPartName(error);
     }
   }
 
@@ -90,7 +90,7 @@ class PartDecoder implements RawPartSink {
       if (this.transfer) this.forward(this.transfer.end());
       this.nested?.input.end();
     } catch (error) {
-      throw this.blame(error);
+      throw this.withPartName(error);
     }
     if (!this.nested) {
       if (this.charsetLabel) this.adoptCharset(this.charsetLabel);
@@ -134,7 +134,7 @@ class PartDecoder implements RawPartSink {
     for (const head of this.body.heads.splice(0)) head.readDisposition();
   }
 
-  private blame(error: unknown): unknown {
+  private withPartName(error: unknown): unknown {
     if (error instanceof ParseError) error.part ??= this.head.name;
     return error;
   }

@@ -114,7 +114,7 @@ export function dispositionOf(disposition: string, charset: string): Disposition
 function mediaTypeOfField(value: string): ParameterizedValue {
   const mediaType = parseMediaType(value);
   // OkHttp users often give a text part the type of the whole form.
-  const isMislabelled =
+  const hasTypeOfForm =
     mediaType.token === 'multipart/form-data' && !mediaType.parameters.has('boundary');
-  return isMislabelled ? { ...mediaType, token: 'text/plain' } : mediaType;
+  return hasTypeOfForm ? { ...mediaType, token: 'text/plain' } : mediaType;
 }

@@ -37,11 +37,11 @@ export function readOptions<T>(options: unknown, readers: Readers<T>, path = '')
 }
 
 /** Prefixes an error with where the options stand. */
-export function within<T>(place: string, read: () => T): T {
+export function within<T>(location: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
-    throw new Error(`${place}: ${(error as Error).message}`, { cause: error });
+    throw new Error(`${location}: ${(error as Error).message}`, { cause: error });
   }
 }
 

@@ -72,7 +72,7 @@ export const VALUE_LIST = { kind: 'value', isList: true } as const;
 /** What sharp takes by default. A decoder needs memory by the pixel, whatever the file's size. */
 const DEFAULT_MAX_PIXELS = 16_383 ** 2;
 
-const BOUNDS = {
+const IMAGE_READERS = {
   minWidth: readCount,
   maxWidth: readCount,
   minHeight: readCount,
@@ -85,7 +85,7 @@ const readImage: Reader<ImageOptions | undefined> = (value, key) => {
   if (typeof value === 'boolean') return value ? {} : undefined;
   const bounds = {
     maxPixels: DEFAULT_MAX_PIXELS,
-    ...readOptions<ImageOptions>(value, BOUNDS, key),
+    ...readOptions<ImageOptions>(value, IMAGE_READERS, key),
   };
   const {
     minWidth = 1,
@@ -100,8 +100,8 @@ const readImage: Reader<ImageOptions | undefined> = (value, key) => {
   return bounds;
 };
 
-const COUNTS = { minCount: readCount, maxCount: readCount };
-const STREAMED = {
+const COUNT_READERS = { minCount: readCount, maxCount: readCount };
+const STREAMED_READERS = {
   required: readBoolean,
   allowEmpty: readBoolean,
   maxSize: readSize,
@@ -109,10 +109,15 @@ const STREAMED = {
   image: readImage,
   digest: readDigest,
 };
-const FILE = { ...STREAMED, storage: readStorage, transform: readFunction, staged: readBoolean };
-const RAW = { raw: readBoolean };
-const PART = {
-  ...FILE,
+const FILE_READERS = {
+  ...STREAMED_READERS,
+  storage: readStorage,
+  transform: readFunction,
+  staged: readBoolean,
+};
+const RAW_READERS = { raw: readBoolean };
+const PART_READERS = {
+  ...FILE_READERS,
   defaultValue: (value: unknown) => value,
   type: optionCheck<RequestPartOptions['type']>(
     'a class, or a class in brackets for a list',
@@ -122,7 +127,7 @@ const PART = {
   schema: readSchema,
 };
 
-export const FILE_OPTION_NAMES = Object.keys({ ...FILE, ...COUNTS, ...RAW });
+export const FILE_OPTION_NAMES = Object.keys({ ...FILE_READERS, ...COUNT_READERS, ...RAW_READERS });
 
 export function partCount(
   name: string | undefined,
@@ -144,14 +149,14 @@ export function fileRule(
   { isList, mayBeRaw }: { isList: boolean; mayBeRaw?: boolean },
   options: unknown,
 ): PartRule {
-  const readers = { ...FILE, ...(isList && COUNTS), ...(mayBeRaw && RAW) };
-  const read = readOptions(options, readers as typeof FILE);
+  const readers = { ...FILE_READERS, ...(isList && COUNT_READERS), ...(mayBeRaw && RAW_READERS) };
+  const read = readOptions(options, readers as typeof FILE_READERS);
   if (read.staged && name === undefined) throw new Error('a staged list needs a name');
   return toRule(partCount(name, { kind: 'file', isList }, read), read);
 }
 
 export function requestPartRule(name: string, options: unknown, emittedType: unknown): PartRule {
-  const read = readOptions(options, PART);
+  const read = readOptions(options, PART_READERS);
   const target = targetOf(read, emittedType);
   const { kind } = target;
   if (read.required && read.defaultValue !== undefined) {
@@ -175,7 +180,7 @@ export function spellingOf({ type, isList }: PartTarget): PartRule['spelling'] {
 }
 
 export function streamedFileRule(name: string, options: unknown): PartRule {
-  const read = readOptions(options, { ...STREAMED, ...COUNTS });
+  const read = readOptions(options, { ...STREAMED_READERS, ...COUNT_READERS });
   return toRule(partCount(name, FILE_LIST, read), read);
 }
 

@@ -50,16 +50,16 @@ export interface Settings extends Readonly<
 }
 
 /** Whether an instance, or a class to be built by the injector, has one of the methods. */
-function provides(value: unknown, methods: string[]): boolean {
+function mayHaveMethod(value: unknown, methods: string[]): boolean {
   // A class may set its methods as properties, so it is checked once it is built.
   return typeof value === 'function' || methods.some((name) => hasMethod(value, name));
 }
 
-export const isPolicy = (value: unknown): boolean => provides(value, ['limits', 'acceptFile']);
+export const isPolicy = (value: unknown): boolean => mayHaveMethod(value, ['limits', 'acceptFile']);
 
 export const isConverterOrHook = (value: unknown): boolean =>
   hasMethod(value, 'canRead') === hasMethod(value, 'read') &&
-  provides(value, ['read', 'beforeRead', 'afterRead']);
+  mayHaveMethod(value, ['read', 'beforeRead', 'afterRead']);
 
 const readObject = optionCheck('an object', isRecord);
 
@@ -141,12 +141,12 @@ const READERS: Readers<
 };
 
 /** Set by Lambda (and so Netlify), by Vercel, and by Cloud Run and Cloud Functions. */
-const SIGNS_OF_SERVERLESS = ['AWS_LAMBDA_FUNCTION_NAME', 'VERCEL', 'K_SERVICE'];
+const SERVERLESS_ENV_VARS = ['AWS_LAMBDA_FUNCTION_NAME', 'VERCEL', 'K_SERVICE'];
 
 export function defaultSettings(): Settings {
   return {
     strict: false,
-    serverless: SIGNS_OF_SERVERLESS.some((name) => process.env[name]),
+    serverless: SERVERLESS_ENV_VARS.some((name) => process.env[name]),
     isFileSizeAboveRequestSize: false,
     limits: DEFAULT_LIMITS,
     maxInMemorySize: 16 * MB,

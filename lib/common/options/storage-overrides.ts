@@ -26,7 +26,7 @@ export function withOverrides(
   const storage =
     declared.storage &&
     (usableOverride(overrides, undefined) ??
-      namesake(options.storage, declared.storages, storages) ??
+      storageWithSameName(options.storage, declared.storages, storages) ??
       declared.storage);
   return { ...declared, storage, storages };
 }
@@ -38,10 +38,10 @@ export function overrideOf(
   overridden: Settings,
 ): MultipartStorage | false | undefined {
   if (given === declared.storage) return overridden.storage;
-  return namesake(given, declared.storages, overridden.storages);
+  return storageWithSameName(given, declared.storages, overridden.storages);
 }
 
-function namesake(
+function storageWithSameName(
   given: unknown,
   declared: Settings['storages'],
   overridden: Settings['storages'],

@@ -20,7 +20,7 @@ export class ConcurrencyLimiter {
   private running = 0;
   private readonly waiting: { limit: number; start: () => void }[] = [];
 
-  constructor(private readonly extra: SharedConcurrency) {}
+  constructor(private readonly shared: SharedConcurrency) {}
 
   /** A storage that has no `maxConcurrentFiles` is not held back: its caller decides when to call it. */
   async run<T>(
@@ -29,25 +29,25 @@ export class ConcurrencyLimiter {
   ): Promise<T> {
     if (limit === undefined) return task();
     if (this.running === 0) this.running++;
-    else await this.turn(limit);
+    else await this.waitForTurn(limit);
     try {
       const result = await task();
-      this.leave();
+      this.release();
       return result;
     } catch (error) {
       // The failure must get the chance to cancel those that wait.
-      setImmediate(() => this.leave());
+      setImmediate(() => this.release());
       throw error;
     }
   }
 
-  private leave(): void {
+  private release(): void {
     this.running--;
-    if (this.running > 0) this.extra.used--;
+    if (this.running > 0) this.shared.used--;
     this.startWaiting();
   }
 
-  private turn(limit: number): Promise<void> {
+  private waitForTurn(limit: number): Promise<void> {
     return new Promise((start) => {
       this.waiting.push({ limit, start });
       this.startWaiting();
@@ -60,8 +60,8 @@ export class ConcurrencyLimiter {
 
   private tryToStart(limit: number): boolean {
     const isExtra = this.running > 0;
-    if (isExtra && this.extra.used + 1 >= limit) return false;
-    if (isExtra) this.extra.used++;
+    if (isExtra && this.shared.used + 1 >= limit) return false;
+    if (isExtra) this.shared.used++;
     this.running++;
     return true;
   }

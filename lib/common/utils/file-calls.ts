@@ -4,15 +4,15 @@ import { hasCode, ignoreMissing } from './errno.js';
 import { retrying } from './waiting.js';
 
 /** What Windows answers while a virus scanner or an indexer has the file open. */
-const HELD_BY_ANOTHER = ['EPERM', 'EACCES', 'EBUSY'];
-const PAUSES = [10, 40, 150, 400, 900];
+const FILE_IN_USE_CODES = ['EPERM', 'EACCES', 'EBUSY'];
+const RETRY_DELAYS = [10, 40, 150, 400, 900];
 
 export function renamePatiently(from: string, to: string): Promise<void> {
-  return patiently(() => rename(from, to));
+  return retryWhileInUse(() => rename(from, to));
 }
 
 export function unlinkPatiently(path: string): Promise<void> {
-  return patiently(() => unlink(path));
+  return retryWhileInUse(() => unlink(path));
 }
 
 export async function exists(path: string): Promise<boolean> {
@@ -25,6 +25,6 @@ export async function nearestExisting(path: string): Promise<string> {
   return isLast || (await exists(path)) ? path : nearestExisting(dirname(path));
 }
 
-function patiently(call: () => Promise<void>): Promise<void> {
-  return retrying(call, PAUSES, (error) => hasCode(error, ...HELD_BY_ANOTHER));
+function retryWhileInUse(call: () => Promise<void>): Promise<void> {
+  return retrying(call, RETRY_DELAYS, (error) => hasCode(error, ...FILE_IN_USE_CODES));
 }

@@ -4,7 +4,7 @@ const MAX_COMPARED_LENGTH = 100;
 export function findNearMiss(name: string, candidates: Iterable<string>): string | undefined {
   if (name.length > MAX_COMPARED_LENGTH) return undefined;
   const wanted = simplify(name);
-  let bestDistance = slipsAllowedIn(wanted) + 1;
+  let bestDistance = maxDistanceFor(wanted) + 1;
   let best: string | undefined;
   for (const candidate of candidates) {
     if (candidate === name || candidate.length > MAX_COMPARED_LENGTH) continue;
@@ -16,7 +16,7 @@ export function findNearMiss(name: string, candidates: Iterable<string>): string
   return best;
 }
 
-function slipsAllowedIn({ length }: string): number {
+function maxDistanceFor({ length }: string): number {
   if (length <= 2) return 0;
   return length <= 4 ? 1 : 2;
 }

@@ -22,25 +22,25 @@ export function atMost(milliseconds: number, work: Promise<unknown>): Promise<bo
   return Promise.race([work.then(() => true), deadline]).finally(() => clearTimeout(timer));
 }
 
-const PAUSES_BEFORE_RETRY = [20, 200];
+const RETRY_DELAYS = [20, 200];
 
 /** For clean-ups that are safe to repeat, and that nobody will ask for again. */
 export function tryThrice(cleanUp: () => Promise<void>): Promise<void> {
-  return retrying(cleanUp, PAUSES_BEFORE_RETRY, () => true);
+  return retrying(cleanUp, RETRY_DELAYS, () => true);
 }
 
-/** Calls again after each of the `pauses`, for as long as the error is one that may pass. */
+/** Calls again after each of the `delays`, for as long as the error is one that may pass. */
 export async function retrying(
   call: () => Promise<void>,
-  pauses: readonly number[],
-  mayPass: (error: unknown) => boolean,
+  delays: readonly number[],
+  isTransient: (error: unknown) => boolean,
 ): Promise<void> {
-  for (const pause of pauses) {
+  for (const delay of delays) {
     try {
       return await call();
     } catch (error) {
-      if (!mayPass(error)) throw error;
-      await sleep(pause);
+      if (!isTransient(error)) throw error;
+      await sleep(delay);
     }
   }
   return call();

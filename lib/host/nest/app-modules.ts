@@ -31,8 +31,8 @@ export class AppModules {
   }
 
   /** The name of something outside our module that injects `token`. */
-  findUser(token: string): string | undefined {
-    const user = [...this.modules.values()]
+  findConsumer(token: string): string | undefined {
+    const consumer = [...this.modules.values()]
       .filter((module) => !module.providers.has(ModuleImport))
       .flatMap(({ providers, controllers, injectables }) => [
         ...providers.values(),
@@ -44,6 +44,6 @@ export class AppModules {
           inject?.includes(token) ||
           (typeof metatype === 'function' && injectedTokensOf(metatype).includes(token)),
       );
-    return user && String(user.name);
+    return consumer && String(consumer.name);
   }
 }

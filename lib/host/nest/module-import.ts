@@ -24,13 +24,13 @@ export class ModuleImport {
   }
 
   /** Adds an exported provider to this import, after Nest has scanned the app. */
-  offer(token: string, value: unknown): void {
+  addExport(token: string, value: unknown): void {
     const module = this.ownModule();
     module.addProvider({ provide: token, useValue: value });
     module.exports.add(token);
   }
 
-  withdraw(token: string): void {
+  removeExport(token: string): void {
     const module = this.ownModule();
     module.providers.delete(token);
     module.exports.delete(token);

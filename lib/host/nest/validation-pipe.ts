@@ -54,32 +54,35 @@ export function optionsOfPipes(pipes: readonly unknown[]): ValidationPipeOptions
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
-const isNestsByPipe = new WeakMap<ValidationPipe, boolean>();
+const usesDefaultFactory = new WeakMap<ValidationPipe, boolean>();
 
 /** The `exceptionFactory` that the app gave a pipe. A pipe that got none holds one of Nest's. */
 function ownExceptionFactoryOf(pipe: ValidationPipe): Factory | undefined {
   const factory = stateOf(pipe).exceptionFactory?.bind(pipe);
   if (!factory) return undefined;
-  if (!isNestsByPipe.has(pipe)) {
-    const usual = ValidationPipe.prototype.createExceptionFactory.call(pipe);
-    isNestsByPipe.set(pipe, actAlike(factory, usual));
+  if (!usesDefaultFactory.has(pipe)) {
+    const defaultFactory = ValidationPipe.prototype.createExceptionFactory.call(pipe);
+    usesDefaultFactory.set(pipe, behaveAlike(factory, defaultFactory));
   }
-  return isNestsByPipe.get(pipe) ? undefined : factory;
+  return usesDefaultFactory.get(pipe) ? undefined : factory;
 }
 
 /** Nest does not note which it is. Most factories differ in their parameters, and are not called. */
-function actAlike(factory: Factory, usual: Factory): boolean {
-  return factory.length === usual.length && isDeepStrictEqual(answerOf(factory), answerOf(usual));
+function behaveAlike(factory: Factory, defaultFactory: Factory): boolean {
+  return (
+    factory.length === defaultFactory.length &&
+    isDeepStrictEqual(sampleResultOf(factory), sampleResultOf(defaultFactory))
+  );
 }
 
-function answerOf(factory: Factory): unknown {
+function sampleResultOf(factory: Factory): unknown {
   const child = { property: 'child', constraints: { sample: 'is a sample' }, children: [] };
   try {
-    const answer = factory([{ property: 'parent', children: [child] }]);
+    const result = factory([{ property: 'parent', children: [child] }]);
     // An async factory may reject, and nothing else waits for it.
-    Promise.resolve(answer).catch(() => undefined);
-    if (!(answer instanceof HttpException)) return undefined;
-    return [answer.constructor, answer.getStatus(), answer.getResponse()];
+    Promise.resolve(result).catch(() => undefined);
+    if (!(result instanceof HttpException)) return undefined;
+    return [result.constructor, result.getStatus(), result.getResponse()];
   } catch {
     // Nest's own does not throw.
     return undefined;

@@ -29,7 +29,7 @@ export interface PlatformResponse {
 type Arguments = Pick<ExecutionContext, 'getArgByIndex'>;
 
 /** Who waits for the response to be over. */
-const WAITING = new RequestSlot<((wasSent: boolean) => void)[]>('onOver');
+const ON_OVER_CALLBACKS = new RequestSlot<((wasSent: boolean) => void)[]>('onOver');
 
 /** One request and its response, the same on either platform. */
 export class Exchange {
@@ -89,10 +89,10 @@ export class Exchange {
   onOver(callback: (wasSent: boolean) => void): void {
     const { request, rawRequest, rawResponse } = this;
     if (this.isOver) return callback(this.wasSent);
-    const waiting = WAITING.get(request);
+    const waiting = ON_OVER_CALLBACKS.get(request);
     if (waiting) return void waiting.push(callback);
     const callbacks = [callback];
-    WAITING.set(request, callbacks);
+    ON_OVER_CALLBACKS.set(request, callbacks);
     // A pipelined response that waits for its turn is not told when the connection closes.
     const socket = rawResponse.socket === null ? rawRequest.socket : undefined;
     const finish = (): void => {

@@ -4,7 +4,7 @@ import { logError } from '../../common/utils/logger.js';
 type Method = (...args: unknown[]) => unknown;
 
 /** While the end is held, the app must find the response as it has left it. */
-const SIGNS_OF_END = ['headersSent', 'writableEnded'];
+const END_FLAGS = ['headersSent', 'writableEnded'];
 
 /**
  * Keeps a response from being complete until what `beforeEnd` returns has settled. Guards, filters
@@ -35,7 +35,7 @@ export function holdAnswer(
 
   const finish = (args: unknown[]): void => {
     state = 'ended';
-    for (const sign of SIGNS_OF_END) Reflect.deleteProperty(response, sign);
+    for (const flag of END_FLAGS) Reflect.deleteProperty(response, flag);
     for (const each of lastWrites.splice(0)) write(...each);
     end(...args);
   };
@@ -44,8 +44,8 @@ export function holdAnswer(
     if (state === 'ended') return end(...args);
     if (state === 'held') return response;
     state = 'held';
-    for (const sign of SIGNS_OF_END)
-      Object.defineProperty(response, sign, { value: true, configurable: true });
+    for (const flag of END_FLAGS)
+      Object.defineProperty(response, flag, { value: true, configurable: true });
     const waiting = beforeEnd();
     if (!waiting) finish(args);
     waiting
