@@ -35,7 +35,7 @@ export const STATUS_BY_CODE = {
 /** The `code` of an error response. */
 export type MultipartErrorCode = keyof typeof STATUS_BY_CODE;
 
-/** What an error response holds beside its status, code and message. */
+/** The properties of an error response other than its status, code and message. */
 export interface MultipartErrorDetails {
   part?: string;
   limit?: number;
@@ -46,7 +46,7 @@ export interface MultipartErrorDetails {
 const MAX_RECEIVED_NAMES = 50;
 
 /**
- * The base of every error this library answers with.
+ * The base class of this library's HTTP exceptions.
  *
  * @example
  * try {
@@ -59,7 +59,7 @@ export class MultipartException extends HttpException {
   readonly code: MultipartErrorCode;
   /** The name of the part at fault. */
   readonly part?: string;
-  /** The limit that was passed: bytes, a count or milliseconds. */
+  /** The limit that was exceeded, in bytes, as a count or in milliseconds. */
   readonly limit?: number;
   /** The part names the client sent, in order. */
   readonly received?: readonly string[];

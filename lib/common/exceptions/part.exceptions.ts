@@ -8,14 +8,16 @@ export class MissingPartException extends MultipartException {
   }
 }
 
-/** 400 `UNEXPECTED_PART`: a part arrived that the route would lose. */
+/**
+ * 400 `UNEXPECTED_PART`: a part arrived that the route does not expect and would otherwise drop.
+ */
 export class UnexpectedPartException extends MultipartException {
   constructor(part: string, received: readonly string[], message: string) {
     super('UNEXPECTED_PART', message, { part, received });
   }
 }
 
-/** 400 `WRONG_PART_COUNT`: too many or too few parts have one name. */
+/** 400 `WRONG_PART_COUNT`: too many or too few parts were sent under one name. */
 export class WrongPartCountException extends MultipartException {
   constructor(part: string | undefined, bound: 'at least' | 'at most', limit: number) {
     const subject = part === undefined ? 'The route' : `Part ${quote(part)}`;
@@ -33,16 +35,19 @@ export class EmptyFileException extends MultipartException {
   }
 }
 
-/** 400 `UNREADABLE_PART`: a part's content is not what its type promises. */
+/** 400 `UNREADABLE_PART`: a part's content cannot be read as its declared or expected type. */
 export class UnreadablePartException extends MultipartException {
   constructor(part: string, reason: string, cause?: unknown) {
     super('UNREADABLE_PART', `Part ${quote(part)} cannot be read: ${reason}.`, { part }, { cause });
   }
 }
 
-/** One reason a value failed validation. */
+/** A single validation error in a value. */
 export interface PartIssue {
-  /** Keys and indexes joined by dots, as in `items.0.quantity`; `''` for the value itself. */
+  /**
+   * The path to the invalid property: keys and indexes joined by dots, as in `items.0.quantity`, or
+   * `''` for the value itself.
+   */
   readonly path: string;
   readonly message: string;
 }
@@ -79,7 +84,7 @@ export class InvalidFieldNameException extends MultipartException {
   }
 }
 
-/** 403 `FILE_REFUSED`: the `policy` turned a file down. */
+/** 403 `FILE_REFUSED`: the `policy` refused a file. */
 export class FileRefusedException extends MultipartException {
   constructor(part: string, filename?: string) {
     super('FILE_REFUSED', `${theFile(part, filename)} is not allowed.`, { part });
@@ -105,7 +110,7 @@ export class UnsupportedFileTypeException extends MultipartException {
   }
 }
 
-/** 415 `UNSUPPORTED_PART_TYPE`: nothing here reads a part's type, charset or encoding. */
+/** 415 `UNSUPPORTED_PART_TYPE`: a part's Content-Type, charset or encoding is not supported. */
 export class UnsupportedPartTypeException extends MultipartException {
   constructor(part: string | undefined, reason: string) {
     const subject = part === undefined ? 'The request' : `Part ${quote(part)}`;

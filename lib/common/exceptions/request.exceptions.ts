@@ -19,7 +19,10 @@ export class NotMultipartException extends MultipartException {
   }
 }
 
-/** 400 `UPLOAD_ABORTED`: the connection closed first. Filters and events see it; no client does. */
+/**
+ * 400 `UPLOAD_ABORTED`: the connection closed before the upload was complete. Exception filters and
+ * events see this error, but no client receives it.
+ */
 export class UploadAbortedException extends MultipartException {
   constructor() {
     super('UPLOAD_ABORTED', 'The request ended before the upload was complete.');
@@ -33,7 +36,7 @@ export class ServerClosingException extends MultipartException {
   }
 }
 
-/** 503 `SERVER_BUSY`: `maxConcurrentUploads` are under way. The response has `Retry-After`. */
+/** 503 `SERVER_BUSY`: `maxConcurrentUploads` has been reached. The response has `Retry-After`. */
 export class ServerBusyException extends MultipartException {
   constructor(limit: number) {
     super('SERVER_BUSY', 'The server is busy with other uploads. Try again shortly.', { limit });

@@ -7,7 +7,7 @@ import { UnreadablePartException, UnsupportedPartTypeException } from './part.ex
 import { MalformedMultipartException } from './request.exceptions.js';
 import { StorageFailedException, StorageFullException } from './storage.exceptions.js';
 
-/** The answer for whatever was thrown while parsing or decoding. */
+/** Converts an error thrown while parsing or decoding to the HTTP exception for the client. */
 export function fromParseError(error: unknown, partName?: string): HttpException {
   if (!(error instanceof ParseError)) return fromOwnError(error);
   const reason = describeError(error);
@@ -17,14 +17,20 @@ export function fromParseError(error: unknown, partName?: string): HttpException
   return new MalformedMultipartException(reason, part, error.cause ?? error);
 }
 
-/** An error that no input should cause is a bug of ours, and must not pass for the client's. */
+/**
+ * Logs an error that no input should cause, and returns a 500, so that a bug in this library is not
+ * reported as the client's fault. Returns an `HttpException` unchanged.
+ */
 export function fromOwnError(error: unknown): HttpException {
   if (error instanceof HttpException) return error;
   logError('A bug in nestjs-multipart kept it from reading a request', error);
   return new InternalServerErrorException(undefined, { cause: error });
 }
 
-/** The answer for whatever was thrown while storing. The cause may name server paths. */
+/**
+ * Converts an error thrown while storing to the HTTP exception for the client. The cause is logged
+ * and not sent, because it may name paths on the server.
+ */
 export function fromStorageError(error: unknown, part: string): HttpException {
   if (error instanceof HttpException) return error;
   logError(`Could not store the file in part ${quote(part)}`, error);

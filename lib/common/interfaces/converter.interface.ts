@@ -3,14 +3,17 @@ import type { MultipartPart } from './part.interface.js';
 
 /** What a `@RequestPart` parameter asks for. */
 export interface PartTarget {
-  /** The parameter's type, or for a list its items' type. `Object` when that is unknown. */
+  /**
+   * The parameter's type, or for a list, the type of its items. `Object` if the type is unknown.
+   */
   readonly type: PartType;
   readonly isList: boolean;
 }
 
 /**
- * Turns a part into the value of a `@RequestPart` parameter. For a class, return plain data:
- * it is made an instance and validated afterwards. What `read` throws becomes `UNREADABLE_PART`.
+ * Converts a part to the value of a `@RequestPart` parameter. If the parameter's type is a class,
+ * return plain data: the library builds the instance and validates it. An error thrown by `read`
+ * becomes `UNREADABLE_PART`.
  *
  * @example
  * class YamlConverter implements PartConverter {
@@ -25,19 +28,22 @@ export interface PartTarget {
 export interface PartConverter {
   canRead(part: MultipartPart, target: PartTarget): boolean;
   read(part: MultipartPart, target: PartTarget): unknown;
-  /** For formats without types, such as CSV: `'5'` then fills a number, as it does from a form. */
+  /**
+   * Whether `read` returns every value as a string, as for CSV. If so, `'5'` is converted for a
+   * number property, as a form field would be.
+   */
   readonly valuesAreText?: boolean;
 }
 
-/** New content for a part. */
+/** The content that `PartReadHook.beforeRead` returns to replace a part's own. */
 export interface ReplacedContent {
   readonly bytes: Buffer;
-  /** Default: the part's own. */
+  /** The Content-Type of the new content. Default: the part's own. */
   readonly contentType?: string;
 }
 
 /**
- * Wraps the reading of every converted part. It goes in `converters` too.
+ * Hooks that run before and after each part is converted. Register them in the `converters` option.
  *
  * @example
  * const decrypting: PartReadHook = {

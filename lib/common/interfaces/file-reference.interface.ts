@@ -1,15 +1,18 @@
 import type { ImageSize } from './part.interface.js';
 
-/** A stored file as plain JSON, for a row or a job. */
+/** A stored file described as plain JSON, to save in a database row or pass to a job. */
 export interface FileReference {
-  /** Of this format. */
+  /** The version of the reference's format. */
   readonly version: 1;
   readonly key: string;
-  /** The name of its storage in `storages`, if that has one. */
+  /** The name of the file's storage in `storages`, if the storage has one. */
   readonly storage?: string;
-  /** The client's name for it, without a path or control characters. */
+  /** The filename that the client sent, without a path or control characters. */
   readonly filename: string;
-  /** Safe to serve: a type that a browser would run only if `accept` names it. */
+  /**
+   * A Content-Type that is safe to serve. A type that a browser would run appears here only if
+   * `accept` names it.
+   */
   readonly contentType: string;
   readonly size: number;
   readonly digest?: string;

@@ -1,22 +1,35 @@
-/** Bytes, or a string such as `'10mb'` (1 kb is 1024 bytes). */
+/** A number of bytes, or a string such as `'10mb'` (1 kb is 1024 bytes). */
 export type Size = number | string;
 
-/** Every limit is inclusive and enforced while reading. `Infinity` lifts one. */
+/**
+ * Limits on a request. Every limit is inclusive, and is enforced while the body is read. `Infinity`
+ * turns a limit off.
+ */
 export interface MultipartLimits {
-  /** One file. Default `'25mb'`. A parameter's `maxSize` replaces it for that name. */
+  /**
+   * The maximum size of one file. Default `'25mb'`. A parameter's `maxSize` replaces this limit for
+   * that part name.
+   */
   maxFileSize?: Size;
-  /** The whole body, as sent. Default `'100mb'`. */
+  /** The maximum size of the whole body, as sent. Default `'100mb'`. */
   maxRequestSize?: Size;
-  /** Default 100. Skipped and nested files count too. */
+  /** The maximum number of files. Default 100. Skipped and nested files count too. */
   maxFiles?: number;
-  /** Default 1000. Also the highest list index in a field name. */
+  /**
+   * The maximum number of fields, and also the highest list index in a field name. Default 1000.
+   */
   maxFields?: number;
-  /** One field, or one file that `@RequestPart` converts. Default `'1mb'`. */
+  /**
+   * The maximum size of one field, or of one file that `@RequestPart` converts. Default `'1mb'`.
+   */
   maxFieldSize?: Size;
-  /** All of those together. Default `'10mb'`. */
+  /**
+   * The maximum size of all fields together, including the files that `@RequestPart` converts.
+   * Default `'10mb'`.
+   */
   maxTotalFieldSize?: Size;
-  /** Levels of nesting in a field name: `a[b][c]` has 2. Default 16. */
+  /** The maximum nesting depth of a field name: `a[b][c]` has a depth of 2. Default 16. */
   maxFieldDepth?: number;
-  /** Milliseconds the client may send nothing. Default 60000. */
+  /** How long the client may send nothing before it gets a 408, in milliseconds. Default 60000. */
   idleTimeout?: number;
 }

@@ -5,14 +5,20 @@ import type { Readable } from 'node:stream';
 export interface MultipartPartBase {
   readonly fieldName: string;
   readonly isFile: boolean;
-  /** As the client declared it, in lower case and without parameters. */
+  /** The Content-Type that the client declared, in lower case and without parameters. */
   readonly contentType: string;
-  /** By lower-case name. */
+  /** The part's headers, by lower-case name. */
   readonly headers: Readonly<Record<string, string>>;
-  /** Bytes of content. In a `@MultipartStream()`, those that have arrived so far. */
+  /**
+   * The size of the content in bytes. In a `@MultipartStream()`, the number of bytes that have
+   * arrived so far.
+   */
   readonly size: number;
   bytes(): Promise<Buffer>;
-  /** Decodes by a byte-order mark, else `charset`, else the part's. Invalid bytes are an error. */
+  /**
+   * Returns the content as text. A byte-order mark decides the charset, or else the `charset`
+   * argument, or else the part's own charset. Rejects if the bytes are invalid in that charset.
+   */
   text(charset?: string): Promise<string>;
   stream(): Readable;
 }
@@ -22,60 +28,75 @@ export interface MultipartField extends MultipartPartBase {
   readonly isFile: false;
 }
 
-/** In pixels, as displayed: a photo that its camera held sideways has them swapped. */
+/**
+ * An image's size in pixels, as displayed. Width and height are swapped if the image's orientation
+ * says that it was taken sideways.
+ */
 export interface ImageSize {
   readonly width: number;
   readonly height: number;
 }
 
-/** An uploaded file, in memory, on disk or in a storage. Readable until the request is over, or for as long as a storage keeps it. */
+/**
+ * An uploaded file, in memory, on disk or in a storage. The content can be read until the request
+ * is over, or for as long as a storage keeps it.
+ */
 export interface MultipartFile extends MultipartPartBase {
   readonly isFile: true;
-  /** The client's name for it, without a path; `''` if none. Never use it as a path. */
+  /**
+   * The filename that the client sent, without a path, or `''` if it sent none. Never use it as a
+   * path.
+   */
   readonly originalFilename: string;
-  /** A name that Linux, macOS and Windows all take. */
+  /** A version of the filename that is valid on Linux, macOS and Windows. */
   readonly safeFilename: string;
   readonly isEmpty: boolean;
-  /** What the content is. Set when the declaration has `accept`. */
+  /** The media type detected from the content. Only set if the declaration has `accept`. */
   readonly detectedType: string | undefined;
-  /** In hex. Set by the `digest` option. */
+  /** The hash of the content, in hex. Only set with the `digest` option. */
   readonly digest: string | undefined;
-  /** Set by the `image` option. */
+  /** The image's width and height. Only set with the `image` option. */
   readonly image?: ImageSize | undefined;
-  /** Its name within its `storage`, with `/`. Save this to use the file later. */
+  /** The file's key in its `storage`, with `/` as the separator. Save it to use the file later. */
   readonly key?: string | undefined;
-  /** Where the `storage` put it. */
+  /** Where the `storage` put the file. */
   readonly location: string | undefined;
-  /** What else the `storage` reported, such as an S3 bucket and key. */
+  /** Further details that the `storage` reported, such as an S3 bucket and key. */
   readonly storageDetails: Readonly<Record<string, unknown>> | undefined;
-  /** Moves or copies the content to `path`, whole or not at all. The folder must exist. */
+  /**
+   * Moves or copies the content to `path` atomically: either all of it arrives or none. The folder
+   * must exist.
+   */
   transferTo(path: string): Promise<void>;
-  /** The content as a web `File`, held in memory. */
+  /** Returns the content as a web `File`, held in memory. */
   toFile(): Promise<File & globalThis.File>;
 }
 
-/** A field or a file; `isFile` tells which. */
+/** A field or a file. Check `isFile` to tell which. */
 export type MultipartPart = MultipartField | MultipartFile;
 
 /** Text fields by name. */
 export interface MultipartFields {
-  /** The first value under `name`. */
+  /** Returns the first value under `name`. */
   field(name: string): string | undefined;
-  /** Every value under `name`, `name[]` and `name[0]`. */
+  /** Returns every value under `name`, `name[]` and `name[0]`. */
   fields(name: string): string[];
 }
 
-/** All that a request sent. */
+/** The fields and files that a request sent. */
 export interface MultipartForm extends MultipartFields {
-  /** In the order they were sent. */
+  /** All parts, in the order in which they were sent. */
   readonly parts: readonly MultipartPart[];
-  /** The part names that files came under, each once. */
+  /** The part names under which files were sent, without duplicates. */
   readonly fileNames: string[];
-  /** The first file under `name`. */
+  /** Returns the first file under `name`. */
   file(name: string): MultipartFile | undefined;
-  /** Every file under `name`, `name[]` and `name[0]`; without a name, every file. */
+  /** Returns every file under `name`, `name[]` and `name[0]`, or without a name, all files. */
   files(name?: string): MultipartFile[];
 }
 
-/** Parts as they arrive. Each can be read once, and only until the next is asked for. */
+/**
+ * A request's parts, yielded as they arrive. Each part can be read once, and only until the next
+ * part is asked for.
+ */
 export type MultipartStream = AsyncIterable<MultipartPart>;

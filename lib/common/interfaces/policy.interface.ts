@@ -4,8 +4,8 @@ import type { MultipartFields } from './part.interface.js';
 import type { IncomingFile } from './storage.interface.js';
 
 /**
- * Decides per request what the options decide per route. Either method may throw an
- * `HttpException` of its own.
+ * Sets limits and accepts or refuses files for each request, where options can only do so for a
+ * whole route. Either method may throw an `HttpException` of its own.
  *
  * @example
  * class QuotaPolicy implements MultipartPolicy {
@@ -16,11 +16,14 @@ import type { IncomingFile } from './storage.interface.js';
  * }
  */
 export interface MultipartPolicy {
-  /** Runs before the body is read. What it returns replaces the route's limits, key by key. */
+  /** Returns limits that replace the route's, key by key. Runs before the body is read. */
   limits?(
     context: ExecutionContext,
   ): MultipartLimits | undefined | Promise<MultipartLimits | undefined>;
-  /** Runs before a file's first byte is stored. `fields` are those sent before it. */
+  /**
+   * Returns whether to accept a file. Runs before the file's first byte is stored, and `fields`
+   * holds the fields sent before the file.
+   */
   acceptFile?(
     file: IncomingFile,
     fields: MultipartFields,

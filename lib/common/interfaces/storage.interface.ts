@@ -7,51 +7,66 @@ export type IncomingFile = Pick<
   MultipartFile,
   'fieldName' | 'originalFilename' | 'safeFilename' | 'contentType' | 'detectedType' | 'headers'
 > & {
-  /** Set by the `image` option. */
+  /** The image's width and height. Only set with the `image` option. */
   readonly image?: ImageSize | undefined;
 };
 
-/** A file in its final place. Exactly one of `keep` and `remove` is called, once. */
+/** A file that a storage has stored. Exactly one of `keep` and `remove` is called, once. */
 export interface StoredFile {
-  /** Becomes `file.location`. */
+  /** Where the file is stored. The handler sees it as `file.location`. */
   readonly location: string;
-  /** Becomes `file.key`. */
+  /** The file's key in the storage. The handler sees it as `file.key`. */
   readonly key?: string;
-  /** Becomes `file.storageDetails`. */
+  /** Further details about the file. The handler sees them as `file.storageDetails`. */
   readonly details?: Readonly<Record<string, unknown>>;
-  /** Serves `file.bytes()`, `stream()` and the like. */
+  /** Returns a stream of the stored content, for `file.bytes()`, `file.stream()` and the like. */
   open(): Readable | Promise<Readable>;
-  /** The request failed: undo the store. */
+  /** Undoes the store. Called when the file is rolled back, as after a failed request. */
   remove(): Promise<void>;
-  /** The handler succeeded. */
+  /** Called when the file is kept, as after a handler that succeeded. */
   keep?(): Promise<void>;
-  /** @internal Lets `replaces()` reach our storage through one that only passes `store` on. */
+  /**
+   * @internal The deleter of the built-in storage that holds the file. Lets `replaces()` reach that
+   * storage through a wrapper that forwards only `store`.
+   */
   readonly deleter?: FileDeleter;
-  /** @internal Set by our storages, unless they have generated the key. */
+  /**
+   * @internal The file's key, if the app chose it. The built-in storages leave this unset for a
+   * generated key.
+   */
   readonly chosenKey?: ChosenKey | undefined;
 }
 
 /** @internal A key that the app chose, under which other requests may store files too. */
 export interface ChosenKey {
-  /** The same for every spelling of the key, in any storage object. */
+  /** An id that is equal for every spelling of the key, and in every storage object. */
   readonly identity: string;
   /** Whether the file has replaced another, which a rollback would bring back. */
   hasEarlierFile(): boolean;
 }
 
-/** @internal One of our storages, as a deletion needs it. */
+/** @internal The operations of a built-in storage that a deletion needs. */
 export interface FileDeleter {
-  /** `undefined` for text that is no key or location of this storage. */
+  /**
+   * Returns a file's key and the key's identity, or `undefined` if the text is not a key or
+   * location of this storage.
+   */
   locate(keyOrLocation: string): Promise<{ key: string; identity: string } | undefined>;
-  /** `undefined` if there is no such file, or we may not look at it. */
+  /**
+   * Returns the file's current version, or `undefined` if the file does not exist or the storage
+   * denies access to it.
+   */
   versionOf(keyOrLocation: string): Promise<FileVersion | undefined>;
-  /** Where the storage can, it checks once more that the file is still that `version`. */
+  /**
+   * Deletes the file. A storage that is able to checks once more that the file is still at
+   * `version`.
+   */
   delete(keyOrLocation: string, version?: FileVersion): Promise<void>;
 }
 
-/** @internal The file that is under a key at one moment. */
+/** @internal Identifies the file that is stored under a key at one moment. */
 export interface FileVersion {
-  /** The id changes when another file goes under the key. */
+  /** An id that changes when another file is stored under the key. */
   readonly id: string;
   readonly etag?: string | undefined;
   /** Whether a record shows that another process has yet to keep this file or roll it back. */
@@ -60,39 +75,57 @@ export interface FileVersion {
 
 /** @internal */
 export interface FieldsOfKey extends MultipartFields {
-  /** Throws a 400 if `key` has asked for a field that was absent. */
+  /** Throws a 400 if the `key` function has asked for a field that was absent. */
   blameAbsent(part: string): void;
-  /** Throws a 400 if a value that `key` has got is at fault. */
+  /** Throws a 400 if `isAtFault` matches a value that the `key` function has read. */
   blameValue(isAtFault: (value: string) => boolean): void;
 }
 
-/** What a storage can ask of the upload that a file belongs to. */
+/**
+ * What a storage can find out about the upload that a file belongs to. The fifth argument of
+ * `MultipartStorage.store`.
+ */
 export interface StoreContext {
   /** Whether `accept` names the file's `detectedType`, and not just a wildcard that covers it. */
   readonly isTypeListed: boolean;
-  /** An extension that `accept` allows for the file. For a zip, it is final once the content is read. */
+  /**
+   * An extension that `accept` allows for the file. For a zip, the extension is final only once the
+   * content has been read.
+   */
   readonly extension: string | undefined;
-  /** The text fields sent so far, nested as for `@Body()`. */
+  /** Returns the text fields sent so far, nested as for `@Body()`. */
   fields(): Record<string, unknown>;
   /**
-   * Runs `publish` once the body has ended and its names are checked, before the handler.
-   * If the request is lost first, `remove` is called and `publish` is not.
+   * Registers `publish` to run once the body has ended and its part names are checked, before the
+   * handler. If the request fails first, `remove` is called and `publish` is not.
    */
   whenChecked(publish: () => Promise<void>): void;
-  /** @internal Answers the client with what `store` will throw once it has cleaned up. */
+  /**
+   * @internal Fails the request at once, with the error that `store` will throw after it has
+   * cleaned up.
+   */
   failEarly?(error: unknown): void;
   /** @internal */
   keyFields?(): FieldsOfKey;
-  /** @internal Set by `FileTransaction.put`, whose files bypass the storage's `key` option. */
+  /**
+   * @internal Whether to generate a key and bypass the storage's `key` option, as
+   * `FileTransaction.put` requires.
+   */
   readonly needsGeneratedKey?: boolean;
-  /** @internal Whether the request is lost or decided, so that only its clean-up is left. */
+  /**
+   * @internal Whether the request has failed or the file's outcome is decided, so that only
+   * clean-up is left.
+   */
   isRequestOver?(): boolean;
-  /** @internal Runs a step that all the request's files take at once, within `maxConcurrentFiles`. */
+  /**
+   * @internal Runs `task` within the storage's `maxConcurrentFiles`. Meant for a step that all the
+   * request's files reach at the same time.
+   */
   inTurn?(task: () => Promise<void>): Promise<void>;
 }
 
 /**
- * Streams files to their final place.
+ * A destination that files are streamed to while they are uploaded.
  *
  * @example
  * const blobs = new Map<string, Buffer>();
@@ -110,9 +143,9 @@ export interface StoreContext {
  */
 export interface MultipartStorage {
   /**
-   * Reads `content` to its end. If it fails, removes what was written so far and rejects.
-   * `signal` is aborted if the request is lost before its handler runs. A storage that wraps
-   * another should pass all five arguments on.
+   * Stores a file, reading `content` to its end. On a failure, the method must remove what it has
+   * written and reject. `signal` is aborted if the request fails before its handler runs. A storage
+   * that wraps another should pass all five arguments on.
    */
   store(
     content: Readable,
@@ -122,23 +155,32 @@ export interface MultipartStorage {
     upload?: StoreContext,
   ): Promise<StoredFile>;
   /**
-   * How many files of one request may be under way at once. Above 1, `store` is called for the next
-   * file as soon as it has read the last one. Default: one file at a time.
+   * How many files of one request may be stored at once. Above 1, `store` is called for the next
+   * file as soon as it has read the previous file's content. Default: one file at a time.
    */
   readonly maxConcurrentFiles?: number | undefined;
   /** Removes what a killed process left behind. Called at start-up and then hourly. */
   sweep?(): Promise<void>;
 }
 
-/** The third argument of a storage's `key`. */
+/** The third argument of a storage's `key` function. */
 export interface KeyDetails {
-  /** Those sent before the file. One that is asked for, and then comes after it, gives a 400. */
+  /**
+   * The fields sent before the file. If `key` asks for a field that then arrives after the file,
+   * the request gets a 400.
+   */
   readonly fields: MultipartFields;
-  /** One that `accept` allows for the content, without a dot. Never the client's own. */
+  /**
+   * An extension that `accept` allows for the file's content, without a dot. Never the client's own
+   * extension.
+   */
   readonly extension: string | undefined;
 }
 
-/** Names a stored file. It always gets `details`, which is a rest so that your own calls need not pass it. */
+/**
+ * Returns the key for a stored file. The library always passes `details`, which is a rest parameter
+ * only so that your own calls can leave it out.
+ */
 export type StorageKeyFactory = (
   file: IncomingFile,
   context: ExecutionContext,

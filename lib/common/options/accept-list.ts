@@ -5,11 +5,11 @@ const ENTRY = /^(?:\.[^\s/\\]+|\*\/\*|[\w.+-]+\/(?:\*|[\w.+-]+))$/;
 /** The entries of an `accept` option, checked and sorted by kind. */
 export class AcceptList {
   readonly entries: readonly string[];
-  /** Such as `.csv`. */
+  /** The entries that are file extensions, such as `.csv`. */
   readonly extensions: readonly string[];
-  /** Such as `image/png`. */
+  /** The entries that are exact media types, such as `image/png`. */
   readonly namedTypes: readonly string[];
-  /** Such as `image/`; `''` matches every type. */
+  /** The prefixes of the wildcard entries, such as `image/`. The prefix `''` matches every type. */
   private readonly prefixes: readonly string[];
 
   constructor(option: unknown, key: string) {
@@ -31,7 +31,7 @@ export class AcceptList {
     return this.prefixes.includes('');
   }
 
-  /** Whether a wildcard matches. */
+  /** Whether a wildcard entry, such as `image/*`, matches `type`. */
   covers(type: string): boolean {
     return this.prefixes.some((prefix) => type.startsWith(prefix));
   }

@@ -4,7 +4,10 @@ import type { StandardSchema } from '../interfaces/standard-schema.interface.js'
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { hasMethod, isRecord } from '../utils/type-guards.js';
 
-/** Checks one option and returns it in the form the library uses. `key` names it in errors. */
+/**
+ * Validates one option and returns it in the form that the library uses. `key` is the option's
+ * name, for error messages.
+ */
 export type Reader<T> = (value: unknown, key: string) => T;
 export type Readers<T> = { readonly [Key in keyof T]-?: Reader<T[Key]> };
 
@@ -21,7 +24,7 @@ export function optionCheck<T>(expected: string, isValid: (value: unknown) => bo
   };
 }
 
-/** Reads the keys that are set, and refuses any it does not know. */
+/** Runs the matching reader on each option that is set. Throws for an unknown option. */
 export function readOptions<T>(options: unknown, readers: Readers<T>, path = ''): Partial<T> {
   if (options === undefined) return {};
   if (!isRecord(options)) throw badOption(path || 'options', 'an object', options);
@@ -36,7 +39,7 @@ export function readOptions<T>(options: unknown, readers: Readers<T>, path = '')
   return result;
 }
 
-/** Prefixes an error with where the options stand. */
+/** Runs `read`, and prefixes the message of any error with `location`, such as a route's name. */
 export function within<T>(location: string, read: () => T): T {
   try {
     return read();

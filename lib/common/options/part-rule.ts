@@ -21,9 +21,9 @@ import {
 } from './option-readers.js';
 import { isDtoClass, isStoredType, targetOf, type PartKind } from './part-target.js';
 
-/** How many parts a name takes. */
+/** The kind and the number of parts that a declaration accepts under one name. */
 export interface PartCount {
-  /** `undefined` stands for every file. */
+  /** The part name, or `undefined` for a declaration that takes every file. */
   readonly name: string | undefined;
   readonly kind: PartKind;
   readonly isList: boolean;
@@ -32,7 +32,10 @@ export interface PartCount {
   readonly maxCount: number;
 }
 
-/** All that one declaration says about the parts under its name. */
+/**
+ * Everything that one declaration, such as a `@MultipartFile()`, says about the parts under its
+ * name.
+ */
 export interface PartRule extends PartCount {
   readonly allowEmpty: boolean;
   readonly maxSize: number | undefined;
@@ -42,22 +45,28 @@ export interface PartRule extends PartCount {
   readonly storage: MultipartStorage | string | false | undefined;
   readonly digest: string | false | undefined;
   readonly staged: boolean;
-  /** A body that is no form is this file. */
+  /** Whether a request body that is not a form is accepted as this file. */
   readonly raw: boolean;
-  /** It is typed as a `StoredMultipartFile`. */
+  /** Whether the declaration's type is `StoredMultipartFile`. */
   readonly isStored?: boolean | undefined;
-  /** For a `@RequestPart`: an object may come as fields inside its name, a checkbox twice. */
+  /**
+   * The other way in which a client may send a `@RequestPart` value. An `'object'` may come as
+   * separate fields, such as `name[key]`. A `'checkbox'` may come twice.
+   */
   readonly spelling?: 'object' | 'checkbox' | undefined;
 }
 
-/** The rule a part falls under. */
+/** The rule that applies to a received part. */
 export interface RuleMatch {
   readonly rule: PartRule;
-  /** Parts with the same slot count toward the same `maxCount`. */
+  /** The key by which parts are counted. Parts with the same slot share one `maxCount`. */
   readonly slot: unknown;
   /** The name to give in an error about the count. */
   readonly name: string | undefined;
-  /** It is only a piece of the value, or a sign of it, and so is not counted. */
+  /**
+   * Whether the part is only one field of an object (`name[key]`) or a checkbox marker (`_name`).
+   * Such a part does not count toward `maxCount`.
+   */
   readonly isPiece?: boolean;
 }
 
@@ -69,7 +78,10 @@ export const ONE_FILE = { kind: 'file', isList: false } as const;
 export const FILE_LIST = { kind: 'file', isList: true } as const;
 export const VALUE_LIST = { kind: 'value', isList: true } as const;
 
-/** What sharp takes by default. A decoder needs memory by the pixel, whatever the file's size. */
+/**
+ * The default of `image.maxPixels`, which equals sharp's default limit. A decoder needs memory for
+ * each pixel, however small the file is.
+ */
 const DEFAULT_MAX_PIXELS = 16_383 ** 2;
 
 const IMAGE_READERS = {
@@ -80,7 +92,7 @@ const IMAGE_READERS = {
   maxPixels: readCount,
 };
 
-/** `{}` only measures. */
+/** Reads the `image` option. `true` becomes `{}`, which measures the image but sets no bounds. */
 const readImage: Reader<ImageOptions | undefined> = (value, key) => {
   if (typeof value === 'boolean') return value ? {} : undefined;
   const bounds = {
@@ -188,7 +200,9 @@ export function streamedFieldRule(name: string, options: unknown): PartRule {
   return toRule(partCount(name, VALUE_LIST, readOptions(options, { required: readBoolean })), {});
 }
 
-/** Whether a file part under this name is turned into a value rather than handed over. */
+/**
+ * Whether a file part is converted to a value, instead of being passed to the handler as a file.
+ */
 export function isConverted(kind: PartKind, contentType: string): boolean {
   return kind === 'value' || (kind === 'either' && isJsonType(contentType));
 }
@@ -207,7 +221,8 @@ export function toRule(count: PartCount, options: Partial<PartRule>): PartRule {
     staged = false,
     raw = false,
   } = options;
-  // A transform is likely to decode the picture, so even `image: true` guards it.
+  // A transform is likely to decode the image, so the default `maxPixels` applies even under
+  // `image: true`.
   const image =
     options.image && transform
       ? { maxPixels: DEFAULT_MAX_PIXELS, ...options.image }
@@ -215,7 +230,10 @@ export function toRule(count: PartCount, options: Partial<PartRule>): PartRule {
   return { ...count, allowEmpty, maxSize, accept, image, transform, storage, digest, staged, raw };
 }
 
-/** One part is read once, so two declarations of its name must agree on how. */
+/**
+ * Whether two rules read a part in the same way. A part is read only once, so two declarations of
+ * the same name must agree.
+ */
 export function areReadAlike(a: PartRule, b: PartRule): boolean {
   if (a === b) return true;
   const keys = [

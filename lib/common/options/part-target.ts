@@ -5,14 +5,17 @@ import { isRecord } from '../utils/type-guards.js';
 /** Marks the `MultipartFile` decorator, which doubles as the name of a type. */
 export const FILE_TYPE = Symbol.for('nestjs-multipart.file-type');
 
-/** Marks the class `StoredMultipartFile`, beside `FILE_TYPE`. */
+/** Marks the class `StoredMultipartFile`, which also has `FILE_TYPE`. */
 export const STORED_TYPE = Symbol.for('nestjs-multipart.stored-type');
 
 export function isStoredType(type: unknown): boolean {
   return typeof type === 'function' && STORED_TYPE in type;
 }
 
-/** `file`: handed over as it is. `value`: converted in memory. `either`: the part decides. */
+/**
+ * How a part reaches the handler. A `file` is passed as it is, and a `value` is converted in
+ * memory. With `either`, the part that arrives decides: a file is converted only if it is JSON.
+ */
 export type PartKind = 'file' | 'value' | 'either';
 
 const BUILT_INS = new Set<unknown>([
@@ -24,7 +27,10 @@ export function isDtoClass(type: unknown): type is new () => object {
   return typeof type === 'function' && !BUILT_INS.has(type) && !(FILE_TYPE in type);
 }
 
-/** Evens out what compilers emit for one and the same declaration. */
+/**
+ * Normalizes a parameter's emitted type, since compilers emit different types for the same
+ * declaration.
+ */
 export function normalizeEmittedType(emitted: unknown): PartType {
   // tsc emits Object for the interface MultipartFile; others may emit the decorator of that name.
   if (typeof emitted === 'function') return FILE_TYPE in emitted ? Object : (emitted as PartType);

@@ -41,17 +41,20 @@ export interface Settings extends Readonly<
   readonly sharedMemorySize: number;
   readonly storage: MultipartStorage | false;
   readonly isInUse: MultipartOptions['isInUse'];
-  /** `undefined` stands for our own parser. */
+  /** The app's custom parser, or `undefined` for the built-in one. */
   readonly parser: MultipartOptions['parser'];
-  /** As it was given. `staging/` checks it. */
+  /** The `staging` option, unchecked. The code in `features/staging/` validates it. */
   readonly staging: unknown;
-  /** Whether a `maxFileSize` was set that the `maxRequestSize` then in force does not leave room for. */
+  /**
+   * Whether the app has set a `maxFileSize` above the `maxRequestSize` that applies with it.
+   * Start-up warns about such a route.
+   */
   readonly isFileSizeAboveRequestSize: boolean;
 }
 
-/** Whether an instance, or a class to be built by the injector, has one of the methods. */
+/** Whether `value` is an object with one of the methods, or a class for the injector to build. */
 function mayHaveMethod(value: unknown, methods: string[]): boolean {
-  // A class may set its methods as properties, so it is checked once it is built.
+  // A class may define its methods as instance properties, so it is checked only once it is built.
   return typeof value === 'function' || methods.some((name) => hasMethod(value, name));
 }
 
@@ -85,7 +88,8 @@ const VALIDATION_READERS = {
   validationError: readObject,
   validatorPackage: optionCheck('class-validator', (value) => hasMethod(value, 'validate')),
   whitelist: readBoolean,
-  // Without effect here, but taken so that one object can also configure the app's own pipe.
+  // The remaining options have no effect here. They are accepted so that the same object can also
+  // configure the app's own `ValidationPipe`.
   transform: readBoolean,
   validateCustomDecorators: readBoolean,
   errorFormat: readText,
@@ -140,7 +144,10 @@ const READERS: Readers<
   digest: readDigest,
 };
 
-/** Set by Lambda (and so Netlify), by Vercel, and by Cloud Run and Cloud Functions. */
+/**
+ * Environment variables that show a serverless host: Lambda (and so Netlify), Vercel, and Cloud Run
+ * or Cloud Functions.
+ */
 const SERVERLESS_ENV_VARS = ['AWS_LAMBDA_FUNCTION_NAME', 'VERCEL', 'K_SERVICE'];
 
 export function defaultSettings(): Settings {
@@ -171,7 +178,7 @@ export function defaultSettings(): Settings {
   };
 }
 
-/** Checks `options` and lays them over `base`, key by key. */
+/** Validates `options` and merges them over `base`, key by key. */
 export function mergeSettings(base: Settings, options: unknown): Settings {
   const {
     limits,
@@ -201,7 +208,10 @@ const MODULE_ONLY = [
   'serverless',
 ];
 
-/** As `mergeSettings`, for the options of a controller or a route. */
+/**
+ * Merges the options of a controller or a route over `base`. Throws for an option that only the
+ * module may set.
+ */
 export function mergeRouteSettings(base: Settings, options: unknown): Settings {
   const misplaced = MODULE_ONLY.find((key) => isRecord(options) && options[key] !== undefined);
   if (misplaced)
@@ -211,7 +221,10 @@ export function mergeRouteSettings(base: Settings, options: unknown): Settings {
   return mergeSettings(base, options);
 }
 
-/** Looks a storage up, if it is given by name. */
+/**
+ * Looks a storage's name up in `storages`, and throws if it is unknown. Returns a storage object or
+ * `false` unchanged.
+ */
 export function storageNamed(
   storage: MultipartStorage | string | false,
   storages: Settings['storages'],
@@ -223,7 +236,10 @@ export function storageNamed(
   );
 }
 
-/** One of `storages`; without a name, the default. */
+/**
+ * Returns the storage of that name, or without a name, the default storage. Throws if there is no
+ * such storage.
+ */
 export function requireStorage(name: string | undefined, settings: Settings): MultipartStorage {
   const storage = storageNamed(name ?? settings.storage, settings.storages);
   if (!storage) throw new Error('the module has no storage');

@@ -4,15 +4,21 @@ import { logger } from '../utils/logger.js';
 import { hasMethod } from '../utils/type-guards.js';
 import type { Settings } from './settings.js';
 
-/** What a test has put in place of the module's storages, by name. The default one has none. */
+/**
+ * The values with which a test has overridden the module's storage providers, by storage name. The
+ * default storage is under `undefined`.
+ */
 export type StorageOverrides = ReadonlyMap<string | undefined, unknown>;
 
-/** The name under which a `storage` option's value stands in `storages`, if it does. */
+/**
+ * Returns the name in `storages` of `given`, which is a storage or a name. Returns `undefined` if
+ * `storages` does not have it.
+ */
 export function nameAmong(storages: Settings['storages'], given: unknown): string | undefined {
   return Object.keys(storages).find((name) => name === given || storages[name] === given);
 }
 
-/** The settings that routes use. */
+/** Returns the `declared` settings with each overridden storage replaced. Routes use the result. */
 export function withOverrides(
   declared: Settings,
   options: MultipartOptions,
@@ -31,7 +37,10 @@ export function withOverrides(
   return { ...declared, storage, storages };
 }
 
-/** What stands in `overridden` for a storage, or a name, of the settings that were `declared`. */
+/**
+ * Returns the storage in the `overridden` settings that corresponds to `given`, a storage or a name
+ * from the `declared` settings. Returns `undefined` if `given` is not one of those.
+ */
 export function overrideOf(
   given: unknown,
   declared: Settings,

@@ -1,10 +1,16 @@
 import { quote } from '../utils/client-text.js';
 import { logger } from '../utils/logger.js';
 
-/** Enough for any app's slips, should it pass a client's object on. */
+/**
+ * The most warnings that one check logs. The limit covers any app's typos, and keeps the log from
+ * flooding if the app passes a client's object as options.
+ */
 const MAX_WARNINGS = 20;
 
-/** Makes a check for a method whose callers may already pass options that it does not know. */
+/**
+ * Returns a function that warns once about each unknown option passed to `method`. The function
+ * does not throw, because working apps may already pass such options.
+ */
 export function unknownOptionWarner(
   method: string,
   known: readonly string[],

@@ -3,7 +3,7 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import { requireEncodings } from '../utils/require-esm.cjs';
 import { ParseError } from './parse.error.js';
 
-/** Spellings that Java, Python and .NET use and WHATWG does not list. */
+/** Charset names that Java, Python and .NET use and WHATWG does not list. */
 const ALIASES = new Map([
   ['cp932', 'shift_jis'],
   ['cp936', 'gbk'],
@@ -13,7 +13,7 @@ const ALIASES = new Map([
   ['utf-8-sig', 'utf-8'],
 ]);
 
-/** The WHATWG name of a charset label, if it can be decoded. */
+/** Returns the WHATWG name for a charset label, or `undefined` if the charset is not supported. */
 export function canonicalCharset(label: string): string | undefined {
   if (label === 'utf-8' || label === 'UTF-8') return 'utf-8';
   const name =
@@ -30,12 +30,16 @@ export function charsetOfByteOrderMark(bytes: Buffer): string | undefined {
   return bytes[2] === 0 && bytes[3] === 0 ? 'utf-32' : 'utf-16le';
 }
 
-/** Decodes without replacement characters. A byte-order mark beats `label` and is dropped. */
+/**
+ * Decodes text, and throws for invalid bytes instead of inserting replacement characters. A
+ * byte-order mark takes precedence over the charset `label`, and is removed.
+ */
 export function decodeText(bytes: Buffer, label: string): string {
   const marked = charsetOfByteOrderMark(bytes);
   const charset = canonicalCharset(marked ?? label);
   if (charset === undefined) {
-    // Printable ASCII reads the same in nearly every charset; NUL and ESC betray the others.
+    // An unsupported charset does no harm to printable ASCII, which reads the same in nearly every
+    // charset. The exceptions, such as UTF-32 and ISO-2022, have NUL or ESC bytes.
     if (isAscii(bytes) && !bytes.includes(0) && !bytes.includes(0x1b)) return bytes.toString();
     throw new ParseError(`the charset '${marked ?? label}' is not supported`, 'unsupported');
   }
@@ -45,7 +49,10 @@ export function decodeText(bytes: Buffer, label: string): string {
   throw new ParseError(`its bytes are not valid ${charset}; ${advice}`, 'unreadable');
 }
 
-/** `undefined` if the bytes are not valid in `charset`, a canonical name. */
+/**
+ * Decodes text, or returns `undefined` if the bytes are not valid in `charset`, which must be a
+ * name from `canonicalCharset()`.
+ */
 export function tryDecode(bytes: Buffer, charset: string): string | undefined {
   if (charset === 'utf-8') {
     const text = bytes.toString();
@@ -59,7 +66,10 @@ export function tryDecode(bytes: Buffer, charset: string): string | undefined {
   }
 }
 
-/** Latin, Greek, Cyrillic and the like leave every second byte of UTF-16 at or near zero. */
+/**
+ * Guesses whether bytes are UTF-16 text. In Latin, Greek, Cyrillic and similar scripts, every
+ * second byte of UTF-16 is at or near zero.
+ */
 export function looksLikeUtf16(bytes: Buffer): boolean {
   const units = Math.min(bytes.length, 512) >> 1;
   const low = [0, 0];

@@ -3,11 +3,12 @@ import type { ParameterizedValue } from './header-parameters.js';
 import { isTextType, OCTET_STREAM, parseMediaType } from './media-type.js';
 import { ParseError } from './parse.error.js';
 
-// The one reading of a file's Content-Type, whether a part, a token or a transform has it.
+// Parses a file's Content-Type, in the same way whether it comes from a part, an upload token or a
+// transform.
 
 const MAX_CONTENT_TYPE_LENGTH = 255;
 
-/** `undefined` for text that is no media type. */
+/** Parses a Content-Type, or returns `undefined` if the text is not a valid media type. */
 export function tryParseMediaType(contentType: string): ParameterizedValue | undefined {
   try {
     return parseMediaType(contentType);
@@ -17,12 +18,20 @@ export function tryParseMediaType(contentType: string): ParameterizedValue | und
   }
 }
 
-/** React Native sends whatever the app gave it, such as `image`. A file's label is only a claim. */
+/**
+ * Parses a file's Content-Type, and falls back to `application/octet-stream` if it is invalid.
+ * React Native sends whatever the app gave it, such as `image`, and a declared type is not trusted
+ * anyway.
+ */
 export function parseFileContentType(contentType: string): ParameterizedValue {
   return tryParseMediaType(contentType) ?? parseMediaType(OCTET_STREAM);
 }
 
-/** A label that is read as `contentType` is, and that is fit for a header and short enough for a token. */
+/**
+ * Returns a form of `contentType` that is safe in a header and short enough for an upload token. If
+ * the value is too long or not printable ASCII, only its type and charset are kept. An invalid or
+ * overlong type becomes `application/octet-stream`.
+ */
 export function tidyContentType(contentType: string): string {
   const mediaType = tryParseMediaType(contentType);
   if (!mediaType || mediaType.token.length > MAX_CONTENT_TYPE_LENGTH) return OCTET_STREAM;
@@ -31,7 +40,10 @@ export function tidyContentType(contentType: string): string {
   return isUsableAsIs ? contentType.trim() : withCharsetOf(contentType, mediaType.token);
 }
 
-/** `type`, with the charset that `contentType` declares, if it is text and the charset is a known one. */
+/**
+ * Returns `type` with the charset that `contentType` declares, if `type` is a text type and the
+ * charset is supported. Otherwise returns `type` alone.
+ */
 export function withCharsetOf(contentType: string | undefined, type: string): string {
   const declared =
     isTextType(type) && contentType && parseFileContentType(contentType).parameters.get('charset');

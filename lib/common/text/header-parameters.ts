@@ -1,7 +1,7 @@
 import { ParseError } from './parse.error.js';
 
 export interface ParameterizedValue {
-  /** What stands before the first semicolon, in lower case. */
+  /** The text before the first semicolon, in lower case. */
   readonly token: string;
   readonly parameters: ReadonlyMap<string, string>;
 }
@@ -9,11 +9,15 @@ export interface ParameterizedValue {
 const NO_PARAMETERS: ReadonlyMap<string, string> = new Map();
 const PARAMETER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
-/** Reads `token; name=value; name="value"` in full, or throws naming `header`. */
+/**
+ * Parses a header value of the form `token; name=value; name="value"`. Throws a `ParseError` that
+ * names `header` if any parameter is malformed.
+ */
 export function parseParameterized(value: string, header: string): ParameterizedValue {
   const start = value.indexOf(';');
   if (start === -1) return { token: value.trim().toLowerCase(), parameters: NO_PARAMETERS };
-  // Libraries escape with a backslash; browsers send it as it is, even before the last quote.
+  // Try with backslash escapes, then without. Libraries escape with a backslash, but browsers send
+  // one literally, even before the closing quote.
   const parameters = readParameters(value, start, true) ?? readParameters(value, start, false);
   if (!parameters) {
     throw new ParseError(`a ${header} header has a broken or repeated parameter`);

@@ -3,7 +3,7 @@ import { ParseError } from './parse.error.js';
 
 export const OCTET_STREAM = 'application/octet-stream';
 export const URL_ENCODED = 'application/x-www-form-urlencoded';
-/** Of a body that holds bytes of a resumable upload. */
+/** The Content-Type of a tus request whose body holds bytes of a resumable upload. */
 export const TUS_TYPE = 'application/offset+octet-stream';
 export const MULTIPART_TYPES = /^multipart\//i;
 export const TUS_TYPES = /^application\/offset\+octet-stream\s*(?:;|$)/i;
@@ -28,7 +28,8 @@ export function boundaryOf({ parameters }: ParameterizedValue): string {
       'its Content-Type has no boundary; let the HTTP client set that header for a form',
     );
   }
-  // RFC 2046 allows 70; the search slows down with the length.
+  // RFC 2046 allows only 70 characters. Longer boundaries are tolerated up to a limit, because the
+  // delimiter search slows down with the length.
   if (boundary.length > MAX_BOUNDARY_LENGTH) {
     throw new ParseError(`its boundary is longer than ${MAX_BOUNDARY_LENGTH} characters`);
   }
@@ -52,16 +53,19 @@ export function isTextType(essence: string): boolean {
   return essence.startsWith('application/') && TEXT_SUBTYPE.test(essence);
 }
 
-/** A Content-Type without its parameters, in lower case. */
+/** Returns a Content-Type without its parameters, in lower case. */
 export function essenceOf(contentType = ''): string {
   return contentType.split(';', 1)[0]!.trim().toLowerCase();
 }
 
-/** Types in which a browser runs scripts, or that it runs as one, or whose content it would sniff. */
+/** Matches the types that a browser runs as a script, runs scripts in, or sniffs the content of. */
 const ACTIVE_TYPE =
   /html|[/+](?:xml|xsl)\b|(?:java|ecma|j|live)script|^multipart\/|x-shockwave-flash|^(?:unknown|application)\/unknown$|^\*/;
 
-/** The one list, for storing, serving and signing. Of several types in a header, any may count. */
+/**
+ * Whether a browser might run scripts from a file of this Content-Type. Storing, serving and URL
+ * signing all use this check. If the header lists several types, any one of them is enough.
+ */
 export function isActiveType(contentType: string): boolean {
   return contentType.split(',').some((each) => ACTIVE_TYPE.test(essenceOf(each)));
 }

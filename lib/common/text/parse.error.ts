@@ -1,6 +1,9 @@
 export type ParseFault = 'malformed' | 'unsupported' | 'unreadable';
 
-/** Input the parser layer cannot read. The message is a clause that completes "…: ". */
+/**
+ * Thrown for input that the parser cannot read. The message is a lower-case clause, because
+ * `fromParseError()` puts it after a prefix such as "Part 'a' is malformed: ".
+ */
 export class ParseError extends Error {
   constructor(
     message: string,

@@ -1,2 +1,5 @@
-/** Text that is not the value it should be. Any other error while converting is a bug of ours. */
+/**
+ * Thrown when a client's text cannot be converted to the wanted value. Any other error during a
+ * conversion is a bug in this library.
+ */
 export class BadValueError extends Error {}

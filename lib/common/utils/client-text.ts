@@ -1,18 +1,27 @@
 const MAX_NAME_LENGTH = 100;
 export const MAX_MESSAGE_LENGTH = 300;
-/** Long enough for any key, so that the log leads to the file. */
+/**
+ * The length at which a file's location is cut in a log line. Any key fits, so that the file can be
+ * found from the log.
+ */
 export const MAX_LOCATION_LENGTH = 2000;
 const MAX_LOG_LINES = 200;
 const UPLOAD_TOKEN = /mpt\d{1,3}\.ey[\w-]{20,}(?:\.[\w-]*)?/g;
 const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
-/** Cuts client text to a length fit for an error or a log line, and leaves upload tokens out. */
+/**
+ * Shortens client text for an error message or a log line, and replaces upload tokens in it with
+ * `[token]`.
+ */
 export function clip(sent: string, maxLength = MAX_NAME_LENGTH): string {
   const text = sent.replace(UPLOAD_TOKEN, '[token]');
   return text.length > maxLength ? `${text.slice(0, maxLength).replace(/\p{Cs}$/u, '')}…` : text;
 }
 
-/** Also escapes what could start a new log line or drive a terminal. */
+/**
+ * Shortens text as `clip()` does, and escapes the characters that could start a new log line or
+ * control a terminal.
+ */
 export function printable(text: string, maxLength?: number): string {
   return clip(text, maxLength).replace(
     UNPRINTABLE,
@@ -24,18 +33,26 @@ export function quote(text: string): string {
   return `'${printable(text)}'`;
 }
 
-/** Names the file too, since a list may hold many under one part name. */
+/**
+ * Returns the start of an error message about a file. Includes the filename, since a list may hold
+ * many files under one part name.
+ */
 export function theFile(part: string, filename: string | undefined): string {
   return `The file ${filename ? `${quote(filename)} ` : ''}in part ${quote(part)}`;
 }
 
-/** The message of something thrown, which may repeat client text. */
+/**
+ * Returns the message of a thrown value, shortened and escaped because it may repeat client text.
+ */
 export function describeError(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;
   return printable(typeof message === 'string' ? message : String(error), MAX_MESSAGE_LENGTH);
 }
 
-/** For an error whose message is a log, as sharp's are: its first line that is not a repeated one. */
+/**
+ * Returns the most telling line of an error whose message is a whole log, as sharp's are. The line
+ * chosen is the first that is not repeated, ignoring numbers.
+ */
 export function gistOfError(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;
   if (typeof message !== 'string') return describeError(error);

@@ -1,9 +1,12 @@
-/** A storage, as far as lanes care. */
+/** The part of a storage that `ConcurrencyLimiter` reads. */
 export interface HasConcurrencyLimit {
   readonly maxConcurrentFiles?: number | undefined;
 }
 
-/** How many tasks an app's requests have under way, beyond one each. */
+/**
+ * Counts the running tasks of all of an app's requests, apart from the one task that each limiter
+ * may always run.
+ */
 export interface SharedConcurrency {
   used: number;
 }
@@ -13,8 +16,9 @@ export function takesSeveral({ maxConcurrentFiles = 1 }: HasConcurrencyLimit): b
 }
 
 /**
- * Bounds one request's work in storages, and starts it in order. One task may always run. Further
- * ones share their room with all other requests, so that large forms leave sockets for the rest.
+ * Limits how many storage tasks one request runs at once, and starts them in order. One task may
+ * always run. Further tasks count against a limit shared with all other requests, so that large
+ * forms leave sockets for the rest.
  */
 export class ConcurrencyLimiter {
   private running = 0;
@@ -22,7 +26,10 @@ export class ConcurrencyLimiter {
 
   constructor(private readonly shared: SharedConcurrency) {}
 
-  /** A storage that has no `maxConcurrentFiles` is not held back: its caller decides when to call it. */
+  /**
+   * Runs `task` once the storage's `maxConcurrentFiles` allows it. If the storage sets no limit,
+   * the task starts at once, and the caller decides how many run together.
+   */
   async run<T>(
     { maxConcurrentFiles: limit }: HasConcurrencyLimit,
     task: () => Promise<T>,
@@ -35,7 +42,8 @@ export class ConcurrencyLimiter {
       this.release();
       return result;
     } catch (error) {
-      // The failure must get the chance to cancel those that wait.
+      // Release on a later turn of the event loop, so that the caller can handle the failure and
+      // cancel the waiting tasks before they start.
       setImmediate(() => this.release());
       throw error;
     }
@@ -67,7 +75,10 @@ export class ConcurrencyLimiter {
   }
 }
 
-/** Runs `task` on up to `limit` items at a time. After a failure it starts no more, and waits for the rest. */
+/**
+ * Runs `task` on up to `limit` items at a time. After a failure, starts no more tasks, waits for
+ * the running ones, and throws the first error.
+ */
 export async function forEachAtOnce<T>(
   limit: number,
   items: readonly T[],

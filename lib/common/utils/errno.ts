@@ -3,14 +3,17 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
 }
 
-/** For `catch`: a file that is not there is no error. */
+/** A `catch` handler that ignores `ENOENT` and rethrows any other error. */
 export function ignoreMissing(error: unknown): void {
   if (!hasCode(error, 'ENOENT')) throw error;
 }
 
-/** For `catch`: an optional peer that is not installed is no error. */
+/**
+ * A `catch` handler that ignores the error of importing an optional peer that is not installed, and
+ * rethrows any other error.
+ */
 export function ignoreAbsentModule(error: unknown): undefined {
-  // A bundle has no code for it.
+  // In a bundle the error has no `code`, so its message is checked too.
   const isAbsent = /^(?:Cannot find (?:module|package)|Dynamic require of)/.test(
     String((error as Error | undefined)?.message),
   );

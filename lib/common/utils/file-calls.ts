@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { hasCode, ignoreMissing } from './errno.js';
 import { retrying } from './waiting.js';
 
-/** What Windows answers while a virus scanner or an indexer has the file open. */
+/** The error codes that Windows gives while a virus scanner or an indexer has the file open. */
 const FILE_IN_USE_CODES = ['EPERM', 'EACCES', 'EBUSY'];
 const RETRY_DELAYS = [10, 40, 150, 400, 900];
 
@@ -19,12 +19,13 @@ export async function exists(path: string): Promise<boolean> {
   return Boolean(await lstat(path).catch(ignoreMissing));
 }
 
-/** `path`, or else the closest of the folders above it that is there. */
+/** Returns `path` if it exists, or else the closest of its parent folders that does. */
 export async function nearestExisting(path: string): Promise<string> {
   const isLast = dirname(path) === path;
   return isLast || (await exists(path)) ? path : nearestExisting(dirname(path));
 }
 
+/** Retries a file system call for up to 1.5 seconds while another program holds the file open. */
 function retryWhileInUse(call: () => Promise<void>): Promise<void> {
   return retrying(call, RETRY_DELAYS, (error) => hasCode(error, ...FILE_IN_USE_CODES));
 }

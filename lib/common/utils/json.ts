@@ -2,7 +2,10 @@ import { BadValueError } from './bad-value.error.js';
 import { describeError } from './client-text.js';
 import { assertExactNumbers } from './numbers.js';
 
-/** Validators and serializers recurse, and far deeper JSON would overflow the stack. */
+/**
+ * The deepest nesting that is accepted. Validators and serializers recurse, and far deeper JSON
+ * would overflow the stack.
+ */
 const MAX_JSON_DEPTH = 100;
 
 export function parseJson(text: string): unknown {
@@ -11,14 +14,20 @@ export function parseJson(text: string): unknown {
   return value;
 }
 
-/** `undefined` for text that is not JSON after all, such as `[draft] title`. */
+/**
+ * Parses JSON, or returns `undefined` if the text is not acceptable JSON, such as `[draft] title`.
+ * Still throws for a number that would be rounded.
+ */
 export function tryParseJson(text: string): unknown {
   const value = peekAtJson(text);
   if (value !== undefined) assertExactNumbers(text);
   return value;
 }
 
-/** As `tryParseJson`, for a value that is not handed over: its numbers may be rounded. */
+/**
+ * Parses JSON as `tryParseJson()` does, but lets numbers be rounded. Use it only to inspect a value
+ * that is not passed to the app.
+ */
 export function peekAtJson(text: string): unknown {
   try {
     return parseHarmless(text);
@@ -43,7 +52,10 @@ export function looksLikeJson(text: string): boolean {
   return /^\s*[[{]/.test(text);
 }
 
-/** `checkNumber` sees each number in it. */
+/**
+ * Throws if a parsed JSON value is nested too deeply or has a `__proto__` key. Calls `checkNumber`
+ * with each number in the value.
+ */
 export function assertHarmless(
   value: unknown,
   checkNumber?: (number: number) => void,
@@ -53,7 +65,7 @@ export function assertHarmless(
   if (typeof value !== 'object' || value === null) return;
   if (depth > MAX_JSON_DEPTH)
     throw new BadValueError(`its JSON is over ${MAX_JSON_DEPTH} levels deep`);
-  // JSON.parse is safe from this key, but a later Object.assign() or merge is not.
+  // A `__proto__` key does no harm in JSON.parse(), but does in a later Object.assign() or merge.
   if (Object.hasOwn(value, '__proto__'))
     throw new BadValueError("its JSON has the key '__proto__'");
   for (const item of Object.values(value)) assertHarmless(item, checkNumber, depth + 1);

@@ -1,6 +1,9 @@
 const MAX_COMPARED_LENGTH = 100;
 
-/** The candidate that looks like a slip for `name`, if any does. */
+/**
+ * Returns the candidate that is most likely a misspelling of `name`, or `undefined` if none is
+ * close enough.
+ */
 export function findNearMiss(name: string, candidates: Iterable<string>): string | undefined {
   if (name.length > MAX_COMPARED_LENGTH) return undefined;
   const wanted = simplify(name);
@@ -25,7 +28,10 @@ function simplify(name: string): string {
   return name.toLowerCase().replace(/\[\d*\]$|[-_.[\] ]/g, '');
 }
 
-/** Insertions, deletions, replacements and swaps of neighbours each count one. */
+/**
+ * Counts the insertions, deletions, replacements and swaps of neighbouring characters that turn `a`
+ * into `b`.
+ */
 function editDistance(a: string, b: string): number {
   let twoBack: number[] = [];
   let previous = Array.from({ length: b.length + 1 }, (_, index) => index);

@@ -1,4 +1,4 @@
-/** Remembers what `compute` gives for each object, for as long as that object lives. */
+/** Memoizes `compute` by its argument. Each result is cached for as long as that object lives. */
 export function onceForEach<Key extends object, Value>(
   compute: (key: Key) => Value,
 ): (key: Key) => Value {

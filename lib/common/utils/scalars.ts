@@ -14,7 +14,10 @@ export function parseBoolean(text: string): boolean | undefined {
   return FALSE.includes(word) ? false : undefined;
 }
 
-/** Without a zone it is UTC, so that the result does not depend on where the server stands. */
+/**
+ * Parses an ISO 8601 date. A time without a zone is read as UTC, so that the result does not depend
+ * on the server's time zone.
+ */
 function parseDate(text: string): Date | undefined {
   const [, day, time = '00:00', zone = 'Z'] = ISO_DATE.exec(text) ?? [];
   const date = new Date(`${day}T${time}${zone.toUpperCase()}`);
@@ -34,7 +37,10 @@ export function isScalarType(type: unknown): boolean {
   return type === String || PARSERS.has(type);
 }
 
-/** `undefined` for blank text, unless a string is wanted. Throws rather than guess. */
+/**
+ * Converts text to `type` if that is `Number`, `Boolean`, `Date` or `BigInt`: blank text gives
+ * `undefined`, and invalid text throws. Returns the text unchanged for any other type.
+ */
 export function parseScalar(text: string, type: unknown): unknown {
   const parser = PARSERS.get(type);
   if (!parser) return text;
@@ -46,7 +52,10 @@ export function parseScalar(text: string, type: unknown): unknown {
   return value;
 }
 
-/** As `parseScalar`, for an item of a list. */
+/**
+ * Converts an item of a list with `parseScalar()`. If invalid text has a comma, the error also
+ * explains how to send a list.
+ */
 export function parseItem(text: string, type: unknown): unknown {
   try {
     return parseScalar(text, type);

@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Node fires a longer timer at once. */
+/** The longest delay of `setTimeout()`, in milliseconds. Node fires a longer timer at once. */
 export const LONGEST_TIMER = 2 ** 31 - 1;
 
-/** Rejects with the signal's reason, if that comes first. `work` itself goes on. */
+/**
+ * Waits for `work`, but rejects with the signal's reason if the signal is aborted first. `work`
+ * itself is not cancelled.
+ */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason as Error);
@@ -13,7 +16,10 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
   });
 }
 
-/** Waits for `work`, but no longer than `milliseconds`. True if it has ended. */
+/**
+ * Waits for `work`, but no longer than `milliseconds`. Resolves to `false` on a timeout, and to
+ * `true` if `work` finished in time.
+ */
 export function atMost(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   let timer: NodeJS.Timeout;
   const deadline = new Promise<boolean>((resolve) => {
@@ -24,12 +30,18 @@ export function atMost(milliseconds: number, work: Promise<unknown>): Promise<bo
 
 const RETRY_DELAYS = [20, 200];
 
-/** For clean-ups that are safe to repeat, and that nobody will ask for again. */
+/**
+ * Tries a clean-up up to three times, whatever the error. Use it for clean-ups that are safe to
+ * repeat and that nothing will try again later.
+ */
 export function tryThrice(cleanUp: () => Promise<void>): Promise<void> {
   return retrying(cleanUp, RETRY_DELAYS, () => true);
 }
 
-/** Calls again after each of the `delays`, for as long as the error is one that may pass. */
+/**
+ * Runs `call`, and retries after each of the `delays` (in milliseconds) for as long as it fails
+ * with a transient error.
+ */
 export async function retrying(
   call: () => Promise<void>,
   delays: readonly number[],
