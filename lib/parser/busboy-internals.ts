@@ -3,8 +3,8 @@ import type { RawHeaders } from '../common/interfaces/parser.interface.js';
 
 // busboy's public events lose data: they carry no part headers, drop parts with an unusual
 // disposition, cannot decode most charsets, and cut off content that starts like the delimiter.
-// Its delimiter search and header-line parser are sound, so we drive those two directly. They
-// are private, which is why busboy is pinned to one version and only this file reaches for them.
+// busboy's delimiter search and header-line parser are sound, so we use those two directly. Both
+// are private, which is why busboy is pinned to one version and only this file accesses them.
 
 export type OnSearchResult = (
   isMatch: boolean,
@@ -22,7 +22,7 @@ export interface DelimiterSearch {
 }
 
 export interface HeaderLineParser {
-  /** Returns -1 for a malformed line. */
+  /** Parses the next bytes of a header block. Returns -1 for a malformed line. */
   push(chunk: Buffer, start: number, end: number): number;
 }
 

@@ -31,13 +31,16 @@ type State =
   | 'closing-line'
   | 'epilogue';
 
-/** The framing of RFC 2046, section 5.1.1, over busboy's delimiter search. */
+/** Splits a body into parts at its delimiters, as RFC 2046, section 5.1.1 describes. */
 class FramingParser implements ParserInput {
   private state: State = 'preamble';
   private readonly delimiter: Buffer;
   private readonly delimiterText: string;
   private search: DelimiterSearch | undefined;
-  /** What may start a delimiter. Most bodies end in such an LF, and then need no search at all. */
+  /**
+   * The end of the last chunk, held back because it may be the start of a delimiter. Most bodies
+   * end in such an LF, and holding it means that they never need busboy's search.
+   */
   private tail: Buffer | undefined;
   private isFirstChunk = true;
   private readonly headers: HeaderBlock;
@@ -45,7 +48,7 @@ class FramingParser implements ParserInput {
   private outsideBytes = -CRLF.length;
   private padding = 0;
   private mayBeInDelimiter = false;
-  /** The last byte was a CR, which is held back since a delimiter may follow. */
+  /** Whether the last byte was a CR, which is held back because a delimiter may follow. */
   private hasCr = false;
 
   constructor(
@@ -56,7 +59,8 @@ class FramingParser implements ParserInput {
       this.state = 'content';
       sink.partStart(headers);
     });
-    // Without its CR, so that a delimiter after a bare LF is refused and not taken for content.
+    // The delimiter is searched for without its CR, so that one after a bare LF is found and
+    // refused, instead of being taken for content.
     this.delimiter = Buffer.from(`\n--${boundary}`, 'latin1');
     this.delimiterText = this.delimiter.toString('latin1');
   }
@@ -70,7 +74,10 @@ class FramingParser implements ParserInput {
     else this.split(chunk, start);
   }
 
-  /** The first delimiter needs no line end before it. Returns how many bytes it has dealt with. */
+  /**
+   * Handles the start of the body, where a delimiter needs no line end before it. Returns how many
+   * bytes of `chunk` were consumed.
+   */
   private open(chunk: Buffer): number {
     this.isFirstChunk = false;
     const size = this.delimiter.length - 1;
@@ -84,7 +91,10 @@ class FramingParser implements ParserInput {
     return size;
   }
 
-  /** Node finds a whole delimiter three times as fast. One that spans chunks is left to busboy. */
+  /**
+   * Splits a chunk at its delimiters with `indexOf()`, which is three times as fast as busboy's
+   * search. A delimiter that spans two chunks is left to busboy.
+   */
   private split(chunk: Buffer, start: number): void {
     const { delimiter } = this;
     let at = start;
@@ -95,7 +105,8 @@ class FramingParser implements ParserInput {
       if (found === -1) break;
       this.onBytes(chunk, at, found, true);
       this.onDelimiter();
-      // Among many small fields, the call into Node costs more than the search does.
+      // After several short parts, search a string instead of the Buffer. With many small fields,
+      // each native call of Buffer's indexOf() costs more than the search itself.
       if (found - at < SHORT_PART) shortParts++;
       if (shortParts === MANY_PARTS) text ??= chunk.toString('latin1');
       at = found + delimiter.length;
@@ -184,7 +195,7 @@ class FramingParser implements ParserInput {
     } else if (this.state !== 'preamble') {
       throw new ParseError('a delimiter stands where no part can end');
     } else if (this.preamble.includes(`--${this.boundary}`)) {
-      // Otherwise the part behind it would be thrown away as preamble.
+      // Refuse a boundary in the preamble, or the part after it would be silently discarded.
       throw new ParseError('the first delimiter does not start a line');
     }
     this.state = 'after-boundary';
@@ -221,7 +232,10 @@ class FramingParser implements ParserInput {
   }
 }
 
-/** Where a delimiter may start that the chunk cuts off, or else its length. Only the last LF can. */
+/**
+ * Returns the index at which a delimiter may start that the end of the chunk cuts off, or the
+ * chunk's length if there is none. Only the chunk's last LF can start such a delimiter.
+ */
 function unfinishedDelimiterAt(chunk: Buffer, start: number, delimiter: Buffer): number {
   const first = Math.max(start, chunk.length - delimiter.length + 1);
   for (let at = chunk.length - 1; at >= first; at--) {
@@ -232,7 +246,7 @@ function unfinishedDelimiterAt(chunk: Buffer, start: number, delimiter: Buffer):
 }
 
 /**
- * The default `parser`.
+ * The built-in multipart parser, and the default of the `parser` option.
  *
  * @example
  * MultipartModule.forRoot({ parser: { open: (boundary, sink) => busboyParser.open(boundary, sink) } });

@@ -11,19 +11,28 @@ import {
 export interface Disposition {
   readonly name: string | undefined;
   readonly filename: string | undefined;
-  /** Whether the form's charset had a say in them. */
+  /**
+   * Whether the header has bytes that need decoding, so that `name` and `filename` depend on the
+   * form's charset.
+   */
   readonly isEncoded: boolean;
 }
 
-/** What nearly every client sends: printable ASCII without `"`, `%`, `=` or `\`. */
+/**
+ * Matches the Content-Disposition that nearly every client sends, whose names are printable ASCII
+ * without `"`, `%`, `=` or `\`.
+ */
 const PLAIN = /^form-data; name="([ !#$&-<>-[\]-~]*)"(?:; filename="([ !#$&-<>-[\]-~]*)")?$/;
-/** The only three escapes of HTML's form encoding; any other percent sign is literal. */
+/** Matches the only three escapes of HTML's form encoding. Any other percent sign is literal. */
 const BROWSER_ESCAPE = /%(?:22|0D|0A)/g;
 const CHARSET_AND_LANGUAGE = /^([^']*)'[^']*'/;
 
 const MAX_RECENT = 1000;
 const MAX_RECENT_LENGTH = 100;
-/** Field names repeat from request to request, and a string that has been a key is faster as one. */
+/**
+ * Caches the parsed Content-Disposition of recent fields. Field names repeat from request to
+ * request, and a string that has already been used as a property key is faster to use again.
+ */
 const recentFields = new Map<string, Disposition>();
 
 function cacheIfField(raw: string, disposition: Disposition): Disposition {
@@ -33,7 +42,7 @@ function cacheIfField(raw: string, disposition: Disposition): Disposition {
   return disposition;
 }
 
-/** Reads a part's Content-Disposition, given as Latin-1. */
+/** Parses a part's Content-Disposition. `raw` holds the header's bytes as Latin-1. */
 export function parseDisposition(raw: string, formCharset: string): Disposition {
   const known = recentFields.get(raw);
   if (known) return known;
@@ -59,7 +68,10 @@ function readText(parameters: ReadonlyMap<string, string>, key: string): string 
   return decodeEncodedWords(plain.replace(BROWSER_ESCAPE, decodeURIComponent));
 }
 
-/** RFC 8187's `key*=utf-8''…`, and RFC 2231's continuations `key*0*=…; key*1=…`. */
+/**
+ * Reads a parameter in RFC 8187's form, `key*=utf-8''…`, or in RFC 2231's continuations,
+ * `key*0*=…; key*1=…`. Returns `undefined` if it is in neither form.
+ */
 function readExtended(parameters: ReadonlyMap<string, string>, key: string): string | undefined {
   const whole = parameters.get(`${key}*`);
   if (whole !== undefined) return joinSections([{ value: whole, isEncoded: true }], key);

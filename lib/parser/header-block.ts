@@ -2,7 +2,8 @@ import type { RawHeaders } from '../common/interfaces/parser.interface.js';
 import { ParseError } from '../common/text/parse.error.js';
 import { busboyInternals } from './busboy-internals.js';
 
-// Both stay under busboy's own caps, past which it would drop lines without a word.
+// The limits on a part's header bytes and lines stay under busboy's own, past which busboy would
+// silently drop lines.
 const MAX_HEADER_BYTES = 16_000;
 const MAX_HEADER_LINES = 100;
 
@@ -12,7 +13,10 @@ const ESC = 0x1b;
 const CRLF = Buffer.from('\r\n');
 const NO_HEADERS: RawHeaders = Object.freeze({});
 
-/** What nearly every client sends. Splitting it line by line would be most of a small part's cost. */
+/**
+ * Matches the header block that nearly every client sends, as a fast path. Parsing the block line
+ * by line would be most of the cost of a small part.
+ */
 const USUAL_BLOCK =
   /^Content-Disposition: ([!-~][ -~]*)\r\n(?:Content-Type: ([!-~][ -~]*)\r\n)?\r\n/;
 const USUAL_BLOCK_SIZE = 256;
@@ -31,7 +35,10 @@ export class HeaderBlock {
 
   constructor(private readonly onHeaders: (headers: RawHeaders) => void) {}
 
-  /** Returns where the part's content starts in `data`, or `end` if it all belongs to headers. */
+  /**
+   * Consumes header bytes. Returns the index in `data` at which the part's content starts, or `end`
+   * if all the bytes belong to the headers.
+   */
   push(data: Buffer, start: number, end: number): number {
     const usual =
       this.size === 0 &&
@@ -71,7 +78,10 @@ export class HeaderBlock {
     return end;
   }
 
-  /** An empty part may share the line end that closes its headers with the next delimiter. */
+  /**
+   * Ends the header block at a delimiter. An empty part may use one line end both to close its
+   * headers and to start the next delimiter.
+   */
   finishAtDelimiter(): void {
     if (this.lineLength > 0) throw new ParseError("a delimiter interrupts a part's headers");
     this.push(CRLF, 0, CRLF.length);
@@ -103,7 +113,10 @@ export class HeaderBlock {
     return this.headers;
   }
 
-  /** busboy refuses ESC, which names in ISO-2022-JP hold; that charset never uses byte FF. */
+  /**
+   * Parses a header block that contains ESC, as names in ISO-2022-JP do. busboy refuses ESC, so it
+   * is swapped for the byte FF, which that charset never uses, and swapped back afterwards.
+   */
   private splitWithEscapes(block: Buffer): RawHeaders {
     if (block.includes(0xff)) throw new ParseError('a part header holds a control character');
     const masked = Buffer.from(block.map((byte) => (byte === ESC ? 0xff : byte)));

@@ -8,7 +8,7 @@ const ENCODED_WORD = /=\?([^?\s*]+)(?:\*[^?\s]*)?\?([BQ])\?([^?]*)\?=/gi;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
 /**
- * A header value, held as Latin-1, as text. This comes before any look at quotes and
+ * Decodes a header value whose bytes are held as Latin-1. Decode before looking for quotes and
  * backslashes, because Shift_JIS, GBK and Big5 use those bytes inside characters.
  */
 export function decodeHeaderValue(raw: string, formCharset: string): string {
@@ -21,7 +21,8 @@ export function decodeHeaderValue(raw: string, formCharset: string): string {
   } else if (raw.includes('\x1b')) {
     throw new ParseError('a part header holds a control character');
   } else if (charset.startsWith('utf-') || charset === 'windows-1252') {
-    // Clients send either, whatever they declare, and Latin-1 text is almost never valid UTF-8.
+    // Clients send UTF-8 or Latin-1, whichever they declare. UTF-8 is tried first, because Latin-1
+    // text is almost never valid UTF-8.
     candidates = ['utf-8', 'windows-1252'];
   }
   const bytes = Buffer.from(raw, 'latin1');
@@ -65,7 +66,7 @@ function wordBytes(encoding: string, payload: string): Buffer {
   return Buffer.from(payload, 'base64');
 }
 
-/** The bytes of text in which `marker` and two hex digits stand for one byte. */
+/** Converts text to bytes, reading `marker` and two hex digits as one byte. */
 export function unescapeBytes(text: string, marker: '%' | '='): Buffer {
   const [first = '', ...escaped] = Buffer.from(text).toString('latin1').split(marker);
   const rest = escaped.map((piece) => {

@@ -16,7 +16,7 @@ export interface PartSink {
   partStart(head: PartHead): void;
   partData(chunk: Buffer): void;
   partEnd(): void;
-  /** A nested body that held no part. */
+  /** Called for a nested `multipart/mixed` body that held no part. */
   emptyGroup(head: PartHead): void;
 }
 
@@ -47,7 +47,7 @@ class PartDecoder implements RawPartSink {
   private head!: PartHead;
   private transfer: TransferDecoder | undefined;
   private nested: PartDecoder | undefined;
-  /** The value so far, while the part is a `_charset_` field. */
+  /** The value read so far if the current part is a `_charset_` field, or else `undefined`. */
   private charsetLabel: string | undefined;
 
   constructor(
@@ -121,14 +121,20 @@ class PartDecoder implements RawPartSink {
     return (id.startsWith('<') && id.endsWith('>') ? id.slice(1, -1) : id) || String(this.count);
   }
 
-  /** With a filename, multipart content is a file like any other, such as a saved e-mail. */
+  /**
+   * Returns a decoder for the parts nested in a `multipart/mixed` part, or `undefined` for any
+   * other part. With a filename, multipart content is an ordinary file, such as a saved e-mail.
+   */
   private openNested(head: PartHead): PartDecoder | undefined {
     if (head.mediaType?.token !== 'multipart/mixed' || head.filename) return undefined;
     if (this.outer) throw new ParseError('parts are nested more than one level deep');
     return new PartDecoder(this.body, head.mediaType, head);
   }
 
-  /** A browser sends `_charset_` where its input stands, so earlier names are read again. */
+  /**
+   * Switches the form to the charset from a `_charset_` field, and decodes the earlier names again.
+   * A browser sends that field where its input stands in the form, which need not be first.
+   */
   private adoptCharset(label: string): void {
     this.body.charset.label = label;
     for (const head of this.body.heads.splice(0)) head.readDisposition();
@@ -140,7 +146,10 @@ class PartDecoder implements RawPartSink {
   }
 }
 
-/** Handing compressed bytes over as the content would be a silent misread. */
+/**
+ * Throws for any Content-Encoding but `identity`. Otherwise the compressed bytes would silently be
+ * taken for the content.
+ */
 export function assertNotCompressed(contentEncoding: string | undefined): void {
   if (contentEncoding && contentEncoding.trim().toLowerCase() !== 'identity') {
     throw new ParseError(

@@ -7,14 +7,17 @@ import { quote } from '../common/utils/client-text.js';
 import { parseDisposition, type Disposition } from './disposition.js';
 import { decodeHeaderValue } from './header-text.js';
 
-/** The charset of parts that name none. Shared by a form's parts: a later one may set it. */
+/**
+ * The charset of parts that name none. All parts of a form share this object, because a later
+ * `_charset_` field may change it.
+ */
 export interface FormCharset {
   label: string;
 }
 
-/** What a part's headers say. */
+/** A part's parsed headers: its name, filename, Content-Type and charset. */
 export class PartHead {
-  /** `''` until a name is found. */
+  /** The part's name, or `''` until one is found. */
   name = '';
   filename: string | undefined;
   dependsOnCharset = false;
@@ -23,9 +26,9 @@ export class PartHead {
   constructor(
     private readonly raw: RawHeaders,
     private readonly formCharset: FormCharset,
-    /** The part this one is nested in, and takes its name from. */
+    /** The part that this one is nested in and takes its name from. */
     private readonly outer?: PartHead,
-    /** In place of a Content-Disposition. */
+    /** A name and filename to use instead of reading the Content-Disposition. */
     given?: { name: string; filename: string | undefined },
   ) {
     if (given) Object.assign(this, given);
@@ -40,7 +43,7 @@ export class PartHead {
     }
   }
 
-  /** For a part that did not come over the wire. */
+  /** Creates the head of a part that was not parsed from a body, such as a staged file. */
   static of(name: string, filename: string | undefined, headers: Record<string, string>): PartHead {
     const raw = Object.entries(headers)
       .map(([key, value]) => [key.toLowerCase(), [Buffer.from(value).toString('latin1')]] as const)
@@ -48,7 +51,7 @@ export class PartHead {
     return new PartHead(Object.fromEntries(raw), { label: 'utf-8' }, undefined, { name, filename });
   }
 
-  /** Without parameters, in lower case. */
+  /** The part's Content-Type, in lower case and without parameters. */
   get contentType(): string | undefined {
     return this.mediaType?.token;
   }
@@ -58,8 +61,9 @@ export class PartHead {
   }
 
   /**
-   * Whether bytes that are valid UTF-8, and not plain ASCII, are UTF-8 whatever `charset` says.
-   * Some clients put a charset on the request that they apply to neither JSON nor files.
+   * Whether content that is valid UTF-8, and not plain ASCII, should be decoded as UTF-8 whatever
+   * `charset` says. Some clients declare a charset on the request that they apply to neither JSON
+   * nor files.
    */
   get prefersUtf8(): boolean {
     if (/^(?:us-)?ascii$/i.test(this.charset)) return true;
@@ -67,7 +71,10 @@ export class PartHead {
     return this.filename !== undefined || isJsonType(this.contentType ?? '');
   }
 
-  /** Runs again when the form's charset changes. */
+  /**
+   * Reads the name and filename from the Content-Disposition. Called again when the form's charset
+   * changes.
+   */
   readDisposition(): void {
     const value = this.single('content-disposition');
     const disposition = value ? dispositionOf(value, this.formCharset.label) : undefined;
@@ -76,7 +83,10 @@ export class PartHead {
     this.dependsOnCharset = Boolean(disposition?.isEncoded || this.outer?.dependsOnCharset);
   }
 
-  /** A header that may stand only once: with two, a proxy and the app could each read another. */
+  /**
+   * Returns the value of a header that may occur only once, and throws if it is repeated. With two
+   * values, a proxy and the app could each read a different one.
+   */
   single(header: string): string | undefined {
     const values = this.raw[header];
     if (values !== undefined && values.length > 1) {
@@ -91,7 +101,7 @@ export class PartHead {
         return decodeHeaderValue(value, this.formCharset.label).trim();
       } catch (error) {
         if (!(error instanceof ParseError)) throw error;
-        // A header we give no meaning to is handed over byte for byte.
+        // A header that cannot be decoded is passed on byte for byte, since we do not interpret it.
         return value;
       }
     };
@@ -101,7 +111,7 @@ export class PartHead {
   }
 }
 
-/** Its errors quote the header. */
+/** Parses a Content-Disposition, and adds the header's text to the message of any `ParseError`. */
 export function dispositionOf(disposition: string, charset: string): Disposition {
   try {
     return parseDisposition(disposition, charset);

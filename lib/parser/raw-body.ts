@@ -4,10 +4,16 @@ import { ParseError } from '../common/text/parse.error.js';
 import type { PartSink } from './part-decoder.js';
 import { dispositionOf, PartHead } from './part-head.js';
 
-/** The request's other headers, such as its cookies, are not the file's. */
+/**
+ * The request headers that describe the file. Others, such as cookies, must not appear among the
+ * file's headers.
+ */
 const HEADERS_OF_FILE = ['content-type', 'content-disposition'];
 
-/** Starts reading a body that is one file, which `sink` gets as the part `name`. No bytes, no part. */
+/**
+ * Starts reading a body that is a single file, which `sink` gets as a part called `name`. An empty
+ * body produces no part.
+ */
 export function decodeRawBody(
   headers: IncomingHttpHeaders,
   { name, defaultCharset }: { name: string; defaultCharset: string },
@@ -43,7 +49,10 @@ function headOf(headers: IncomingHttpHeaders, name: string, charset: string): Pa
   return new PartHead(raw, { label: charset }, undefined, { name, filename: filename ?? '' });
 }
 
-/** A client that resumes, as `curl -C` does, sends only the rest of its file. */
+/**
+ * Throws if a Content-Range shows that the body is not the whole file. A client that resumes, as
+ * `curl -C` does, sends only the rest of its file.
+ */
 function assertIsWhole(headers: IncomingHttpHeaders): void {
   const range = headers['content-range'];
   const length = Number(headers['content-length']);

@@ -6,7 +6,10 @@ export interface TransferDecoder {
   end(): Buffer;
 }
 
-/** `undefined` when the content is sent as it is. */
+/**
+ * Returns the decoder for a Content-Transfer-Encoding, or `undefined` if the content needs no
+ * decoding. Throws for an unsupported encoding.
+ */
 export function createTransferDecoder(encoding: string): TransferDecoder | undefined {
   switch (encoding.trim().toLowerCase()) {
     case '':
@@ -26,7 +29,10 @@ export function createTransferDecoder(encoding: string): TransferDecoder | undef
   }
 }
 
-/** Strict, since Buffer.from() skips what it cannot read and stops at the first padding. */
+/**
+ * Decodes base64, and throws for invalid input. `Buffer.from()` alone would skip the characters
+ * that it cannot read, and stop at the first padding.
+ */
 class Base64Decoder implements TransferDecoder {
   private held = '';
   private isPadded = false;
@@ -52,10 +58,13 @@ class Base64Decoder implements TransferDecoder {
 }
 
 const [TAB, LF, CR, SPACE, EQUALS] = [0x09, 0x0a, 0x0d, 0x20, 0x3d];
-/** RFC 5322's longest line; it bounds what is held back between chunks. */
+/**
+ * The most blanks allowed in a row, which is RFC 5322's longest line. The limit bounds how much is
+ * buffered between chunks.
+ */
 const MAX_BLANKS = 998;
 
-/** RFC 2045, section 6.7. */
+/** Decodes quoted-printable content, as RFC 2045, section 6.7 describes. */
 class QuotedPrintableDecoder implements TransferDecoder {
   private held: Buffer = Buffer.alloc(0);
 
@@ -84,7 +93,8 @@ class QuotedPrintableDecoder implements TransferDecoder {
       if (!isLast && next + 2 > input.length) break;
       const lineEnd = lineEndLengthAt(input, next);
       if (lineEnd > 0 || next === input.length) {
-        // A soft line break vanishes; blanks that end a line were added in transit.
+        // Drop a soft line break. Also drop blanks at the end of a line, which were added in
+        // transit.
         at = byte === EQUALS ? next + lineEnd : next;
       } else if (byte === EQUALS) {
         output[length] = hexDigit(input[at + 1]) * 16 + hexDigit(input[at + 2]);
@@ -98,7 +108,7 @@ class QuotedPrintableDecoder implements TransferDecoder {
       }
     }
     this.held = input.subarray(at);
-    // A view would pin all of `output` for a few decoded bytes.
+    // Return a copy, since a view would keep all of `output` in memory for a few decoded bytes.
     return Buffer.from(output.subarray(0, length));
   }
 }
