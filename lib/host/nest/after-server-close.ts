@@ -1,9 +1,10 @@
 import type { AbstractHttpAdapter } from '@nestjs/core';
 
 /**
- * Has a shutdown that is under way wait for `task` once the server has closed. Nest has no hook
- * there: `beforeApplicationShutdown` comes while requests still arrive, and in
- * `onApplicationShutdown` other modules close their connections, some of them before our turn.
+ * Makes the shutdown in progress run and await `task` right after the server has closed, by
+ * wrapping the adapter's `close()`. Nest has no hook at that point: `beforeApplicationShutdown`
+ * runs while requests still arrive, and in `onApplicationShutdown` other modules close their
+ * connections, some of them before our hook runs.
  */
 export function afterServerClose(adapter: AbstractHttpAdapter, task: () => Promise<void>): void {
   const close = adapter.close.bind(adapter) as () => unknown;

@@ -5,15 +5,18 @@ import { ModuleImport } from './module-import.js';
 
 export interface AppController {
   readonly type: Type;
-  /** Its methods are what Nest calls. */
+  /** The controller's instance, whose methods Nest calls as handlers. */
   readonly instance: Record<string, unknown>;
-  /** The injector of its module. */
+  /** The injector of the controller's module. */
   readonly host: ModuleRef;
-  /** The instance of a pipe that its routes name by its class. */
+  /**
+   * Returns the instance of a pipe that the controller's routes give as a class. Returns a pipe
+   * that is already an instance unchanged.
+   */
   readonly instanceOf: (pipe: unknown) => unknown;
 }
 
-/** What Nest found when it scanned the app. */
+/** Looks up the controllers and providers that Nest found when it scanned the app's modules. */
 @Injectable()
 export class AppModules {
   constructor(@Inject(ModulesContainer) private readonly modules: ModulesContainer) {}
@@ -30,7 +33,10 @@ export class AppModules {
     );
   }
 
-  /** The name of something outside our module that injects `token`. */
+  /**
+   * Returns the name of a provider, controller or enhancer outside `MultipartModule` that injects
+   * `token`, or `undefined` if none does.
+   */
   findConsumer(token: string): string | undefined {
     const consumer = [...this.modules.values()]
       .filter((module) => !module.providers.has(ModuleImport))

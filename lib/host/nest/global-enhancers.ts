@@ -6,12 +6,18 @@ import { ApplicationConfig } from '@nestjs/core';
 export class GlobalEnhancers {
   constructor(@Inject(ApplicationConfig) private readonly config: ApplicationConfig) {}
 
-  /** Nest's own list: a change to it holds for the routes that are built afterwards. */
+  /**
+   * The global guards. The array is Nest's own, so a change to it affects the routes that are built
+   * afterwards.
+   */
   get guards(): CanActivate[] {
     return this.config.getGlobalGuards();
   }
 
-  /** Nest's own list, as `guards` is. The outermost comes first. */
+  /**
+   * The global interceptors, outermost first. The array is Nest's own, so a change to it affects
+   * the routes that are built afterwards.
+   */
   get interceptors(): NestInterceptor[] {
     return this.config.getGlobalInterceptors();
   }
@@ -20,7 +26,10 @@ export class GlobalEnhancers {
     return this.config.getGlobalPipes();
   }
 
-  /** Placeholders, each of which has the class of a request-scoped pipe, but no options. */
+  /**
+   * Nest's placeholders for the request-scoped global pipes. Each has the pipe's class, but none of
+   * its options.
+   */
   get scopedPipes(): unknown[] {
     return this.config.getGlobalRequestPipes().map(({ instance }) => instance);
   }
@@ -29,7 +38,9 @@ export class GlobalEnhancers {
     return this.config.getGlobalRequestGuards().length > 0;
   }
 
-  /** They run inside all of `interceptors`. */
+  /**
+   * Whether the app has request-scoped global interceptors, which run inside all of `interceptors`.
+   */
   get hasScopedInterceptors(): boolean {
     return this.config.getGlobalRequestInterceptors().length > 0;
   }

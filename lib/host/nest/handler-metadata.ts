@@ -16,7 +16,7 @@ export interface HandlerParameter {
   readonly index: number;
   readonly source:
     'body' | 'raw-body' | 'request' | 'response' | 'uploaded-file' | 'custom' | 'other';
-  /** What its decorator was given before the pipes. */
+  /** The argument that the parameter's decorator was given before the pipes. */
   readonly data: unknown;
   readonly pipes: readonly unknown[];
 }
@@ -42,7 +42,7 @@ export function handlerOf(controller: Type, method: string): object {
   return (controller.prototype as Record<string, object>)[method]!;
 }
 
-/** The names of the methods that are HTTP routes, inherited ones included. */
+/** Returns the names of a controller's methods that are HTTP routes, including inherited ones. */
 export function routeMethodsOf(controller: Type): string[] {
   return new MetadataScanner()
     .getAllMethodNames(controller.prototype as object)
@@ -54,7 +54,7 @@ export function isGetOrHead(handler: object): boolean {
   return method === RequestMethod.GET || method === RequestMethod.HEAD;
 }
 
-/** In the order in which they were decorated. */
+/** Returns a handler's decorated parameters, in the order in which they were decorated. */
 export function parametersOf(controller: Type, method: string): HandlerParameter[] {
   const byKey = Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, method) as
     Record<string, RouteArgument> | undefined;
@@ -70,7 +70,10 @@ export function parameterTypesOf(controller: Type, method: string): unknown[] {
   return (Reflect.getMetadata(PARAMTYPES_METADATA, prototype, method) ?? []) as unknown[];
 }
 
-/** Shows a parameter to pipes as `Object`, and gives the type that the compiler emitted. */
+/**
+ * Changes a parameter's type metadata to `Object`, which is what pipes then see. Returns the type
+ * that the compiler emitted.
+ */
 export function hideParameterType(prototype: object, key: string | symbol, index: number): unknown {
   const types = Reflect.getOwnMetadata(PARAMTYPES_METADATA, prototype, key) as
     unknown[] | undefined;
@@ -86,12 +89,18 @@ const ENHANCERS = {
   pipes: PIPES_METADATA,
 };
 
-/** The classes and instances that `@UseGuards()` and its kin put on a controller or a handler. */
+/**
+ * Returns the classes and instances that `@UseGuards()`, `@UseInterceptors()` or `@UsePipes()` put
+ * on a controller or a handler.
+ */
 export function enhancersOf(target: object, kind: keyof typeof ENHANCERS): object[] {
   return (Reflect.getMetadata(ENHANCERS[kind], target) ?? []) as object[];
 }
 
-/** The key of `@RouteConfig()`, whose package an Express app does not have. */
+/**
+ * The metadata key of `@RouteConfig()`. The key is copied here, because an Express app does not
+ * have `@nestjs/platform-fastify` to import it from.
+ */
 const FASTIFY_ROUTE_CONFIG = '__fastify_route_config__';
 
 export function addFastifyRouteConfig(handler: object, config: object): void {

@@ -7,7 +7,9 @@ import {
 
 const UPLOAD_OPTIONS: unknown[] = ['MULTER_MODULE_OPTIONS', 'MULTIPART_MODULE_OPTIONS'];
 
-/** The tokens of a class's `@Inject()`s, in its constructor and on its properties. */
+/**
+ * Returns the tokens of a class's `@Inject()` decorators, in its constructor and on its properties.
+ */
 export function injectedTokensOf(type: object): unknown[] {
   const properties = (Reflect.getMetadata(PROPERTY_DEPS_METADATA, type) ?? []) as {
     type: unknown;
@@ -15,12 +17,18 @@ export function injectedTokensOf(type: object): unknown[] {
   return [...constructorTokensOf(type), ...properties.map((property) => property.type)];
 }
 
-/** Nest's file interceptors are nameless mixins, known only by the options they inject. */
+/**
+ * Whether a class is one of Nest's file interceptors, such as `FileInterceptor()`. Those are
+ * nameless mixins, so they are recognized by the options token that they inject.
+ */
 export function isFileInterceptor(type: object): boolean {
   return constructorTokensOf(type).some((token) => UPLOAD_OPTIONS.includes(token));
 }
 
-/** What `@Injectable()` says. `ModuleRef.introspect()` knows only the classes that a module provides. */
+/**
+ * Returns the scope that a class's `@Injectable()` declares. Unlike `ModuleRef.introspect()`, this
+ * also works for a class that no module provides.
+ */
 export function declaredScopeOf(type: Type): Scope | undefined {
   return (Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) as { scope?: Scope } | undefined)
     ?.scope;

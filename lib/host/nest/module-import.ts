@@ -3,10 +3,16 @@ import { ModuleRef, ModulesContainer } from '@nestjs/core';
 
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 
-/** One for each time that an app imports the module. The first import serves all routes. */
+/**
+ * Represents one import of `MultipartModule`. If an app imports the module more than once, the
+ * first import serves all routes.
+ */
 @Injectable()
 export class ModuleImport {
-  /** Nest's `instrument` option wraps every provider, so a provider is not equal to itself. */
+  /**
+   * Identifies the import. Instances cannot be compared directly, because Nest's `instrument`
+   * option wraps every provider.
+   */
   readonly id = Symbol('MultipartModule');
 
   constructor(
@@ -18,7 +24,7 @@ export class ModuleImport {
     return this.first(ModuleImport).id === this.id;
   }
 
-  /** The first import's instance of one of our providers. */
+  /** Returns the first import's instance of one of the module's providers. */
   first<T extends object>(provider: Type<T>): T {
     return this.moduleRef.get(provider, { strict: false, each: true })[0]!;
   }

@@ -3,12 +3,15 @@ import { Inject, Injectable, VersioningType } from '@nestjs/common';
 import { HOST_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
 import { ApplicationConfig, type AbstractHttpAdapter } from '@nestjs/core';
 
-/** Whether a route takes a request whose path and method fit it. */
+/** Tells whether a route will handle a request whose path and method match it. */
 export type RouteFilter = (request: IncomingMessage) => 'yes' | 'no' | 'maybe';
 
 type Version = Parameters<AbstractHttpAdapter['applyVersionFilter']>[1];
 
-/** On Express, a route passes on a request for another host or version. This tells beforehand. */
+/**
+ * Predicts whether a route's host and version filters accept a request. On Express, a route passes
+ * a request for another host or version on to the next route.
+ */
 @Injectable()
 export class RouteFilters {
   constructor(@Inject(ApplicationConfig) private readonly config: ApplicationConfig) {}
@@ -23,7 +26,8 @@ export class RouteFilters {
       Reflect.getMetadata(VERSION_METADATA, controller) ??
       versioning?.defaultVersion) as Version | undefined;
     if (!versioning || !version) return () => ifVersionFits;
-    // The app's extractor may need what a middleware has yet to add to the request.
+    // A custom version extractor cannot be called this early, since it may need something that a
+    // middleware has yet to add to the request.
     if (versioning.type === VersioningType.CUSTOM) return () => 'maybe';
     const filter = adapter.applyVersionFilter(() => ifVersionFits, version, versioning);
     return (request) =>

@@ -2,7 +2,10 @@ const EXTENSIONS = 'swagger/apiExtension';
 const EXTRA_MODELS = 'swagger/apiExtraModels';
 const RESPONSES = 'swagger/apiResponse';
 
-/** As `@ApiExtension()` and `@ApiExtraModels()`, which cannot be undone. Returns what undoes it. */
+/**
+ * Adds the metadata of `@ApiExtension()` and `@ApiExtraModels()` to a handler. Returns a function
+ * that restores the earlier metadata, which the decorators themselves cannot do.
+ */
 export function markOperation(handler: object, extensions: object, models: unknown[]): () => void {
   const ownExtensions = Reflect.getMetadata(EXTENSIONS, handler) as object | undefined;
   const ownModels = Reflect.getMetadata(EXTRA_MODELS, handler) as unknown[] | undefined;
@@ -16,7 +19,10 @@ export function markOperation(handler: object, extensions: object, models: unkno
 
 type DeclaredResponses = Record<string, { type?: unknown } | undefined>;
 
-/** The `type` of an `@ApiResponse()`, or of the one that the CLI plugin adds. */
+/**
+ * Returns the `type` of a handler's response for `status`, as an `@ApiResponse()` or the Swagger
+ * CLI plugin declares it.
+ */
 export function responseTypeOf(controller: object, handler: object, status: string): unknown {
   const [own, shared] = [handler, controller].map(
     (target) => Reflect.getMetadata(RESPONSES, target) as DeclaredResponses | undefined,

@@ -24,12 +24,17 @@ function stateOf(pipe: unknown): PipeState {
   return pipe as PipeState;
 }
 
-/** Whether we validate with this pipe's options, in its place. One for another type runs itself. */
+/**
+ * Whether `pipe` is a `ValidationPipe` whose options the library validates with, instead of running
+ * the pipe. A pipe with an `expectedType` validates another type, so it runs as usual.
+ */
 export function isAdoptedPipe(pipe: unknown): pipe is ValidationPipe {
   return pipe instanceof ValidationPipe && !stateOf(pipe).expectedType;
 }
 
-/** Whether Nest has put it in the place of a request-scoped pipe, without running its constructor. */
+/**
+ * Whether `pipe` is Nest's placeholder for a request-scoped pipe, whose constructor has not run.
+ */
 export function isPlaceholder(pipe: ValidationPipe): boolean {
   return !stateOf(pipe).validatorOptions;
 }
@@ -38,7 +43,10 @@ export function validatesCustomDecorators(pipe: unknown): boolean {
   return Boolean(stateOf(pipe).validateCustomDecorators);
 }
 
-/** The options of the `ValidationPipe`s among `pipes` that differ from the defaults, if any do. */
+/**
+ * Returns the non-default options of the `ValidationPipe`s among `pipes`, merged, or `undefined` if
+ * there are none.
+ */
 export function optionsOfPipes(pipes: readonly unknown[]): ValidationPipeOptions | undefined {
   const entries = pipes.filter(isAdoptedPipe).flatMap((pipe) => {
     const state = stateOf(pipe);
@@ -56,7 +64,10 @@ export function optionsOfPipes(pipes: readonly unknown[]): ValidationPipeOptions
 
 const usesDefaultFactory = new WeakMap<ValidationPipe, boolean>();
 
-/** The `exceptionFactory` that the app gave a pipe. A pipe that got none holds one of Nest's. */
+/**
+ * Returns the `exceptionFactory` that the app gave a pipe, or `undefined` if the pipe holds Nest's
+ * default factory.
+ */
 function ownExceptionFactoryOf(pipe: ValidationPipe): Factory | undefined {
   const factory = stateOf(pipe).exceptionFactory?.bind(pipe);
   if (!factory) return undefined;
@@ -67,7 +78,11 @@ function ownExceptionFactoryOf(pipe: ValidationPipe): Factory | undefined {
   return usesDefaultFactory.get(pipe) ? undefined : factory;
 }
 
-/** Nest does not note which it is. Most factories differ in their parameters, and are not called. */
+/**
+ * Whether two exception factories give the same result for a sample error. Nest does not record
+ * whether a pipe's factory is the default one. Most custom factories declare a different number of
+ * parameters, and are then not called.
+ */
 function behaveAlike(factory: Factory, defaultFactory: Factory): boolean {
   return (
     factory.length === defaultFactory.length &&
@@ -84,7 +99,7 @@ function sampleResultOf(factory: Factory): unknown {
     if (!(result instanceof HttpException)) return undefined;
     return [result.constructor, result.getStatus(), result.getResponse()];
   } catch {
-    // Nest's own does not throw.
+    // Nest's default factory does not throw, so this factory is the app's.
     return undefined;
   }
 }

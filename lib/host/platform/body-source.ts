@@ -21,25 +21,34 @@ export interface BodyListener {
   fail(error: Error): void;
 }
 
-/** A form that is read in place of a body that is not multipart. */
+/**
+ * A multipart body that is read instead of the request's own. Carries the upload tokens that were
+ * found in a JSON body.
+ */
 export interface SubstituteBody {
   readonly contentType: string;
   readonly bytes: Buffer;
-  /** What the body holds beside. */
+  /** The values of the JSON body other than its upload tokens. */
   readonly otherValues?: unknown;
 }
 
 const SLICE_SIZE = 64 * 1024;
 
-/** A request's bytes, from the wire or from a Buffer the platform has already filled. */
+/**
+ * Supplies a request's body, from the request stream or from a Buffer that the platform has already
+ * filled. Enforces the idle timeout, and drains a body that is refused.
+ */
 export class BodySource {
   readonly contentType: string;
   readonly length: number | undefined;
-  /** Set while the rest of a refused body is being thrown away. */
+  /** The drain that discards the rest of a refused body, once `discardRest()` has started one. */
   drain: Drain | undefined;
   private readonly buffered: Buffer | undefined;
   private stream: Readable | undefined;
-  /** `undefined` before the start, and again once the body has ended or been given up. */
+  /**
+   * The consumer of the body. `undefined` before `start()`, and again once the body has ended or
+   * been discarded.
+   */
   private listener: BodyListener | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
   private isPaused = false;
@@ -60,13 +69,19 @@ export class BodySource {
     return this.exchange.request.headers;
   }
 
-  /** Throws, before a byte is read, for what the headers already give away. */
+  /**
+   * Applies `limits`, and throws before any byte is read if the body is too large by its
+   * Content-Length or cannot be read.
+   */
   check(limits: Limits): void {
     this.setLimits(limits);
     if (!this.substitute) this.assertReadable();
   }
 
-  /** The same, whatever its size. */
+  /**
+   * Throws if the body is compressed, or if a middleware has consumed it and kept no Buffer. Does
+   * not check the body's size.
+   */
   assertReadable(): void {
     try {
       assertNotCompressed(this.exchange.request.headers['content-encoding']);
@@ -80,7 +95,7 @@ export class BodySource {
     }
   }
 
-  /** Throws if the Content-Length is over them. */
+  /** Replaces the limits. Throws if the Content-Length is over the new `maxRequestSize`. */
   setLimits(limits: Limits): void {
     this.limits = limits;
     if ((this.length ?? 0) > limits.maxRequestSize) {
@@ -97,13 +112,16 @@ export class BodySource {
     this.listener = listener;
     const abort = (): void => this.listener?.fail(new UploadAbortedException());
     stream.on('data', this.onData).on('end', this.onEnd).on('error', abort).on('close', abort);
-    // An HTTP/2 request that is reset goes on to emit 'end'.
+    // An HTTP/2 request that is reset still emits 'end', so treat 'aborted' as a failure.
     if (this.exchange.http2Stream) stream.on('aborted', abort);
     stream.resume();
     this.startIdleTimer();
   }
 
-  /** While we hold the client up, its silence is not its fault. */
+  /**
+   * Stops reading. The idle timeout does not apply while paused, since the client is then waiting
+   * for the server.
+   */
   pause(): void {
     if (!this.listener || this.isPaused) return;
     this.isPaused = true;
@@ -117,7 +135,10 @@ export class BodySource {
     this.idleTimer?.refresh();
   }
 
-  /** Gives up on the body, and keeps the connection in a state to carry the answer. */
+  /**
+   * Stops passing the body to the listener, and drains the rest, so that the connection can still
+   * carry the response.
+   */
   discardRest(): void {
     if (this.isDone) return;
     this.stop();

@@ -3,7 +3,10 @@ import type { Exchange } from './exchange.js';
 
 const DRAIN_BYTES = 32 * 1024 * 1024;
 const DRAIN_TIME = 15_000;
-/** Node sends the frame that ends an HTTP/2 response a moment after its last byte. */
+/**
+ * How long to wait before closing an HTTP/2 stream, in milliseconds. Node sends the frame that ends
+ * a response a moment after the response's last byte.
+ */
 const LAST_FRAME_WAIT = 100;
 
 /** How many more bytes to read, and whether to tell the client that the connection will close. */
@@ -12,10 +15,14 @@ export interface DrainPlan {
   readonly willClose: boolean;
 }
 
-/** For a client that has stalled, and so has nothing in flight. */
+/** The plan for a client that has stalled, and so has no bytes in flight to drain. */
 export const CLOSE_AT_ONCE: DrainPlan = { allowance: 0, willClose: true };
 
-/** All of a body of tolerable length, after which the connection stays usable, and otherwise some. */
+/**
+ * Decides how much of a refused body to drain. A body of up to `maxRequestSize` plus `DRAIN_BYTES`
+ * is read in full, so that the connection stays usable. A longer body, or one of unknown length, is
+ * read for up to `DRAIN_BYTES`.
+ */
 export function planDrain(length: number | undefined, maxRequestSize: number): DrainPlan {
   if (length === undefined) return { allowance: DRAIN_BYTES, willClose: false };
   const isTolerable = length <= maxRequestSize + DRAIN_BYTES;
@@ -23,8 +30,8 @@ export function planDrain(length: number | undefined, maxRequestSize: number): D
 }
 
 /**
- * Reads and drops the rest of a body that was refused. Closing a socket with unread bytes resets
- * it, and a client that is still sending would see that reset in place of our answer.
+ * Reads and discards the rest of a refused body. Closing a socket with unread bytes resets it, and
+ * a client that is still sending would see that reset instead of the response.
  */
 export class Drain {
   readonly finished: Promise<void>;
@@ -49,7 +56,8 @@ export class Drain {
     if (!http2Stream && typeof rawRequest.socket?.destroySoon === 'function') {
       const socket = rawRequest.socket.on('close', this.onEnd);
       this.socket = socket;
-      // After a `Connection: close` response Node calls this. Close only our side, for now.
+      // Node calls destroySoon() after a `Connection: close` response. Until the drain ends, close
+      // only the sending side of the socket.
       socket.destroySoon = () => {
         this.isCloseWanted = true;
         socket.end();
@@ -59,7 +67,7 @@ export class Drain {
     rawRequest.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd).resume();
   }
 
-  /** Stops reading, and closes the connection once the answer is out. */
+  /** Stops draining, and closes the connection once the response has been sent. */
   cut(): void {
     if (!this.stop()) return;
     const { exchange } = this;

@@ -4,7 +4,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { isMultipartType } from '../../common/text/media-type.js';
 import { RequestSlot } from './request-slot.js';
 
-/** Over HTTP/2, Node's request is a look-alike that also has a `stream`. */
+/** Node's request. Over HTTP/2, it is a compatible object that also has a `stream`. */
 export type RawRequest = IncomingMessage & { stream?: Http2Stream; rawBody?: unknown };
 
 /** Express's request, or Fastify's wrapper around Node's. */
@@ -28,16 +28,16 @@ export interface PlatformResponse {
 
 type Arguments = Pick<ExecutionContext, 'getArgByIndex'>;
 
-/** Who waits for the response to be over. */
+/** The callbacks that `Exchange.onOver()` has registered for a request. */
 const ON_OVER_CALLBACKS = new RequestSlot<((wasSent: boolean) => void)[]>('onOver');
 
-/** One request and its response, the same on either platform. */
+/** Wraps a request and its response behind one interface for Express and Fastify. */
 export class Exchange {
   readonly request: PlatformRequest;
   readonly response: PlatformResponse;
   readonly rawRequest: RawRequest;
   readonly rawResponse: ServerResponse;
-  /** Set over HTTP/2. */
+  /** The request's HTTP/2 stream, or `undefined` over HTTP/1. */
   readonly http2Stream: Http2Stream | undefined;
 
   constructor(context: Arguments) {
@@ -64,28 +64,38 @@ export class Exchange {
     return this.rawResponse.writableEnded && !this.http2Stream?.aborted;
   }
 
-  /** Whether something before us took bytes from the request stream. */
+  /**
+   * Whether other code, such as a body parser, has read from the request stream or set an encoding
+   * on it.
+   */
   get isBodyConsumed(): boolean {
     const { readableDidRead, readableEnded, readableEncoding } = this.rawRequest;
     return readableDidRead || readableEnded || readableEncoding !== null;
   }
 
-  /** For a body that nobody has read, and that had no Content-Length to tell. */
+  /**
+   * Whether the request has arrived in full and has no body bytes. Meaningful only while nothing
+   * has read the body, and needed when there is no Content-Length.
+   */
   get isBodyKnownEmpty(): boolean {
     return this.rawRequest.complete && this.rawRequest.readableLength === 0;
   }
 
-  /** The body, where the platform has read it into a Buffer, as Firebase does. */
+  /** The body, if the platform has already read it into a Buffer, as Firebase does. */
   get bufferedBody(): Buffer | undefined {
     const { request, rawRequest } = this;
     const bodies = [request.rawBody, rawRequest.rawBody, request.body];
     const buffer = bodies.find((body) => Buffer.isBuffer(body));
-    // A form's framing shows whether it is whole. Another body may have been parsed and rewritten.
+    // A form's delimiters show whether it is complete. Any other body may have been parsed and
+    // rewritten, so its length must match the Content-Length.
     if (!buffer || isMultipartRequest(request)) return buffer;
     return buffer.length === (contentLengthOf(request) ?? buffer.length) ? buffer : undefined;
   }
 
-  /** Calls back once. `wasSent` is false if the connection closed first. */
+  /**
+   * Calls `callback` once, when the response is over. `wasSent` is false if the connection closed
+   * before the response was sent.
+   */
   onOver(callback: (wasSent: boolean) => void): void {
     const { request, rawRequest, rawResponse } = this;
     if (this.isOver) return callback(this.wasSent);
@@ -93,24 +103,28 @@ export class Exchange {
     if (waiting) return void waiting.push(callback);
     const callbacks = [callback];
     ON_OVER_CALLBACKS.set(request, callbacks);
-    // A pipelined response that waits for its turn is not told when the connection closes.
+    // A pipelined response that waits for its turn gets no event when the connection closes, so
+    // listen on the socket too.
     const socket = rawResponse.socket === null ? rawRequest.socket : undefined;
     const finish = (): void => {
       socket?.off?.('close', finish);
       while (callbacks.length > 0) callbacks.shift()!(this.wasSent);
     };
-    // For a streamed response, Nest and Fastify alone add as many as Node allows without warning.
+    // Raise the listener limit for our listener. On a streamed response, Nest and Fastify alone add
+    // as many as Node allows without a warning.
     const maxListeners = rawResponse.getMaxListeners();
     if (maxListeners > 0) rawResponse.setMaxListeners(maxListeners + 1);
-    // Ahead of Node's own listener, which may close the socket or discard the body.
+    // Run before Node's own 'finish' listener, which may close the socket or discard the body.
     rawResponse.prependListener('finish', finish).on('close', finish);
     socket?.on?.('close', finish);
-    // An HTTP/2 response says 'finish' only once the client has stopped sending too.
+    // An HTTP/2 response emits 'finish' only once the client has stopped sending too, so also
+    // listen on its stream.
     this.http2Stream?.on('finish', finish);
   }
 
   setHeader(name: string, value: string): void {
-    // Express's header() would add a charset that we do not know to be true.
+    // On Express, set the header directly. Express's header() would add a charset to a
+    // Content-Type, and that charset may be wrong.
     if (this.response.raw) this.response.header(name, value);
     else this.rawResponse.setHeader(name, value);
   }
@@ -120,7 +134,10 @@ export function requestOf(context: Arguments): PlatformRequest {
   return context.getArgByIndex<PlatformRequest>(0);
 }
 
-/** Message queues and bots may call their contexts 'http' too, and have no request. */
+/**
+ * Whether a request has a multipart Content-Type. Tolerates a missing request or headers, because
+ * libraries for message queues and bots may also call their contexts 'http'.
+ */
 export function isMultipartRequest(request: Partial<PlatformRequest> | undefined): boolean {
   return isMultipartType(request?.headers?.['content-type']);
 }

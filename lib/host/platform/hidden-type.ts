@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { RequestSlot } from './request-slot.js';
 
-// Neither platform can exempt one route from its body parsers. They go by the Content-Type, so a
-// request for a raw route passes them without its own.
+// Neither Express nor Fastify can exempt one route from its body parsers. The parsers choose by the
+// Content-Type, so a raw route's request has that header hidden while it passes them.
 
 const HIDDEN = new RequestSlot<{ readonly type: string | undefined }>('hiddenType');
 

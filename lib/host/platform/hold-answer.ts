@@ -3,12 +3,16 @@ import { logError } from '../../common/utils/logger.js';
 
 type Method = (...args: unknown[]) => unknown;
 
-/** While the end is held, the app must find the response as it has left it. */
+/**
+ * The response's flags that are forced to `true` while its end is delayed, since the app has called
+ * `end()` and expects them to be set.
+ */
 const END_FLAGS = ['headersSent', 'writableEnded'];
 
 /**
- * Keeps a response from being complete until what `beforeEnd` returns has settled. Guards, filters
- * and handlers with `@Res()` all answer outside the interceptors, so only the response sees them all.
+ * Delays the end of a response until the promise that `beforeEnd` returns has settled. Wraps the
+ * response's `write()` and `end()`, because guards, filters and handlers with `@Res()` all respond
+ * outside the interceptors.
  */
 export function holdAnswer(
   response: ServerResponse,
@@ -18,7 +22,10 @@ export function holdAnswer(
   const end = response.end.bind(response) as Method;
   let state: 'open' | 'held' | 'ended' = 'open';
   let written = 0;
-  /** With a Content-Length, the last bytes tell the client that the answer is whole. */
+  /**
+   * The writes that reach the Content-Length. They are delayed too, because the last bytes tell the
+   * client that the response is complete.
+   */
   const lastWrites: unknown[][] = [];
 
   const holdingWrite: Method = (...args) => {
@@ -27,7 +34,7 @@ export function holdAnswer(
     written += sizeOf(args);
     const isLast = written >= Number(response.getHeader('content-length') ?? Infinity);
     if (!isLast) return write(...args);
-    // The app may wait for the callback before it ends the response.
+    // Call the write's callback early, since the app may wait for it before it ends the response.
     if (typeof args.at(-1) === 'function') process.nextTick(args.pop() as Method);
     lastWrites.push(args);
     return true;

@@ -9,7 +9,10 @@ export function markAsLetThrough(request: object): void {
   IS_LET_THROUGH.set(request, true);
 }
 
-/** Throws the 415 that the adapter would have answered without us, unless the body has been read. */
+/**
+ * Throws the 415 that the adapter would have sent without `Platform.letThrough()`, unless something
+ * has read the body.
+ */
 export function refuseIfLetThrough(context: ExecutionContext): void {
   if (!IS_LET_THROUGH.get(requestOf(context))) return;
   if (!new Exchange(context).isBodyConsumed) throw new UnsupportedMediaTypeException();

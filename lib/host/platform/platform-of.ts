@@ -4,7 +4,10 @@ import { expressPlatform } from './express/express.platform.js';
 import { fastifyPlatform } from './fastify/fastify.platform.js';
 import { listenAtServer, type Platform } from './platform.js';
 
-/** `undefined` for an app without HTTP, such as a worker or a microservice. */
+/**
+ * Returns the `Platform` for an HTTP adapter, or `undefined` for an app without HTTP, such as a
+ * worker or a microservice.
+ */
 export function platformOf(
   adapter: AbstractHttpAdapter | undefined,
   filters: RouteFilters,

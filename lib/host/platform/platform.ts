@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { RawRequest } from './exchange.js';
 
-/** A route, as far as an HTTP adapter needs to know it. */
+/** What a `Platform` needs to know about a route. */
 export interface PlatformRoute {
   readonly controller: object;
   readonly handler: object;
@@ -15,17 +15,23 @@ export interface PlatformRoute {
 
 export type RequestListener = (request: RawRequest, response: ServerResponse) => void;
 
-/** The set-up that differs between HTTP adapters. An adapter leaves out a step that it does not need. */
+/**
+ * The start-up steps that differ between HTTP adapters. An adapter leaves out a step that it does
+ * not need.
+ */
 export interface Platform {
   /** Lets bodies of these types reach their route, though the adapter has no parser for them. */
   letThrough?(types: RegExp): void;
-  /** Keeps the adapter's body parsers off raw routes. Call it before Nest builds its routes. */
+  /**
+   * Keeps the adapter's body parsers from reading the requests of raw routes. Call this method
+   * before Nest builds its routes.
+   */
   skipParsersForRawRoutes?(routes: readonly PlatformRoute[]): void;
   /** Calls `listener` ahead of all middleware, at least once for each request. */
   onRequest(listener: RequestListener): void;
 }
 
-/** `Platform.onRequest` for any adapter that runs on one of Node's servers. */
+/** Implements `Platform.onRequest` for any adapter that runs on one of Node's servers. */
 export function listenAtServer(adapter: AbstractHttpAdapter, listener: RequestListener): void {
   const server = adapter.getHttpServer() as Partial<EventEmitter> | undefined;
   server?.prependListener?.('request', listener);

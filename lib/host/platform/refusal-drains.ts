@@ -12,17 +12,17 @@ import {
 const FIRST_REFUSING_STATUS = 300;
 
 /**
- * Drains an upload that the app has turned down unread, as a guard or a middleware does. Those run
- * before anything of ours, so this listens at the server.
+ * Drains uploads that the app has refused without reading them, as a guard or a middleware does.
+ * Guards and middleware run before our interceptor, so this class watches requests at the server.
  */
 export class RefusalDrains {
   private readonly drains = new Set<Drain>();
   private readonly watched = new WeakSet<RawRequest>();
   private isClosing = false;
 
-  /** The route is not known here, so both hold for the app as a whole. */
+  /** A request's route is not known at the server, so both arguments describe the whole app. */
   constructor(
-    /** The largest that any route has. */
+    /** The largest `maxRequestSize` of any route that takes uploads. */
     private readonly maxRequestSize: number,
     private readonly hasRawRoute: boolean,
   ) {}
@@ -50,7 +50,8 @@ export class RefusalDrains {
     const { rawRequest: request, rawResponse: response } = exchange;
     const isUnread = request.readableFlowing === null && !request.complete && !request.destroyed;
     if (!isUnread || response.statusCode < FIRST_REFUSING_STATUS || this.isClosing) return;
-    // Node would take a body that nobody has asked for away from us, and drop it without a bound.
+    // Call read() to mark the body as being consumed. Otherwise Node would remove our 'data'
+    // listener and discard the body itself, without a limit.
     request.read();
     const drain = new Drain(exchange, planDrain(contentLengthOf(request), this.maxRequestSize));
     this.drains.add(drain);

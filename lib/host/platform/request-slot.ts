@@ -1,10 +1,19 @@
-/** Registered, so that the ESM and CommonJS builds see the same one. */
+/**
+ * The request property that holds all slots. `Symbol.for()` gives the ESM and CommonJS builds the
+ * same symbol.
+ */
 const STATE = Symbol.for('nestjs-multipart.state');
 
-/** All slots share one property, since adding one to Express's request is slow. */
+/**
+ * A request with its slots. All slots share one property, since adding a property to Express's
+ * request is slow.
+ */
 type Holder<T> = { [STATE]?: Record<string, T | undefined> };
 
-/** One thing that we keep on a request. Its owner declares it, under a name that no other slot has. */
+/**
+ * A typed value that the library keeps on a request. Declare a slot beside the code that owns it,
+ * under a name that no other slot has.
+ */
 export class RequestSlot<T> {
   constructor(private readonly name: string) {}
 

@@ -1,7 +1,10 @@
 import type { NestInterceptor } from '@nestjs/common';
 import { from, isObservable, mergeAll, type Observable } from 'rxjs';
 
-/** Inherits from the original, so that it is still an instance of its class. */
+/**
+ * Returns a stand-in for `interceptor` with a different `intercept()`. The stand-in inherits from
+ * the original, so that it is still an instance of the original's class.
+ */
 export function withIntercept(
   interceptor: NestInterceptor,
   intercept: NestInterceptor['intercept'],
@@ -9,7 +12,7 @@ export function withIntercept(
   return Object.create(interceptor, { intercept: { value: intercept } }) as NestInterceptor;
 }
 
-/** An interceptor may return its results in a promise. */
+/** Returns an interceptor's results as an Observable, whether or not they came in a promise. */
 export function unwrapResults(
   results: ReturnType<NestInterceptor['intercept']>,
 ): Observable<unknown> {

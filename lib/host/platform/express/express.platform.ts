@@ -5,22 +5,25 @@ import type { RouteFilter, RouteFilters } from '../../nest/route-filters.js';
 import { hideType, restoreType } from '../hidden-type.js';
 import { listenAtServer, type Platform, type PlatformRoute } from '../platform.js';
 
-/** Nest copies a handler's metadata to the function that it gives Express. */
+/**
+ * The metadata key that links an Express route to its Nest handler. Nest copies a handler's
+ * metadata to the function that it gives Express.
+ */
 const HANDLER_MARK = 'nestjs-multipart:handler';
 
-/** An entry of Express's router: a middleware, or with `route` a route. */
+/** An entry in Express's router: a route if it has `route`, and otherwise a middleware. */
 interface Layer {
   readonly route?: { methods: Record<string, boolean>; stack: { handle: object }[] };
   match(path: string): boolean;
 }
 
-/** Express 4 has `_router`, and throws for `router`. */
+/** An Express app's router. Express 4 has it in `_router`, and throws when `router` is read. */
 interface ExpressApp {
   readonly _router?: { stack: Layer[] };
   readonly router: { stack: Layer[] };
 }
 
-/** Where a request may end. */
+/** A route that may end up handling a request. */
 interface Destination {
   readonly layer: Layer;
   readonly isRaw: boolean;
@@ -34,7 +37,11 @@ export function expressPlatform(adapter: AbstractHttpAdapter, filters: RouteFilt
   };
 }
 
-/** Call it after Nest has added its body parsers, and before it builds its routes. */
+/**
+ * Keeps Express's body parsers from reading the requests of raw routes. One middleware hides the
+ * Content-Type before the parsers, and another restores it after them. Call this function after
+ * Nest has added its body parsers, and before it builds its routes.
+ */
 function skipExpressParsers(
   adapter: AbstractHttpAdapter,
   routes: readonly PlatformRoute[],
@@ -51,7 +58,7 @@ function skipExpressParsers(
   let destinations: Destination[] | undefined;
   function hideTypeIfRaw(request: IncomingMessage): void {
     if (!isTextType(essenceOf(request.headers['content-type']))) return;
-    // Nest's routes are there only by the first request.
+    // Nest adds its routes to the router later, so they are collected at the first request.
     destinations ??= [...addedByApp, ...stack.flatMap(destinationsAt)];
     if (endsAtRawRoute(request, destinations)) hideType(request);
   }
@@ -64,23 +71,32 @@ function skipExpressParsers(
   }
 
   adapter.use(asMiddleware(hideTypeIfRaw));
-  // To the front, since the app may have added parsers of its own.
+  // Move the middleware to the front of the stack, since the app may have added parsers of its own.
   stack.unshift(stack.pop()!);
 }
 
-/** A route that the app has given to Express itself may pass a request on, or not. */
+/**
+ * Describes a route that the app added directly to Express. Whether such a route handles a request
+ * or passes it on is unknown.
+ */
 function foreignDestination(layer: Layer): Destination {
   return { layer, isRaw: false, takes: () => 'maybe' };
 }
 
-/** None for a middleware, and several if controllers have inherited the same handler. */
+/**
+ * Returns the Nest routes that an Express layer may stand for: none for a middleware, and several
+ * if controllers have inherited the same handler.
+ */
 function routesBehind({ route }: Layer, routes: readonly PlatformRoute[]): PlatformRoute[] {
   const handle = route?.stack[0]?.handle;
   const marked: unknown = handle && Reflect.getMetadata(HANDLER_MARK, handle);
   return routes.filter(({ handler }) => handler === marked);
 }
 
-/** If in doubt, no: a raw route then reports that its body was read, and no other loses its own. */
+/**
+ * Whether a raw route will handle the request. Returns `false` if another route might: a raw route
+ * then reports that its body was already read, but no other route loses its parsed body.
+ */
 function endsAtRawRoute(request: IncomingMessage, destinations: Destination[]): boolean {
   if (!destinations.some(({ isRaw, layer }) => isRaw && matches(layer, request))) return false;
   for (const { layer, isRaw, takes } of destinations) {
@@ -97,7 +113,7 @@ function matches(layer: Layer, { method = '', url = '' }: IncomingMessage): bool
   try {
     return Boolean(layer.match(url.split('?', 1)[0]!));
   } catch {
-    // A path that cannot be decoded, which Express will refuse.
+    // The path cannot be decoded, so Express will refuse the request.
     return false;
   }
 }

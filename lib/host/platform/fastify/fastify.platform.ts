@@ -8,7 +8,10 @@ import { hideType, restoreType, wasTypeHidden } from '../hidden-type.js';
 import { markAsLetThrough } from '../let-through.js';
 import { listenAtServer, type Platform, type PlatformRoute } from '../platform.js';
 
-/** Its parser reads nothing. */
+/**
+ * The Content-Type that a raw route's request has while Fastify chooses a parser. The parser for
+ * this type reads nothing.
+ */
 const STAND_IN_TYPE = 'application/x-nestjs-multipart-raw';
 const IS_RAW = 'nestjs-multipart:raw';
 
@@ -37,8 +40,9 @@ interface FastifyInstance {
 export function fastifyPlatform(adapter: AbstractHttpAdapter): Platform {
   const fastify = adapter.getInstance<FastifyInstance>();
   return {
-    // Fastify answers 415 for a type that it has no parser for, so it gets one that reads nothing.
-    // `types` is a pattern, which leaves the exact type free for a plugin such as `@fastify/multipart`.
+    // Fastify answers 415 for a type that it has no parser for, so register a parser that reads
+    // nothing. `types` is a pattern, which leaves the exact type free for a plugin such as
+    // `@fastify/multipart`.
     letThrough(types) {
       if (fastify.hasContentTypeParser(types)) return;
       fastify.addContentTypeParser(types, (request, _payload, done) => {
@@ -49,7 +53,8 @@ export function fastifyPlatform(adapter: AbstractHttpAdapter): Platform {
     skipParsersForRawRoutes: (routes) => skipFastifyParsers(adapter, routes),
     onRequest(listener) {
       listenAtServer(adapter, listener);
-      // On `localhost`, Fastify runs a second server, for the other kind of address.
+      // On `localhost`, Fastify runs a second server for the other IP version. `listenAtServer()`
+      // misses that server's requests, so a hook reports them too.
       fastify.addHook('onRequest', (request, reply, done) => {
         listener(request.raw, reply.raw);
         done();
@@ -58,7 +63,11 @@ export function fastifyPlatform(adapter: AbstractHttpAdapter): Platform {
   };
 }
 
-/** Call it before Nest builds its routes. */
+/**
+ * Keeps Fastify's body parsers from reading the requests of raw routes, by swapping their
+ * Content-Type for `STAND_IN_TYPE` during parsing. Call this function before Nest builds its
+ * routes.
+ */
 function skipFastifyParsers(adapter: AbstractHttpAdapter, routes: readonly PlatformRoute[]): void {
   for (const { isRaw, handler, calledHandler } of routes) {
     if (!isRaw) continue;
@@ -70,7 +79,7 @@ function skipFastifyParsers(adapter: AbstractHttpAdapter, routes: readonly Platf
   fastify.addHook('onRoute', (route) => {
     if (!route.config?.[IS_RAW]) return;
     route.preParsing = [route.preParsing ?? [], hide].flat();
-    // For a request that no parser sees, such as a GET.
+    // The parser restores the Content-Type, but some requests reach no parser, such as a GET.
     route.preValidation = [restore, route.preValidation ?? []].flat();
   });
 }
@@ -92,6 +101,6 @@ const restore: Step = ({ raw }, _reply, done) => {
 
 const readNothing: Step = ({ raw }, _payload, done) => {
   restoreType(raw);
-  // A client may send the stand-in type itself, to any route.
+  // Refuse the stand-in type unless we set it, since a client may send it to any route.
   done(wasTypeHidden(raw) ? null : new UnsupportedMediaTypeException());
 };
