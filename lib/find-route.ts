@@ -7,7 +7,10 @@ import type { RouteRegistry } from './routes/plan/route-registry.js';
 import type { Route } from './routes/plan/route.js';
 import { isWatched } from './upload/transaction/chain-watchers.js';
 
-/** The route of an HTTP request. Throws if it has checks that could not be set up. */
+/**
+ * Returns the route of an HTTP request, or `undefined` if the handler is not a known route. Throws
+ * a 500 if the route's checks could not be set up, so that the request does not run unchecked.
+ */
 export function findRoute(registry: RouteRegistry, context: ExecutionContext): Route | undefined {
   const route = registry.index.find(context);
   if (!route?.parts.rawFile && wasTypeHidden(requestOf(context))) {

@@ -24,7 +24,8 @@ export { MultipartEvents } from './upload/events/multipart.events.js';
 export * from './common/exceptions/index.js';
 export type {
   ImageSize,
-  // The types behind three decorators' names. A compiler needs a name for them to emit declarations.
+  // Aliases for the three types that share their names with decorators. A compiler needs an
+  // exported name for each type in order to emit declarations.
   MultipartFile as ReceivedFile,
   MultipartForm as ReceivedForm,
   MultipartStream as ReceivedStream,

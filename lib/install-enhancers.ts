@@ -4,7 +4,11 @@ import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { Route } from './routes/plan/route.js';
 import { watching, watchRoute } from './upload/transaction/chain-watchers.js';
 
-/** Takes our places among the app's guards and interceptors, where its routes need them. */
+/**
+ * Changes the app's global guards and interceptors at start-up. Puts `guard` first if a route needs
+ * its form read before the guards, and adds watchers around the other interceptors, so that their
+ * failures can roll files back.
+ */
 export function installEnhancers(
   { guards, interceptors, hasScopedGuards, hasScopedInterceptors }: GlobalEnhancers,
   routes: readonly Route[],
@@ -12,13 +16,14 @@ export function installEnhancers(
   importId: symbol,
 ): void {
   const ownIndex = removeDuplicateInterceptors(interceptors, importId);
-  // With nothing ahead of our interceptor, that reads early enough, and no route pays for a guard.
+  // If no guard or interceptor runs before our interceptor, it reads the form early enough. The
+  // guard is then left out, because a global guard adds a cost to every route.
   const isAnyAhead = ownIndex > 0 || guards.length > 0 || hasScopedGuards;
   if (routes.some((route) => route.readsBeforeGuards && (isAnyAhead || route.hasGuards))) {
     guards.unshift(guard);
   }
   for (const [index, interceptor] of interceptors.entries()) {
-    // Nest leaves out whatever has no such method.
+    // Nest skips a global interceptor that has no `intercept()`, so wrapping one would make it run.
     const isRun = typeof interceptor?.intercept === 'function';
     if (index !== ownIndex && isRun) interceptors[index] = watching(interceptor);
   }
@@ -35,7 +40,8 @@ function needsWatchers(route: Route): boolean {
   if (route.hasTransactionParameter) return true;
   if (route.mode === 'off') return false;
   if (route.declarations.length > 0) return true;
-  // On a route that declares nothing, a guard or an interceptor may still ask for the form.
+  // Even if a route declares no parts, a guard or an interceptor may ask for the form through
+  // `MultipartResolver`.
   const isResolvable = route.mode === 'on-demand' && !route.hasBodyParameter && route.mayHaveBody;
   return isResolvable && (route.refusesForms || route.settings.storage !== false);
 }
@@ -44,7 +50,10 @@ export function countEnhancers({ guards, interceptors }: GlobalEnhancers): numbe
   return guards.length + interceptors.length;
 }
 
-/** Removes the interceptors of later imports, and gives the position of the one that stays. */
+/**
+ * Removes the `MultipartInterceptor` of every import of the module but the one with `importId`, and
+ * returns the index of the interceptor that stays.
+ */
 function removeDuplicateInterceptors(interceptors: NestInterceptor[], importId: symbol): number {
   const kept = interceptors.filter(
     (each) => !(each instanceof MultipartInterceptor) || each.importId === importId,

@@ -6,8 +6,9 @@ import { ActiveUploads } from './upload/active-uploads.js';
 import { fillBodyEarly, isParsedElsewhere } from './upload/request-body.js';
 
 /**
- * Runs before all other guards, and refuses nothing. A route with only `@Body()` was written for
- * JSON, so what its guards and interceptors check in `request.body` must be there for a form too.
+ * Fills `request.body` from a form before all other guards run, and never denies access. A route
+ * with only `@Body()` was written for JSON, so what its guards and interceptors check in
+ * `request.body` must be there for a form too.
  */
 @Injectable()
 export class EarlyBodyGuard implements CanActivate {

@@ -27,7 +27,7 @@ import { runToEnd } from './upload/transaction/watch-results.js';
 
 type Results = Observable<unknown>;
 
-/** The one global interceptor. It reads the bodies that routes ask for, and sends downloads. */
+/** The library's global interceptor. Reads the bodies that routes ask for, and sends downloads. */
 @Injectable()
 export class MultipartInterceptor implements NestInterceptor {
   readonly importId: symbol;
@@ -46,7 +46,10 @@ export class MultipartInterceptor implements NestInterceptor {
     this.protocol = protocol;
   }
 
-  /** Call it at start-up if `outermost` runs around this interceptor, and put the result in its place. */
+  /**
+   * Records at start-up that the interceptor `outermost` runs around this one. Returns a wrapper
+   * that the caller must register in place of `outermost`.
+   */
   markNotOutermost(outermost: NestInterceptor): NestInterceptor {
     this.isOutermost = false;
     return this.sender.wrapOutermost(outermost);
@@ -70,7 +73,7 @@ export class MultipartInterceptor implements NestInterceptor {
     return this.passThrough(route, context, next);
   }
 
-  /** Leaves the request's body alone. */
+  /** Runs the rest of the chain and sends its result, without reading the request's body. */
   private passThrough(
     route: Route | undefined,
     context: ExecutionContext,
@@ -98,7 +101,8 @@ export class MultipartInterceptor implements NestInterceptor {
     context: ExecutionContext,
     next: CallHandler,
   ): Results | Promise<Results> {
-    // An interceptor inside this one may yet read the form, so then the last watcher refuses.
+    // An inner interceptor may still read the form. If the route has one, the 415 is left to the
+    // watcher around the handler.
     if (route.refusesForms && !route.hasInnerInterceptors) refuseIfLetThrough(context);
     if (isParsedElsewhere(route, context)) return this.passThrough(route, context, next);
     return this.handleUpload(route, context, next);

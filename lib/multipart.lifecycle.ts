@@ -26,7 +26,7 @@ import { FEATURE_HOOKS, type FeatureHooks } from './upload/feature-hooks.js';
 import { Sweeper } from './upload/sweeper.js';
 import { isWatched } from './upload/transaction/chain-watchers.js';
 
-/** What happens when the app starts and stops. */
+/** Runs the module's start-up and shutdown steps from Nest's lifecycle hooks. */
 @Injectable()
 export class MultipartLifecycle
   implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown
@@ -48,7 +48,11 @@ export class MultipartLifecycle
     @Inject(FEATURE_HOOKS) private readonly hooks: FeatureHooks,
   ) {}
 
-  /** Runs once the app's global enhancers are known, and before Nest builds its routes. */
+  /**
+   * Compiles the routes, and sets up the global enhancers and the HTTP adapter. Called from the
+   * module's `configure()`, when the app's global enhancers are known and Nest has not yet built
+   * its routes.
+   */
   async beforeRouting(): Promise<void> {
     if (!this.imported.isFirst) return;
     await this.compileRoutes();
@@ -74,7 +78,10 @@ export class MultipartLifecycle
     );
   }
 
-  /** Nest closes the server next, and that waits for every open request. */
+  /**
+   * Stops reading uploads and draining refused bodies. Nest closes the server after this hook, and
+   * closing waits for every open request.
+   */
   beforeApplicationShutdown(): void {
     this.sweeper.stop();
     this.uploads.stopReading();
@@ -88,12 +95,19 @@ export class MultipartLifecycle
     this.events.complete();
   }
 
-  /** A shutdown calls this twice, and the second call must not start the time limit afresh. */
+  /**
+   * Waits for the remaining uploads to finish. A shutdown calls this method twice, so the promise
+   * is cached to keep the second call from restarting the timeout.
+   */
   private finishUploads(): Promise<void> {
     return (this.finishing ??= this.uploads.finished());
   }
 
-  /** Both hooks call it, so that a form reaches its route to learn which of them has not run. */
+  /**
+   * Compiles the routes, and has the adapter let upload bodies through. Both start-up hooks call
+   * this method, so that if Nest skips one, a form still reaches its route and gets an error that
+   * names the missed hook.
+   */
   private async compileRoutes(): Promise<void> {
     await this.registry.compile();
     this.platform?.letThrough?.(MULTIPART_TYPES);

@@ -34,14 +34,18 @@ import { EventSink, MultipartEvents } from './upload/events/multipart.events.js'
 import { FEATURE_HOOKS, type FeatureHooks } from './upload/feature-hooks.js';
 import { STAGING, type Staging } from './upload/staging.js';
 
-/** `useFactory`, or `useClass` or `useExisting` with a `createMultipartOptions()` method. */
+/**
+ * Options of `MultipartModule.forRootAsync()`: `useFactory`, or `useClass` or `useExisting` with a
+ * `createMultipartOptions()` method.
+ */
 export type MultipartAsyncOptions = ConfigurableModuleAsyncOptions<
   MultipartOptions,
   'createMultipartOptions'
 >;
 
 /**
- * Import it once, in the root module. It registers the global interceptor that reads bodies.
+ * Registers the global interceptor that reads request bodies. Import the module once, in the root
+ * module.
  *
  * @example
  * imports: [MultipartModule.forRoot({ limits: { maxFileSize: '10mb' } })]
@@ -111,7 +115,8 @@ function withProviders({ imports, providers = [] }: DynamicModule): DynamicModul
   return {
     module: MultipartModule,
     imports: imports ?? [],
-    // Nest reads these when it scans the app. By then, every class has been decorated.
+    // `providers` and `exports` are getters, because Nest reads them only when it scans the app. By
+    // then, every `@InjectStorage()` has run, so all requested storages are known.
     get providers() {
       return [...providers, ...PROVIDERS, ...storageProviders()];
     },

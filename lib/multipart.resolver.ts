@@ -30,7 +30,10 @@ export class MultipartResolver {
     return isMultipartRequest(request);
   }
 
-  /** A request is parsed once: later calls, and the handler, get the same form or failure. */
+  /**
+   * Reads the request's form and returns it. A request is parsed once: later calls, and the
+   * handler, get the same form or the same error.
+   */
   async resolve(context: ExecutionContext): Promise<MultipartForm> {
     const { registry, uploads } = (this.firstImport ??= {
       registry: this.imported.first(RouteRegistry),
@@ -49,7 +52,8 @@ export class MultipartResolver {
       const upload = uploads.of(route, context);
       upload.assertIsAskedFromOutside(context);
       const form = await upload.readForm({ isForGuard: true });
-      // So that a guard can read stored files. Wrong names are reported after the guards.
+      // Publish the stored files now, so that a guard can read them. An error, such as a wrong part
+      // name, is reported after the guards, unless the route reads its form only on demand.
       await upload.checkAndPublish(form).catch((error: unknown) => {
         if (route.mode === 'on-demand') throw error;
       });

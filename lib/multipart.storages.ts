@@ -19,7 +19,10 @@ export class MultipartStorages {
   /** @internal */
   constructor(@Inject(ModuleSettings) private readonly module: ModuleSettings) {}
 
-  /** One of `storages`; without a name, the module's `storage`. Throws if there is none. */
+  /**
+   * Returns the storage of that name in `storages`, or without a name, the module's `storage`.
+   * Throws if there is no such storage.
+   */
   get<Storage extends MultipartStorage = FileStorage>(name?: string): Storage {
     const { settings, overrides } = this.module;
     return (overrides.get(name) ?? requireStorage(name, settings)) as Storage;

@@ -11,8 +11,10 @@ import {
 import { DeclaredSettings, ModuleSettings } from './routes/plan/module-settings.js';
 
 /**
- * Nest wants its providers before `forRootAsync` has given the names. So it gets one for each name
- * that this process has asked for, and once the names are known, they become exactly the app's own.
+ * Returns the providers behind `@InjectStorage()`, and that of `ModuleSettings`. Nest needs the
+ * providers before `forRootAsync()` has supplied the storages' names, so there is one for each name
+ * that any code in this process has asked for. Once the options are known, `syncStorageProviders()`
+ * corrects the list to the app's own storages.
  */
 export function storageProviders(): FactoryProvider[] {
   const names = [...requestedStorages.values()].filter((name) => name !== undefined);
@@ -54,7 +56,8 @@ function provideStorage(
   provided.add(name);
   const isConfigured =
     name === undefined ? settings.storage : Object.hasOwn(settings.storages, name);
-  // Whatever asked for it may belong to another app, as in tests.
+  // A missing storage is an error only if this app injects it. The class that asked for the name
+  // may belong to another app in the process, as in tests.
   const consumer = isConfigured ? '' : modules.findConsumer(getStorageToken(name));
   if (consumer === undefined) return null;
   return within(`${consumer}: @InjectStorage(${name === undefined ? '' : `'${name}'`})`, () =>
@@ -62,6 +65,10 @@ function provideStorage(
   );
 }
 
+/**
+ * Returns the storages that a test has overridden, by name. A provider has been overridden if our
+ * own factory for it never ran.
+ */
 function overridesAmong(
   names: readonly (string | undefined)[],
   injected: readonly unknown[],
@@ -71,6 +78,10 @@ function overridesAmong(
   return new Map(entries.filter(([name]) => !provided.has(name)));
 }
 
+/**
+ * Removes the providers of names that this app has not configured, and adds providers for the
+ * configured storages that have none yet.
+ */
 function syncStorageProviders(
   imported: ModuleImport,
   { settings: { storages }, provided }: DeclaredSettings,
