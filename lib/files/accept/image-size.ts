@@ -6,7 +6,7 @@ import { readGifSize } from './image/gif-size.js';
 import { readHeifSize } from './image/heif-size.js';
 import { readJpegSize } from './image/jpeg-size.js';
 import { readPngSize } from './image/png-size.js';
-import type { Reading, ReadSize } from './image/reading.js';
+import type { Reading, ReadSize } from './image/size-reader.js';
 import { readWebpSize } from './image/webp-size.js';
 
 const FIRST_LOOK = 4096;

@@ -1,4 +1,4 @@
-import type { Reading } from './reading.js';
+import type { Reading } from './size-reader.js';
 
 const HEADER_SIZE = 13;
 const DESCRIPTOR_SIZE = 9;

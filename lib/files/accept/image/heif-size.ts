@@ -2,7 +2,7 @@ import type { ImageSize } from '../../../common/interfaces/part.interface.js';
 import { sizesInAv1 } from './av1-size.js';
 import { boxesIn, Cursor, FULL_BOX } from './boxes.js';
 import { HeifItems } from './heif-items.js';
-import { turned, type Reading } from './reading.js';
+import { turned, type Reading } from './size-reader.js';
 
 /** An encoder pads by less than a block. */
 const PADDING = 64;

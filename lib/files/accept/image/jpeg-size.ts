@@ -1,5 +1,5 @@
 import type { ImageSize } from '../../../common/interfaces/part.interface.js';
-import { oriented, type Reading } from './reading.js';
+import { oriented, type Reading } from './size-reader.js';
 
 const START = Buffer.of(0xff, 0xd8, 0xff);
 const EXIF_PREFIX = Buffer.from('Exif\0\0');

@@ -1,4 +1,4 @@
-import { oriented, type Reading } from './reading.js';
+import { oriented, type Reading } from './size-reader.js';
 
 const SIGNATURE = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
 const END_OF_SIZE = 24;

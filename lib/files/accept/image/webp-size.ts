@@ -1,7 +1,7 @@
 // Its public entry points load an HTTP client, or want all of a WebP. So it is pinned, and its
 // parsers are used directly.
 import webp from 'probe-image-size/lib/formats/webp.js';
-import type { Reading } from './reading.js';
+import type { Reading } from './size-reader.js';
 
 const NEEDS_MORE = 0;
 
