@@ -2,12 +2,12 @@ import { File } from 'node:buffer';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { ImageSize, MultipartFile } from '../../common/interfaces/part.interface.js';
 import type { Settings } from '../../common/options/settings.js';
+import { logger } from '../../common/utils/logger.js';
 import type { PartHead } from '../../parser/part-head.js';
 import type { Content } from '../content/content.js';
 import { transfer } from '../content/transfer.js';
 import { referenceTo } from './file-reference.js';
 import { baseName, safeFilename } from './filename.js';
-import { warnOfMulterNames } from './multer-names.js';
 import { ContentPart } from './part.js';
 import type { ReadTracker } from './read-tracker.js';
 import { IS_STORED } from './stored-file.js';
@@ -136,6 +136,37 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
   #actionsFor(method: string): StoredFileActions {
     if (!this.#actions) throw new Error(`${method} ${NOT_STORED}`);
     return this.#actions;
+  }
+}
+
+const REPLACEMENTS = {
+  buffer: 'await file.bytes()',
+  originalname: 'file.originalFilename',
+  mimetype: 'file.contentType',
+};
+
+/** Untyped code that was written for multer would otherwise get `undefined`, and no word why. */
+function warnOfMulterNames(prototype: object): void {
+  for (const [name, replacement] of Object.entries(REPLACEMENTS)) {
+    let hasWarned = false;
+    Object.defineProperty(prototype, name, {
+      get(): undefined {
+        if (!hasWarned)
+          logger.warn(
+            `file.${name} is multer's, and is undefined here. Use ${replacement}, or put MulterFilePipe on the parameter.`,
+          );
+        hasWarned = true;
+      },
+      // An app may add multer's names to a file itself.
+      set(this: object, value: unknown) {
+        Object.defineProperty(this, name, {
+          value,
+          writable: true,
+          enumerable: true,
+          configurable: true,
+        });
+      },
+    });
   }
 }
 

@@ -1,5 +1,5 @@
 import { constants, type Stats } from 'node:fs';
-import { stat } from 'node:fs/promises';
+import { lstat, opendir, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Readable } from 'node:stream';
 import { FileNotFoundException } from '../../common/exceptions/storage.exceptions.js';
@@ -24,7 +24,6 @@ import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
 import type { Place } from '../store-exclusively.js';
 import { LONGEST_UNDECIDED } from '../upload-records.js';
 import { CaseFolding } from './case-folding.js';
-import { listFiles } from './disk-listing.js';
 import { etagOf, placeOfKey, realPathSoFar, SEPARATOR, unlessAbsent } from './disk-paths.js';
 import { isRecordedElsewhere } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
@@ -183,4 +182,30 @@ async function detectType(file: OpenFile): Promise<string> {
 
 function factsOf(stats: Stats, contentType: string): FileStat {
   return { size: stats.size, contentType, etag: etagOf(stats), lastModified: stats.mtime };
+}
+
+/** The files whose keys start with `prefix`. Symbolic links are passed over, since they may lead out. */
+async function* listFiles(root: string, prefix: string): AsyncIterable<ListedFile> {
+  const folder = prefix.slice(0, prefix.lastIndexOf('/') + 1);
+  if (await isPlainFolder(root, folder)) yield* filesIn(root, folder, prefix);
+}
+
+async function isPlainFolder(root: string, folder: string): Promise<boolean> {
+  if (folder === '') return true;
+  const names = folder.split('/').slice(0, -1);
+  if (!mayBeStoredKey(folder, SEPARATOR) || names.includes('') || names.includes('.')) return false;
+  const real = await realPathSoFar(join(root, ...names)).catch(unlessAbsent);
+  return real === join(await realPathSoFar(root), ...names);
+}
+
+/** `folder` is empty, or ends in a slash. */
+async function* filesIn(root: string, folder: string, prefix: string): AsyncIterable<ListedFile> {
+  const entries = await opendir(join(root, folder)).catch(unlessAbsent);
+  for await (const { name } of entries ?? []) {
+    const key = folder + name;
+    if (!key.startsWith(prefix) || !mayBeStoredKey(key, SEPARATOR)) continue;
+    const stats = await lstat(join(root, key)).catch(unlessAbsent);
+    if (stats?.isDirectory()) yield* filesIn(root, `${key}/`, prefix);
+    else if (stats?.isFile()) yield { key, size: stats.size, lastModified: stats.mtime };
+  }
 }

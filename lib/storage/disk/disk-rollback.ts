@@ -1,4 +1,4 @@
-import { copyFile, link, lstat, writeFile } from 'node:fs/promises';
+import { copyFile, link, lstat, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
 import { hasCode, ignoreMissing } from '../../common/utils/errno.js';
@@ -7,9 +7,8 @@ import { logger } from '../../common/utils/logger.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { forgetTempPath, removeTempPath } from '../../files/content/temp-names.js';
 import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.js';
-import { etagOf, flushFile, flushFolder, unlessAbsent } from './disk-paths.js';
+import { etagOf, flushFile, flushFolder, removeFolderIfEmpty, unlessAbsent } from './disk-paths.js';
 import { companionsOf } from './disk-records.js';
-import { NewFolders } from './new-folders.js';
 
 /** Another upload's rollback can remove a new folder just before we move into it. */
 const MAX_MOVES = 20;
@@ -178,4 +177,42 @@ export class DiskRollback {
       });
     }
   }
+}
+
+/** For each folder that an undecided upload has made: how many such uploads have a file in it. */
+const uploadCounts = new Map<string, number>();
+
+/**
+ * The new folders on the way to one upload's file. Every upload into a new folder tries to remove
+ * it on rollback, since the upload that made it may not be the last one to leave.
+ */
+class NewFolders {
+  private readonly folders = new Set<string>();
+
+  async make(path: string): Promise<void> {
+    for (let folder = path; await isNew(folder); folder = dirname(folder)) {
+      if (!this.folders.has(folder)) uploadCounts.set(folder, (uploadCounts.get(folder) ?? 0) + 1);
+      this.folders.add(folder);
+    }
+    await mkdir(path, { recursive: true });
+  }
+
+  async removeIfEmpty(): Promise<void> {
+    // A folder was added before the one that it is in.
+    for (const folder of this.folders) await removeFolderIfEmpty(folder);
+  }
+
+  /** Call it once the upload is kept or rolled back. */
+  forget(): void {
+    for (const folder of this.folders) {
+      const others = uploadCounts.get(folder)! - 1;
+      if (others > 0) uploadCounts.set(folder, others);
+      else uploadCounts.delete(folder);
+    }
+    this.folders.clear();
+  }
+}
+
+async function isNew(folder: string): Promise<boolean> {
+  return !(await exists(folder)) || uploadCounts.has(folder);
 }
