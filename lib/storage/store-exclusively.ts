@@ -17,7 +17,7 @@ export interface PreparedFile extends Required<
   remove(isSuperseded: boolean): Promise<void>;
 }
 
-export interface Place {
+export interface StoreTarget {
   readonly location: string;
   /** The same for every spelling of one place. Default: `location`. */
   readonly identity?: string;
@@ -29,7 +29,7 @@ export interface Place {
  */
 export async function storeExclusively(
   { isChosen, fieldName, whenChecked, failEarly, inTurn, isRequestOver }: KeyChoice,
-  { location, identity = location }: Place,
+  { location, identity = location }: StoreTarget,
   deleter: FileDeleter,
   prepare: () => Promise<PreparedFile>,
 ): Promise<StoredFile> {
@@ -50,7 +50,7 @@ export async function storeExclusively(
       await prepared.publish();
       isPublished = true;
     });
-  const takeBack = (): Promise<void> =>
+  const rollBack = (): Promise<void> =>
     locked(() => prepared.remove(isChosen && claim.isSuperseded));
   const publish = (): Promise<void> =>
     (publishing ??= whenChecked ? inTurn(putUnderKey) : putUnderKey());
@@ -60,7 +60,7 @@ export async function storeExclusively(
       .then(() => inTurn(decide))
       .finally(() => claim.release());
   };
-  const remove = (): Promise<void> => settle(takeBack);
+  const remove = (): Promise<void> => settle(rollBack);
   if (whenChecked) {
     whenChecked(publish);
   } else {
@@ -78,7 +78,7 @@ export async function storeExclusively(
     deleter,
     chosenKey: isChosen ? { identity, hasEarlierFile: () => prepared.hasEarlierFile() } : undefined,
     open: () => prepared.open(),
-    keep: () => settle(() => (isPublished ? prepared.keep() : takeBack())),
+    keep: () => settle(() => (isPublished ? prepared.keep() : rollBack())),
     remove,
   };
 }

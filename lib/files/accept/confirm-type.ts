@@ -1,5 +1,5 @@
 import { isActiveType } from '../../common/text/media-type.js';
-import { plainType, type Formats } from './formats.js';
+import { normalizeType, type Formats } from './formats.js';
 import type { PickedFormat } from './pick-format.js';
 import { possibleFormatsOf } from './possible-formats.js';
 
@@ -9,17 +9,17 @@ import { possibleFormatsOf } from './possible-formats.js';
  */
 export async function confirmType(
   head: Buffer,
-  label: string,
+  contentType: string,
   sent: PickedFormat | undefined,
   formats: Formats,
 ): Promise<PickedFormat | undefined> {
   const possible = await possibleFormatsOf(head, 'utf-8', formats);
   const isOwn = (type: string): boolean =>
-    possible.own.some(({ names }) => names.has(plainType(type)));
+    possible.own.some(({ names }) => names.has(normalizeType(type)));
   const canBe = (type: string): boolean =>
     isOwn(type) || possible.admits(formats.ofType(type)) === true;
-  const format = formats.ofType(label);
-  if (format.nature === 'signed' && !isActiveType(label) && canBe(label))
-    return { detectedType: label, extension: format.extensions[0], isListed: false };
+  const format = formats.ofType(contentType);
+  if (format.contentKind === 'signed' && !isActiveType(contentType) && canBe(contentType))
+    return { detectedType: contentType, extension: format.extensions[0], isListed: false };
   return sent?.detectedType !== undefined && canBe(sent.detectedType) ? sent : undefined;
 }

@@ -13,9 +13,9 @@ import { headSizeOf, readHead, type ReadStart } from './signature.js';
 import { TypeCheck } from './type-check.js';
 
 /** Fewer bytes than this may pass for text, or for no picture, and be the start of anything. */
-const LEAST_TO_TELL = 64;
+const MIN_CONCLUSIVE_BYTES = 64;
 /** With fewer, the start of a video can pass for an icon. */
-const LEAST_FOR_SIGNATURE = 8;
+const MIN_SIGNATURE_BYTES = 8;
 
 /**
  * Refuses a file of which only the size and the start are known. What these leave open passes,
@@ -60,8 +60,9 @@ export class EarlyCheck {
       known = start.length;
       probe.look(start);
     }
-    const isTold = !probe.isCutShort && (probe.size !== undefined || known >= LEAST_TO_TELL);
-    if (isTold || known === this.size) checkImage(probe.size, bounds, this.head);
+    const isConclusive =
+      !probe.isCutShort && (probe.size !== undefined || known >= MIN_CONCLUSIVE_BYTES);
+    if (isConclusive || known === this.size) checkImage(probe.size, bounds, this.head);
   }
 }
 
@@ -71,7 +72,7 @@ async function isOfOtherKind(
   start: Buffer,
   accept: AcceptList,
 ): Promise<boolean> {
-  const least = detected?.startsWith('text/') ? LEAST_TO_TELL : LEAST_FOR_SIGNATURE;
+  const least = detected?.startsWith('text/') ? MIN_CONCLUSIVE_BYTES : MIN_SIGNATURE_BYTES;
   if (detected === null || start.length < least) return false;
   const formats = await loadFormats();
   const accepted = accept.entries.flatMap((entry) =>

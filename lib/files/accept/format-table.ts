@@ -5,17 +5,17 @@
  * `signed`: binary, and known by its first bytes. `binary`, `text`: that, with no signature to go by.
  * `either`: it may be text or binary. `markup`: text that may look like HTML.
  */
-export type Nature = 'signed' | 'binary' | 'text' | 'either' | 'markup';
+export type ContentKind = 'signed' | 'binary' | 'text' | 'either' | 'markup';
 
 /** A type, its extensions with the usual one first, and its aliases. Lists are parted by spaces. */
-export type Row = readonly [type: string, extensions: string, aliases?: string];
+export type FormatRow = readonly [type: string, extensions: string, aliases?: string];
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument';
 const MS = 'application/vnd.ms';
 const MACROS = 'macroenabled.12';
 
 /** Formats whose files start alike, so that the label or extension picks among them. */
-export const FAMILIES: Readonly<Record<string, readonly Row[]>> = {
+export const FAMILIES: Readonly<Record<string, readonly FormatRow[]>> = {
   matroska: [
     ['video/webm', 'webm'],
     ['audio/webm', 'webm weba'],
@@ -114,7 +114,7 @@ export const FAMILIES: Readonly<Record<string, readonly Row[]>> = {
 };
 
 /** Formats with no relatives, that have more names than mime-db gives them. */
-export const OTHERS: Readonly<Record<Nature, readonly Row[]>> = {
+export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
   signed: [
     ['image/jpeg', 'jpg jpeg jfif pjpeg pjp', 'image/pjpeg'],
     ['image/x-icon', 'ico'],
@@ -149,7 +149,7 @@ export const OTHERS: Readonly<Record<Nature, readonly Row[]>> = {
     ['audio/x-mpegurl', 'm3u'],
     ['image/x-xpixmap', 'xpm'],
     ['image/x-xbitmap', 'xbm'],
-    ...'ssa ass gcode reg'.split(' ').map((extension): Row => ['', extension]),
+    ...'ssa ass gcode reg'.split(' ').map((extension): FormatRow => ['', extension]),
   ],
   either: [
     ['application/octet-stream', 'bin'],
@@ -162,7 +162,7 @@ export const OTHERS: Readonly<Record<Nature, readonly Row[]>> = {
     ],
     ['application/pgp-encrypted', 'pgp gpg'],
     // Names that many unrelated formats use.
-    ...'dat sav key fbx obj'.split(' ').map((extension): Row => ['', extension]),
+    ...'dat sav key fbx obj'.split(' ').map((extension): FormatRow => ['', extension]),
   ],
   markup: [
     ['text/plain', 'txt'],
@@ -171,7 +171,7 @@ export const OTHERS: Readonly<Record<Nature, readonly Row[]>> = {
     ['text/html', 'html htm'],
     ...'php vue svelte astro hbs handlebars mustache ejs njk twig liquid jinja j2 erb jsp cshtml tpl'
       .split(' ')
-      .map((extension): Row => ['', extension]),
+      .map((extension): FormatRow => ['', extension]),
   ],
 };
 

@@ -1,7 +1,7 @@
 import mime from 'mime-types';
 import { isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
 import { loadFileType } from '../../common/utils/load-modules.js';
-import { FAMILIES, OTHERS, type Nature, type Row } from './format-table.js';
+import { FAMILIES, OTHERS, type ContentKind, type FormatRow } from './format-table.js';
 import { SVG } from './text-sniffing.js';
 
 /** A file format, under all its names. */
@@ -10,42 +10,46 @@ export interface Format {
   readonly type: string;
   /** The usual one first. */
   readonly extensions: readonly string[];
-  /** `type` and its aliases, each as `plainType` spells it. */
+  /** `type` and its aliases, each as `normalizeType` spells it. */
   readonly names: ReadonlySet<string>;
-  readonly nature: Nature;
+  readonly contentKind: ContentKind;
   readonly family?: string | undefined;
 }
 
 type FileType = Awaited<ReturnType<typeof loadFileType>>;
 
-const MAX_REMEMBERED = 2000;
+const MAX_CACHE_SIZE = 2000;
 
 /** `x-` comes and goes as types are registered. */
-export function plainType(type: string): string {
+export function normalizeType(type: string): string {
   return type.replace('/x-', '/');
 }
 
 /** Looks formats up, in our table first and then in the data of file-type and mime-db. */
 export class Formats {
   private readonly table: Format[];
-  private readonly remembered = new Map<string, readonly Format[]>();
+  private readonly cache = new Map<string, readonly Format[]>();
 
   constructor(readonly fileType: FileType) {
-    const describe = ([type, extensions, aliases]: Row, nature: Nature, family?: string): Format =>
-      this.describe(type, extensions.split(' '), aliases?.split(' '), nature, family);
+    const describe = (
+      [type, extensions, aliases]: FormatRow,
+      contentKind: ContentKind,
+      family?: string,
+    ): Format =>
+      this.describe(type, extensions.split(' '), aliases?.split(' '), contentKind, family);
     this.table = [
       ...Object.entries(FAMILIES).flatMap(([family, rows]) =>
         rows.map((row) => describe(row, 'signed', family)),
       ),
-      ...Object.entries(OTHERS).flatMap(([nature, rows]) =>
-        rows.map((row) => describe(row, nature as Nature)),
+      ...Object.entries(OTHERS).flatMap(([contentKind, rows]) =>
+        rows.map((row) => describe(row, contentKind as ContentKind)),
       ),
     ];
   }
 
   /** The format that a signature stands for. */
   ofSignature(type: string, extension: string): Format {
-    return this.remember(`${type} ${extension}`, () => {
+    return this.cached(`${type} ${extension}`, () => {
       const rows = this.table.filter((format) => format.type === type);
       const row = rows.find(({ extensions }) => extensions.includes(extension)) ?? rows[0];
       if (!row) return [this.describe(type, [extension])];
@@ -54,11 +58,11 @@ export class Formats {
   }
 
   ofType(type: string): Format {
-    return this.remember(type, () => {
+    return this.cached(type, () => {
       const exact = this.table.find((format) => format.type === type);
       return [
         exact ??
-          this.table.find(({ names }) => names.has(plainType(type))) ??
+          this.table.find(({ names }) => names.has(normalizeType(type))) ??
           this.describe(type, []),
       ];
     })[0]!;
@@ -66,7 +70,7 @@ export class Formats {
 
   /** The formats that a file with this extension may have. */
   ofExtension(extension: string): readonly Format[] {
-    return this.remember(`.${extension}`, () => {
+    return this.cached(`.${extension}`, () => {
       const registered = mime.types[extension] ?? '';
       const rows = this.table.filter(
         ({ type, extensions }) => extensions.includes(extension) && type !== OCTET_STREAM,
@@ -80,16 +84,16 @@ export class Formats {
   }
 
   /** For a type such as `image/jpg`, which only names the extension of another: that other. */
-  meantBy(type: string): Format | undefined {
+  intendedFormatOf(type: string): Format | undefined {
     const { supportedMimeTypes } = this.fileType;
     const isKnown =
       mime.extensions[type] ??
       (supportedMimeTypes.has(type) || this.table.includes(this.ofType(type)));
-    const [meant] = isKnown ? [] : this.ofExtension(plainType(type).split('/')[1] ?? '');
+    const [meant] = isKnown ? [] : this.ofExtension(normalizeType(type).split('/')[1] ?? '');
     const isMisnamed =
       meant &&
-      (meant.nature === 'signed' || meant.type === SVG) &&
-      !meant.names.has(plainType(type));
+      (meant.contentKind === 'signed' || meant.type === SVG) &&
+      !meant.names.has(normalizeType(type));
     return isMisnamed && meant.type ? meant : undefined;
   }
 
@@ -97,7 +101,7 @@ export class Formats {
     type: string,
     own: string[],
     aliases: string[] = [],
-    nature?: Nature,
+    contentKind?: ContentKind,
     family?: string,
   ): Format {
     // mime-db files dozens of unrelated extensions under octet-stream.
@@ -109,20 +113,20 @@ export class Formats {
       (each) =>
         !family || each.split('/')[0] === type.split('/')[0] || each.startsWith('application/'),
     );
-    const names = new Set([type, ...aliases, ...alike].filter(Boolean).map(plainType));
+    const names = new Set([type, ...aliases, ...alike].filter(Boolean).map(normalizeType));
     return {
       type,
       extensions,
       names,
       family,
-      nature: nature ?? this.natureOf(type, extensions[0] ?? ''),
+      contentKind: contentKind ?? this.contentKindOf(type, extensions[0] ?? ''),
     };
   }
 
-  private natureOf(type: string, extension: string): Nature {
+  private contentKindOf(type: string, extension: string): ContentKind {
     if (isTextType(type)) return 'text';
     const { supportedMimeTypes, supportedExtensions } = this.fileType;
-    const named = extension || (plainType(type).split('/')[1] ?? '');
+    const named = extension || (normalizeType(type).split('/')[1] ?? '');
     if (
       type === SVG ||
       named === 'svg' ||
@@ -135,11 +139,11 @@ export class Formats {
   }
 
   /** Clients choose the keys, so their number is bounded. */
-  private remember(key: string, find: () => readonly Format[]): readonly Format[] {
-    let found = this.remembered.get(key);
+  private cached(key: string, find: () => readonly Format[]): readonly Format[] {
+    let found = this.cache.get(key);
     if (found) return found;
     found = find();
-    if (key.length < 200 && this.remembered.size < MAX_REMEMBERED) this.remembered.set(key, found);
+    if (key.length < 200 && this.cache.size < MAX_CACHE_SIZE) this.cache.set(key, found);
     return found;
   }
 }

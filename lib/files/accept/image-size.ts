@@ -6,37 +6,37 @@ import { readGifSize } from './image/gif-size.js';
 import { readHeifSize } from './image/heif-size.js';
 import { readJpegSize } from './image/jpeg-size.js';
 import { readPngSize } from './image/png-size.js';
-import type { Reading, ReadSize } from './image/size-reader.js';
+import type { SizeResult, SizeReader } from './image/size-reader.js';
 import { readWebpSize } from './image/webp-size.js';
 
-const FIRST_LOOK = 4096;
+const FIRST_PROBE_SIZE = 4096;
 /** A phone puts depth maps and previews before a JPEG's size. */
-const LAST_LOOK = 4 * 1024 * 1024;
-const READERS: ReadSize[] = [readJpegSize, readPngSize, readGifSize, readHeifSize, readWebpSize];
+const MAX_PROBE_SIZE = 4 * 1024 * 1024;
+const READERS: SizeReader[] = [readJpegSize, readPngSize, readGifSize, readHeifSize, readWebpSize];
 
 /** Reads a picture's size from its header, in looks of fixed sizes, so that chunking has no say. */
 export class ImageProbe {
   size: ImageSize | undefined;
   /** How many bytes the next look needs; 0 once there is nothing more to learn. */
-  wanted = FIRST_LOOK;
+  wanted = FIRST_PROBE_SIZE;
   /** The bytes ended while more of them could have changed `size`. */
   isCutShort = false;
 
   /** Takes at least the first `wanted` bytes, or all of a shorter file. */
   look(start: Buffer): void {
     const head = start.subarray(0, this.wanted);
-    const { size, needsMore = false } = readingOf(head);
+    const { size, needsMore = false } = readSize(head);
     this.size = size && size.width > 0 && size.height > 0 ? size : undefined;
     this.isCutShort = needsMore && head.length < this.wanted;
-    const goesOn = needsMore && !this.isCutShort && this.wanted < LAST_LOOK;
+    const goesOn = needsMore && !this.isCutShort && this.wanted < MAX_PROBE_SIZE;
     this.wanted = goesOn ? this.wanted * 4 : 0;
   }
 }
 
-function readingOf(head: Buffer): Reading {
+function readSize(head: Buffer): SizeResult {
   for (const read of READERS) {
-    const reading = read(head);
-    if (reading) return reading;
+    const result = read(head);
+    if (result) return result;
   }
   return {};
 }

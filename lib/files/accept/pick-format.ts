@@ -1,6 +1,6 @@
 import type { AcceptList } from '../../common/options/accept-list.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
-import { plainType, type Format, type Formats } from './formats.js';
+import { normalizeType, type Format, type Formats } from './formats.js';
 import type { PossibleFormats } from './possible-formats.js';
 import { SVG } from './text-sniffing.js';
 
@@ -13,9 +13,9 @@ export interface PickedFormat {
   readonly isListed: boolean;
 }
 
-export interface Claims {
+export interface DeclaredFile {
   readonly filename: string;
-  readonly label: string;
+  readonly contentType: string;
 }
 
 interface Candidate {
@@ -31,15 +31,15 @@ interface Candidate {
  */
 export function pickFormat(
   possible: PossibleFormats,
-  claims: Claims,
+  declared: DeclaredFile,
   accept: AcceptList,
   formats: Formats,
 ): PickedFormat | undefined {
-  for (const { format, isByNameOnly, filename } of candidatesOf(possible, claims, formats)) {
+  for (const { format, isByNameOnly, filename } of candidatesOf(possible, declared, formats)) {
     const listed = accept.extensions.filter(
       (each) => filename?.endsWith(each) || format.extensions.includes(each.slice(1)),
     );
-    const isTypeListed = accept.namedTypes.some((type) => format.names.has(plainType(type)));
+    const isTypeListed = accept.namedTypes.some((type) => format.names.has(normalizeType(type)));
     const isCovered = !isByNameOnly && format.type !== SVG && accept.covers(format.type);
     if (listed.length === 0 && !isTypeListed && !isCovered) continue;
     const isListed = listed.length > 0 || isTypeListed;
@@ -73,26 +73,26 @@ export function pickFormat(
 
 function* candidatesOf(
   possible: PossibleFormats,
-  { filename: given, label }: Claims,
+  { filename: given, contentType }: DeclaredFile,
   formats: Formats,
 ): Iterable<Candidate> {
   const filename = given.toLowerCase();
   const extension = /\.([^./\\]+)$/.exec(filename)?.[1];
   const byExtension = extension === undefined ? [] : formats.ofExtension(extension);
-  const byLabel = formats.ofType(label);
+  const byContentType = formats.ofType(contentType);
   const isOwn = (claim: Format): Format | undefined =>
-    possible.own.find((own) => own === claim || own.names.has(plainType(claim.type)));
+    possible.own.find((own) => own === claim || own.names.has(normalizeType(claim.type)));
   // `.webm` alone says video; only a label, or the content, says that it is sound.
   const [first, ...others] = byExtension;
   const named =
-    first && others.includes(byLabel)
-      ? [byLabel, first]
+    first && others.includes(byContentType)
+      ? [byContentType, first]
       : byExtension.filter(
           (each) => each === first || each.family !== first!.family || !each.family,
         );
   for (const [claim, name] of [
     ...named.map((each) => [each, filename] as const),
-    [byLabel, undefined] as const,
+    [byContentType, undefined] as const,
   ]) {
     const own = isOwn(claim);
     const admission = own ? true : possible.admits(claim);
@@ -100,6 +100,6 @@ function* candidatesOf(
       yield { format: own ?? claim, isByNameOnly: admission === 'by-name', filename: name };
   }
   for (const format of possible.own) yield { format, isByNameOnly: false };
-  if (possible.ifUnnamed && extension === undefined)
-    yield { format: possible.ifUnnamed, isByNameOnly: false };
+  if (possible.ifNoExtension && extension === undefined)
+    yield { format: possible.ifNoExtension, isByNameOnly: false };
 }

@@ -19,7 +19,7 @@ export interface PossibleFormats {
   /** Whether it can be what its label or extension claims. `by-name`: not under a wildcard. */
   admits(claim: Format): boolean | 'by-name';
   /** What it can also be, if its name has no extension. */
-  readonly ifUnnamed?: Format | undefined;
+  readonly ifNoExtension?: Format | undefined;
   /** For a refusal: what it is, in words. */
   readonly note?: string | undefined;
   /** Set where the rest of the file can still change the answer. */
@@ -34,7 +34,7 @@ const SELF_NAMING_TEXT = new Set(['ics', 'vcf', 'vtt', 'reg', 'pgp', 'stl']);
 const OPEN_CONTAINERS = new Set(['zip', 'cfb', 'gz', 'sqlite']);
 /** Four bytes, mostly zeros, that other formats start with too: a TGA looks like a cursor. */
 const WEAK_SIGNATURES = new Set(['ico', 'cur']);
-const TAGGED_SOUND = ['audio/mpeg', 'audio/flac', 'audio/aac'];
+const ID3_AUDIO_TYPES = ['audio/mpeg', 'audio/flac', 'audio/aac'];
 
 /** Takes the first `headSizeOf()` bytes, or all of a shorter file. */
 export async function possibleFormatsOf(
@@ -43,7 +43,7 @@ export async function possibleFormatsOf(
   formats: Formats,
 ): Promise<PossibleFormats> {
   const tagsEnd = endOfTags(head);
-  if (tagsEnd > 0) return behindTags(head.subarray(tagsEnd), formats);
+  if (tagsEnd > 0) return formatsAfterId3Tags(head.subarray(tagsEnd), formats);
   const signature = await signatureOf(head, formats);
   const text = headAsText(head, charset);
   // Text that starts with "BM" or "GIF" is no picture: short signatures match by chance.
@@ -53,7 +53,7 @@ export async function possibleFormatsOf(
     return {
       detected: undefined,
       own: [],
-      admits: mayBeUnsignedBinary,
+      admits: mayBeBinaryWithoutSignature,
       note: describeAlmostText(head),
     };
   const possible = ofSignature(signature, formats);
@@ -77,8 +77,8 @@ export function ofSignature({ mime, ext }: Signature, formats: Formats): Possibl
     detected: mime,
     own: parent ? [format, formats.ofType(parent)] : [format],
     // Asked to record H.264 as WebM, Chromium writes Matroska, and labels it so.
-    ifUnnamed: family === 'matroska' ? formats.ofType('video/webm') : undefined,
-    admits: (claim) => isRelative(claim, family) || (isOpen && mayBeUnsignedBinary(claim)),
+    ifNoExtension: family === 'matroska' ? formats.ofType('video/webm') : undefined,
+    admits: (claim) => isRelative(claim, family) || (isOpen && mayBeBinaryWithoutSignature(claim)),
   };
 }
 
@@ -87,11 +87,11 @@ function isRelative(claim: Format, family: string | undefined): boolean {
   return family !== undefined && [family, `${family}WithMacros`].includes(claim.family ?? '');
 }
 
-function mayBeUnsignedBinary({ nature }: Format): 'by-name' | false {
-  return (nature === 'binary' || nature === 'either') && 'by-name';
+function mayBeBinaryWithoutSignature({ contentKind }: Format): 'by-name' | false {
+  return (contentKind === 'binary' || contentKind === 'either') && 'by-name';
 }
 
-async function behindTags(sound: Buffer, formats: Formats): Promise<PossibleFormats> {
+async function formatsAfterId3Tags(sound: Buffer, formats: Formats): Promise<PossibleFormats> {
   const signature = sound.length > 0 ? await signatureOf(sound, formats) : undefined;
   if (signature?.mime.startsWith('audio/')) return ofSignature(signature, formats);
   // The tag is too long to wait for, or players will skip what follows it.
@@ -100,7 +100,7 @@ async function behindTags(sound: Buffer, formats: Formats): Promise<PossibleForm
   return {
     detected: own[0]?.type,
     own,
-    admits: ({ type }) => isCredible && TAGGED_SOUND.includes(type),
+    admits: ({ type }) => isCredible && ID3_AUDIO_TYPES.includes(type),
   };
 }
 
@@ -119,8 +119,8 @@ function ofText(text: string, signature: Signature | undefined, formats: Formats
     return {
       detected: 'text/html',
       own: [formats.ofType('text/html'), ...(isXml ? [xml] : [])],
-      admits: ({ nature, type }) =>
-        nature === 'markup' || ((isXml || kind === 'fragment') && /[/+]xml$/.test(type)),
+      admits: ({ contentKind, type }) =>
+        contentKind === 'markup' || ((isXml || kind === 'fragment') && /[/+]xml$/.test(type)),
       note: 'It is an HTML page, whatever its name says.',
     };
   }
@@ -132,8 +132,8 @@ function ofText(text: string, signature: Signature | undefined, formats: Formats
   return {
     detected: kind === 'xml' ? xml.type : 'text/plain',
     own: own ? [own] : [],
-    admits({ nature, type }) {
-      if (nature === 'signed' || nature === 'binary') return false;
+    admits({ contentKind, type }) {
+      if (contentKind === 'signed' || contentKind === 'binary') return false;
       return isTextType(type) || 'by-name';
     },
     note: own ? undefined : 'Text is taken for the format that its name or label says.',

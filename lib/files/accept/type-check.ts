@@ -4,7 +4,7 @@ import { OCTET_STREAM } from '../../common/text/media-type.js';
 import type { PartHead } from '../../parser/part-head.js';
 import { scanContainer, type ContainerScan } from './containers.js';
 import { loadFormats, type Formats } from './formats.js';
-import { pickFormat, type Claims, type PickedFormat } from './pick-format.js';
+import { pickFormat, type DeclaredFile, type PickedFormat } from './pick-format.js';
 import { possibleFormatsOf, type PossibleFormats } from './possible-formats.js';
 import { headSizeOf } from './signature.js';
 
@@ -12,7 +12,7 @@ import { headSizeOf } from './signature.js';
 export class TypeCheck {
   /** Until `checkEnd`, it may be only the likeliest outcome. */
   picked: PickedFormat | undefined;
-  private readonly claims: Claims;
+  private readonly declared: DeclaredFile;
   private scan: ContainerScan | undefined;
   private formats!: Formats;
 
@@ -20,7 +20,10 @@ export class TypeCheck {
     private readonly accept: AcceptList,
     private readonly part: PartHead,
   ) {
-    this.claims = { filename: part.filename ?? '', label: part.contentType ?? OCTET_STREAM };
+    this.declared = {
+      filename: part.filename ?? '',
+      contentType: part.contentType ?? OCTET_STREAM,
+    };
   }
 
   /** Takes at least `headSizeOf()` bytes, or all of a shorter file. Throws if it is refused. */
@@ -36,7 +39,7 @@ export class TypeCheck {
     if (accepted.length === 0) return this.settle(scan.outcomes[0]!);
     this.scan = scan;
     const isClaimed = ({ extension }: PickedFormat): boolean =>
-      this.claims.filename.toLowerCase().endsWith(`.${extension}`);
+      this.declared.filename.toLowerCase().endsWith(`.${extension}`);
     this.picked = accepted.find(isClaimed) ?? accepted[0];
   }
 
@@ -57,7 +60,7 @@ export class TypeCheck {
   }
 
   private pick(possible: PossibleFormats): PickedFormat | undefined {
-    return pickFormat(possible, this.claims, this.accept, this.formats);
+    return pickFormat(possible, this.declared, this.accept, this.formats);
   }
 
   private settle(possible: PossibleFormats): void {
@@ -67,7 +70,7 @@ export class TypeCheck {
     const { detected = null, note } = possible;
     throw new UnsupportedFileTypeException(
       name,
-      this.claims.label,
+      this.declared.contentType,
       detected,
       this.accept.entries,
       filename,

@@ -13,7 +13,7 @@ export async function unmeetableEntries({
   return entries.flatMap((entry) => {
     if (entry.startsWith('.')) return [];
     if (!TOP_LEVEL.test(entry)) return { entry, fix: "a type such as 'image/*'" };
-    const meant = isTextType(entry) ? undefined : formats.meantBy(entry);
+    const meant = isTextType(entry) ? undefined : formats.intendedFormatOf(entry);
     return meant ? { entry, fix: `'${meant.type}'` } : [];
   });
 }

@@ -50,11 +50,11 @@ export class AskedFields implements MultipartFields {
 
   #nameOf(field: Field, lists: ReadonlySet<string>): string | undefined {
     const form = new Form([field], this.#context);
-    const isIt = (name: string, isList: boolean): boolean =>
+    const matches = (name: string, isList: boolean): boolean =>
       form.named(name, { isList }).length > 0;
     return (
-      [...this.#missed].find((name) => isIt(name, false)) ??
-      [...lists].find((name) => isIt(name, true))
+      [...this.#missed].find((name) => matches(name, false)) ??
+      [...lists].find((name) => matches(name, true))
     );
   }
 

@@ -5,7 +5,7 @@ import type { UploadedFile } from './file.js';
 type Key = string | number;
 
 /** What is on its way to a node. */
-export type Sent = 'text' | 'file';
+export type ValueKind = 'text' | 'file';
 
 /**
  * What was sent under one name, such as `a[b]`. It is neither list nor object until someone who
@@ -43,11 +43,11 @@ export class FieldNode {
   }
 
   /** The node under `step`, made if need be. Files may be sent into a JSON text; text may not. */
-  descend(step: PathStep, name: string, sent: Sent): FieldNode {
-    if (step === null) return this.append(name, sent);
-    const isText = sent === 'text';
+  descend(step: PathStep, name: string, kind: ValueKind): FieldNode {
+    if (step === null) return this.append(name, kind);
+    const isText = kind === 'text';
     const isKey = typeof step === 'string';
-    if ((isText && this.text !== undefined) || (isKey && this.appended)) throw misfit(name);
+    if ((isText && this.text !== undefined) || (isKey && this.appended)) throw shapeConflict(name);
     this.children ??= new Map();
     if (this.children.size > 0 && isKey !== this.hasKeys) this.mixedBy ??= name;
     this.hasKeys ||= isKey;
@@ -106,7 +106,7 @@ export class FieldNode {
   }
 
   assertNotMixed(): void {
-    if (this.mixedBy !== undefined) throw misfit(this.mixedBy);
+    if (this.mixedBy !== undefined) throw shapeConflict(this.mixedBy);
   }
 
   /** Nested strings, lists and objects, going by the names alone. */
@@ -119,9 +119,9 @@ export class FieldNode {
     return object;
   }
 
-  private append(name: string, sent: Sent): FieldNode {
-    const isText = sent === 'text';
-    if (this.hasKeys) throw misfit(name);
+  private append(name: string, kind: ValueKind): FieldNode {
+    const isText = kind === 'text';
+    if (this.hasKeys) throw shapeConflict(name);
     this.appended ??= [];
     if (isText && this.text !== undefined) {
       const first = new FieldNode(this.name);
@@ -137,6 +137,6 @@ export class FieldNode {
   }
 }
 
-function misfit(name: string): InvalidFieldNameException {
+function shapeConflict(name: string): InvalidFieldNameException {
   return new InvalidFieldNameException(name, 'does not fit the shape of another field');
 }

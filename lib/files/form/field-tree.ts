@@ -1,6 +1,6 @@
 import type { Limits } from '../../common/options/limits.js';
 import { isPlainObject } from '../../common/utils/type-guards.js';
-import { FieldNode, type Sent } from './field-node.js';
+import { FieldNode, type ValueKind } from './field-node.js';
 import { parseFieldPath, type PathStep, type PathSyntax } from './field-path.js';
 import type { UploadedFile } from './file.js';
 
@@ -56,13 +56,18 @@ export class FieldTree {
     return this.nodeAt(parseFieldPath(name, this.limits, this.syntax), name, 'text');
   }
 
-  private nodeAt(path: readonly PathStep[], name: string, sent: Sent, isList = false): FieldNode {
+  private nodeAt(
+    path: readonly PathStep[],
+    name: string,
+    kind: ValueKind,
+    isList = false,
+  ): FieldNode {
     let node = this.root;
     for (let at = 0; at < path.length; at++) {
       const step = path[at]!;
       const item = step === null ? node.openItem(path.slice(at + 1), isList) : undefined;
-      node.hasText ||= sent === 'text' && item !== undefined;
-      node = item ?? node.descend(step, name, sent);
+      node.hasText ||= kind === 'text' && item !== undefined;
+      node = item ?? node.descend(step, name, kind);
     }
     return node;
   }

@@ -56,6 +56,6 @@ export function readKeyOrReference(value: unknown): NamedFile | undefined {
 }
 
 /** With no parameter but the charset, since a browser could find a second type in another. */
-function plainTypeOf(label: string): string {
-  return withCharsetOf(label, parseFileContentType(tidyContentType(label)).token);
+function plainTypeOf(contentType: string): string {
+  return withCharsetOf(contentType, parseFileContentType(tidyContentType(contentType)).token);
 }

@@ -139,7 +139,7 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
   }
 }
 
-const REPLACEMENTS = {
+const MULTER_REPLACEMENTS = {
   buffer: 'await file.bytes()',
   originalname: 'file.originalFilename',
   mimetype: 'file.contentType',
@@ -147,7 +147,7 @@ const REPLACEMENTS = {
 
 /** Untyped code that was written for multer would otherwise get `undefined`, and no word why. */
 function warnOfMulterNames(prototype: object): void {
-  for (const [name, replacement] of Object.entries(REPLACEMENTS)) {
+  for (const [name, replacement] of Object.entries(MULTER_REPLACEMENTS)) {
     let hasWarned = false;
     Object.defineProperty(prototype, name, {
       get(): undefined {

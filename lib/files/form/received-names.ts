@@ -69,17 +69,17 @@ export class ReceivedNames {
   }
 
   private hint(name: string, kind: PartCount['kind']): string {
-    const isIt = (sent: string): boolean =>
+    const matches = (sent: string): boolean =>
       sent === name || listNameOf(sent) === canonicalName(name);
     const meant = findNearMiss(name, new Set(this.undeclared));
     if (meant !== undefined) return ` Did you send it as ${quote(meant)}?`;
-    if (this.untouched.some(isIt)) return ' No file was chosen.';
-    if (!this.names.some(isIt)) return '';
+    if (this.untouched.some(matches)) return ' No file was chosen.';
+    if (!this.names.some(matches)) return '';
     if (kind !== 'file') return ' It was sent blank.';
-    return ` It was sent as text, not as a file.${this.adviceFor(isIt)}`;
+    return ` It was sent as text, not as a file.${this.adviceFor(matches)}`;
   }
 
-  private adviceFor(isIt: (sent: string) => boolean): string {
-    return [...this.lackingFilename].some(isIt) ? ' If it is a file, give it a filename.' : '';
+  private adviceFor(matches: (sent: string) => boolean): string {
+    return [...this.lackingFilename].some(matches) ? ' If it is a file, give it a filename.' : '';
   }
 }

@@ -23,14 +23,14 @@ export class CaseFolding {
   }
 
   private async folds(folder: string): Promise<boolean> {
-    const folds = this.byFolder.get(folder) ?? (await findsInCapitals(folder));
+    const folds = this.byFolder.get(folder) ?? (await isCaseInsensitive(folder));
     if (this.byFolder.size === MAX_KNOWN_FOLDERS) this.byFolder.clear();
     this.byFolder.set(folder, folds);
     return folds;
   }
 }
 
-async function findsInCapitals(folder: string): Promise<boolean> {
+async function isCaseInsensitive(folder: string): Promise<boolean> {
   const options = { mode: PRIVATE_MODE, makeDirectory: true };
   const trial = await writeTempFile(folder, options, () => Promise.resolve());
   return exists(join(folder, basename(trial).toUpperCase())).finally(() => discardTempFile(trial));

@@ -21,10 +21,10 @@ import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../files/content/t
 import { requireKey, type KeyedFiles, type UnderLock } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
-import type { Place } from '../store-exclusively.js';
+import type { StoreTarget } from '../store-exclusively.js';
 import { LONGEST_UNDECIDED } from '../upload-records.js';
 import { CaseFolding } from './case-folding.js';
-import { etagOf, placeOfKey, realPathSoFar, SEPARATOR, unlessAbsent } from './disk-paths.js';
+import { etagOf, targetOfKey, realPathSoFar, SEPARATOR, ignoreAbsent } from './disk-paths.js';
 import { isRecordedElsewhere } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 
@@ -54,7 +54,7 @@ export class DiskFiles implements KeyedFiles {
     const key = isLocation ? relative(root, keyOrLocation) : keyOrLocation;
     if (!isKeyOnDisk(key)) return undefined;
     const path = resolve(root, key);
-    const real = await realPathSoFar(path).catch(unlessAbsent);
+    const real = await realPathSoFar(path).catch(ignoreAbsent);
     if (real === path) return isKeyOnDisk(relative(root, real)) ? key : undefined;
     return real && isKeyOnDisk(relative(await realPathSoFar(root), real)) ? key : undefined;
   }
@@ -85,7 +85,7 @@ export class DiskFiles implements KeyedFiles {
 
   async stat(key: string): Promise<FileStat | undefined> {
     const path = resolve(this.root, key);
-    const stats = await stat(path).catch(unlessAbsent);
+    const stats = await stat(path).catch(ignoreAbsent);
     if (!stats?.isFile()) return undefined;
     const type = typeOfKey(path);
     if (type) return factsOf(stats, type);
@@ -116,14 +116,14 @@ export class DiskFiles implements KeyedFiles {
 
   async delete(key: string): Promise<void> {
     const path = resolve(this.root, key);
-    if ((await stat(path).catch(unlessAbsent))?.isFile())
-      await unlinkPatiently(path).catch(unlessAbsent);
+    if ((await stat(path).catch(ignoreAbsent))?.isFile())
+      await unlinkPatiently(path).catch(ignoreAbsent);
   }
 
   async versionOf(keyOrLocation: string): Promise<FileVersion | undefined> {
     const path = resolve(this.root, keyOrLocation);
     if (!isKeyOnDisk(relative(this.root, path))) return undefined;
-    const stats = await stat(path).catch(unlessAbsent);
+    const stats = await stat(path).catch(ignoreAbsent);
     if (!stats?.isFile()) return undefined;
     const isRecent = Date.now() - stats.ctimeMs < LONGEST_UNDECIDED;
     return {
@@ -140,12 +140,12 @@ export class DiskFiles implements KeyedFiles {
     return listFiles(this.root, prefix);
   }
 
-  placeOf(key: string): Promise<Required<Place>> {
-    return placeOfKey(this.root, key, this.folding);
+  targetOf(key: string): Promise<Required<StoreTarget>> {
+    return targetOfKey(this.root, key, this.folding);
   }
 
   async identityOf(key: string): Promise<string> {
-    return (await this.placeOf(key)).identity;
+    return (await this.targetOf(key)).identity;
   }
 
   /** Returns the path of a temp file in the directory. */
@@ -167,7 +167,7 @@ export class DiskFiles implements KeyedFiles {
   }
 
   private async openFile(key: string): Promise<OpenFile> {
-    const file = await OpenFile.at(resolve(this.root, key)).catch(unlessAbsent);
+    const file = await OpenFile.at(resolve(this.root, key)).catch(ignoreAbsent);
     if (!file) throw new FileNotFoundException();
     return file;
   }
@@ -194,17 +194,17 @@ async function isPlainFolder(root: string, folder: string): Promise<boolean> {
   if (folder === '') return true;
   const names = folder.split('/').slice(0, -1);
   if (!mayBeStoredKey(folder, SEPARATOR) || names.includes('') || names.includes('.')) return false;
-  const real = await realPathSoFar(join(root, ...names)).catch(unlessAbsent);
+  const real = await realPathSoFar(join(root, ...names)).catch(ignoreAbsent);
   return real === join(await realPathSoFar(root), ...names);
 }
 
 /** `folder` is empty, or ends in a slash. */
 async function* filesIn(root: string, folder: string, prefix: string): AsyncIterable<ListedFile> {
-  const entries = await opendir(join(root, folder)).catch(unlessAbsent);
+  const entries = await opendir(join(root, folder)).catch(ignoreAbsent);
   for await (const { name } of entries ?? []) {
     const key = folder + name;
     if (!key.startsWith(prefix) || !mayBeStoredKey(key, SEPARATOR)) continue;
-    const stats = await lstat(join(root, key)).catch(unlessAbsent);
+    const stats = await lstat(join(root, key)).catch(ignoreAbsent);
     if (stats?.isDirectory()) yield* filesIn(root, `${key}/`, prefix);
     else if (stats?.isFile()) yield { key, size: stats.size, lastModified: stats.mtime };
   }

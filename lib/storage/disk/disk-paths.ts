@@ -4,14 +4,14 @@ import { basename, dirname, join, resolve, sep } from 'node:path';
 import { quote } from '../../common/utils/client-text.js';
 import { hasCode, ignoreMissing } from '../../common/utils/errno.js';
 import { isInside } from '../../common/utils/is-inside.js';
-import type { Place } from '../store-exclusively.js';
+import type { StoreTarget } from '../store-exclusively.js';
 import type { CaseFolding } from './case-folding.js';
 
 export const SEPARATOR = sep === '/' ? /\// : /[\\/]/;
 
 const NOT_THERE = ['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG', 'ELOOP'];
 
-export function unlessAbsent(error: unknown): undefined {
+export function ignoreAbsent(error: unknown): undefined {
   if (!hasCode(error, ...NOT_THERE)) throw error;
 }
 
@@ -21,11 +21,11 @@ export function etagOf({ ino, size, mtimeMs }: Stats): string {
 }
 
 /** The path for a key, and the same with the symbolic links among its folders resolved. */
-export async function placeOfKey(
+export async function targetOfKey(
   root: string,
   key: string,
   folding: CaseFolding,
-): Promise<Required<Place>> {
+): Promise<Required<StoreTarget>> {
   const path = resolve(root, key);
   if (path === root || key.includes('\0') || !isInside(root, path)) throw outside(key);
   const folder = await realPathSoFar(dirname(path));

@@ -14,7 +14,7 @@ const RECORD_PREFIX = `${RESERVED_MARK}record-`;
 const MAX_SEARCHED_NAMES = 5000;
 
 /** The files that belong to one upload to `path`. Two stand beside it, to be on its volume. */
-export function companionsOf(
+export function sidecarPathsOf(
   root: string,
   path: string,
   id: string,
@@ -49,7 +49,7 @@ export function diskSweep(root: string): () => Promise<void> {
     exists: (key) => exists(resolve(root, key)),
     locationOf: (key) => resolve(root, key),
     async remove(name, { key }) {
-      const { copy, record } = companionsOf(
+      const { copy, record } = sidecarPathsOf(
         root,
         resolve(root, key),
         name.slice(RECORD_PREFIX.length),

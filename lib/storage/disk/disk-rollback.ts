@@ -7,8 +7,8 @@ import { logger } from '../../common/utils/logger.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { forgetTempPath, removeTempPath } from '../../files/content/temp-names.js';
 import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.js';
-import { etagOf, flushFile, flushFolder, removeFolderIfEmpty, unlessAbsent } from './disk-paths.js';
-import { companionsOf } from './disk-records.js';
+import { etagOf, flushFile, flushFolder, removeFolderIfEmpty, ignoreAbsent } from './disk-paths.js';
+import { sidecarPathsOf } from './disk-records.js';
 
 /** Another upload's rollback can remove a new folder just before we move into it. */
 const MAX_MOVES = 20;
@@ -20,7 +20,7 @@ const MAX_MOVES = 20;
 export class DiskRollback {
   hasBackup = false;
   private readonly id = claimRecordId();
-  private readonly companions: ReturnType<typeof companionsOf>;
+  private readonly sidecars: ReturnType<typeof sidecarPathsOf>;
   private readonly newFolders = new NewFolders();
   private hasCopied = false;
   /** The file that was last renamed to the key, or was about to be. */
@@ -34,7 +34,7 @@ export class DiskRollback {
     private readonly written: string,
     private readonly options: { flush: boolean; isRecorded: boolean },
   ) {
-    this.companions = companionsOf(root, path, this.id);
+    this.sidecars = sidecarPathsOf(root, path, this.id);
   }
 
   async publish(): Promise<void> {
@@ -56,7 +56,7 @@ export class DiskRollback {
   }
 
   keep(): Promise<void> {
-    return this.finish(() => this.removeCompanions());
+    return this.finish(() => this.removeSidecars());
   }
 
   /** Cleans up, and leaves whatever is under the key as it is. */
@@ -75,14 +75,14 @@ export class DiskRollback {
         this.moved = undefined;
       }
       if (this.moved && !(await exists(this.moved))) {
-        const { backup } = this.companions;
+        const { backup } = this.sidecars;
         if (this.hasBackup) await renamePatiently(backup, this.path).catch(ignoreMissing);
         else await unlinkPatiently(this.path).catch(ignoreMissing);
         if (this.options.flush) await flushFolder(dirname(this.path));
       }
       this.moved = undefined;
       await removeTempPath(this.written);
-      await this.removeCompanions();
+      await this.removeSidecars();
       await this.newFolders.removeIfEmpty();
     });
   }
@@ -96,14 +96,14 @@ export class DiskRollback {
   }
 
   private async etagUnderKey(): Promise<string | undefined> {
-    const stats = await lstat(this.path).catch(unlessAbsent);
+    const stats = await lstat(this.path).catch(ignoreAbsent);
     return stats && etagOf(stats);
   }
 
   private warnOfChange(): void {
     const show = (path: string): string => printable(path, MAX_LOCATION_LENGTH);
     const earlier = this.hasBackup
-      ? ` The earlier file is at ${show(this.companions.backup)}: move it back, or delete it.`
+      ? ` The earlier file is at ${show(this.sidecars.backup)}: move it back, or delete it.`
       : '';
     logger.warn(
       `An upload to ${show(this.path)} was not rolled back, since something else has changed that file.${earlier}`,
@@ -118,8 +118,8 @@ export class DiskRollback {
   }
 
   private async recordAndBackUp(): Promise<void> {
-    const { root, path, companions } = this;
-    const { record, backup, copy } = companions;
+    const { root, path, sidecars } = this;
+    const { record, backup, copy } = sidecars;
     const text = formatRecord({ key: relative(root, path), backup: relative(root, backup) });
     await writeFile(record, text, { flag: 'wx', flush: this.options.flush });
     if (!(await exists(path))) return;
@@ -147,7 +147,7 @@ export class DiskRollback {
       // A volume is mounted inside the directory.
       if (!hasCode(error, 'EXDEV')) throw error;
       await this.copy(written);
-      await this.renameToKey(this.companions.copy);
+      await this.renameToKey(this.sidecars.copy);
       await removeTempPath(written);
     }
     forgetTempPath(written);
@@ -160,13 +160,13 @@ export class DiskRollback {
 
   private async copy(source: string): Promise<void> {
     this.hasCopied = true;
-    await copyFile(source, this.companions.copy);
-    if (this.options.flush) await flushFile(this.companions.copy);
+    await copyFile(source, this.sidecars.copy);
+    if (this.options.flush) await flushFile(this.sidecars.copy);
   }
 
   /** The record goes last, since it is what leads to the others. */
-  private async removeCompanions(): Promise<void> {
-    const { copy, backup, record } = this.companions;
+  private async removeSidecars(): Promise<void> {
+    const { copy, backup, record } = this.sidecars;
     const paths = [
       ...(this.hasCopied ? [copy] : []),
       ...(this.options.isRecorded ? [backup, record] : []),

@@ -70,10 +70,10 @@ export function diskStorage(
       // A random key is made last, when the type is final.
       const written = options.key ? undefined : await files.write(content);
       const choice = await chooseKey(options, file, context, upload, SEPARATOR);
-      const place = choice.isChosen
-        ? await files.placeOf(choice.key)
+      const target = choice.isChosen
+        ? await files.targetOf(choice.key)
         : { location: join(directory, choice.key) };
-      return storeExclusively(choice, place, deleter, async () =>
+      return storeExclusively(choice, target, deleter, async () =>
         prepared(written ?? (await files.write(content)), choice),
       );
     },

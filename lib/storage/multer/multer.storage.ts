@@ -55,7 +55,7 @@ export function fromMulterStorage(engine: MulterStorageEngine): MultipartStorage
         engine._handleFile(request as never, file as never, done),
       );
       try {
-        const info = await pipes.unlessBroken(handling);
+        const info = await pipes.rejectOnStreamError(handling);
         Object.assign(file, info);
         const location = [file.location, file.path, file.key].find((at) => typeof at === 'string');
         return { location: location ?? '', details: { ...info }, open: () => reopen(file), remove };
@@ -114,7 +114,7 @@ class EnginePipes {
   }
 
   /** Rejects once the content has failed, even if the engine never calls back. */
-  unlessBroken<T>(handling: Promise<T>): Promise<T> {
+  rejectOnStreamError<T>(handling: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       handling.then(resolve, reject);
       this.content.once('error', (error) => setTimeout(reject, ENGINE_GRACE, error).unref());

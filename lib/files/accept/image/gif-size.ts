@@ -1,4 +1,4 @@
-import type { Reading } from './size-reader.js';
+import type { SizeResult } from './size-reader.js';
 
 const HEADER_SIZE = 13;
 const DESCRIPTOR_SIZE = 9;
@@ -8,7 +8,7 @@ const TRAILER = 0x3b;
 const COMMENT = 0xfe;
 
 /** Decoders widen the screen to hold the first frame, and crop the later ones. */
-export function readGifSize(head: Buffer): Reading | undefined {
+export function readGifSize(head: Buffer): SizeResult | undefined {
   if (head.length < HEADER_SIZE || !/^GIF8[79]a/.test(head.toString('latin1', 0, 6)))
     return undefined;
   const screen = { width: head.readUInt16LE(6), height: head.readUInt16LE(8) };

@@ -2,7 +2,7 @@ import type { ImageSize } from '../../../common/interfaces/part.interface.js';
 import { sizesInAv1 } from './av1-size.js';
 import { boxesIn, Cursor, FULL_BOX } from './boxes.js';
 import { HeifItems } from './heif-items.js';
-import { turned, type Reading } from './size-reader.js';
+import { swapSides, type SizeResult } from './size-reader.js';
 
 /** An encoder pads by less than a block. */
 const PADDING = 64;
@@ -16,7 +16,7 @@ const CANVAS_AT: Readonly<Record<string, number>> = { grid: 4, iovl: 10 };
  * The size at which a HEIC or AVIF is shown. Such a file holds tiles and previews too, each with
  * a size, and the libraries that we tried give the first or the largest, not the main picture's.
  */
-export function readHeifSize(head: Buffer): Reading | undefined {
+export function readHeifSize(head: Buffer): SizeResult | undefined {
   if (head.toString('latin1', 4, 8) !== 'ftyp') return undefined;
   try {
     const meta = boxesIn(head).find(({ type }) => type === 'meta');
@@ -29,13 +29,13 @@ export function readHeifSize(head: Buffer): Reading | undefined {
   }
 }
 
-function readMainItem(items: HeifItems, headSize: number): Reading {
+function readMainItem(items: HeifItems, headSize: number): SizeResult {
   const stated = statedSizeOf(items, items.main);
   if (!stated) return {};
   const { largest, needsMore } = largestDecoded(items, stated, headSize);
   const size = largest === stated ? cropped(stated, items.propertyOf(items.main, 'clap')) : largest;
   const quarterTurns = items.propertyOf(items.main, 'irot')?.readUInt8(0) ?? 0;
-  return { size: quarterTurns % 2 === 1 ? turned(size) : size, needsMore };
+  return { size: quarterTurns % 2 === 1 ? swapSides(size) : size, needsMore };
 }
 
 /** A decoder allocates what the data says, and only then compares that with the stated size. */

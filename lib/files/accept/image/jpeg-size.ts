@@ -1,5 +1,5 @@
 import type { ImageSize } from '../../../common/interfaces/part.interface.js';
-import { oriented, type Reading } from './size-reader.js';
+import { applyOrientation, type SizeResult } from './size-reader.js';
 
 const START = Buffer.of(0xff, 0xd8, 0xff);
 const EXIF_PREFIX = Buffer.from('Exif\0\0');
@@ -10,7 +10,7 @@ const START_OF_SCAN = 0xda;
 const TABLES = [0xc4, 0xc8, 0xcc];
 
 /** As libjpeg does, it reads up to the first scan, and the first Exif block counts. */
-export function readJpegSize(head: Buffer): Reading | undefined {
+export function readJpegSize(head: Buffer): SizeResult | undefined {
   if (!head.subarray(0, START.length).equals(START)) return undefined;
   let size: ImageSize | undefined;
   let exif: Buffer | undefined;
@@ -23,7 +23,7 @@ export function readJpegSize(head: Buffer): Reading | undefined {
     if (marker === APP1 && content.subarray(0, EXIF_PREFIX.length).equals(EXIF_PREFIX))
       exif ??= content.subarray(EXIF_PREFIX.length);
   }
-  return { size: size && oriented(size, exif), needsMore };
+  return { size: size && applyOrientation(size, exif), needsMore };
 }
 
 /** Passes over what stands between segments. The last one may be cut short. */

@@ -1,4 +1,4 @@
-import { oriented, type Reading } from './size-reader.js';
+import { applyOrientation, type SizeResult } from './size-reader.js';
 
 const SIGNATURE = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
 const END_OF_SIZE = 24;
@@ -6,7 +6,7 @@ const CHUNK_HEADER = 8;
 const CHECKSUM = 4;
 
 /** An orientation counts only before the pixels, in browsers and in sharp. */
-export function readPngSize(head: Buffer): Reading | undefined {
+export function readPngSize(head: Buffer): SizeResult | undefined {
   if (!head.subarray(0, SIGNATURE.length).equals(SIGNATURE)) return undefined;
   if (head.length < END_OF_SIZE || head.toString('latin1', 12, 16) !== 'IHDR') return {};
   const size = { width: head.readUInt32BE(16), height: head.readUInt32BE(20) };
@@ -16,7 +16,7 @@ export function readPngSize(head: Buffer): Reading | undefined {
     if (type === 'IDAT') return { size };
     if (type === 'eXIf') {
       const exif = head.subarray(at + CHUNK_HEADER, end);
-      return { size: oriented(size, exif), needsMore: end > head.length };
+      return { size: applyOrientation(size, exif), needsMore: end > head.length };
     }
     at = end + CHECKSUM;
   }
