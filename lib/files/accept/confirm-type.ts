@@ -4,8 +4,10 @@ import type { PickedFormat } from './pick-format.js';
 import { possibleFormatsOf } from './possible-formats.js';
 
 /**
- * For a transform that has returned the client's own label. It may only have passed that on, or
- * have made that very type, so what comes out decides. `sent` is what `accept` took the input for.
+ * Picks the format of a transform's output when the transform has returned the Content-Type that
+ * the client sent. The transform may only have passed that type on, or may really have produced it,
+ * so the first bytes of the output decide. `sent` is the format that `accept` picked for the input.
+ * Returns `undefined` if the output confirms neither type.
  */
 export async function confirmType(
   head: Buffer,

@@ -2,12 +2,13 @@ import type { Formats } from './formats.js';
 import { ofSignature, type PossibleFormats } from './possible-formats.js';
 import { ZipDirectory } from './zip-directory.js';
 
-/** Room for the directory of a zip with several thousand entries. */
+/** How many of a zip's last bytes are kept: enough for a directory of several thousand entries. */
 export const ZIP_TAIL_SIZE = 512 * 1024;
 
 /**
- * An entry that marks a zip's format, what hints at it in the first bytes, its extension, and that
- * extension with macros. Later rows win.
+ * The zip-based formats that are known by one of their entries. A row has that entry's name, a text
+ * that hints at the format in the file's first bytes, the format's extension, and its extension if
+ * the file has macros. If several rows match, the last one wins.
  */
 const MAIN_ENTRIES: [entry: RegExp, hint: string, extension: string, withMacros?: string][] = [
   [/^meta-inf\/manifest\.mf$/, 'META-INF/', 'jar'],
@@ -17,15 +18,15 @@ const MAIN_ENTRIES: [entry: RegExp, hint: string, extension: string, withMacros?
   [/^(?:xl\/)?workbook\d*\.xml$/, 'xl/', 'xlsx', 'xlsm'],
   [/^(?:ppt\/)?presentation\d*\.xml$/, 'ppt/', 'pptx', 'pptm'],
 ];
-/** Formats that name themselves in the entry `mimetype`, which not every writer puts first. */
+/** Formats that state their type in a `mimetype` entry, which not every writer puts first. */
 const SELF_NAMING = ['odt', 'ott', 'ods', 'ots', 'odp', 'otp', 'odg', 'otg', 'epub'];
 const OFFICE_FAMILY = /^(?:word|excel|powerPoint)/;
 
-/** Watches the rest of a file whose first bytes only tell its container. */
+/** Scans the rest of a file whose first bytes show only its container: a zip or a compound file. */
 export interface ContainerScan {
-  /** All that the file can still turn out to be, the likeliest first. */
+  /** Every result that `end()` can still give, the likeliest first. */
   readonly outcomes: readonly PossibleFormats[];
-  /** How many of the file's last bytes it must see. */
+  /** How many of the file's last bytes must be passed to `see()`. */
   readonly endBytesNeeded: number;
   see(chunk: Buffer): void;
   end(): PossibleFormats;
@@ -43,7 +44,10 @@ export function scanContainer(
   return start.pending === 'zip' ? new ZipScan(head, formats) : new CompoundScan(start);
 }
 
-/** LibreOffice and others write the entry that `file-type` looks for last, so the directory decides. */
+/**
+ * Identifies a zip-based format from the directory at the end of the file. The first bytes are not
+ * enough, because LibreOffice and others write the entry that `file-type` looks for last.
+ */
 class ZipScan implements ContainerScan {
   readonly outcomes: PossibleFormats[];
   readonly endBytesNeeded = ZIP_TAIL_SIZE;
@@ -82,13 +86,16 @@ class ZipScan implements ContainerScan {
     return directory.has(/^mimetype$/) ? this.byOwnName(directory) : this.possibleFor('zip');
   }
 
-  /** If the name is out of sight, the file can be any of the formats that have one. */
+  /**
+   * Identifies a zip by its `mimetype` entry. If that entry cannot be read from the bytes that were
+   * kept, the file may be any of the `SELF_NAMING` formats.
+   */
   private byOwnName(directory: ZipDirectory): PossibleFormats {
     const zip = this.possibleFor('zip');
     const type = directory.textOf('mimetype')?.trim();
     const candidates = SELF_NAMING.map((extension) => this.possibleFor(extension));
     const named = candidates.find(({ detected }) => detected === type);
-    // It is a zip too: a zip program is what has put the entry out of place.
+    // The file also counts as a plain zip, since a zip program has put `mimetype` out of place.
     if (named) return { ...named, own: [...named.own, ...zip.own] };
     if (type !== undefined) return zip;
     const admits: PossibleFormats['admits'] = (claim) =>
@@ -107,7 +114,10 @@ class ZipScan implements ContainerScan {
 
 const utf16 = (name: string): Buffer => Buffer.from(`${name}\0`, 'utf16le');
 const ENCRYPTED_STREAM = utf16('EncryptedPackage');
-/** A file with one of these is something else, which may have a locked document embedded. */
+/**
+ * The main streams of other compound formats. A file with such a stream is not itself an encrypted
+ * document, though it may have one embedded.
+ */
 const OTHER_MAIN_STREAMS = [
   'WordDocument',
   'Workbook',
@@ -118,7 +128,10 @@ const OTHER_MAIN_STREAMS = [
 ].map(utf16);
 const LONGEST_STREAM_NAME = 64;
 
-/** A password turns a docx into a file of Office's older container, with no document in plain view. */
+/**
+ * Scans a compound file, Office's older container, for signs of encryption. A password turns a
+ * docx, xlsx or pptx into such a file, with an `EncryptedPackage` stream and no readable document.
+ */
 class CompoundScan implements ContainerScan {
   readonly outcomes: [locked: PossibleFormats, plain: PossibleFormats];
   readonly endBytesNeeded = Infinity;

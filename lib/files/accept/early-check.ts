@@ -12,14 +12,17 @@ import { checkImage, ImageProbe } from './image-size.js';
 import { headSizeOf, readHead, type ReadStart } from './signature.js';
 import { TypeCheck } from './type-check.js';
 
-/** Fewer bytes than this may pass for text, or for no picture, and be the start of anything. */
+/**
+ * The fewest bytes that show a file to be text, or not to be an image. A shorter start may look
+ * that way and still belong to any format.
+ */
 const MIN_CONCLUSIVE_BYTES = 64;
-/** With fewer, the start of a video can pass for an icon. */
+/** The fewest bytes for trusting a signature. With fewer, a video can look like an icon. */
 const MIN_SIGNATURE_BYTES = 8;
 
 /**
- * Refuses a file of which only the size and the start are known. What these leave open passes,
- * so the whole file must still be checked.
+ * Rejects a file early, when only its size and first bytes are known. A file passes if these are
+ * not conclusive, so the whole file must still be checked later.
  */
 export class EarlyCheck {
   constructor(
@@ -28,7 +31,10 @@ export class EarlyCheck {
     private readonly size: number,
   ) {}
 
-  /** `maxSize` is the rule's, or what stands in for it. */
+  /**
+   * Throws if the file is larger than `maxSize`, or is empty and must not be. The caller passes the
+   * rule's own limit, or another that applies, such as `maxFileSize`.
+   */
   checkSize(maxSize: number): void {
     const { name, filename } = this.head;
     if (this.size > maxSize) throw new FileTooLargeException(name, maxSize, filename);
@@ -66,7 +72,11 @@ export class EarlyCheck {
   }
 }
 
-/** More bytes can turn a video into audio, or a PNG into an APNG, but a program into neither. */
+/**
+ * Whether the detected type is of another kind than every accepted type, so that the file can be
+ * rejected on an incomplete start. More bytes can turn a video into audio, or a PNG into an APNG,
+ * but cannot turn a program into either.
+ */
 async function isOfOtherKind(
   detected: string | null,
   start: Buffer,

@@ -1,20 +1,28 @@
-// What neither mime-db nor file-type records: parents, shared containers, the aliases that have no
-// extension in common, and which formats without a signature are text.
+// Facts about file formats that neither mime-db nor file-type records: parent types, shared
+// containers, aliases that have no extension in common, and which formats without a signature are
+// text.
 
 /**
- * `signed`: binary, and known by its first bytes. `binary`, `text`: that, with no signature to go by.
- * `either`: it may be text or binary. `markup`: text that may look like HTML.
+ * What a format's content looks like.
+ * - `signed`: known by a signature in its first bytes.
+ * - `binary`: binary, with no signature.
+ * - `text`: text, with no signature.
+ * - `either`: text or binary.
+ * - `markup`: text that may look like HTML.
  */
 export type ContentKind = 'signed' | 'binary' | 'text' | 'either' | 'markup';
 
-/** A type, its extensions with the usual one first, and its aliases. Lists are parted by spaces. */
+/** A media type, its extensions (the usual one first) and its aliases. Spaces separate items. */
 export type FormatRow = readonly [type: string, extensions: string, aliases?: string];
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument';
 const MS = 'application/vnd.ms';
 const MACROS = 'macroenabled.12';
 
-/** Formats whose files start alike, so that the label or extension picks among them. */
+/**
+ * Groups of formats whose files start alike. The file's Content-Type or extension picks a format
+ * within the group.
+ */
 export const FAMILIES: Readonly<Record<string, readonly FormatRow[]>> = {
   matroska: [
     ['video/webm', 'webm'],
@@ -113,7 +121,7 @@ export const FAMILIES: Readonly<Record<string, readonly FormatRow[]>> = {
   ],
 };
 
-/** Formats with no relatives, that have more names than mime-db gives them. */
+/** Formats outside any family that have more types or extensions than mime-db gives them. */
 export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
   signed: [
     ['image/jpeg', 'jpg jpeg jfif pjpeg pjp', 'image/pjpeg'],
@@ -161,7 +169,7 @@ export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
       'image/x-portable-bitmap image/x-portable-graymap image/x-portable-pixmap',
     ],
     ['application/pgp-encrypted', 'pgp gpg'],
-    // Names that many unrelated formats use.
+    // Extensions that many unrelated formats use.
     ...'dat sav key fbx obj'.split(' ').map((extension): FormatRow => ['', extension]),
   ],
   markup: [
@@ -175,7 +183,7 @@ export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
   ],
 };
 
-/** Every file of the first type is a valid file of the second. */
+/** Maps a type to its parent type. Every file of the type is also a valid file of the parent. */
 export const PARENTS: Readonly<Record<string, string>> = {
   'image/apng': 'image/png',
   'image/heic': 'image/heif',

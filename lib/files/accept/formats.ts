@@ -4,13 +4,13 @@ import { loadFileType } from '../../common/utils/load-modules.js';
 import { FAMILIES, OTHERS, type ContentKind, type FormatRow } from './format-table.js';
 import { SVG } from './text-sniffing.js';
 
-/** A file format, under all its names. */
+/** A file format, with all its media types and extensions. */
 export interface Format {
-  /** `''` if it has none. */
+  /** The format's media type, or `''` if it has none. */
   readonly type: string;
-  /** The usual one first. */
+  /** The format's extensions, without a dot and with the usual one first. */
   readonly extensions: readonly string[];
-  /** `type` and its aliases, each as `normalizeType` spells it. */
+  /** `type` and its aliases, each passed through `normalizeType`. */
   readonly names: ReadonlySet<string>;
   readonly contentKind: ContentKind;
   readonly family?: string | undefined;
@@ -20,12 +20,14 @@ type FileType = Awaited<ReturnType<typeof loadFileType>>;
 
 const MAX_CACHE_SIZE = 2000;
 
-/** `x-` comes and goes as types are registered. */
+/**
+ * Drops `x-` from a subtype for comparison, since types lose that prefix when they are registered.
+ */
 export function normalizeType(type: string): string {
   return type.replace('/x-', '/');
 }
 
-/** Looks formats up, in our table first and then in the data of file-type and mime-db. */
+/** Looks up formats, first in `format-table.ts` and then in the data of file-type and mime-db. */
 export class Formats {
   private readonly table: Format[];
   private readonly cache = new Map<string, readonly Format[]>();
@@ -47,7 +49,7 @@ export class Formats {
     ];
   }
 
-  /** The format that a signature stands for. */
+  /** Returns the format for the type and extension that a file's signature indicates. */
   ofSignature(type: string, extension: string): Format {
     return this.cached(`${type} ${extension}`, () => {
       const rows = this.table.filter((format) => format.type === type);
@@ -68,7 +70,7 @@ export class Formats {
     })[0]!;
   }
 
-  /** The formats that a file with this extension may have. */
+  /** Returns the formats that a file with the given extension may have. */
   ofExtension(extension: string): readonly Format[] {
     return this.cached(`.${extension}`, () => {
       const registered = mime.types[extension] ?? '';
@@ -83,7 +85,11 @@ export class Formats {
     return family === undefined ? [] : this.table.filter((format) => format.family === family);
   }
 
-  /** For a type such as `image/jpg`, which only names the extension of another: that other. */
+  /**
+   * Returns the format that an unknown type was probably meant to name, going by its subtype as an
+   * extension: JPEG for `image/jpg`. Returns `undefined` for a known type, or if no such format can
+   * be recognized by its content.
+   */
   intendedFormatOf(type: string): Format | undefined {
     const { supportedMimeTypes } = this.fileType;
     const isKnown =
@@ -104,7 +110,7 @@ export class Formats {
     contentKind?: ContentKind,
     family?: string,
   ): Format {
-    // mime-db files dozens of unrelated extensions under octet-stream.
+    // mime-db lists dozens of unrelated extensions under octet-stream.
     const isVague = type === OCTET_STREAM || type === 'application/vnd.visio';
     const extensions = [...new Set([...own, ...(isVague ? [] : (mime.extensions[type] ?? []))])];
     const sharing = typesByUsualExtension().get(extensions[0] ?? '') ?? [];
@@ -138,7 +144,7 @@ export class Formats {
     return /^(?:image|audio|video|font)\//.test(type) ? 'binary' : 'either';
   }
 
-  /** Clients choose the keys, so their number is bounded. */
+  /** Caches a lookup. Clients choose the keys, so their length and number are bounded. */
   private cached(key: string, find: () => readonly Format[]): readonly Format[] {
     let found = this.cache.get(key);
     if (found) return found;
@@ -150,7 +156,10 @@ export class Formats {
 
 let byExtension: Map<string, string[]> | undefined;
 
-/** Types with the same usual extension are aliases: `audio/wav`, `audio/wave`, `audio/x-wav`. */
+/**
+ * Groups mime-db's types by their usual extension. The types in a group are aliases, such as
+ * `audio/wav`, `audio/wave` and `audio/x-wav`.
+ */
 function typesByUsualExtension(): Map<string, string[]> {
   if (byExtension) return byExtension;
   byExtension = new Map();
@@ -162,7 +171,7 @@ function typesByUsualExtension(): Map<string, string[]> {
 
 let loading: Promise<Formats> | undefined;
 
-/** On first use, so that an app without `accept` never loads file-type. */
+/** Loads the formats on first use, so that an app that detects no types never loads file-type. */
 export function loadFormats(): Promise<Formats> {
   return (loading ??= loadFileType().then((fileType) => new Formats(fileType)));
 }

@@ -10,19 +10,22 @@ import type { SizeResult, SizeReader } from './image/size-reader.js';
 import { readWebpSize } from './image/webp-size.js';
 
 const FIRST_PROBE_SIZE = 4096;
-/** A phone puts depth maps and previews before a JPEG's size. */
+/** The most bytes to search for a size. Phones put depth maps and previews before a JPEG's size. */
 const MAX_PROBE_SIZE = 4 * 1024 * 1024;
 const READERS: SizeReader[] = [readJpegSize, readPngSize, readGifSize, readHeifSize, readWebpSize];
 
-/** Reads a picture's size from its header, in looks of fixed sizes, so that chunking has no say. */
+/**
+ * Reads an image's size from its header. Each attempt takes a fixed number of bytes, so the result
+ * does not depend on how the upload was split into chunks.
+ */
 export class ImageProbe {
   size: ImageSize | undefined;
-  /** How many bytes the next look needs; 0 once there is nothing more to learn. */
+  /** How many bytes the next `look()` needs, or 0 once the probe is done. */
   wanted = FIRST_PROBE_SIZE;
-  /** The bytes ended while more of them could have changed `size`. */
+  /** Whether the bytes ran out while more of them could still have changed `size`. */
   isCutShort = false;
 
-  /** Takes at least the first `wanted` bytes, or all of a shorter file. */
+  /** Tries to read the size from at least the first `wanted` bytes, or all of a shorter file. */
   look(start: Buffer): void {
     const head = start.subarray(0, this.wanted);
     const { size, needsMore = false } = readSize(head);
@@ -41,7 +44,7 @@ function readSize(head: Buffer): SizeResult {
   return {};
 }
 
-/** Throws unless there is a size, and it is within the bounds. */
+/** Returns the image's size. Throws if the size could not be read or is outside the bounds. */
 export function checkImage(
   size: ImageSize | undefined,
   bounds: ImageOptions,

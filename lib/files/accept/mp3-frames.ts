@@ -1,19 +1,22 @@
-/** In kbit/s, by their index in a frame's header. */
+/** Layer III bit rates in kbit/s, by their index in a frame's header. */
 const BIT_RATES = {
   mpeg1: [0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320],
   later: [0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
 };
 const SAMPLE_RATES = [44_100, 48_000, 32_000];
-/** By a header's version: what the sample rate is divided by. */
+/** What the sample rate is divided by, indexed by the MPEG version bits of a frame's header. */
 const DIVISORS = [4, NaN, 2, 1];
 
-/** One frame's header is too little to go by, in the middle of a file. */
+/**
+ * Whether `bytes` start with two consecutive MP3 frames. In the middle of a file, a single frame
+ * header is too weak a signature.
+ */
 export function startsWithTwoMp3Frames(bytes: Buffer): boolean {
   const length = lengthOfFrame(bytes);
   return length > 0 && lengthOfFrame(bytes.subarray(length)) > 0;
 }
 
-/** Not above 0 unless `bytes` start with the header of a Layer III frame. */
+/** Returns the length of the Layer III frame that starts the buffer, or 0 or NaN if none does. */
 function lengthOfFrame([sync, layout = 0, rates = 0]: Buffer): number {
   if (sync !== 0xff || (layout & 0xe6) !== 0xe2) return 0;
   const divisor = DIVISORS[(layout >> 3) & 3]!;

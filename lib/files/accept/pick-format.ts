@@ -4,12 +4,12 @@ import { normalizeType, type Format, type Formats } from './formats.js';
 import type { PossibleFormats } from './possible-formats.js';
 import { SVG } from './text-sniffing.js';
 
-/** What an accepted file is taken for. */
+/** The format that an accepted file is treated as. */
 export interface PickedFormat {
   readonly detectedType: string | undefined;
-  /** For a generated name. It is one that the list allows. */
+  /** The extension for a generated key, without a dot. The `accept` list always allows it. */
   readonly extension: string | undefined;
-  /** Whether the list names the format, and not just a wildcard that covers it. */
+  /** Whether the `accept` list names the format, and not just a wildcard that covers it. */
   readonly isListed: boolean;
 }
 
@@ -21,13 +21,14 @@ export interface DeclaredFile {
 interface Candidate {
   readonly format: Format;
   readonly isByNameOnly: boolean;
-  /** The filename, if its extension is what led here. */
+  /** The lower-case filename, if its extension suggested this candidate. */
   readonly filename?: string | undefined;
 }
 
 /**
- * The content gives the possible formats, the extension or label picks among them, and the pick
- * must be listed. The candidates do not depend on the list, so a longer list never refuses more.
+ * Picks a file's format, or returns `undefined` if `accept` allows none. The content gives the
+ * possible formats, the extension or Content-Type picks among them, and the pick must be in the
+ * list. The candidates do not depend on the list, so a longer list never rejects more files.
  */
 export function pickFormat(
   possible: PossibleFormats,
@@ -43,7 +44,8 @@ export function pickFormat(
     const isCovered = !isByNameOnly && format.type !== SVG && accept.covers(format.type);
     if (listed.length === 0 && !isTypeListed && !isCovered) continue;
     const isListed = listed.length > 0 || isTypeListed;
-    // A guess about bytes that we cannot tell apart is not what the content is.
+    // A format that only the client's names suggest, or that has no real media type, is a guess. A
+    // guess is not reported as `detectedType`.
     const isGuess =
       !format.type ||
       (isByNameOnly && possible.detected === undefined) ||
@@ -82,7 +84,8 @@ function* candidatesOf(
   const byContentType = formats.ofType(contentType);
   const isOwn = (claim: Format): Format | undefined =>
     possible.own.find((own) => own === claim || own.names.has(normalizeType(claim.type)));
-  // `.webm` alone says video; only a label, or the content, says that it is sound.
+  // The extension `.webm` alone means video. Only the Content-Type or the content can make it
+  // audio.
   const [first, ...others] = byExtension;
   const named =
     first && others.includes(byContentType)

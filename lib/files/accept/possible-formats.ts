@@ -10,33 +10,44 @@ import {
   SVG,
 } from './text-sniffing.js';
 
-/** What a file can be, going by its content alone. */
+/** The formats that a file can have, going by its content alone. */
 export interface PossibleFormats {
-  /** What to call the content. `undefined` if it is binary and of no known type. */
+  /**
+   * The media type detected from the content, or `undefined` for binary content of no known type.
+   */
   readonly detected: string | undefined;
-  /** What it is whatever it is called, the most exact first. */
+  /** The formats that the content has whatever the file is called, the most specific first. */
   readonly own: readonly Format[];
-  /** Whether it can be what its label or extension claims. `by-name`: not under a wildcard. */
+  /**
+   * Whether the content can have a format that its Content-Type or extension claims. `by-name`
+   * means that it can, but that `accept` must name the format: a wildcard is not enough.
+   */
   admits(claim: Format): boolean | 'by-name';
-  /** What it can also be, if its name has no extension. */
+  /** Another format that the file can have, if its name has no extension. */
   readonly ifNoExtension?: Format | undefined;
-  /** For a refusal: what it is, in words. */
+  /** A sentence about the content, for the error message if the file is rejected. */
   readonly note?: string | undefined;
-  /** Set where the rest of the file can still change the answer. */
+  /** The container that must be scanned, if the rest of the file can still change the answer. */
   readonly pending?: 'zip' | 'compound';
 }
 
-/** Formats whose start can pass for text, and yet have a signature that text does not hit by chance. */
+/** Formats whose start can look like text, but whose signature text does not match by chance. */
 const TEXT_WITH_SIGNATURE = new Set(['jpg', 'pdf', 'rtf', 'ps', 'eps']);
-/** Text formats that say what they are in their first line. */
+/** Text formats that identify themselves in their first line. */
 const SELF_NAMING_TEXT = new Set(['ics', 'vcf', 'vtt', 'reg', 'pgp', 'stl']);
-/** Many formats are one of these, with no mark of their own. */
+/** Containers that many other formats use without adding a signature of their own. */
 const OPEN_CONTAINERS = new Set(['zip', 'cfb', 'gz', 'sqlite']);
-/** Four bytes, mostly zeros, that other formats start with too: a TGA looks like a cursor. */
+/**
+ * Formats whose signature is four bytes, mostly zeros, with which other formats start too. A TGA
+ * looks like a cursor, for example.
+ */
 const WEAK_SIGNATURES = new Set(['ico', 'cur']);
 const ID3_AUDIO_TYPES = ['audio/mpeg', 'audio/flac', 'audio/aac'];
 
-/** Takes the first `headSizeOf()` bytes, or all of a shorter file. */
+/**
+ * Returns the formats that a file can have, given its first `headSizeOf()` bytes, or all of a
+ * shorter file.
+ */
 export async function possibleFormatsOf(
   head: Buffer,
   charset: string,
@@ -76,13 +87,16 @@ export function ofSignature({ mime, ext }: Signature, formats: Formats): Possibl
   return {
     detected: mime,
     own: parent ? [format, formats.ofType(parent)] : [format],
-    // Asked to record H.264 as WebM, Chromium writes Matroska, and labels it so.
+    // When asked to record H.264 as WebM, Chromium writes Matroska, with that Content-Type.
     ifNoExtension: family === 'matroska' ? formats.ofType('video/webm') : undefined,
     admits: (claim) => isRelative(claim, family) || (isOpen && mayBeBinaryWithoutSignature(claim)),
   };
 }
 
-/** A format that allows macros need not have any. */
+/**
+ * Whether a claimed format is in the content's family, or in the variant of that family with
+ * macros. A file whose format allows macros need not have any.
+ */
 function isRelative(claim: Format, family: string | undefined): boolean {
   return family !== undefined && [family, `${family}WithMacros`].includes(claim.family ?? '');
 }
@@ -94,7 +108,8 @@ function mayBeBinaryWithoutSignature({ contentKind }: Format): 'by-name' | false
 async function formatsAfterId3Tags(sound: Buffer, formats: Formats): Promise<PossibleFormats> {
   const signature = sound.length > 0 ? await signatureOf(sound, formats) : undefined;
   if (signature?.mime.startsWith('audio/')) return ofSignature(signature, formats);
-  // The tag is too long to wait for, or players will skip what follows it.
+  // An audio type is still credible if the ID3 tag is too long to read past, or if unknown binary
+  // data follows it, which players skip.
   const isCredible = sound.length === 0 || (!signature && headAsText(sound, 'utf-8') === undefined);
   const own = sound.length === 0 ? [formats.ofType('audio/mpeg')] : [];
   return {

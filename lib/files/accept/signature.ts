@@ -6,34 +6,39 @@ export interface Signature {
   readonly ext: string;
 }
 
-/** What `file-type` needs to see. */
+/** How many of a file's first bytes `file-type` needs. */
 export const HEAD_SIZE = 4100;
-/** ID3 tags hold cover art. What lies behind a longer one is not waited for. */
+/** The longest ID3 tag to read past. Tags can be large, since they hold cover art. */
 const MAX_TAG_SIZE = 2 * 1024 * 1024;
 const ID3_HEADER_SIZE = 10;
 const MAX_TAG_PADDING = 64 * 1024;
 
 const TIFF_STARTS = ['II*\0', 'MM\0*'];
-/** Scripts that print a PDF often put a line end or a byte-order mark before it. */
+/** Matches a PDF header after white space or a byte-order mark, which scripts often print first. */
 const LATE_PDF = /^(?:\xef\xbb\xbf)?[ \t\r\n]{0,1000}%PDF-/;
 
-/** How many bytes the verdict needs, as far as `start` tells. Ask again once they are there. */
+/**
+ * Returns how many bytes type detection needs, as far as `start` shows. Call it again once those
+ * bytes have arrived, since the number can grow.
+ */
 export function headSizeOf(start: Buffer): number {
   const end = endOfTags(start) || endOfZeros(start, 0);
   return end > MAX_TAG_SIZE ? HEAD_SIZE : end + HEAD_SIZE;
 }
 
-/** At least the first `size` bytes of a file, or as many as there are so far. */
+/** Returns at least the first `size` bytes of a file, or as many as there are so far. */
 export type ReadStart = (size: number) => Promise<Buffer>;
 
-/** Reads what the verdict needs. What has arrived may ask for more, as an audio file's tags do. */
+/** Reads the bytes that type detection needs. Reads again if they call for more, as ID3 tags do. */
 export async function readHead(read: ReadStart, size = HEAD_SIZE): Promise<Buffer> {
   const head = await read(size);
   const needed = headSizeOf(head);
   return needed > size ? readHead(read, needed) : head;
 }
 
-/** Where the sound starts, behind any ID3 tags and the zeros that follow them. */
+/**
+ * Returns the offset after any ID3 tags and the zeros that follow them, or 0 if there is no tag.
+ */
 export function endOfTags(head: Buffer): number {
   let at = 0;
   for (let tags = 0; tags < 4 && isTagAt(head, at); tags++) {
@@ -62,18 +67,19 @@ function isTagAt(head: Buffer, at: number): boolean {
   );
 }
 
-/** The format that a file's first bytes announce. */
+/** Returns the type and extension that a file's first bytes indicate, or `undefined` if unknown. */
 export async function signatureOf(
   head: Buffer,
   { fileType }: Formats,
 ): Promise<Signature | undefined> {
   const heif = heifByBrands(head);
   if (heif) return heif;
-  // It throws, or gives up, when a header points past the bytes it was given. Most TIFFs do that.
+  // `file-type` throws, or gives up, when a header points past the bytes it was given, as the
+  // headers of most TIFFs do.
   const found = await fileType.fileTypeFromBuffer(head).catch(() => undefined);
   if (found)
     return { mime: found.mime.split(';')[0]!.toLowerCase(), ext: found.ext.split('.').at(-1)! };
-  // Removing a tag can leave its padding.
+  // Removing an ID3 tag from an MP3 can leave the tag's zero padding before the first frame.
   if (startsWithTwoMp3Frames(head.subarray(endOfZeros(head, 0))))
     return { mime: 'audio/mpeg', ext: 'mp3' };
   const start = head.toString('latin1', 0, 1024);
@@ -82,7 +88,11 @@ export async function signatureOf(
   return LATE_PDF.test(start) ? { mime: 'application/pdf', ext: 'pdf' } : undefined;
 }
 
-/** `mif1` to `mif3` say only that a file holds pictures. Its other brands say how they are coded. */
+/**
+ * Identifies an ISO media file whose major brand is `mif1` to `mif3`. Those brands say only that
+ * the file holds images, so its compatible brands give the codec. Returns `undefined` for other
+ * files, and for those that are left to `file-type`.
+ */
 function heifByBrands(head: Buffer): Signature | undefined {
   if (!/^ftypmif[1-3]/.test(head.toString('latin1', 4, 12))) return undefined;
   const brands = head.toString('latin1', 12, head.readUInt32BE()).match(/.{4}/gs) ?? [];
@@ -92,7 +102,7 @@ function heifByBrands(head: Buffer): Signature | undefined {
   return isKnown ? undefined : { mime: `image/${ext}`, ext };
 }
 
-/** Whether the first bytes of a WebM or MP4 file list sound, and no picture. */
+/** Whether the first bytes of a WebM or MP4 file list an audio track and no video track. */
 export function isSoundOnly(head: Buffer): boolean {
   const text = head.toString('latin1');
   return (
@@ -102,7 +112,10 @@ export function isSoundOnly(head: Buffer): boolean {
   );
 }
 
-/** A second track may be listed past the bytes that we have. */
+/**
+ * Whether an MP4's `moov` box, if one was found, ends within the bytes read. Otherwise another
+ * track may be listed past them.
+ */
 function isTrackListWhole(text: string): boolean {
   const at = text.indexOf('moov');
   return (

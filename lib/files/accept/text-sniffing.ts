@@ -7,19 +7,22 @@ import {
 
 export const SVG = 'image/svg+xml';
 
-/** Allows tabs, line and page breaks, ESC, and the Ctrl-Z with which DOS ends a file. */
+/**
+ * Matches a control character that marks content as binary. Text may have tabs, line and page
+ * breaks, ESC, and the Ctrl-Z with which DOS ends a file.
+ */
 const BINARY = /[\x00-\x08\x0e-\x19\x1c-\x1f]|\x1a[^]/;
 const LAST_CODE_POINT = 0x10ffff;
-/** What may stand before the root element: blanks, declarations, comments. */
+/** Matches what may come before a root element: white space, a declaration or a comment. */
 const PROLOG_ITEM = /\s+|<\?[^]*?\?>|<!--[^]*?-->|<!doctype[^>[]*(?:\[[^\]]*\]\s*)?>/iy;
 
-/** The start of a file as text, or `undefined` if it is binary. */
+/** Decodes the start of a file as text, or returns `undefined` if it is binary. */
 export function headAsText(head: Buffer, declaredCharset: string): string | undefined {
   const marked = charsetOfByteOrderMark(head);
   if (marked === 'utf-32') return utf32AsText(head);
-  // Nearly every binary file has a NUL early on, which spares decoding it.
+  // Nearly every binary file has an early NUL, and finding it saves decoding the bytes.
   if (!marked && declaredCharset === 'utf-8' && head.includes(0)) return undefined;
-  // The label comes last, so that a client cannot use it to disguise markup.
+  // The declared charset is tried last, so that a client cannot use it to disguise markup.
   const charsets = marked ? [marked] : ['utf-8', canonicalCharset(declaredCharset)];
   return charsets
     .filter((charset) => /^utf-(?:8|16)/.test(charset ?? ''))
@@ -27,7 +30,7 @@ export function headAsText(head: Buffer, declaredCharset: string): string | unde
     .find((text) => !BINARY.test(text));
 }
 
-/** No TextDecoder knows it. `head` starts with a byte-order mark. */
+/** Decodes UTF-32, which no TextDecoder supports. `head` starts with a byte-order mark. */
 function utf32AsText(head: Buffer): string | undefined {
   let text = '';
   for (let at = 4; at + 4 <= head.length; at += 4) {
@@ -38,10 +41,10 @@ function utf32AsText(head: Buffer): string | undefined {
   return BINARY.test(text) ? undefined : text;
 }
 
-/** `fragment` starts with an element that HTML has, but that other XML may have too. */
+/** A kind of text. A `fragment` starts with an HTML element that other XML may have too. */
 export type TextKind = 'svg' | 'html' | 'fragment' | 'xml' | 'plain';
 
-/** Tells the kinds of text apart that a browser would run scripts from. */
+/** Classifies text, to single out the kinds in which a browser would run scripts. */
 export function kindOfText(text: string): TextKind {
   let root = 0;
   PROLOG_ITEM.lastIndex = 0;
@@ -60,7 +63,10 @@ export function hasXmlDeclaration(text: string): boolean {
   return text.trimStart().startsWith('<?xml');
 }
 
-/** For a file that would be text but for a few control characters: says where the first is. */
+/**
+ * Explains, for an error message, why a file that is almost text counts as binary: it looks like
+ * UTF-16, or has a few control characters. Returns `undefined` for any other file.
+ */
 export function describeAlmostText(head: Buffer): string | undefined {
   const text = head.toString('latin1');
   const count = text.split(new RegExp(BINARY, 'g')).length - 1;

@@ -8,9 +8,9 @@ import { pickFormat, type DeclaredFile, type PickedFormat } from './pick-format.
 import { possibleFormatsOf, type PossibleFormats } from './possible-formats.js';
 import { headSizeOf } from './signature.js';
 
-/** Judges one file against an `accept` list, by its content. */
+/** Checks one file's content against an `accept` list. */
 export class TypeCheck {
-  /** Until `checkEnd`, it may be only the likeliest outcome. */
+  /** The file's format. Until `checkEnd()`, a container's format is only the likeliest one. */
   picked: PickedFormat | undefined;
   private readonly declared: DeclaredFile;
   private scan: ContainerScan | undefined;
@@ -26,7 +26,10 @@ export class TypeCheck {
     };
   }
 
-  /** Takes at least `headSizeOf()` bytes, or all of a shorter file. Throws if it is refused. */
+  /**
+   * Checks the start of the file, and throws if its type is not accepted. `start` has at least
+   * `headSizeOf()` bytes, or all of a shorter file.
+   */
   async checkHead(start: Buffer): Promise<void> {
     const formats = await loadFormats();
     this.formats = formats;
@@ -43,12 +46,12 @@ export class TypeCheck {
     this.picked = accepted.find(isClaimed) ?? accepted[0];
   }
 
-  /** After `checkHead`: how many of the file's last bytes `see` must get. */
+  /** How many of the file's last bytes must be passed to `see()`. Valid after `checkHead()`. */
   get endBytesNeeded(): number {
     return this.scan?.endBytesNeeded ?? 0;
   }
 
-  /** Takes every chunk, the head included. */
+  /** Passes a chunk to the container scan, if there is one. Pass the chunks of the head too. */
   see(chunk: Buffer): void {
     this.scan?.see(chunk);
   }

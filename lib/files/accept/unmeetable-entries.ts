@@ -5,7 +5,7 @@ import { loadFormats } from './formats.js';
 const TOP_LEVEL =
   /^(?:\*|application|audio|chemical|font|image|message|model|multipart|text|video|x-[^/]*)\//;
 
-/** The entries that name a type which no content has, such as `image/jpg`. */
+/** Returns the `accept` entries that no file can match, such as `image/jpg`, each with a fix. */
 export async function unmeetableEntries({
   entries,
 }: AcceptList): Promise<{ entry: string; fix: string }[]> {

@@ -8,11 +8,11 @@ const LOCAL_HEADER_SIZE = 30;
 const STORED = 0;
 const MAX_TEXT_SIZE = 200;
 
-/** The entries of a zip, as far as its last bytes tell. */
+/** The central directory of a zip, read from the file's last bytes. */
 export class ZipDirectory {
-  /** Where each entry stands in `tail`. Names are in lower case, with `/` for Windows' `\`. */
+  /** Each entry's offset in `tail`, by name. Names are in lower case, with `/` for Windows' `\`. */
   private readonly entries = new Map<string, number>();
-  /** Turns an offset in the file into one in `tail`. */
+  /** What to add to an offset in the file to get the offset in `tail`. */
   private readonly shift: number = 0;
 
   constructor(private readonly tail: Buffer) {
@@ -32,7 +32,10 @@ export class ZipDirectory {
     return [...this.entries.keys()].some((name) => pattern.test(name));
   }
 
-  /** The content of a short entry. `undefined` if it lies before `tail`, or is broken. */
+  /**
+   * Returns the text of a short entry, or `undefined` if the entry is missing, lies before `tail`
+   * or is corrupt.
+   */
   textOf(name: string): string | undefined {
     const { tail } = this;
     const at = this.entries.get(name);

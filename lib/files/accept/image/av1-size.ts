@@ -3,7 +3,10 @@ import type { ImageSize } from '../../../common/interfaces/part.interface.js';
 const SEQUENCE_HEADER = 1;
 const MAX_LENGTH_BYTES = 8;
 
-/** The frame sizes that the sequence headers of an AV1 stream allow. The stream may be cut short. */
+/**
+ * Returns the maximum frame size from each sequence header of an AV1 stream. The stream may be
+ * truncated.
+ */
 export function sizesInAv1(stream: Buffer): ImageSize[] {
   const sizes: ImageSize[] = [];
   for (let at = 0; at < stream.length;) {
@@ -18,7 +21,9 @@ export function sizesInAv1(stream: Buffer): ImageSize[] {
   return sizes;
 }
 
-/** Seven bits to a byte, the low ones first. */
+/**
+ * Reads a LEB128 length (seven bits to a byte, low bits first), and where the data after it starts.
+ */
 function lengthAt(stream: Buffer, at: number): { length: number; start: number } {
   let length = 0;
   let count = 0;
@@ -31,7 +36,7 @@ function lengthAt(stream: Buffer, at: number): { length: number; start: number }
   return { length, start: at + count };
 }
 
-/** AV1 specification, section 5.5. */
+/** Reads the maximum frame size from a sequence header (AV1 specification, section 5.5). */
 function sizeInSequenceHeader(bits: Bits): ImageSize {
   bits.skip(4);
   const isReduced = bits.read(1);
@@ -55,7 +60,10 @@ function skipOperatingPoints(bits: Bits): void {
   }
 }
 
-/** Returns how many bits a buffer delay takes, or 0 if there is no decoder model. */
+/**
+ * Skips the timing and decoder model info. Returns how many bits a buffer delay takes, or 0 if
+ * there is no decoder model.
+ */
 function skipTiming(bits: Bits): number {
   bits.skip(64);
   const hasInterval = bits.read(1);
@@ -69,7 +77,7 @@ function skipTiming(bits: Bits): number {
   return delayBits;
 }
 
-/** Throws a RangeError past the end. */
+/** Reads a buffer bit by bit. Reading past its end throws a RangeError. */
 class Bits {
   private at = 0;
 

@@ -1,5 +1,5 @@
 const BOX_HEADER = 8;
-/** A version and flags, which open some boxes. */
+/** The size of the version and flags with which the content of a "full box" starts. */
 export const FULL_BOX = 4;
 const LONG_SIZE = 1;
 const TO_THE_END = 0;

@@ -7,7 +7,10 @@ const EXTENSION = 0x21;
 const TRAILER = 0x3b;
 const COMMENT = 0xfe;
 
-/** Decoders widen the screen to hold the first frame, and crop the later ones. */
+/**
+ * Reads a GIF's size: its logical screen, enlarged to hold the first frame. Decoders enlarge the
+ * screen in the same way, and crop later frames.
+ */
 export function readGifSize(head: Buffer): SizeResult | undefined {
   if (head.length < HEADER_SIZE || !/^GIF8[79]a/.test(head.toString('latin1', 0, 6)))
     return undefined;
@@ -17,7 +20,8 @@ export function readGifSize(head: Buffer): SizeResult | undefined {
   while (at < head.length && head[at] !== FRAME) {
     if (head[at] === TRAILER) return { size: screen };
     if (head[at] !== EXTENSION) at++;
-    // Decoders disagree on where such an extension ends, and so on which frame is the first.
+    // If an extension other than a comment starts with an empty block, decoders disagree on where
+    // it ends, and so on which frame is the first.
     else if (head[at + 1] !== COMMENT && head[at + 2] === 0) return {};
     else at = endOfBlocks(head, at + 2);
   }

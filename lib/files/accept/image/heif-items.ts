@@ -1,6 +1,9 @@
 import { boxesIn, contentOf, Cursor, FULL_BOX, type Box } from './boxes.js';
 
-/** More than any writer makes. Extents take no room in a file, and may overlap. */
+/**
+ * A limit on extents, above what any writer produces. An extent can take no bytes to declare, and
+ * extents may overlap, so the file's size does not bound their number.
+ */
 const MAX_EXTENTS = 20_000;
 const MAX_LINK_STEPS = 1_000_000;
 const IN_META_BOX = 1;
@@ -11,7 +14,10 @@ interface Extent {
   readonly end: number;
 }
 
-/** The items that a HEIC or AVIF lists in its `meta` box. Throws a RangeError for a broken one. */
+/**
+ * The items that a HEIC or AVIF file lists in its `meta` box. Throws a RangeError if the box is
+ * malformed.
+ */
 export class HeifItems {
   readonly main: number;
   private readonly types = new Map<number, string>();
@@ -29,7 +35,7 @@ export class HeifItems {
     this.readExtents(contentOf('iloc', meta));
   }
 
-  /** The main item, and those that are decoded with it: its tiles and its alpha, and theirs. */
+  /** Returns the main item and all that is decoded with it: tiles and alpha planes, recursively. */
   decodedWithMain(): Set<number> {
     const references = contentOf('iref', this.meta);
     const idSize = idSizeOf(references);
@@ -56,7 +62,7 @@ export class HeifItems {
     return this.properties.get(item)?.find((box) => box.type === type)?.content;
   }
 
-  /** As much of an item's data as lies in the bytes that we have, in pieces. */
+  /** Returns the pieces of an item's data that lie within the bytes read so far. */
   dataOf(item: number): { pieces: Buffer[]; isWhole: boolean } {
     const pieces = [];
     for (const { source, start, end } of this.extents.get(item) ?? []) {
@@ -116,7 +122,7 @@ export class HeifItems {
   }
 }
 
-/** It goes by a box's version. */
+/** Returns how many bytes an item id takes in a box, which depends on the box's version. */
 function idSizeOf(content: Buffer): number {
   return content[0] ? 4 : 2;
 }

@@ -4,17 +4,18 @@ import { boxesIn, Cursor, FULL_BOX } from './boxes.js';
 import { HeifItems } from './heif-items.js';
 import { swapSides, type SizeResult } from './size-reader.js';
 
-/** An encoder pads by less than a block. */
+/** Encoders pad an image by less than one block, which is this many pixels. */
 const PADDING = 64;
-/** A tile of a usual size may jut out of a small picture. */
+/** The largest usual side of a tile, in pixels. Such a tile may be larger than a small image. */
 const USUAL_TILE = 1024;
 const AV1_CONFIG_SIZE = 4;
-/** Where the size stands in the data of an item that is made of others. */
+/** The offset of the canvas size in the data of a grid or an overlay, which combine other items. */
 const CANVAS_AT: Readonly<Record<string, number>> = { grid: 4, iovl: 10 };
 
 /**
- * The size at which a HEIC or AVIF is shown. Such a file holds tiles and previews too, each with
- * a size, and the libraries that we tried give the first or the largest, not the main picture's.
+ * Reads the size at which a HEIC or AVIF image is displayed. Such a file also holds tiles and
+ * previews, each with a size, and the libraries that we tried return the first or the largest size
+ * instead of the main image's.
  */
 export function readHeifSize(head: Buffer): SizeResult | undefined {
   if (head.toString('latin1', 4, 8) !== 'ftyp') return undefined;
@@ -23,7 +24,8 @@ export function readHeifSize(head: Buffer): SizeResult | undefined {
     if (!meta?.isWhole) return { needsMore: true };
     return readMainItem(new HeifItems(meta.content.subarray(FULL_BOX), head), head.length);
   } catch (error) {
-    // A box that is missing, or shorter than what it lists. The name is the same in every realm.
+    // A RangeError means that a box is missing, or is shorter than what it lists. The error's name
+    // is compared because `instanceof` fails across realms.
     if ((error as Error).name === 'RangeError') return {};
     throw error;
   }
@@ -38,7 +40,11 @@ function readMainItem(items: HeifItems, headSize: number): SizeResult {
   return { size: quarterTurns % 2 === 1 ? swapSides(size) : size, needsMore };
 }
 
-/** A decoder allocates what the data says, and only then compares that with the stated size. */
+/**
+ * Returns the largest size that decoding the main item would allocate, or `stated` if nothing
+ * exceeds it by more than padding or a usual tile. A decoder allocates what the coded data says,
+ * and only then compares that with the stated size.
+ */
 function largestDecoded(
   items: HeifItems,
   stated: ImageSize,
@@ -87,7 +93,7 @@ function cropped(size: ImageSize, crop: Buffer | undefined): ImageSize {
   if (!crop) return size;
   const side = (whole: number, at: number): number => {
     const fraction = crop.readUInt32BE(at) / crop.readUInt32BE(at + 4);
-    // A deeper crop must not hide what a decoder allocates.
+    // Only a crop that removes padding counts. A deeper crop would hide what a decoder allocates.
     return fraction <= whole && whole - fraction < PADDING ? Math.round(fraction) : whole;
   };
   return { width: side(size.width, 0), height: side(size.height, 8) };

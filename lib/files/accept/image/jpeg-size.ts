@@ -6,10 +6,13 @@ const EXIF_PREFIX = Buffer.from('Exif\0\0');
 const APP1 = 0xe1;
 const END_OF_IMAGE = 0xd9;
 const START_OF_SCAN = 0xda;
-/** The markers from C0 to CF that open a table, and not a frame. */
+/** The markers between C0 and CF that do not start a frame. */
 const TABLES = [0xc4, 0xc8, 0xcc];
 
-/** As libjpeg does, it reads up to the first scan, and the first Exif block counts. */
+/**
+ * Reads a JPEG's size, with its Exif orientation applied. Like libjpeg, the function reads up to
+ * the first scan, and uses the first Exif block.
+ */
 export function readJpegSize(head: Buffer): SizeResult | undefined {
   if (!head.subarray(0, START.length).equals(START)) return undefined;
   let size: ImageSize | undefined;
@@ -26,7 +29,7 @@ export function readJpegSize(head: Buffer): SizeResult | undefined {
   return { size: size && applyOrientation(size, exif), needsMore };
 }
 
-/** Passes over what stands between segments. The last one may be cut short. */
+/** Yields a JPEG's segments, and skips any bytes between them. The last may be truncated. */
 function* segmentsOf(head: Buffer): Iterable<{ marker: number; content: Buffer }> {
   let at = 2;
   while (at + 4 <= head.length) {
@@ -41,7 +44,7 @@ function* segmentsOf(head: Buffer): Iterable<{ marker: number; content: Buffer }
   }
 }
 
-/** Not padding, a stuffed zero, or a marker that stands alone. */
+/** Whether a marker starts a segment. Padding, a stuffed zero and standalone markers do not. */
 function opensSegment(marker: number): boolean {
   return marker > 0x01 && marker !== 0xff && (marker < 0xd0 || marker > 0xd8);
 }

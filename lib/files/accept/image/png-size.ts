@@ -5,7 +5,10 @@ const END_OF_SIZE = 24;
 const CHUNK_HEADER = 8;
 const CHECKSUM = 4;
 
-/** An orientation counts only before the pixels, in browsers and in sharp. */
+/**
+ * Reads a PNG's size. An Exif orientation is applied only if it comes before the pixel data, as in
+ * browsers and sharp.
+ */
 export function readPngSize(head: Buffer): SizeResult | undefined {
   if (!head.subarray(0, SIGNATURE.length).equals(SIGNATURE)) return undefined;
   if (head.length < END_OF_SIZE || head.toString('latin1', 12, 16) !== 'IHDR') return {};

@@ -2,7 +2,9 @@ declare module 'probe-image-size/lib/formats/webp.js' {
   const format: {
     Parser: new () => {
       push(chunk: Uint8Array): void;
-      /** 0 while it needs more, 1 when it is done, 2 when it has failed. */
+      /**
+       * Returns 0 while the parser needs more bytes, 1 when it is done, and 2 when it has failed.
+       */
       getStatus(): number;
       result?: { width: number; height: number };
     };
@@ -12,7 +14,7 @@ declare module 'probe-image-size/lib/formats/webp.js' {
 
 declare module 'probe-image-size/lib/common/exif_orientation_parser.js' {
   const exif: {
-    /** `orientation` is 0 until it is found. */
+    /** The parser's `orientation` is 0 until an orientation is found. */
     Parser: new () => { push(chunk: Uint8Array): void; orientation: number };
   };
   export default exif;

@@ -1,20 +1,23 @@
 import exif from 'probe-image-size/lib/common/exif_orientation_parser.js';
 import type { ImageSize } from '../../../common/interfaces/part.interface.js';
 
-/** What the first bytes of a file say about its picture. */
+/** What a file's first bytes say about the size of its image. */
 export interface SizeResult {
-  /** What holds if no more bytes are read. */
+  /** The size, going by the bytes read so far. */
   readonly size?: ImageSize | undefined;
-  /** More bytes could change that. */
+  /** Whether more bytes could change `size`. */
   readonly needsMore?: boolean;
 }
 
-/** `undefined` for a file of another format. */
+/** Reads the size of one image format. Returns `undefined` for a file of another format. */
 export type SizeReader = (head: Buffer) => SizeResult | undefined;
 
 const FIRST_SIDEWAYS_ORIENTATION = 5;
 
-/** `tiff` is an Exif block without its prefix. */
+/**
+ * Swaps width and height if the Exif orientation turns the image sideways. `tiff` is an Exif block
+ * without its prefix.
+ */
 export function applyOrientation(size: ImageSize, tiff: Buffer | undefined): ImageSize {
   const parser = new exif.Parser();
   if (tiff) parser.push(tiff);
