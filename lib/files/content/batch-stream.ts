@@ -4,10 +4,15 @@ import { ChunkList, joinSmallChunks, type ReadChunks } from './chunk-list.js';
 
 const STREAM_BUFFER = 256 * 1024;
 
-/** Registered, so that the ESM and CommonJS builds see the same one. */
+/**
+ * The key of the method that gives batches. `Symbol.for` lets the ESM and CommonJS builds share it.
+ */
 const BATCHES = Symbol.for('nestjs-multipart.batches');
 
-/** A file's bytes for a storage. Ours take them in batches, since `read()` would copy them. */
+/**
+ * The stream of a file's bytes that a storage receives. The built-in storages read it through
+ * `batchesOf()`, since `read()` would copy the bytes.
+ */
 export class BatchStream extends Readable {
   private chunks: AsyncIterator<Buffer> | undefined;
 
@@ -23,12 +28,15 @@ export class BatchStream extends Readable {
     );
   }
 
-  /** `undefined` once it has been used as a stream, since bytes may then be on their way to its buffer. */
+  /**
+   * Returns the content in batches of chunks. Returns `undefined` once the stream has been read in
+   * the usual way, since bytes may then be on their way to its buffer.
+   */
   [BATCHES](): AsyncIterable<Buffer[]> | undefined {
     return this.chunks || !isUntouched(this) ? undefined : this.batches();
   }
 
-  /** It fails and ends as it does for any reader. */
+  /** Yields the batches, and ends or destroys the stream just as an ordinary read would. */
   private async *batches(): AsyncIterable<Buffer[]> {
     try {
       for (;;) {
@@ -46,18 +54,21 @@ export class BatchStream extends Readable {
   }
 }
 
-/** Whether nobody has read from it, listens for its bytes, or has put any in its buffer. */
+/** Whether a stream has not been read, has no consumer, and has nothing in its buffer. */
 export function isUntouched(stream: Readable): boolean {
   return stream.readableFlowing === null && !stream.readableDidRead && stream.readableLength === 0;
 }
 
-/** Each turn gives all that has queued up, so slow writes become fewer and larger. */
+/**
+ * Iterates over content in batches of chunks. A batch from a `BatchStream` has every chunk that has
+ * queued up, so slow writes become fewer and larger. Other content comes one chunk at a time.
+ */
 export function batchesOf(content: Readable | Uint8Array): AsyncIterable<Buffer[]> {
   if (content instanceof Uint8Array) return oneByOne([content]);
   return (content as Partial<BatchStream>)[BATCHES]?.() ?? oneByOne(content);
 }
 
-/** The content in one Buffer if it is no larger than `size`, and otherwise as a stream. */
+/** Returns the content as one Buffer if it has at most `size` bytes, and otherwise as a stream. */
 export async function wholeIfAtMost(
   size: number,
   content: Readable | Uint8Array,

@@ -1,4 +1,4 @@
-/** An amount that requests take from and give back to: bytes of memory, or places to upload. */
+/** A limited amount that requests take from and give back to: bytes of memory, or upload slots. */
 export class Budget {
   used = 0;
 
@@ -8,7 +8,7 @@ export class Budget {
     return this.size - this.used;
   }
 
-  /** Takes all of `amount`, or nothing. */
+  /** Takes `amount` and returns true, or takes nothing and returns false if too little is free. */
   take(amount: number): boolean {
     if (amount > this.free) return false;
     this.used += amount;
@@ -20,7 +20,7 @@ export class Budget {
   }
 }
 
-/** One request's share of the memory. */
+/** A request's share of the memory budget, bounded by its own size and by the shared budget. */
 export class MemoryShare {
   private used = 0;
 
@@ -45,7 +45,7 @@ export class MemoryShare {
     this.shared.giveBack(amount);
   }
 
-  /** For good: a read that is still under way gets no more. */
+  /** Gives all the memory back for good, so that a read still under way can take no more. */
   close(): void {
     this.giveBack(this.used);
     this.size = 0;

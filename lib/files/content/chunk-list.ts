@@ -1,10 +1,12 @@
-/** The next chunks, or `undefined` at the end. */
+/** Returns the next chunks of some content, or `undefined` at its end. */
 export type ReadChunks = () => Promise<Buffer[] | undefined>;
 
 const RUN_LENGTH = 256;
 const SMALL_RUN_SIZE = 64 * 1024;
 
-/** Bytes kept as the chunks they came in, so that they are not copied until someone asks. */
+/**
+ * Holds bytes in the chunks they arrived in, so that they are not copied until a caller needs it.
+ */
 export class ChunkList {
   size = 0;
   private chunks: Buffer[] = [];
@@ -14,7 +16,8 @@ export class ChunkList {
   push(chunk: Buffer): void {
     this.size += chunk.length;
     if (this.chunks.push(chunk) - this.runStart < RUN_LENGTH) return;
-    // A Buffer costs about 100 bytes, which a client sending one byte at a time could multiply.
+    // Joins a long run of tiny chunks. Each Buffer has about 100 bytes of overhead, which a client
+    // could multiply by sending one byte at a time.
     if (this.size - this.sizeBeforeRun < SMALL_RUN_SIZE) {
       this.chunks.push(Buffer.concat(this.chunks.splice(this.runStart)));
     }
@@ -26,7 +29,7 @@ export class ChunkList {
     for (const chunk of chunks) this.push(chunk);
   }
 
-  /** At least the first `size` bytes, or all if there are fewer. */
+  /** Returns at least the first `size` bytes, or all the bytes if there are fewer. */
   start(size: number): Buffer {
     const [first] = this.chunks;
     return first && first.length >= size
@@ -34,7 +37,7 @@ export class ChunkList {
       : Buffer.concat(this.chunks, Math.min(size, this.size));
   }
 
-  /** Hands over the chunks and leaves the list empty. */
+  /** Returns the chunks and empties the list. */
   take(): Buffer[] {
     const { chunks } = this;
     this.chunks = [];
@@ -47,7 +50,10 @@ export class ChunkList {
 
 const JOINED_SIZE = 16 * 1024;
 
-/** For a consumer that may keep every chunk, as a storage does. Large chunks are not copied. */
+/**
+ * Joins small chunks into larger ones, for a consumer that may keep every chunk, as a storage may.
+ * Large chunks are not copied.
+ */
 export async function* joinSmallChunks(read: ReadChunks): AsyncIterable<Buffer> {
   const small = new ChunkList();
   for (let chunks = await read(); chunks; chunks = await read()) {

@@ -1,15 +1,17 @@
 import { Readable } from 'node:stream';
 import type { ByteRange } from '../../common/interfaces/file-storage.interface.js';
 
-/** Where a file's bytes are: memory, a temp file, a storage, or still on the wire. */
+/** A file's bytes, wherever they are: in memory, a temp file or a storage, or still arriving. */
 export interface Content {
-  /** For the debug log. */
+  /** Where the bytes are, for the debug log. */
   readonly place: string;
-  /** Holds nothing open until it is iterated. */
+  /** Returns the bytes in chunks. Nothing is opened until the result is iterated. */
   chunks(): AsyncIterable<Buffer> | Iterable<Buffer>;
-  /** All of it in one new Buffer, where that is faster than joining the chunks. */
+  /**
+   * Returns all the bytes in a new Buffer. Implemented where that is faster than joining chunks.
+   */
   readAll?(): Promise<Buffer>;
-  /** Takes the place of a copy, where it can; false if it could not. */
+  /** Moves the content to `path`, which saves a copy. Returns false if it cannot be moved. */
   moveTo?(path: string, mode: number): Promise<boolean>;
 }
 
@@ -27,7 +29,9 @@ export class MemoryContent implements Content {
   }
 }
 
-/** Always a copy, so that a caller who changes it does not change the next read. */
+/**
+ * Reads all of the content into a new Buffer, so that changing it does not affect the next read.
+ */
 export function readAll(content: Content): Promise<Buffer> {
   return content.readAll ? content.readAll() : joinChunks(content.chunks());
 }
@@ -39,7 +43,7 @@ export async function joinChunks(source: ReturnType<Content['chunks']>): Promise
   return Buffer.concat(chunks);
 }
 
-/** The bytes, or a range of them, as a stream. They are not copied. */
+/** Returns a stream of the bytes, or of a range of them, without copying. */
 export function streamOf(bytes: Uint8Array, range?: ByteRange): Readable {
   const chunk = range ? bytes.subarray(range.start, range.end + 1) : bytes;
   return Readable.from([chunk], { objectMode: false });

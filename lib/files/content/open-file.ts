@@ -3,16 +3,19 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { ByteRange } from '../../common/interfaces/file-storage.interface.js';
 
-/** Each read is a trip to another thread. A stalled reader holds two or three of these. */
+/**
+ * How many bytes to read from a file at once. Each read is a round trip to the thread pool, but a
+ * stalled reader holds two or three buffers of this size.
+ */
 export const READ_SIZE = 256 * 1024;
 
-// A FileHandle would make a small download a tenth slower.
+// Plain descriptors are used because a FileHandle would make a small download a tenth slower.
 const openPath = promisify(open);
 const statOf = promisify(fstat);
 const readFrom = promisify(read);
 const closeDescriptor = promisify(close);
 
-/** One descriptor for a file's facts and its bytes, so that both are of the same version. */
+/** An open file whose stats and bytes come from one descriptor, so both are of the same version. */
 export class OpenFile {
   private reading: Promise<unknown> | undefined;
   private closing: Promise<void> | undefined;
@@ -22,9 +25,9 @@ export class OpenFile {
     readonly stats: Stats,
   ) {}
 
-  /** `undefined` for anything but a plain file. */
+  /** Opens a file for reading. Returns `undefined` if the path is not a regular file. */
   static async at(path: string, flags = 0): Promise<OpenFile | undefined> {
-    // A named pipe must not block the call.
+    // O_NONBLOCK keeps a named pipe from blocking the call.
     const descriptor = await openPath(path, constants.O_RDONLY | constants.O_NONBLOCK | flags);
     let stats: Stats | undefined;
     try {
@@ -35,9 +38,9 @@ export class OpenFile {
     return stats.isFile() ? new OpenFile(descriptor, stats) : undefined;
   }
 
-  /** Up to `size` bytes. One read at a time. */
+  /** Reads up to `size` bytes from the offset `start`. Calls must not overlap. */
   async read(start: number, size: number): Promise<Buffer> {
-    // By then, the descriptor may be another file's.
+    // After `close()`, the descriptor's number may belong to another file.
     if (this.closing) throw new Error('the file has been closed');
     const bytes = Buffer.allocUnsafeSlow(size);
     const reading = readFrom(this.descriptor, bytes, 0, size, start);
@@ -47,7 +50,9 @@ export class OpenFile {
     return bytes.subarray(0, bytesRead);
   }
 
-  /** Never more than `stats` has announced, should the file grow. */
+  /**
+   * Yields the bytes of a range, or of the whole file up to `stats.size`, even if the file grows.
+   */
   async *chunks(range: ByteRange | undefined): AsyncIterable<Buffer> {
     const end = range ? range.end + 1 : this.stats.size;
     for (let position = range?.start ?? 0; position < end;) {
@@ -58,7 +63,9 @@ export class OpenFile {
     }
   }
 
-  /** The stream takes the descriptor over, and closes it. */
+  /**
+   * Returns a stream of the file or a range of it. The stream owns the descriptor, and closes it.
+   */
   toStream(range: ByteRange | undefined): Readable {
     return createReadStream('', { fd: this.descriptor, start: range?.start, end: range?.end });
   }

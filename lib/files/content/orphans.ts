@@ -5,19 +5,22 @@ import { logError } from '../../common/utils/logger.js';
 import { ORPHAN_AGE, OWNED_ID, ownerOf } from './owner.js';
 import { isTempPathInUse, RESERVED_MARK, TEMP_PREFIX } from './temp-names.js';
 
-/** Format 1 gave temp files and backups the same kind of name. */
+/** Matches the names of format 1 (version 0.1.0), which named temp files and backups alike. */
 const FORMAT_1_NAME = /^\.nestjs-multipart-[0-9a-f]{8}-\d+-[0-9a-f-]{36}$/;
 
 const storageDirectories = new Set<string>();
 
-/** There, a file of format 1 may be the only copy of a replaced file, so it is never removed. */
+/**
+ * Registers a disk storage's directory, from which `sweepOrphans` must not remove files of format
+ * 1. Such a file may be the only copy of a file that an upload replaced.
+ */
 export function noteStorageDirectory(directory: string): void {
   storageDirectories.add(directory);
 }
 
 /**
- * Removes temp files whose process is gone, or that nobody has touched for a day.
- * Returns the names of our other files in the folder.
+ * Removes the temp files in a folder whose process is gone, or that have not been touched for a
+ * day. Returns the names of the library's other files in the folder, such as records and backups.
  */
 export async function sweepOrphans(directory: string): Promise<string[]> {
   const entries = await opendir(directory).catch(ignoreMissing);
@@ -49,7 +52,7 @@ async function removeIfOrphaned(path: string): Promise<void> {
     if (ownerOf(path) === 'gone' || Date.now() - (await lstat(path)).ctimeMs > ORPHAN_AGE)
       await unlink(path);
   } catch (error) {
-    // Another user's file, or one that another process has just swept.
+    // EPERM means another user's file, and ENOENT one that another process has just removed.
     if (!hasCode(error, 'ENOENT', 'EPERM')) logError('Could not remove an orphaned file', error);
   }
 }

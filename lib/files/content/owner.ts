@@ -3,18 +3,24 @@ import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname, networkInterfaces } from 'node:os';
 import { hasCode } from '../../common/utils/errno.js';
 
-/** An id says which process made a thing, so that what was left behind can be told from what is in use. */
+/**
+ * Matches the id that ends the name of a temp file, record or backup: a pid scope, a pid and a
+ * UUID. The id shows which process made the file, so that leftovers can be told from files in use.
+ */
 export const OWNED_ID = /([0-9a-f]{8})-(\d+)-[0-9a-f-]{36}$/;
-/** What nobody has touched for this long has no owner. */
+/** A file that has not been touched for this many milliseconds counts as an orphan. */
 export const ORPHAN_AGE = 24 * 60 * 60 * 1000;
 
-/** Process ids mean something only on one host, since one boot, and within one container. */
+/**
+ * A hash of the scope in which this process's pid is valid: one host, since one boot, within one
+ * container.
+ */
 const PID_SCOPE = createHash('sha256')
   .update(hostname() + machine())
   .digest('hex')
   .slice(0, 8);
 
-/** Hosts that share a volume may share their name too. */
+/** Identifies the machine beyond its hostname, since hosts that share a volume may share a name. */
 function machine(): string {
   try {
     return (
@@ -39,7 +45,11 @@ export function newOwnedId(): string {
   return `${PID_SCOPE}-${process.pid}-${randomUUID()}`;
 }
 
-/** Our own pid is `unknown`: it may be another thread's, or that of this container's last run. */
+/**
+ * Tells whether the process that made a file still runs, from the id in the file's name. A pid of
+ * another scope gives `unknown`. This process's own pid does too, since the file may be another
+ * thread's, or be left from the container's last run.
+ */
 export function ownerOf(name: string): 'running' | 'gone' | 'unknown' {
   const [, scope, pid] = OWNED_ID.exec(name) ?? [];
   if (scope !== PID_SCOPE || Number(pid) === process.pid) return 'unknown';

@@ -7,15 +7,15 @@ import { forgetTempPath, removeTempPath } from './temp-names.js';
 
 const MAX_READ = 2 ** 30;
 
-/** A file that did not fit in memory. */
+/** The content of a file that did not fit in memory, and is kept in a temp file. */
 export class SpooledContent implements Content {
   private isMoved = false;
-  /** A move in progress; `path` is not to be trusted until it is over. */
+  /** Settles when the move by `moveTo()` is over. `path` is not reliable while the move runs. */
   private moving: Promise<unknown> | undefined;
 
   private constructor(private path: string) {}
 
-  /** Writes `first`, then whatever `next` yields until it gives `undefined`. */
+  /** Writes a new temp file from `first`, and then from `next()` until that returns `undefined`. */
   static async write(
     directory: string,
     first: Buffer[],
@@ -23,7 +23,7 @@ export class SpooledContent implements Content {
   ): Promise<SpooledContent> {
     const options = { mode: PRIVATE_MODE, makeDirectory: true };
     const path = await writeTempFile(directory, options, async (handle) => {
-      // splice() lets go of the first chunks, which the caller's list would otherwise pin.
+      // splice() empties the caller's list, which would otherwise keep the first chunks in memory.
       let chunks: Buffer[] | undefined = first.splice(0);
       for (; chunks; chunks = await next()) await writeChunks(handle, chunks);
     });
@@ -73,7 +73,7 @@ export class SpooledContent implements Content {
   private async open(): Promise<FileHandle> {
     await this.moving;
     return open(this.path).catch(async (error: unknown) => {
-      // A move that began a moment after this read may still have won the race to the file.
+      // A move that began just after this read may have renamed the file before it was opened.
       if (!this.moving || !hasCode(error, 'ENOENT')) throw error;
       await this.moving;
       return open(this.path);

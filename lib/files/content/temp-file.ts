@@ -4,11 +4,11 @@ import { ignoreMissing } from '../../common/utils/errno.js';
 import { logError } from '../../common/utils/logger.js';
 import { forgetTempPath, newTempPath, removeTempPath } from './temp-names.js';
 
-/** Leaves the permissions to the umask, as for any file the app writes. */
+/** The file mode that leaves permissions to the umask, as for any file that the app writes. */
 export const ORDINARY_MODE = 0o666;
 export const PRIVATE_MODE = 0o600;
 
-/** Creates a temp file and lets `fill` write it. If that fails, no file is left. */
+/** Creates a temp file, lets `fill` write it, and returns its path. A failure leaves no file. */
 export async function writeTempFile(
   directory: string,
   options: { mode: number; makeDirectory: boolean },
@@ -16,7 +16,7 @@ export async function writeTempFile(
 ): Promise<string> {
   const path = newTempPath(directory);
   const handle = await create(path, options).catch(async (error: unknown) => {
-    // A network file system can fail a call that it has carried out.
+    // A network file system can report a failure and yet have created the file.
     await unlink(path).catch(() => undefined);
     forgetTempPath(path);
     throw error;
@@ -30,7 +30,10 @@ export async function writeTempFile(
   }
 }
 
-/** For use while handling another error, which a failure here must not replace. */
+/**
+ * Removes a temp file, and logs a failure instead of throwing, so that it cannot replace an error
+ * that the caller is handling.
+ */
 export function discardTempFile(path: string): Promise<void> {
   return removeTempPath(path).catch((error) => logError('Could not remove a temp file', error));
 }
@@ -49,7 +52,10 @@ async function create(
   }
 }
 
-/** One system call for many chunks. A filling disk takes a part first, and fails on the rest. */
+/**
+ * Writes many chunks with one system call. A nearly full disk accepts only a part without an error,
+ * so the rest is written separately, which then throws.
+ */
 export async function writeChunks(handle: FileHandle, chunks: Buffer[]): Promise<void> {
   const total = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
   const { bytesWritten } = await handle.writev(chunks);

@@ -4,7 +4,7 @@ import { ignoreMissing } from '../../common/utils/errno.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { newOwnedId } from './owner.js';
 
-/** Every file and object of our own has this in its name, and no stored key may. */
+/** The mark in the name of each of the library's own files and objects. No new key may have it. */
 export const RESERVED_MARK = '.nestjs-multipart-';
 export const TEMP_PREFIX = `${RESERVED_MARK}temp-`;
 
@@ -20,7 +20,7 @@ export function isTempPathInUse(path: string): boolean {
   return pathsInUse.has(path);
 }
 
-/** For a temp file that was renamed, or never made. */
+/** Marks a temp path as no longer in use, as when its file was renamed or never created. */
 export function forgetTempPath(path: string): void {
   pathsInUse.delete(path);
 }
@@ -30,7 +30,10 @@ export async function removeTempPath(path: string): Promise<void> {
   await tryThrice(() => unlink(path).catch(ignoreMissing));
 }
 
-/** Shows processes on other hosts, which cannot see ours, that our files are not orphans. */
+/**
+ * Updates the timestamps of the temp files in use. Processes on other hosts cannot see whether this
+ * process runs, and would otherwise remove the files as orphans.
+ */
 export async function touchTempFiles(): Promise<void> {
   const now = new Date();
   await Promise.allSettled([...pathsInUse].map((path) => utimes(path, now, now)));
