@@ -2,7 +2,10 @@ import type { MultipartFields } from '../../common/interfaces/part.interface.js'
 import { Form, type FormContext } from './form.js';
 import type { Field } from './part.js';
 
-/** The fields that have come so far. It remembers what it was asked, to tell when more comes too late. */
+/**
+ * The text fields that have arrived so far. Records which names were asked for, so that a field
+ * which arrives too late for that answer can be detected.
+ */
 export class AskedFields implements MultipartFields {
   readonly #missed = new Set<string>();
   readonly #missedLists = new Set<string>();
@@ -11,7 +14,7 @@ export class AskedFields implements MultipartFields {
   readonly #context: FormContext;
   #form: Form | undefined;
 
-  /** `soFar` goes on growing. */
+  /** `soFar` is a live list, to which the caller adds fields as they arrive. */
   constructor(soFar: readonly Field[], context: FormContext) {
     this.#soFar = soFar;
     this.#context = context;
@@ -30,12 +33,15 @@ export class AskedFields implements MultipartFields {
     return values;
   }
 
-  /** The name whose answer would have been another, had `field` come earlier. */
+  /**
+   * Returns a name that was asked for, and whose answer would have differed had `field` arrived
+   * earlier. Returns `undefined` if there is no such name.
+   */
   outdatedBy(field: Field): string | undefined {
     return this.#nameOf(field, this.#listed);
   }
 
-  /** The same, among the names that had no value at all. */
+  /** Returns a name that had no value at all when it was asked for, and that `field` matches. */
   protected missedAs(field: Field): string | undefined {
     return this.#nameOf(field, this.#missedLists);
   }

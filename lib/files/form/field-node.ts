@@ -4,31 +4,32 @@ import type { UploadedFile } from './file.js';
 
 type Key = string | number;
 
-/** What is on its way to a node. */
+/** The kind of value that is being added to the tree. */
 export type ValueKind = 'text' | 'file';
 
 /**
- * What was sent under one name, such as `a[b]`. It is neither list nor object until someone who
- * knows the declared type asks for one. Memory follows the number of fields, not their indexes.
+ * Holds what was sent under one name, such as `a[b]`. A node becomes a list or an object only when
+ * a caller that knows the declared type asks for one. Memory use depends on the number of fields,
+ * not on how high their indexes are.
  */
 export class FieldNode {
-  /** Set if it is one value, and nothing but files was sent below it. */
+  /** The node's text, if the node is a single value and nothing but files was sent below it. */
   text: string | undefined;
-  /** What `text` parses to, where it was sent as JSON and no declared type will read it. */
+  /** The parsed `text`, if it was sent as JSON and no declared type will read it. */
   json: unknown;
-  /** Whether any text was sent at or below it. */
+  /** Whether any text was sent at or below this node. */
   hasText = false;
   files: UploadedFile[] | undefined;
   children: Map<Key, FieldNode> | undefined;
-  /** Added by `[]`, or by repeating a name; they follow the indexed items. */
+  /** The items added by `[]` or by repeating a name. In a list, they follow the indexed items. */
   appended: FieldNode[] | undefined;
   private hasKeys = false;
   private lastKey: Key | undefined;
-  /** The name that mixed keys and indexes. */
+  /** The first field name that mixed object keys and list indexes under this node. */
   private mixedBy: string | undefined;
 
   constructor(
-    /** The first field name that led here. */
+    /** The first field name that led to this node. */
     readonly name: string,
   ) {}
 
@@ -36,13 +37,16 @@ export class FieldNode {
     return !this.hasKeys && this.text === undefined;
   }
 
-  /** Whether closing the gaps between its indexes would lose nothing. */
+  /** Whether the node is a list whose indexes have no gaps, so that `items()` keeps every index. */
   get isDenseList(): boolean {
     const size = this.children?.size ?? 0;
     return this.isList && [...(this.children?.keys() ?? [])].every((key) => (key as number) < size);
   }
 
-  /** The node under `step`, made if need be. Files may be sent into a JSON text; text may not. */
+  /**
+   * Returns the child under `step`, and creates it if needed. Files may be added below a node that
+   * has text, which may be JSON, but more text may not.
+   */
   descend(step: PathStep, name: string, kind: ValueKind): FieldNode {
     if (step === null) return this.append(name, kind);
     const isText = kind === 'text';
@@ -59,8 +63,9 @@ export class FieldNode {
   }
 
   /**
-   * For `items[][name]`: the last item, unless `rest` repeats something in it. `isList` says that
-   * the name takes many values, so that only coming back to it is a repeat.
+   * Returns the list item that a name such as `items[][name]` continues: the last one. Returns
+   * `undefined` if a new item must start, as when the path `rest` repeats a key of the last item.
+   * If `isList`, the name takes many values, and repeats only when it comes back after another key.
    */
   openItem(rest: readonly PathStep[], isList: boolean): FieldNode | undefined {
     const item = this.appended?.at(-1);
@@ -82,7 +87,9 @@ export class FieldNode {
     leaf.hasText = true;
   }
 
-  /** Its items, with the gaps closed. Anything that is not a list is a list of one. */
+  /**
+   * Returns the node's items in order, without gaps. A node that is not a list is a list of one.
+   */
   items(maxIndex: number): FieldNode[] {
     this.assertNotMixed();
     if (!this.isList) return [this];
@@ -109,7 +116,7 @@ export class FieldNode {
     if (this.mixedBy !== undefined) throw shapeConflict(this.mixedBy);
   }
 
-  /** Nested strings, lists and objects, going by the names alone. */
+  /** Converts the node to nested strings, lists and objects, going by the field names alone. */
   toValue(maxIndex: number): unknown {
     if (this.text !== undefined) return this.json ?? this.text;
     if (this.isList) return this.items(maxIndex).map((item) => item.toValue(maxIndex));

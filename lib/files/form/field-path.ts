@@ -1,26 +1,29 @@
 import { InvalidFieldNameException } from '../../common/exceptions/part.exceptions.js';
 import type { Limits } from '../../common/options/limits.js';
 
-/** A key, a list index, or `null` for `[]`. */
+/** A step in a field's path: an object key, a list index, or `null` for `[]`. */
 export type PathStep = string | number | null;
 
 const BRACKETED = /^[^[\]]+(?:\[[^[\]]*\])+$/;
 const BRACKETED_OR_DOTTED = /^[^[\].]+(?:\[[^[\]]*\]|\.[^[\].]+)+$/;
 const STEP = /\[([^\]]*)\]|\.([^[.]+)/g;
 
-/** One spelling for `a.b`, `a[b]` and axios's `a[b]{}`, for comparing names. */
+/** Returns one spelling for `a.b`, `a[b]` and axios's `a[b]{}`, so that names can be compared. */
 export function canonicalName(name: string): string {
   const bare = withoutJsonMark(name);
   if (!bare.includes('.') || !BRACKETED_OR_DOTTED.test(bare)) return bare;
   return bare.replace(STEP, (step, _bracketed, dotted?: string) => (dotted ? `[${dotted}]` : step));
 }
 
-/** axios sends `meta{}` to say that the value is JSON. */
+/** Removes the `{}` that axios adds to a name, as in `meta{}`, to say that the value is JSON. */
 export function withoutJsonMark(name: string): string {
   return name.length > 2 && name.endsWith('{}') ? name.slice(0, -2) : name;
 }
 
-/** `photos` for `photos[]`, `photos[3]` and `photos.3`; any other name in its canonical spelling. */
+/**
+ * Returns the name of the list that a field belongs to: `photos` for `photos[]`, `photos[3]` and
+ * `photos.3`. Any other name is returned in its canonical spelling.
+ */
 export function listNameOf(sent: string): string {
   const name = canonicalName(sent);
   if (!name.endsWith(']')) return name;
@@ -28,12 +31,15 @@ export function listNameOf(sent: string): string {
   return open > 0 && /^\d*$/.test(name.slice(open + 1, -1)) ? name.slice(0, open) : name;
 }
 
-/** Whether `sent` is a field inside `name`, as `meta[title]` is inside `meta`. Both are canonical. */
+/**
+ * Whether `sent` is a field inside `name`, as `meta[title]` is inside `meta`. Both names must be
+ * canonical.
+ */
 export function isInsideName(name: string, sent: string): boolean {
   return sent.startsWith(name) && sent[name.length] === '[' && sent.endsWith(']');
 }
 
-/** Sorts by index if every part has one, as in `photos[1]`; otherwise keeps the order sent. */
+/** Sorts parts by index if all have one, as in `photos[1]`. Otherwise keeps the order sent. */
 export function inListOrder<T extends { fieldName: string }>(parts: T[]): T[] {
   return parts.length > 1 && parts.every(({ fieldName }) => listIndexOf(fieldName) !== undefined)
     ? parts.sort((a, b) => listIndexOf(a.fieldName)! - listIndexOf(b.fieldName)!)
@@ -46,12 +52,12 @@ function listIndexOf(name: string): number | undefined {
 }
 
 /**
- * For a declared type, `a.b` is a path too, and a high number is let through, since only the type
- * can tell an index from a key.
+ * How field names are parsed. `plain` knows only brackets. `typed`, for a declared type, also takes
+ * `a.b` as a path, and allows a high number, since only the type can tell an index from a key.
  */
 export type PathSyntax = 'plain' | 'typed';
 
-/** Splits `a[b][0]`; a name that is no such path is one key. */
+/** Splits a name such as `a[b][0]` into steps. A name that is not a path becomes a single key. */
 export function parseFieldPath(sent: string, limits: Limits, syntax: PathSyntax): PathStep[] {
   const isTyped = syntax === 'typed';
   if (!isTyped && !sent.endsWith(']')) return [safeKey(sent, sent)];
@@ -77,7 +83,7 @@ export function parseFieldPath(sent: string, limits: Limits, syntax: PathSyntax)
   return path;
 }
 
-/** Spells a path as a client would send it. */
+/** Formats a path as the field name that a client would send. */
 export function formatFieldPath([root, ...steps]: readonly PathStep[]): string {
   return `${root}${steps.map((step) => `[${step ?? ''}]`).join('')}`;
 }

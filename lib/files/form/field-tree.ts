@@ -17,7 +17,7 @@ export class FieldTree {
     this.nodeForText(name).addText(text, name, json);
   }
 
-  /** Adds what a converter has made of a part, whose values are text, as if it had come as fields. */
+  /** Adds a converter's result, whose values are all text, as if it had been sent as fields. */
   addTextData(name: string, data: unknown): void {
     const graft = (node: FieldNode, value: unknown): void => {
       if (Array.isArray(value) && value.length > 0) {

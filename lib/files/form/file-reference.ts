@@ -10,12 +10,12 @@ import { visibleName } from './filename.js';
 
 const VERSION = 1;
 
-/** What a key or a reference says of a file. */
+/** What a key or a `FileReference` says about a stored file. */
 export interface NamedFile {
   readonly key: string;
   readonly filename?: string | undefined;
   readonly contentType?: string | undefined;
-  /** As it was given, and so not yet checked. */
+  /** The reference's storage name, as it was given and not yet validated. */
   readonly storage?: unknown;
 }
 
@@ -41,7 +41,10 @@ export function referenceTo(
   };
 }
 
-/** For a value from a database or a client. `undefined` if it is neither a key nor a reference. */
+/**
+ * Reads a key or a `FileReference` from an untrusted value, such as one from a database or a
+ * client. Returns `undefined` if the value is neither.
+ */
 export function readKeyOrReference(value: unknown): NamedFile | undefined {
   if (typeof value === 'string') return { key: value };
   if (!isRecord(value) || value.version !== VERSION || typeof value.key !== 'string')
@@ -55,7 +58,10 @@ export function readKeyOrReference(value: unknown): NamedFile | undefined {
   };
 }
 
-/** With no parameter but the charset, since a browser could find a second type in another. */
+/**
+ * Drops every parameter of a Content-Type but the charset, since a browser could find a second type
+ * in another parameter.
+ */
 function plainTypeOf(contentType: string): string {
   return withCharsetOf(contentType, parseFileContentType(tidyContentType(contentType)).token);
 }

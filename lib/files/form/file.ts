@@ -13,22 +13,24 @@ import type { ReadTracker } from './read-tracker.js';
 import { IS_STORED } from './stored-file.js';
 import { storedTypeOf } from './stored-type.js';
 
-/** What a stored file asks of its request's transaction. */
+/** The operations that a stored file needs from its request's transaction. */
 export interface StoredFileActions {
-  /** Notes that a row may now name the file, and gives the name of its storage. */
+  /** Records that a database row may now refer to the file, and returns its storage's name. */
   takeReference(): { storage: string | undefined };
   replaces(old: unknown): void;
   onKept(callback: () => unknown): void;
-  /** A copy of these actions whose deletions and callbacks belong to one run of the handler. */
+  /**
+   * Returns a copy of the actions whose deletions and callbacks belong to one run of the handler.
+   */
   forRun(run: object): StoredFileActions;
 }
 
-/** What reading a file found out about it. */
+/** What was learned about a file while it was read and stored. */
 export type FileFacts = Partial<
   Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > & {
   size: number;
-  /** Set for a file in a storage. */
+  /** The transaction's actions for the file, or `undefined` if the file is not in a storage. */
   actions?: StoredFileActions | undefined;
   isTypeListed?: boolean;
 };
@@ -119,7 +121,10 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     this.#actionsFor('onKept()').onKept(callback);
   }
 
-  /** The same file, for a run of the handler that overlaps with another. */
+  /**
+   * Returns a copy of a stored file for a run of the handler that overlaps with another run. A file
+   * that is not in a storage is returned as it is.
+   */
   copyForRun(run: object): UploadedFile {
     if (!this.#actions) return this;
     const copy = Object.assign(this.#copyWith!(this.#actions.forRun(run)), this);
@@ -127,7 +132,10 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     return copy;
   }
 
-  /** They stay readable, but a file that a handler returns no longer tells where the server keeps it. */
+  /**
+   * Makes `location` and `storageDetails` non-enumerable. Both stay readable, but a file that a
+   * handler returns no longer tells the client where the server keeps it.
+   */
   hidePlace(): void {
     const hidden = { enumerable: false };
     Object.defineProperties(this, { location: hidden, storageDetails: hidden });
@@ -145,7 +153,10 @@ const MULTER_REPLACEMENTS = {
   mimetype: 'file.contentType',
 };
 
-/** Untyped code that was written for multer would otherwise get `undefined`, and no word why. */
+/**
+ * Defines multer's property names as getters that log a warning once. Untyped code that was written
+ * for multer would otherwise get `undefined` with no explanation.
+ */
 function warnOfMulterNames(prototype: object): void {
   for (const [name, replacement] of Object.entries(MULTER_REPLACEMENTS)) {
     let hasWarned = false;

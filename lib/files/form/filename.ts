@@ -5,13 +5,16 @@ const MAX_EXTENSION_LENGTH = 16;
 const INVISIBLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}\ufeff]/gu;
 const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[0-9¹²³]) *(?:\.|$)/i;
 
-/** Drops the client's folders, whichever slash it uses. */
+/** Removes the folders from a client's filename, whichever kind of slash separates them. */
 export function baseName(filename: string): string {
   const name = filename.slice(Math.max(filename.lastIndexOf('/'), filename.lastIndexOf('\\')) + 1);
   return name === '.' || name === '..' ? '' : name;
 }
 
-/** Without a path, control characters or marks that reverse text, and at most 255 bytes. */
+/**
+ * Returns a filename without its path, control characters or marks that reverse text, and shortened
+ * to at most 255 bytes.
+ */
 export function visibleName(filename: string): string {
   return shorten(baseName(filename.replace(INVISIBLE, '')));
 }
@@ -21,7 +24,7 @@ export function safeFilename(filename: string): string {
   return WINDOWS_DEVICE.test(name) ? trimForWindows(shorten(`_${name}`)) : name || 'file';
 }
 
-/** Windows drops dots and spaces from the end of a name. */
+/** Trims a name, including the trailing dots and spaces that Windows would drop. */
 function trimForWindows(name: string): string {
   let end = name.length;
   while (end > 0 && /[.\s]/.test(name[end - 1]!)) end--;

@@ -9,14 +9,14 @@ import type { ReceivedNames } from './received-names.js';
 
 export type FormPart = Field | UploadedFile;
 
-/** What the pipes need beside the parts. */
+/** What the pipes need to know about a request and its route, besides the parts. */
 export interface FormContext {
   readonly received: ReceivedNames;
   readonly limits: Limits;
   readonly converters: readonly (PartConverter | PartReadHook)[];
   readonly validation: Settings['validation'];
   readonly strict: boolean;
-  /** The names that the route's other parameters take. */
+  /** The part names that the route declares, which one parameter must leave to the others. */
   readonly declaredNames?: ReadonlySet<string | undefined>;
 }
 
@@ -35,7 +35,7 @@ export class Form implements MultipartForm {
     return this.#context;
   }
 
-  /** The same parts under another context. */
+  /** Returns a form with the same parts and another context. */
   within(context: FormContext): Form {
     const form = new Form(this.parts, context);
     form.#byRoot = this.#byRoot;
@@ -63,7 +63,10 @@ export class Form implements MultipartForm {
     return this.named(name, { isList: true }).flatMap((part) => (part.isFile ? [] : part.value));
   }
 
-  /** The parts under `name`, in any spelling; as a list, also under `name[]` and, by index, `name[0]`. */
+  /**
+   * Returns the parts sent under any spelling of `name`. If `isList`, also returns those under
+   * `name[]` and `name[0]`, in list order.
+   */
   named(name: string, { isList }: { isList: boolean }, among?: readonly FormPart[]): FormPart[] {
     const wanted = canonicalName(name);
     const parts = (among ?? this.sharingRootWith(name)).filter(
@@ -75,7 +78,7 @@ export class Form implements MultipartForm {
     return isList ? inListOrder(parts) : parts;
   }
 
-  /** The parts inside `name`, such as `name[a]` and `name.a.b`. */
+  /** Returns the parts nested inside `name`, such as `name[a]` and `name.a.b`. */
   inside(name: string): FormPart[] {
     const wanted = canonicalName(name);
     return this.sharingRootWith(name).filter(

@@ -1,10 +1,10 @@
 import { isPlainObject } from '../../common/utils/type-guards.js';
 import { Field } from './part.js';
 
-/** As a name, such a key would pass for a path, and so for another field. */
+/** Matches a JSON key that, as a field name, would be read as a path, and so as another field. */
 const SPELLS_A_PATH = /[.[\]{}]/;
 
-/** The values of a JSON body as the fields that a form would send for them. */
+/** Converts a JSON body to the fields that a form would send for the same values. */
 export function fieldsOfJson(value: unknown, name = ''): Field[] {
   if (Array.isArray(value)) {
     return value.flatMap((item, index) =>

@@ -16,7 +16,7 @@ export function fileTypeOf(head: PartHead): string {
 
 function charsetOf(head: PartHead, bytes: Buffer): string {
   const { charset, filename } = head;
-  // Read as anything else, it would come out with a NUL between its letters.
+  // A UTF-16 file that is decoded with another charset would have a NUL between its letters.
   if (
     filename !== undefined &&
     !/^utf-?16/i.test(charset) &&
@@ -33,7 +33,7 @@ function charsetOf(head: PartHead, bytes: Buffer): string {
     : charset;
 }
 
-// State is in #private fields, so that logging or serializing a part shows only its facts.
+// Internal state is #private, so that logging or serializing a part shows only its metadata.
 export abstract class Part<IsFile extends boolean> implements MultipartPartBase {
   readonly fieldName: string;
   readonly contentType: string;
@@ -62,7 +62,7 @@ export abstract class Part<IsFile extends boolean> implements MultipartPartBase 
     return this.decode(await this.bytes(), charset);
   }
 
-  /** Decodes bytes as this part's text. */
+  /** Decodes bytes with `charset`, or else with the part's own charset. */
   decode(bytes: Buffer, charset?: string): string {
     try {
       return decodeText(bytes, charset ?? charsetOf(this.#head, bytes));
@@ -82,7 +82,7 @@ export class Field extends Part<false> implements MultipartField {
     this.#bytes = bytes;
   }
 
-  /** One that did not come over the wire. */
+  /** Creates a field that was not sent as a part of the request. */
   static of(name: string, text: string): Field {
     return new Field(PartHead.of(name, undefined, {}), [Buffer.from(text)]);
   }
@@ -104,7 +104,7 @@ export class Field extends Part<false> implements MultipartField {
   }
 }
 
-/** A field that nothing was going to read, so that its content was not kept. */
+/** A field whose content was discarded because nothing was going to read it. Reading it throws. */
 export class DroppedField extends Field {
   constructor(head: PartHead, size: number) {
     super(head, []);
@@ -118,7 +118,9 @@ export class DroppedField extends Field {
   }
 }
 
-/** A part whose bytes are somewhere else, and only there for a time. */
+/**
+ * A part whose bytes are held in a `Content`, and can be read until its `ReadTracker` is closed.
+ */
 export class ContentPart<IsFile extends boolean> extends Part<IsFile> {
   readonly #content: Content;
   readonly #reads: ReadTracker;

@@ -2,14 +2,17 @@ import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { logError } from '../../common/utils/logger.js';
 
-/** Tracks who is reading some content, so that it can be taken away in good order. */
+/** Tracks the reads and streams of some content, so that the content can be released safely. */
 export class ReadTracker {
   private closedBecause: string | undefined;
   private tasks: Set<Promise<unknown>> | undefined;
   private streams: Set<Readable> | undefined;
 
   constructor(
-    /** `pipe()` passes no errors on, so a piped stream's failure would reach nobody. */
+    /**
+     * Called when a stream that is being consumed fails, and has no other error listener. `pipe()`
+     * passes no errors on, so the failure would otherwise go unnoticed.
+     */
     private readonly onUnheardError: (error: Error) => void = logUnheard,
   ) {}
 
@@ -38,7 +41,7 @@ export class ReadTracker {
     return stream.once('close', () => this.streams?.delete(stream));
   }
 
-  /** Waits for the streams that something is consuming. */
+  /** Waits until every stream that has a consumer has closed. */
   async streamsFinished(): Promise<void> {
     if (!this.streams?.size) return;
     // A consumer that was not awaited may not have attached itself yet.
@@ -47,7 +50,7 @@ export class ReadTracker {
     await Promise.all(consumed.map((stream) => new Promise((done) => stream.once('close', done))));
   }
 
-  /** Refuses new reads, ends open streams, and waits for the reads and transfers under way. */
+  /** Refuses new reads, destroys open streams, and waits for the reads and transfers under way. */
   close(reason: string): Promise<unknown> | undefined {
     this.closedBecause = reason;
     for (const stream of this.streams ?? []) {

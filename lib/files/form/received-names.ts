@@ -8,18 +8,18 @@ import { quote } from '../../common/utils/client-text.js';
 import { findNearMiss } from '../../common/utils/near-miss.js';
 import { canonicalName, listNameOf } from './field-path.js';
 
-/** The names a request sent, kept to explain what is missing or out of place. */
+/** The part names that a request sent, kept for the errors about missing and unexpected parts. */
 export class ReceivedNames {
   readonly names: string[] = [];
-  /** Those of `names` that no declaration matched. */
+  /** The entries of `names` that no declaration matched. */
   readonly undeclared: string[] = [];
-  /** File inputs that were left untouched. */
+  /** The names of file inputs in which no file was chosen. */
   readonly untouched: string[] = [];
-  /** Names declared as files that came as text. */
+  /** The names that are declared as files, but were sent as text. */
   readonly textForFile: string[] = [];
-  /** Those of them whose text may be a file's content, unlike `[object File]`. */
+  /** The entries of `textForFile` whose text may be a file's content, unlike `[object File]`. */
   private readonly lackingFilename = new Set<string>();
-  /** The first file that the handler would not get. */
+  /** The name of the first file that the handler would not get. */
   unexpectedFile: string | undefined;
 
   noteTextForFile(name: string, text = ''): void {
@@ -27,7 +27,7 @@ export class ReceivedNames {
     if (!text.startsWith('[object ')) this.lackingFilename.add(name);
   }
 
-  /** Throws unless `sent` parts satisfy the declaration. */
+  /** Throws unless the number of parts sent is one that the declaration allows. */
   requireCount(count: PartCount, sent: number): void {
     if (sent === 0) {
       if (count.required) throw this.missing(count);

@@ -2,7 +2,7 @@ import type { FileReference } from '../../common/interfaces/file-reference.inter
 import type { MultipartFile } from '../../common/interfaces/part.interface.js';
 import { FILE_TYPE, STORED_TYPE } from '../../common/options/part-target.js';
 
-/** Registered, so that the ESM and CommonJS builds see the same one. */
+/** The key that marks a stored file. `Symbol.for` lets the ESM and CommonJS builds share it. */
 export const IS_STORED = Symbol.for('nestjs-multipart.is-stored');
 
 /* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- the class is never built */
@@ -11,17 +11,27 @@ export const IS_STORED = Symbol.for('nestjs-multipart.is-stored');
 export interface StoredMultipartFile extends MultipartFile {
   readonly key: string;
   readonly location: string;
-  /** Plain JSON for a row or a job. `FileDownload.fromStorage` and `replaces` take it. */
+  /**
+   * Returns a plain JSON reference to the file, to save in a database row or pass to a job.
+   * `FileDownload.fromStorage` and `replaces` accept it.
+   */
   reference(): FileReference;
-  /** Deletes `old` once this file is kept: from the storage that it names, or else from this file's. */
+  /**
+   * Deletes the file `old` once this file is kept. `old` is deleted from the storage that it names,
+   * or else from this file's storage.
+   */
   replaces(old: string | FileReference | null | undefined): void;
-  /** Runs once, after the file is kept, and never after a rollback. What it throws is logged. */
+  /**
+   * Registers a callback that runs once, after the file is kept, and never after a rollback. An
+   * error that the callback throws is logged.
+   */
   onKept(callback: () => unknown): void;
 }
 
 /**
- * A file in a storage. It is a class so that the compiler records it: a parameter or a DTO property
- * of this type fails at start-up if it has no storage.
+ * An uploaded file that is in a storage. The type is a class so that the compiler records it in
+ * decorator metadata: a parameter or DTO property of this type fails at start-up if it has no
+ * storage.
  *
  * @example
  * async set(@MultipartFile('avatar') avatar: StoredMultipartFile) {

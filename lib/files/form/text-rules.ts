@@ -4,36 +4,46 @@ import { replaceNumbers } from '../../common/utils/numbers.js';
 import { parseBoolean } from '../../common/utils/scalars.js';
 import { withoutJsonMark } from './field-path.js';
 
-// How text from a form stands for a list, an object or a checkbox. Parameters, classes and schemas
-// all read it by these rules. `utils/scalars.ts` has those for numbers, booleans and dates.
+// The rules by which a form's text stands for a list, an object or a checkbox. Parameters, classes
+// and schemas all use them. `common/utils/scalars.ts` has the rules for numbers, booleans and
+// dates.
 
-/** A list that came as one text. Inside JSON, a string is a string, so its items are not text. */
+/**
+ * Reads a list that was sent as one text: a JSON array, or else a single item. Empty text gives
+ * `undefined`. `isText` is false for the items of a JSON array, which have their types already.
+ */
 export function readList(text: string): { items: unknown[]; isText: boolean } | undefined {
   if (text === '') return undefined;
   const json = readIfJson(text);
   return Array.isArray(json) ? { items: json, isText: false } : { items: [text], isText: true };
 }
 
-/** The same, with the numbers in a JSON list as strings, just as they were written. */
+/** Reads a list as `readList` does, but gives JSON numbers as strings, exactly as written. */
 export function readListOfText(text: string): ReturnType<typeof readList> {
   const isJsonList = looksLikeJson(text) && Array.isArray(peekAtJson(text));
   if (isJsonList) return readList(replaceNumbers(text, (number) => `"${number}"`));
   return text === '' ? undefined : { items: [text], isText: true };
 }
 
-/** Text where only JSON can be meant. Blank text is absent, and any other must parse. */
+/**
+ * Parses text that must be JSON. Returns `undefined` for blank text, and throws for invalid JSON.
+ */
 export function readJson(text: string): unknown {
   return text.trim() === '' ? undefined : parseJson(text);
 }
 
-/** Text that may be a JSON list or object, or may only start like one, as `[draft] title` does. */
+/**
+ * Parses text that is a JSON array or object. Any other text is returned unchanged, even if it
+ * starts like JSON, as `[draft] title` does.
+ */
 export function readIfJson(text: string): unknown {
   return looksLikeJson(text) ? (tryParseJson(text) ?? text) : text;
 }
 
 /**
- * One value, which its type or name may label as JSON: then a string is quoted, and `null` is absent.
- * Whoever hands `json` over must check its numbers.
+ * Reads a single value. `isJson` says that its Content-Type or name marks it as JSON: a quoted
+ * string is then unquoted, and `null` gives `undefined`. The numbers in `json` may be rounded, so a
+ * caller that passes `json` on must check them.
  */
 export function readValue(
   text: string,
@@ -48,7 +58,10 @@ export function isLabelledJson(part: { fieldName: string; contentType: string })
   return isJsonType(part.contentType) || withoutJsonMark(part.fieldName) !== part.fieldName;
 }
 
-/** Rails and ASP.NET send a hidden `0` beside each checkbox, so a ticked one arrives twice. */
+/**
+ * Whether the values are the true and false pair of a ticked checkbox. Rails and ASP.NET send a
+ * hidden `0` beside each checkbox, so a ticked one arrives twice.
+ */
 export function isTickedCheckbox(values: readonly unknown[]): boolean {
   const ticks = values.map(tickOf);
   return ticks.length === 2 && ticks.includes(true) && ticks.includes(false);
@@ -59,12 +72,18 @@ function tickOf(value: unknown): boolean | undefined {
   return value === '' ? false : parseBoolean(value.trim());
 }
 
-/** For Spring's `_agree`, which says that a checkbox `agree` was on the page: that name. */
+/**
+ * Returns `agree` for `_agree`, Spring's marker that a checkbox `agree` was on the page. Returns
+ * `undefined` for a name that is not a marker.
+ */
 export function markedNameOf(name: string): string | undefined {
   return name.length > 1 && name.startsWith('_') ? name.slice(1) : undefined;
 }
 
-/** The text that stands for a marked name that was not sent, if checkboxes can fill that name. */
+/**
+ * Returns the text to use when a checkbox's marker was sent without its value: `[]` for a list,
+ * `false` for a boolean, and `undefined` for any other type.
+ */
 export function untickedText(target: { isList: boolean; isBoolean: boolean }): string | undefined {
   if (target.isList) return '[]';
   return target.isBoolean ? 'false' : undefined;
