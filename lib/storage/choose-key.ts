@@ -12,24 +12,30 @@ import { logger } from '../common/utils/logger.js';
 import { RESERVED_MARK } from '../files/content/temp-names.js';
 import { isReserved, mayBeStoredKey } from './storage-key.js';
 
-/** The longest name that a disk takes. */
+/** The longest file or folder name that a disk allows. */
 const MAX_SEGMENT_BYTES = 255;
 
-/** The key of an upload, and when its file may go under it. */
+/** The key for an uploaded file, and the hooks that control when the file is published under it. */
 export interface KeyChoice {
   readonly key: string;
-  /** Nobody knows a random key, and nothing is under it. So only a chosen one waits, and has a record. */
+  /**
+   * Whether the storage's `key` option chose the key. Nobody else knows a random key, and no file
+   * is under it, so only a chosen key waits for the request's checks and gets an upload record.
+   */
   readonly isChosen: boolean;
   readonly fieldName: string;
-  /** Without it, the file is published at once. */
+  /** Defers publishing until the request is checked. If unset, the file is published at once. */
   readonly whenChecked: StoreContext['whenChecked'] | undefined;
-  /** Spares the client the wait for the clean-up of a file that could not be published at once. */
+  /** Reports a failed publish right away, so that the client need not wait for the clean-up. */
   readonly failEarly?: (error: unknown) => void;
   readonly inTurn: NonNullable<StoreContext['inTurn']>;
   readonly isRequestOver: () => boolean;
 }
 
-/** Asks a storage's `key` option, if it has one. Throws for an answer that is not safe. */
+/**
+ * Returns the key for a file: from the storage's `key` option if that applies, or else a random
+ * one. Throws if the option returns an unsafe key.
+ */
 export async function chooseKey(
   options: { key?: StorageKeyFactory | undefined },
   file: IncomingFile,
@@ -91,7 +97,7 @@ async function askForKey(
   return key;
 }
 
-/** Whether every storage takes it. */
+/** Whether a key is valid in every storage. */
 function isPlainKey(key: string): boolean {
   const hasBadSegment = key
     .split('/')
@@ -102,7 +108,7 @@ function isPlainKey(key: string): boolean {
   return mayBeStoredKey(key, /[/\\]/) && !isReserved(key) && !hasBadSegment;
 }
 
-/** By a storage's options. */
+/** The options of each storage that has already warned of an `undefined` segment in a key. */
 const warnedOfUndefined = new WeakSet<object>();
 
 function warnOfUndefined(options: object, key: string): void {
@@ -113,7 +119,10 @@ function warnOfUndefined(options: object, key: string): void {
   );
 }
 
-/** It comes from `accept` alone: the client's could make a server run the file. */
+/**
+ * Returns the extension for a file's key, which comes from `accept` alone. The client's own
+ * extension could make a web server run the file.
+ */
 function extensionOf(
   { detectedType }: IncomingFile,
   upload: StoreContext | undefined,

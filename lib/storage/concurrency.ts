@@ -1,6 +1,10 @@
 import type { MultipartStorage } from '../common/interfaces/storage.interface.js';
 
-/** Not enumerable: `{ ...storage, store }` is a user's own storage, which has promised nothing. */
+/**
+ * Defines `maxConcurrentFiles` on a storage. The property is not enumerable, so that
+ * `{ ...storage, store }` does not copy it: the app's own `store` may not be safe to run
+ * concurrently.
+ */
 export function withConcurrency<Storage extends MultipartStorage>(
   storage: Storage,
   concurrency: () => number,

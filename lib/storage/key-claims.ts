@@ -1,8 +1,8 @@
-/** An upload's hold on a key, from `store` until its file is kept or rolled back. */
+/** An upload's exclusive hold on a key, from `store` until its file is kept or rolled back. */
 export interface KeyClaim {
-  /** Set once the file is being kept or rolled back. */
+  /** Whether keeping the file or rolling it back has begun. */
   isSettling: boolean;
-  /** Set if `put` or `delete` has changed the key since the file went under it. */
+  /** Whether `put` or `delete` has changed the key since the file was published under it. */
   isSuperseded: boolean;
   release(): void;
 }
@@ -12,12 +12,16 @@ interface HeldClaim extends KeyClaim {
   readonly released: Promise<void>;
 }
 
-/** By the identity of a key, which is the same for every storage object that reaches its file. */
+/**
+ * The claims held in this process, by key identity. A key has the same identity in every storage
+ * object that reaches its file.
+ */
 const claims = new Map<string, HeldClaim>();
 
 /**
- * Gives `undefined` if an undecided upload has the key. One that has only its clean-up left is
- * waited for, since its client may have had the answer, and be trying again.
+ * Claims a key for an upload, or returns `undefined` if an undecided upload holds it. Waits for a
+ * holder that has only its clean-up left, since that holder's client may already have had its
+ * response, and be retrying.
  */
 export async function claimKey(
   identity: string,

@@ -17,12 +17,18 @@ import { deleteKey, writeKey } from './key-locks.js';
 import { readPutContent } from './put-content.js';
 import { isReserved, MAX_KEY_BYTES, typeOfKey } from './storage-key.js';
 
-/** Runs the one step of a `put` that changes its key. */
+/** Runs the step of a `put` that changes the file under its key, while holding the key's lock. */
 export type UnderLock = (change: () => Promise<unknown>) => Promise<void>;
 
-/** A storage's files. It is asked only for keys that `guardKeys` has let through. */
+/**
+ * The file operations that a built-in storage implements. Apart from `find`, `versionOf` and
+ * `list`, they get only keys that `guardKeys` has let through.
+ */
 export interface KeyedFiles {
-  /** The key for a key or location from anywhere; `undefined` unless it may be a stored file's. */
+  /**
+   * Returns the key for an untrusted key or location, or `undefined` if it cannot name a stored
+   * file.
+   */
   find(keyOrLocation: unknown): string | undefined | Promise<string | undefined>;
   open(key: string, range: ByteRange | undefined): Promise<Readable>;
   stat(key: string): Promise<FileStat | undefined>;
@@ -33,17 +39,26 @@ export interface KeyedFiles {
     underLock: UnderLock,
   ): Promise<void>;
   delete(key: string, version: FileVersion | undefined): Promise<void>;
-  /** The one method that gets unchecked text, so that it can look at once. It changes nothing. */
+  /**
+   * Returns the current version of a file, and changes nothing. The text has not been through
+   * `find`, so that the file can be looked at without delay.
+   */
   versionOf(keyOrLocation: string): Promise<FileVersion | undefined>;
-  /** It leaves out what `find` would not let through. */
+  /** Lists the files whose keys start with `prefix`, except for keys that `find` would reject. */
   list(prefix: string): AsyncIterable<ListedFile>;
-  /** The one spelling of a key that `file.key` has. Default: the key as it is. */
+  /** Returns the canonical spelling of a key, as `file.key` has it. Default: the key as it is. */
   plainKeyOf?(key: string): string;
-  /** The same for every spelling of a key, and for no file of another storage. */
+  /**
+   * Returns a string that identifies a key's file. Every spelling of the key gives the same string,
+   * and no file of another storage does.
+   */
   identityOf(key: string): string | Promise<string>;
 }
 
-/** Makes our own files, and whatever lies outside the storage, files that do not exist. */
+/**
+ * Builds a storage's public methods on its `KeyedFiles`. The methods treat the library's own files,
+ * and anything outside the storage, as files that do not exist.
+ */
 export function guardKeys(
   files: KeyedFiles,
 ): Required<Pick<FileStorage, 'open' | 'stat' | 'put' | 'delete' | 'list'>> {
@@ -99,7 +114,10 @@ export async function requireKey(files: KeyedFiles, keyOrLocation: unknown): Pro
   return key;
 }
 
-/** A reference is refused, and not unpacked, since it may be of another storage. */
+/**
+ * Calls `files.find`, but throws for a `FileReference`. The reference's key is not used, since the
+ * reference may belong to another storage.
+ */
 function findKey(files: KeyedFiles, keyOrLocation: unknown): ReturnType<KeyedFiles['find']> {
   if (isRecord(keyOrLocation) && keyOrLocation.version === 1 && 'key' in keyOrLocation)
     throw new TypeError("A storage's methods take a key, not a FileReference. Pass reference.key.");

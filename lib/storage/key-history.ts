@@ -1,18 +1,20 @@
-// What this process has lately done to each key. A deletion goes by it to tell whether the file
-// under its key is still the one that was meant. Times are readings of `logicalTime()`.
+// Records what this process has recently done to each key. A deletion uses the history to tell
+// whether the file under its key is still the one that was meant. Times come from `logicalTime()`.
 
 export interface KeyHistory {
-  /** When a file that stayed went under the key. */
+  /** When a file that was kept, or written by `put`, last went under the key. */
   readonly storedAt: number;
-  /** When the request that brought that file decided to keep it. */
+  /** When a request last decided to keep its file under the key. */
   readonly decidedAt: number;
-  /** When a request last kept a file here while its row may still have been on the way. */
+  /**
+   * When a request last kept a file under the key in doubt: its row may not have been saved yet.
+   */
   readonly doubtedAt: number;
-  /** When a rollback last brought an earlier file back. */
+  /** When a rollback last restored an earlier file under the key. */
   readonly restoredAt: number;
 }
 
-/** At least this many keys are remembered, and at most twice as many. */
+/** The history remembers at least this many keys, and at most twice as many. */
 const GENERATION_SIZE = 10_000;
 
 let lastTime = 0;
@@ -21,7 +23,7 @@ let older = new Map<string, Partial<KeyHistory>>();
 let olderEndedAt = 0;
 let forgottenUntil = 0;
 
-/** A clock that never gives one reading twice. */
+/** Returns the next value of a counter that orders events. No value is returned twice. */
 export function logicalTime(): number {
   lastTime++;
   return lastTime;
@@ -36,7 +38,10 @@ export function addToHistory(names: readonly string[], change: Partial<KeyHistor
   olderEndedAt = logicalTime();
 }
 
-/** The history of a file that goes by these names. What has been forgotten may have touched it too. */
+/**
+ * Returns the combined history of a file's names. A forgotten entry may have been about this file,
+ * so `decidedAt` is never earlier than the time up to which entries have been dropped.
+ */
 export function historyOf(names: readonly string[]): KeyHistory {
   const entries = names.flatMap((name) => entryOf(name) ?? []);
   const latest = (time: keyof KeyHistory): number =>

@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
 
-/** Registered, so that the ESM and CommonJS builds see the same one. */
+/** The key of a stream's ETag. `Symbol.for` lets the ESM and CommonJS builds share it. */
 const OPENED_ETAG = Symbol.for('nestjs-multipart.opened-etag');
 
 type Marked = Readable & { [OPENED_ETAG]?: string | undefined };
 
-/** Says which version of a file `open()` has got, which spares a download a second `stat()`. */
+/** Tags a stream from `open()` with its file's ETag, which saves a download a second `stat()`. */
 export function withEtag(stream: Marked, etag: string | undefined): Readable {
   stream[OPENED_ETAG] = etag;
   return stream;

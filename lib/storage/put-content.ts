@@ -3,12 +3,13 @@ import type { ReadableStream as WebStream } from 'node:stream/web';
 import { badOption } from '../common/options/option-readers.js';
 import { hasMethod } from '../common/utils/type-guards.js';
 
-/** Turns what `put()` takes into the two kinds that a storage knows. */
+/** Converts any content that `put()` accepts to bytes or a Node stream. */
 export function readPutContent(content: unknown): Uint8Array | Readable {
   if (typeof content === 'string') return Buffer.from(content);
   if (ArrayBuffer.isView(content))
     return Buffer.from(content.buffer, content.byteOffset, content.byteLength);
-  // It may fail before anything reads it. The reader is told all the same.
+  // The stream may fail before anything reads it, and an unhandled `error` event would crash the
+  // process. Its reader still gets the error.
   return streamOf(content).on('error', () => undefined);
 }
 

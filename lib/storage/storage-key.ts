@@ -9,12 +9,17 @@ const OWN_NAME =
   /\.nestjs-multipart-(?:(?:records|staged)(?:$|[/\\])|[^/\\]*[0-9a-f]{8}-[0-9a-f-]{27}$)/i;
 export const MAX_KEY_BYTES = 1024;
 
-/** Whether it names a temp file, a record, a backup, or something staged. */
+/**
+ * Whether a path names one of the library's own files: a temp file, record, backup or staged file.
+ */
 export function isOwnPath(path: string): boolean {
   return OWN_NAME.test(path);
 }
 
-/** For a key from anywhere: whether it may name a stored file. Format 1 allowed the mark in a key. */
+/**
+ * Whether an untrusted key may name a stored file. A key with `RESERVED_MARK` passes unless it
+ * names one of the library's own files, because format 1 (version 0.1.0) allowed the mark in keys.
+ */
 export function mayBeStoredKey(key: unknown, separator: RegExp): key is string {
   if (typeof key !== 'string' || key === '' || Buffer.byteLength(key) > MAX_KEY_BYTES) return false;
   return !/[\0\p{Cs}]/u.test(key) && !isOwnPath(key) && !key.split(separator).includes('..');

@@ -9,23 +9,27 @@ import { withKeyLock } from './key-locks.js';
 export interface PreparedFile extends Required<
   Omit<StoredFile, 'location' | 'deleter' | 'chosenKey' | 'remove'>
 > {
-  /** Puts it under its key. Whether that fails or is never called, `remove` cleans up. */
+  /** Puts the file under its key. If the call fails or is never made, `remove` cleans up. */
   publish(): Promise<void>;
   /** Whether `publish` has replaced a file. */
   hasEarlierFile(): boolean;
-  /** `isSuperseded`: the app has changed the key since, so neither file belongs under it. */
+  /**
+   * Rolls the file back. `isSuperseded` says that the app has changed the key since `publish`, so
+   * that neither this file nor the earlier one belongs under it.
+   */
   remove(isSuperseded: boolean): Promise<void>;
 }
 
 export interface StoreTarget {
   readonly location: string;
-  /** The same for every spelling of one place. Default: `location`. */
+  /** A string that is equal for every spelling of the location. Default: `location`. */
   readonly identity?: string;
 }
 
 /**
- * Holds a place from `store` until the file is kept or removed. Two undecided files in one place
- * would overwrite each other, and the rollback of one would delete the other.
+ * Stores a file, and holds a claim on its key from `store` until the file is kept or removed.
+ * Throws a `StorageConflictException` if an undecided upload has the key. Two undecided files under
+ * one key would overwrite each other, and the rollback of one would delete the other.
  */
 export async function storeExclusively(
   { isChosen, fieldName, whenChecked, failEarly, inTurn, isRequestOver }: KeyChoice,

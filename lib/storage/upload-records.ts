@@ -4,20 +4,23 @@ import { logError, logger } from '../common/utils/logger.js';
 import { newOwnedId, ORPHAN_AGE, OWNED_ID, ownerOf } from '../files/content/owner.js';
 
 const FORMAT_VERSION = 2;
-/** An upload that has been undecided for this long is taken for an interrupted one. */
+/** An upload that has been undecided for this many milliseconds is assumed to be interrupted. */
 export const LONGEST_UNDECIDED = 60 * 60 * 1000;
 
-/** Written before a chosen key is touched, and removed once its file is kept or rolled back. */
+/**
+ * The record of an undecided upload to a chosen key. A storage writes the record before it touches
+ * the key, and removes it once the file is kept or rolled back.
+ */
 export interface UploadRecord {
   readonly version: typeof FORMAT_VERSION;
   readonly key: string;
   /** The key of a copy of the earlier file. */
   readonly backup?: string | undefined;
-  /** In place of a backup: the earlier object's version. */
+  /** The version id of the earlier object, which a versioned bucket uses instead of a backup. */
   readonly versionId?: string | undefined;
 }
 
-/** Where a storage keeps its records. */
+/** Access to a storage's upload records, and to the files that they name. */
 export interface RecordStore {
   read(name: string): Promise<string | undefined>;
   /** Removes the record, and any half-made copy that belongs to it. */
@@ -28,7 +31,7 @@ export interface RecordStore {
 
 const inUse = new Set<string>();
 
-/** An id for one upload's record and backup. Release it when the upload is decided. */
+/** Returns a new id for an upload's record and backup. Release it when the upload is decided. */
 export function claimRecordId(): string {
   const id = newOwnedId();
   inUse.add(id);
@@ -39,7 +42,7 @@ export function releaseRecordId(id: string): void {
   inUse.delete(id);
 }
 
-/** Whether a record, by its name or id, is that of an upload under way in this process. */
+/** Whether a record, given by its name or id, belongs to an upload under way in this process. */
 export function isRecordInUse(name: string): boolean {
   return inUse.has(OWNED_ID.exec(name)?.[0] ?? '');
 }
@@ -49,8 +52,8 @@ export function formatRecord(record: Omit<UploadRecord, 'version'>): string {
 }
 
 /**
- * Logs the uploads that were never decided. Only the app's database can tell which of the two
- * files is right, so neither is touched.
+ * Logs the uploads that were never kept or rolled back. Only the app's database can tell whether
+ * the new file or the earlier one is right, so neither is touched.
  */
 export class InterruptedUploads {
   private readonly reported = new Set<string>();
@@ -66,7 +69,8 @@ export class InterruptedUploads {
       const owner = ownerOf(name);
       const age = Date.now() - modified;
       const isOver = owner === 'gone' || age > ORPHAN_AGE;
-      // A restarted container looks like another host, so a start does not wait to be sure.
+      // A restarted container looks like another host, so at start-up a record with an unknown
+      // owner is reported however young it is.
       const isSuspect = isOver || age > LONGEST_UNDECIDED || (owner === 'unknown' && isStartUp);
       if (!isSuspect) continue;
       await this.reportOne(name, isOver).catch((error: unknown) =>
@@ -79,7 +83,7 @@ export class InterruptedUploads {
     const { store } = this;
     const text = await store.read(name);
     const record = (text && peekAtJson(text)) as Partial<UploadRecord> | '' | undefined;
-    // It was cut short, so its key was never touched.
+    // A record that does not parse was only partly written, so its key was never touched.
     if (!record && text !== undefined && isOver)
       return store.remove(name, { version: FORMAT_VERSION, key: '' });
     if (!record || record.version !== FORMAT_VERSION || typeof record.key !== 'string') return;

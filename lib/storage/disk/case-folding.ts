@@ -3,17 +3,20 @@ import { exists, nearestExisting } from '../../common/utils/file-calls.js';
 import { isInside } from '../../common/utils/is-inside.js';
 import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../../files/content/temp-file.js';
 
-/** Their usual file systems take `A.txt` and `a.txt` for one name. */
+/** Whether the platform's usual file systems treat `A.txt` and `a.txt` as one name. */
 const ALWAYS_FOLDS = process.platform === 'darwin' || process.platform === 'win32';
 const MAX_KNOWN_FOLDERS = 1000;
 
 const fold = (name: string): string => name.normalize().toLowerCase();
 
-/** Knows which of a storage's folders take two spellings for one name, as an SMB mount does. */
+/** Detects which of a storage's folders are case-insensitive, as on an SMB mount. */
 export class CaseFolding {
   private readonly byFolder = new Map<string, boolean>();
 
-  /** The same for every spelling of `path`. Both arguments have their links resolved. */
+  /**
+   * Returns a string that is equal for every spelling of `path`. Both arguments must have their
+   * symbolic links resolved.
+   */
   async identityOf(root: string, path: string): Promise<string> {
     if (ALWAYS_FOLDS) return fold(path);
     const folded = root + fold(path.slice(root.length));

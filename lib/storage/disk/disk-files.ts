@@ -28,7 +28,10 @@ import { etagOf, targetOfKey, realPathSoFar, SEPARATOR, ignoreAbsent } from './d
 import { isRecordedElsewhere } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 
-/** As a random key is. With no `~` and only ASCII, no file system takes it for another name. */
+/**
+ * Matches a simple file name, such as a random key. A name in ASCII with no `~` is one that no file
+ * system takes for another name.
+ */
 const PLAIN_NAME = /^[\w-]+(?:\.\w+)?$/;
 
 function isKeyOnDisk(key: unknown): key is string {
@@ -44,7 +47,10 @@ export class DiskFiles implements KeyedFiles {
     private readonly flush: boolean,
   ) {}
 
-  /** A symbolic link must not lead out of the directory, or to a file of our own, either. */
+  /**
+   * Returns the key for an untrusted key or location, or `undefined` if it leads out of the
+   * directory or to one of the library's own files, whether directly or through a symbolic link.
+   */
   async find(keyOrLocation: unknown): Promise<string | undefined> {
     const { root } = this;
     const isLocation =
@@ -69,7 +75,7 @@ export class DiskFiles implements KeyedFiles {
     }
   }
 
-  /** For a key or a location from anywhere. */
+  /** Opens the file for an untrusted key or location, and returns it with its metadata. */
   async openWithFacts(text: string): Promise<{ file: OpenFile; facts: FileStat }> {
     const inRoot = await this.openInRoot(text);
     const key = inRoot ? text : await requireKey(this, text);
@@ -148,7 +154,7 @@ export class DiskFiles implements KeyedFiles {
     return (await this.targetOf(key)).identity;
   }
 
-  /** Returns the path of a temp file in the directory. */
+  /** Writes content to a new temp file in the storage's directory, and returns its path. */
   write(content: Uint8Array | Readable): Promise<string> {
     return writeTempFile(
       this.root,
@@ -160,7 +166,10 @@ export class DiskFiles implements KeyedFiles {
     );
   }
 
-  /** A plain name that is no symbolic link is what it says, so its real path need not be asked for. */
+  /**
+   * Opens a plain name directly in the directory, or returns `undefined` if that is not possible.
+   * Symbolic links are not followed, which saves looking up the real path.
+   */
   private async openInRoot(text: string): Promise<OpenFile | undefined> {
     if (!constants.O_NOFOLLOW || !isKeyOnDisk(text) || !PLAIN_NAME.test(text)) return undefined;
     return OpenFile.at(join(this.root, text), constants.O_NOFOLLOW).catch(() => undefined);
@@ -173,7 +182,10 @@ export class DiskFiles implements KeyedFiles {
   }
 }
 
-/** A disk keeps no type, so a key with no extension gets that of its first bytes. */
+/**
+ * Detects a file's Content-Type from its first bytes, for a key with no known extension, since a
+ * disk stores no types. Text, and types that can run scripts, give `application/octet-stream`.
+ */
 async function detectType(file: OpenFile): Promise<string> {
   const head = await file.read(0, HEAD_SIZE);
   const { detected } = await possibleFormatsOf(head, 'utf-8', await loadFormats());
@@ -184,7 +196,10 @@ function factsOf(stats: Stats, contentType: string): FileStat {
   return { size: stats.size, contentType, etag: etagOf(stats), lastModified: stats.mtime };
 }
 
-/** The files whose keys start with `prefix`. Symbolic links are passed over, since they may lead out. */
+/**
+ * Lists the files whose keys start with `prefix`. Symbolic links are skipped, since they may lead
+ * out of the directory.
+ */
 async function* listFiles(root: string, prefix: string): AsyncIterable<ListedFile> {
   const folder = prefix.slice(0, prefix.lastIndexOf('/') + 1);
   if (await isPlainFolder(root, folder)) yield* filesIn(root, folder, prefix);
@@ -198,7 +213,7 @@ async function isPlainFolder(root: string, folder: string): Promise<boolean> {
   return real === join(await realPathSoFar(root), ...names);
 }
 
-/** `folder` is empty, or ends in a slash. */
+/** Lists the matching files below `folder`, which is either empty or ends in a slash. */
 async function* filesIn(root: string, folder: string, prefix: string): AsyncIterable<ListedFile> {
   const entries = await opendir(join(root, folder)).catch(ignoreAbsent);
   for await (const { name } of entries ?? []) {

@@ -15,12 +15,19 @@ export function ignoreAbsent(error: unknown): undefined {
   if (!hasCode(error, ...NOT_THERE)) throw error;
 }
 
-/** Tells one file from another that is later put under the same path. A rename does not change it. */
+/**
+ * Returns an ETag that tells a file from any later file at the same path. Renaming a file does not
+ * change its ETag.
+ */
 export function etagOf({ ino, size, mtimeMs }: Stats): string {
   return `"${[ino, size, Math.floor(mtimeMs * 1000)].map((each) => each.toString(36)).join('-')}"`;
 }
 
-/** The path for a key, and the same with the symbolic links among its folders resolved. */
+/**
+ * Returns a key's path as `location`. `identity` is that path with the symbolic links among its
+ * folders resolved, and its case folded where the disk ignores case. Throws if the key leads out of
+ * `root`.
+ */
 export async function targetOfKey(
   root: string,
   key: string,
@@ -46,15 +53,18 @@ function outside(key: string): Error {
   return new Error(`the key ${quote(key)} does not name a file inside the storage directory`);
 }
 
-/** Waits until a file is on the disk itself. */
+/** Flushes a file from the operating system's cache to the disk. */
 export async function flushFile(path: string): Promise<void> {
-  // Windows flushes nothing that is open for reading only.
+  // Windows cannot flush a file that is open for reading only, and fails with EPERM.
   await flush(path).catch((error: unknown) => {
     if (process.platform !== 'win32' || !hasCode(error, 'EPERM')) throw error;
   });
 }
 
-/** The same for a folder's list of names. Windows, and some network mounts, cannot do that. */
+/**
+ * Flushes a folder's entries to the disk, except where that is not supported, as on Windows and
+ * some network mounts.
+ */
 export async function flushFolder(path: string): Promise<void> {
   await flushFile(path).catch((error: unknown) => {
     if (!hasCode(error, 'EISDIR', 'EINVAL', 'ENOTSUP', 'ENOSYS')) throw error;
@@ -66,7 +76,7 @@ async function flush(path: string): Promise<void> {
   await handle.sync().finally(() => handle.close());
 }
 
-/** Other files may have moved in meanwhile, or another request may have removed it. */
+/** Removes a folder, unless it has files in it or another request has already removed it. */
 export async function removeFolderIfEmpty(path: string): Promise<void> {
   await rmdir(path).catch((error: unknown) => {
     if (!hasCode(error, 'ENOTEMPTY', 'EEXIST', 'ENOENT')) throw error;

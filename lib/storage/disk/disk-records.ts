@@ -10,10 +10,16 @@ import { RESERVED_MARK, TEMP_PREFIX } from '../../files/content/temp-names.js';
 import { InterruptedUploads, isRecordInUse, type UploadRecord } from '../upload-records.js';
 
 const RECORD_PREFIX = `${RESERVED_MARK}record-`;
-/** Records stand among the stored files, and a deletion must not read a million names to find one. */
+/**
+ * The most directory entries to search for a record. Records lie among the stored files, and a
+ * deletion must not read a million names to find one.
+ */
 const MAX_SEARCHED_NAMES = 5000;
 
-/** The files that belong to one upload to `path`. Two stand beside it, to be on its volume. */
+/**
+ * Returns the paths of the record, backup and temporary copy of one upload to `path`. The backup
+ * and the copy lie beside `path`, so that they are on its volume.
+ */
 export function sidecarPathsOf(
   root: string,
   path: string,
@@ -40,7 +46,10 @@ export async function isRecordedElsewhere(root: string, path: string): Promise<b
   return false;
 }
 
-/** Makes the function that clears a storage's folder of orphans, and logs what it must not clear. */
+/**
+ * Returns a disk storage's `sweep`, which removes orphaned temp files, and logs the leftovers that
+ * it must not remove.
+ */
 export function diskSweep(root: string): () => Promise<void> {
   noteStorageDirectory(root);
   const interrupted = new InterruptedUploads({

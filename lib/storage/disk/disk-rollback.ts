@@ -10,12 +10,15 @@ import { claimRecordId, formatRecord, releaseRecordId } from '../upload-records.
 import { etagOf, flushFile, flushFolder, removeFolderIfEmpty, ignoreAbsent } from './disk-paths.js';
 import { sidecarPathsOf } from './disk-records.js';
 
-/** Another upload's rollback can remove a new folder just before we move into it. */
+/**
+ * How often to try the move to the key. Another upload's rollback can remove a new folder just
+ * before the file is moved into it.
+ */
 const MAX_MOVES = 20;
 
 /**
- * Moves a written file under its key, so that it can be taken back. A call that fails may have
- * had its effect all the same, so `undo` goes by what is on the disk.
+ * Moves a written file under its key in a way that can be rolled back. A file system call that
+ * fails may still have taken effect, so `undo` goes by what is on the disk.
  */
 export class DiskRollback {
   hasBackup = false;
@@ -23,9 +26,12 @@ export class DiskRollback {
   private readonly sidecars: ReturnType<typeof sidecarPathsOf>;
   private readonly newFolders = new NewFolders();
   private hasCopied = false;
-  /** The file that was last renamed to the key, or was about to be. */
+  /** The source path of the last rename to the key, whether or not that rename succeeded. */
   private moved: string | undefined;
-  /** Of our file under a chosen key, until a rollback has seen that it is still there. */
+  /**
+   * The ETag of the file published under a chosen key. A rollback checks it once, to see that the
+   * file is still there, and then clears it.
+   */
   private etag: string | undefined;
 
   constructor(
@@ -70,7 +76,8 @@ export class DiskRollback {
     return this.finish(async () => {
       if (await this.isChangedByAnother()) {
         this.warnOfChange();
-        // Another process may yet roll its own upload back, and so bring our refused file back.
+        // The backup and the record stay, since another process may yet roll its own upload back,
+        // and so restore this upload's refused file.
         if (this.hasBackup) return;
         this.moved = undefined;
       }
@@ -125,7 +132,8 @@ export class DiskRollback {
     if (!(await exists(path))) return;
     try {
       await link(path, backup).catch(async () => {
-        // The file system has no hard links. A backup must never be half a file.
+        // Without hard links, the file is copied and then renamed, so that a backup is never
+        // partial.
         await this.copy(path);
         await renamePatiently(copy, backup);
       });
@@ -144,7 +152,7 @@ export class DiskRollback {
     try {
       await this.renameToKey(written);
     } catch (error) {
-      // A volume is mounted inside the directory.
+      // EXDEV means that another volume is mounted inside the directory, so the file is copied.
       if (!hasCode(error, 'EXDEV')) throw error;
       await this.copy(written);
       await this.renameToKey(this.sidecars.copy);
@@ -164,7 +172,10 @@ export class DiskRollback {
     if (this.options.flush) await flushFile(this.sidecars.copy);
   }
 
-  /** The record goes last, since it is what leads to the others. */
+  /**
+   * Removes the copy, the backup and the record. The record goes last, since it leads to the
+   * others.
+   */
   private async removeSidecars(): Promise<void> {
     const { copy, backup, record } = this.sidecars;
     const paths = [
@@ -179,12 +190,12 @@ export class DiskRollback {
   }
 }
 
-/** For each folder that an undecided upload has made: how many such uploads have a file in it. */
+/** The number of undecided uploads that have a file in each folder that such an upload created. */
 const uploadCounts = new Map<string, number>();
 
 /**
- * The new folders on the way to one upload's file. Every upload into a new folder tries to remove
- * it on rollback, since the upload that made it may not be the last one to leave.
+ * Tracks the new folders on the path to one upload's file. Every upload into a new folder tries to
+ * remove it on rollback, since the upload that created it may not be the last to leave.
  */
 class NewFolders {
   private readonly folders = new Set<string>();
@@ -198,11 +209,11 @@ class NewFolders {
   }
 
   async removeIfEmpty(): Promise<void> {
-    // A folder was added before the one that it is in.
+    // The set has each folder before its parent, so the deepest is removed first.
     for (const folder of this.folders) await removeFolderIfEmpty(folder);
   }
 
-  /** Call it once the upload is kept or rolled back. */
+  /** Stops tracking the folders. Call this once the upload is kept or rolled back. */
   forget(): void {
     for (const folder of this.folders) {
       const others = uploadCounts.get(folder)! - 1;

@@ -26,7 +26,7 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
       const written = await files.write(content);
       const path = join(root, name);
       try {
-        // Another request may remove the empty folder in between.
+        // Retries, since another request may remove the empty folder between these two calls.
         await tryThrice(async () => {
           await mkdir(dirname(path), { recursive: true });
           await renamePatiently(written, path);
@@ -52,7 +52,8 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
       return (await Promise.all(folders.map(listOrLog))).flat();
     },
     async remove(name) {
-      // Other programs leave folders here too, as a NAS does for its thumbnails.
+      // The removal is recursive because other programs leave folders here, as a NAS does for its
+      // thumbnails.
       await rm(join(root, name), { force: true, recursive: true });
       await removeFolderIfEmpty(dirname(join(root, name)));
     },

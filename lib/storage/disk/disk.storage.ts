@@ -20,16 +20,16 @@ import { diskSweep } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 import { diskStagingArea } from './disk-staging.js';
 
-/** As many as Node has threads for files, by default. */
+/** How many files of a request are stored at once: the default size of Node's thread pool. */
 const CONCURRENCY = 4;
 
 /** Options of `diskStorage`. */
 export interface DiskStorageOptions {
-  /** Created when it is first needed. */
+  /** The folder in which files are stored. The folder is created when it is first needed. */
   directory: string;
-  /** A path inside `directory`. Default: a random name. */
+  /** Returns the key of each file, which is a path inside `directory`. Default: a random name. */
   key?: StorageKeyFactory;
-  /** Waits until a file is on the disk itself, so that it survives a power loss. Default false. */
+  /** Whether to flush each file to the disk, so that it survives a power loss. Default false. */
   flush?: boolean;
 }
 
@@ -67,7 +67,7 @@ export function diskStorage(
     sweep: diskSweep(directory),
     stagingArea: diskStagingArea(directory, files),
     async store(content, file, context, _signal, upload) {
-      // A random key is made last, when the type is final.
+      // A random key is generated after the write, when the file's type and extension are final.
       const written = options.key ? undefined : await files.write(content);
       const choice = await chooseKey(options, file, context, upload, SEPARATOR);
       const target = choice.isChosen

@@ -19,8 +19,8 @@ export interface MulterStorageEngine {
 type MulterFile = Record<string, unknown>;
 
 /**
- * Makes a multer storage engine usable as `storage`. `file.location` is the engine's `location`,
- * `path` or `key`, and `file.storageDetails` is all it reported.
+ * Adapts a multer storage engine for the `storage` option. `file.location` is the engine's
+ * `location`, `path` or `key`, and `file.storageDetails` has everything that the engine reported.
  *
  * @example
  * MultipartModule.forRoot({ storage: fromMulterStorage(multer.diskStorage({ destination })) });
@@ -32,7 +32,8 @@ export function fromMulterStorage(engine: MulterStorageEngine): MultipartStorage
   return {
     async store(content, { fieldName, originalFilename, contentType }, context, _signal, upload) {
       const request = context.switchToHttp().getRequest<{ body?: unknown }>();
-      // A platform that has buffered the body may keep it there.
+      // Engines read the form's fields from `request.body`. A Buffer there is left alone, since a
+      // platform that has buffered the raw body may keep it there.
       if (!Buffer.isBuffer(request.body)) request.body = upload?.fields() ?? request.body ?? {};
       const file: MulterFile = {
         fieldname: fieldName,
@@ -93,8 +94,9 @@ const ENGINE_GRACE = 1000;
 type Destination = Writable & Partial<Pick<Readable, 'pipe'>> & { path?: unknown };
 
 /**
- * Follows where a multer engine pipes a file, through any number of steps. `pipe()` passes no
- * failure on, so the engine would wait for ever, file open, when the upload breaks off.
+ * Tracks the streams into which a multer engine pipes a file, through any number of steps. `pipe()`
+ * passes no errors on, so when an upload breaks off, the engine would otherwise wait forever with
+ * its file open.
  */
 class EnginePipes {
   private readonly destinations: Destination[] = [];
@@ -113,7 +115,9 @@ class EnginePipes {
     });
   }
 
-  /** Rejects once the content has failed, even if the engine never calls back. */
+  /**
+   * Settles as `handling` does, but rejects if the content fails and the engine never calls back.
+   */
   rejectOnStreamError<T>(handling: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       handling.then(resolve, reject);
@@ -121,7 +125,10 @@ class EnginePipes {
     });
   }
 
-  /** Ends every destination, now and in future. Tells whether that removed a file. */
+  /**
+   * Destroys every destination, including those piped to later. Returns whether that removed a
+   * file.
+   */
   async close(error: Error): Promise<boolean> {
     this.failure ??= error;
     for (const destination of this.destinations.splice(0))
@@ -135,7 +142,7 @@ class EnginePipes {
       const destination = target as unknown as Destination;
       this.destinations.push(destination);
       if (hasMethod(destination, 'pipe')) this.follow(destination);
-      // Later, so that the engine has attached its listeners.
+      // Closing is deferred, so that the engine has attached its listeners to the destination.
       if (this.failure) setImmediate(() => void this.close(this.failure!));
       return pipe(target, options);
     };
@@ -145,7 +152,8 @@ class EnginePipes {
     destination.on('error', () => undefined).destroy?.(this.failure);
     const { path } = destination;
     if (typeof path !== 'string') return false;
-    // A file that is still being opened would appear after its removal.
+    // Waits for the stream to close, since a file still being opened would appear after its
+    // removal.
     await new Promise((resolve) => finished(destination, resolve));
     await this.removeFile(path);
     return true;
