@@ -1,5 +1,5 @@
 import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
-import { jsonSchemaOf } from '../../routes/dto/schema-facts.js';
+import { jsonSchemaOf } from '../../routes/dto/inspect-schema.js';
 import { refTo, type DocumentContext, type Schema, type Schemas } from './schema.js';
 
 /** By the Standard JSON Schema interface. `undefined` if the library cannot say. */

@@ -16,7 +16,7 @@ import {
 import type { DtoInput } from '../dto/dto-input.js';
 import { findTarget, isStructured, takesAsValue, type DtoTarget } from '../dto/dto-rules.js';
 import type { DtoShape } from '../dto/dto-shape.js';
-import { inputOf } from '../dto/schema-facts.js';
+import { inputOf } from '../dto/inspect-schema.js';
 import { convertPart, readingPart } from './convert-part.js';
 
 /** Nests the parts of a form that belong to a DTO, and reads each as `@RequestPart` would. */

@@ -7,7 +7,7 @@ import type {
 import { InexactNumberError } from '../../common/utils/numbers.js';
 import type { Converted } from './dto-input.js';
 import { cameAsJson, fitTo, guess, inside, readAs, UNFIT } from './fit-to-schema.js';
-import { inputOf } from './schema-facts.js';
+import { inputOf } from './inspect-schema.js';
 
 type Issue = NonNullable<StandardSchemaResult['issues']>[number];
 type Holder = Record<string, unknown>;

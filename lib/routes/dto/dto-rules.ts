@@ -24,7 +24,7 @@ import {
   type DtoProperty,
   type DtoShape,
 } from './dto-shape.js';
-import { schemaFieldsOf } from './schema-facts.js';
+import { schemaFieldsOf } from './inspect-schema.js';
 
 /** A value may come as a Blob, which is then read like a field. */
 const VALUE_BLOB = toRule(partCount('', VALUE_LIST, { required: false }), {});

@@ -4,7 +4,7 @@ import { InexactNumberError } from '../../common/utils/numbers.js';
 import { parseScalar } from '../../common/utils/scalars.js';
 import { isPlainObject, isRecord } from '../../common/utils/type-guards.js';
 import { isTickedCheckbox, readIfJson, readList } from '../../files/form/text-rules.js';
-import type { JsonSchema } from './schema-facts.js';
+import type { JsonSchema } from './inspect-schema.js';
 
 /** Stands for a value that cannot be read as the type in question. */
 export const UNFIT = Symbol('unfit');

@@ -2,7 +2,7 @@ import { findNearMiss } from '../../common/utils/near-miss.js';
 import type { FieldNode } from '../../files/form/field-node.js';
 import type { FormContext } from '../../files/form/form.js';
 import { propertyNamed, type DtoProperty, type DtoShape } from './dto-shape.js';
-import { schemaFieldsOf } from './schema-facts.js';
+import { schemaFieldsOf } from './inspect-schema.js';
 
 /** Throws for an undeclared field that resembles an optional property which was not sent. */
 export function refuseNearMisses(node: FieldNode, shape: DtoShape, context: FormContext): void {

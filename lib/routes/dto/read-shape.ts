@@ -7,9 +7,9 @@ import { isCondition } from './conditions.js';
 import type { DtoProperty, DtoShape } from './dto-shape.js';
 import { rulesIn, type DtoTools, type TypeMetadata, type ValidationRule } from './dto-tools.js';
 import { fileFieldsOf } from './file-fields.js';
+import { schemaOfClass } from './inspect-schema.js';
 import { isFileMark, isPartial, type FileFieldDeclaration } from './mapped-types.js';
 import { propertyTypeOf } from './property-type.js';
-import { schemaOfClass } from './schema-facts.js';
 
 const PLAIN_TO_CLASS = 0;
 

@@ -10,9 +10,9 @@ import { isDtoClass, targetOf } from '../../common/options/part-target.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
+import { hasDefault } from '../dto/inspect-schema.js';
 import type { FileFieldDeclaration } from '../dto/mapped-types.js';
 import { shapeOf, shapeOfSchema } from '../dto/read-shape.js';
-import { hasDefault } from '../dto/schema-facts.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
 import { forPipesOf } from './schema-pipes.js';
 

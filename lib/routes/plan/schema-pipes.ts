@@ -1,6 +1,6 @@
 import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import type { DtoShape } from '../dto/dto-shape.js';
-import { schemaOfClass } from '../dto/schema-facts.js';
+import { schemaOfClass } from '../dto/inspect-schema.js';
 import type { Declaration } from './declaration.js';
 
 /** Whether one of the parameter's own pipes checks the value with a schema. */
