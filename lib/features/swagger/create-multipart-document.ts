@@ -1,5 +1,6 @@
 import type { INestApplication } from '@nestjs/common';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
+import type { PartRule } from '../../common/options/part-rule.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { logger } from '../../common/utils/logger.js';
 import { StoredMultipartFile } from '../../files/form/stored-file.js';
@@ -13,7 +14,7 @@ import type { Route } from '../../routes/plan/route.js';
 import { describeDownload } from './download-responses.js';
 import { completeDtoSchema, isComponent } from './dto-schema.js';
 import { errorResponses } from './error-responses.js';
-import { schemaOfRawFile, withFilenameHeader, type Parameter } from './raw-body.js';
+import { schemaOfFiles } from './file-schema.js';
 import { RequestBody } from './request-body.js';
 import type { DocumentContext, Schema, Schemas } from './schema.js';
 
@@ -22,6 +23,20 @@ const MARK = 'x-nestjs-multipart-route';
 const FORM_DATA = 'multipart/form-data';
 const LONGEST_MINIFIED_NAME = 3;
 const SHORT_WORD = /^[A-Z][a-z]{2}$/;
+
+/** An OpenAPI Parameter Object. */
+interface Parameter {
+  name?: string;
+  in?: string;
+}
+
+const FILENAME_HEADER = {
+  name: 'Content-Disposition',
+  in: 'header',
+  required: false,
+  description: 'Names a file that is the whole body, as in `attachment; filename="a.png"`.',
+  schema: { type: 'string' },
+};
 
 interface Operation {
   [MARK]?: number;
@@ -154,4 +169,17 @@ function addRawBody(operation: Operation, { parts, settings }: Route): void {
   const { content } = operation.requestBody!;
   content[OCTET_STREAM] ??= { schema: schemaOfRawFile(parts.rawFile, settings.limits.maxFileSize) };
   operation.parameters = withFilenameHeader(operation.parameters);
+}
+
+/** A token can stand only in a form. */
+function schemaOfRawFile(rule: PartRule, maxFileSize: number): Schema {
+  return schemaOfFiles({ ...rule, staged: false }, maxFileSize, 'The file itself.');
+}
+
+/** A hand-written `@ApiHeader()` wins. */
+function withFilenameHeader(parameters: Parameter[] = []): Parameter[] {
+  const isThere = parameters.some(
+    (each) => each.in === 'header' && each.name?.toLowerCase() === 'content-disposition',
+  );
+  return isThere ? parameters : [...parameters, { ...FILENAME_HEADER }];
 }

@@ -3,13 +3,12 @@ import type { RequestPartOptions } from '../../common/interfaces/part-options.in
 import type { PartRule } from '../../common/options/part-rule.js';
 import { targetOf } from '../../common/options/part-target.js';
 import { formatFieldPath, type PathStep } from '../../files/form/field-path.js';
-import { holdsFiles, type DtoShape } from '../../routes/dto/dto-shape.js';
+import { holdsFiles, type DtoProperty, type DtoShape } from '../../routes/dto/dto-shape.js';
 import type { Declaration } from '../../routes/plan/declaration.js';
 import type { RoutePlan } from '../../routes/plan/route-plan.js';
 import { BodyFields } from './body-fields.js';
 import { isComponent, refToDto } from './dto-schema.js';
-import { schemaOfFiles } from './file-schema.js';
-import { isAlwaysThere, schemaOfJsonFiles } from './json-files.js';
+import { schemaOfFiles, schemaOfTokens } from './file-schema.js';
 import {
   resolveRef,
   schemaOfBuiltIn,
@@ -176,4 +175,39 @@ export class RequestBody {
     const hasDefault = ['string', 'number', 'boolean'].includes(typeof options.defaultValue);
     return hasDefault && !schema.$ref ? { ...schema, default: options.defaultValue } : schema;
   }
+}
+
+/** What JSON must hold for a DTO's files: tokens. `undefined` if a required file cannot be staged. */
+function schemaOfJsonFiles(shape: DtoShape, above: DtoShape[] = []): Schema | undefined {
+  const properties: Schemas = {};
+  const required: string[] = [];
+  for (const [name, property] of shape.properties) {
+    const { file, shape: inner } = property;
+    if (file) {
+      const isRequired = file.required && !property.isOptional;
+      if (isRequired && !file.staged) return undefined;
+      if (file.staged) properties[name] = schemaOfTokens(file);
+      if (isRequired) required.push(name);
+    } else if (inner && holdsFiles(inner) && !above.includes(inner)) {
+      const item = schemaOfJsonFiles(inner, [...above, inner]);
+      if (!item && isAlwaysThere(property)) return undefined;
+      properties[name] = item ? holding(item, property) : holdingNone(property);
+      if (item?.required && isAlwaysThere(property)) required.push(name);
+    }
+  }
+  return { type: 'object', properties, ...(required.length > 0 && { required }) };
+}
+
+/** Whether a nested DTO's files are required even if nothing else of it is sent. */
+function isAlwaysThere({ isList, isMap, isOptional }: DtoProperty): boolean {
+  return !isList && !isMap && !isOptional;
+}
+
+function holding(item: Schema, { isList, isMap }: DtoProperty): Schema {
+  if (isList) return { type: 'array', items: item };
+  return isMap ? { type: 'object', additionalProperties: item } : item;
+}
+
+function holdingNone({ isList }: DtoProperty): Schema {
+  return isList ? { type: 'array', items: {}, maxItems: 0 } : { not: { type: 'object' } };
 }

@@ -2,6 +2,7 @@ import type { ValidationError } from '@nestjs/common';
 import { InvalidFieldNameException } from '../../common/exceptions/part.exceptions.js';
 import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
 import { areReadAlike } from '../../common/options/part-rule.js';
+import { findNearMiss } from '../../common/utils/near-miss.js';
 import { isPlainObject, isRecord } from '../../common/utils/type-guards.js';
 import { FieldNode } from '../../files/form/field-node.js';
 import type { UploadedFile } from '../../files/form/file.js';
@@ -10,10 +11,16 @@ import { applySchema, retypeFor } from './apply-schema.js';
 import { Coercion } from './coercion.js';
 import { DtoFiles, requireUnconditional } from './dto-files.js';
 import type { Converted, DtoInput } from './dto-input.js';
-import { mayHoldFiles, propertiesWithin, propertyNamed, type DtoShape } from './dto-shape.js';
+import {
+  mayHoldFiles,
+  propertiesWithin,
+  propertyNamed,
+  type DtoProperty,
+  type DtoShape,
+} from './dto-shape.js';
 import { FileSlots, type FileSlot } from './file-slots.js';
+import { schemaFieldsOf } from './inspect-schema.js';
 import { instantiate } from './instantiate.js';
-import { refuseNearMisses } from './misspelt-fields.js';
 import { recheckFile } from './recheck-file.js';
 import { UntypedData } from './untyped-data.js';
 import { validate, validationFailure, type Validation } from './validate.js';
@@ -195,4 +202,26 @@ export class DtoBinding {
 
 function noSuchItem(file: UploadedFile): Error {
   return new InvalidFieldNameException(file.fieldName, 'points to no item of the form');
+}
+
+/** Throws for an undeclared field that resembles an optional property which was not sent. */
+function refuseNearMisses(node: FieldNode, shape: DtoShape, context: FormContext): void {
+  const { children = new Map<string, FieldNode>() } = node;
+  const { all, optional } = schemaFieldsOf(shape.schema);
+  const isRoot = node.name === '';
+  const strays = [...children.keys()]
+    .map(String)
+    .filter((name) => !propertyNamed(shape, name) && !all.includes(name))
+    .filter((name) => !(isRoot && context.declaredNames?.has(name)));
+  if (strays.length === 0) return;
+  const own = [...shape.properties.values()].filter(isOptional).map(({ name }) => name);
+  for (const name of [...own, ...optional]) {
+    const slip = children.has(name) ? undefined : findNearMiss(name, strays);
+    if (slip !== undefined) throw context.received.misspelt(children.get(slip)?.name ?? slip, name);
+  }
+}
+
+function isOptional(property: DtoProperty): boolean {
+  const { file, hasDefault, validators } = property;
+  return property.isOptional || (file ? !file.required : hasDefault || validators.length === 0);
 }

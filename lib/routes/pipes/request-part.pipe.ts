@@ -2,14 +2,15 @@ import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import type { PartTarget } from '../../common/interfaces/converter.interface.js';
 import type { RequestPartOptions } from '../../common/interfaces/part-options.interface.js';
 import type { MultipartForm } from '../../common/interfaces/part.interface.js';
+import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
 import { isConverted, partCount } from '../../common/options/part-rule.js';
 import { isDtoClass, targetOf, type PartKind } from '../../common/options/part-target.js';
 import type { FormContext, FormPart } from '../../files/form/form.js';
 import { convertPart, convertPieces, type ConvertedPart } from '../convert/convert-part.js';
-import { applyToParts, spread } from '../convert/part-values.js';
 import { pickParts } from '../convert/pick-parts.js';
 import { applySchema, type SchemaOutcome } from '../dto/apply-schema.js';
 import { DtoBinding } from '../dto/dto-binding.js';
+import type { Converted } from '../dto/dto-input.js';
 import { loadDtoTools } from '../dto/dto-tools.js';
 import { hasDefault } from '../dto/inspect-schema.js';
 import { shapeOf } from '../dto/read-shape.js';
@@ -104,4 +105,33 @@ function copyOf(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(copyOf);
   if (typeof value !== 'object' || value?.constructor !== Object) return value;
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
+}
+
+/**
+ * A schema gets the parameter's type first, as `z.number()` wants. If it refuses that, it gets
+ * the text, as `z.stringbool()` wants.
+ */
+async function applyToParts(
+  schema: StandardSchema,
+  values: ConvertedPart[],
+  isList: boolean,
+): Promise<SchemaOutcome> {
+  const join = (items: Converted[]): unknown =>
+    isList ? items.flatMap(spread).map(({ value }) => value) : items[0]!.value;
+  const unreadable = values.find((each) => each.unreadable)?.unreadable;
+  const isText = values.every((each) => each.isText || each.value === each.text);
+  const typed = unreadable ?? (await applySchema(schema, { value: join(values), isText }));
+  const texts = values.map(({ text }) => ({ value: text, isText: true }));
+  const isRefused = typed instanceof Error || (typed.issues.length > 0 && !isText);
+  if (isRefused && texts.every(({ value }) => value !== undefined)) {
+    const asText = await applySchema(schema, { value: join(texts), isText: true });
+    if (asText.issues.length === 0) return asText;
+  }
+  if (typed instanceof Error) throw typed;
+  return typed;
+}
+
+/** A list may come as one part that holds it all, or as one part for each item. */
+function spread({ value, isText }: Converted): Converted[] {
+  return (Array.isArray(value) ? value : [value]).map((item: unknown) => ({ value: item, isText }));
 }
