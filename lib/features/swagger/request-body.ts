@@ -95,7 +95,7 @@ export class RequestBody {
     shape: DtoShape,
     path: PathStep[] = [],
     isRequired = true,
-    above: DtoShape[] = [],
+    ancestors: DtoShape[] = [],
   ): void {
     for (const [name, property] of shape.properties) {
       const { file, shape: inner, isList, isMap } = property;
@@ -105,10 +105,10 @@ export class RequestBody {
         const description = this.context.fileDescriptions.get(property);
         this.addFiles(formatFieldPath(here), file, isRequired && isNeeded, description);
         if (path.length > 0 && !isRequired) this.noteNestedFile(here, isNeeded);
-      } else if (inner && holdsFiles(inner) && !above.includes(inner)) {
+      } else if (inner && holdsFiles(inner) && !ancestors.includes(inner)) {
         const innerPath = isList || isMap ? [...here, 0] : here;
-        const isInnerRequired = isRequired && isAlwaysThere(property);
-        this.addDtoFiles(inner, innerPath, isInnerRequired, [...above, inner]);
+        const isInnerRequired = isRequired && isAlwaysPresent(property);
+        this.addDtoFiles(inner, innerPath, isInnerRequired, [...ancestors, inner]);
       }
     }
   }
@@ -178,7 +178,7 @@ export class RequestBody {
 }
 
 /** What JSON must hold for a DTO's files: tokens. `undefined` if a required file cannot be staged. */
-function schemaOfJsonFiles(shape: DtoShape, above: DtoShape[] = []): Schema | undefined {
+function schemaOfJsonFiles(shape: DtoShape, ancestors: DtoShape[] = []): Schema | undefined {
   const properties: Schemas = {};
   const required: string[] = [];
   for (const [name, property] of shape.properties) {
@@ -188,26 +188,26 @@ function schemaOfJsonFiles(shape: DtoShape, above: DtoShape[] = []): Schema | un
       if (isRequired && !file.staged) return undefined;
       if (file.staged) properties[name] = schemaOfTokens(file);
       if (isRequired) required.push(name);
-    } else if (inner && holdsFiles(inner) && !above.includes(inner)) {
-      const item = schemaOfJsonFiles(inner, [...above, inner]);
-      if (!item && isAlwaysThere(property)) return undefined;
-      properties[name] = item ? holding(item, property) : holdingNone(property);
-      if (item?.required && isAlwaysThere(property)) required.push(name);
+    } else if (inner && holdsFiles(inner) && !ancestors.includes(inner)) {
+      const item = schemaOfJsonFiles(inner, [...ancestors, inner]);
+      if (!item && isAlwaysPresent(property)) return undefined;
+      properties[name] = item ? wrapInContainer(item, property) : schemaWithoutItems(property);
+      if (item?.required && isAlwaysPresent(property)) required.push(name);
     }
   }
   return { type: 'object', properties, ...(required.length > 0 && { required }) };
 }
 
 /** Whether a nested DTO's files are required even if nothing else of it is sent. */
-function isAlwaysThere({ isList, isMap, isOptional }: DtoProperty): boolean {
+function isAlwaysPresent({ isList, isMap, isOptional }: DtoProperty): boolean {
   return !isList && !isMap && !isOptional;
 }
 
-function holding(item: Schema, { isList, isMap }: DtoProperty): Schema {
+function wrapInContainer(item: Schema, { isList, isMap }: DtoProperty): Schema {
   if (isList) return { type: 'array', items: item };
   return isMap ? { type: 'object', additionalProperties: item } : item;
 }
 
-function holdingNone({ isList }: DtoProperty): Schema {
+function schemaWithoutItems({ isList }: DtoProperty): Schema {
   return isList ? { type: 'array', items: {}, maxItems: 0 } : { not: { type: 'object' } };
 }

@@ -16,7 +16,7 @@ import {
 import type { DtoInput } from '../dto/dto-input.js';
 import { findTarget, isStructured, takesAsValue, type DtoTarget } from '../dto/dto-rules.js';
 import type { DtoShape } from '../dto/dto-shape.js';
-import { inputOf } from '../dto/inspect-schema.js';
+import { inputJsonSchemaOf } from '../dto/inspect-schema.js';
 import { convertPart, readingPart } from './convert-part.js';
 
 /** Nests the parts of a form that belong to a DTO, and reads each as `@RequestPart` would. */
@@ -59,7 +59,7 @@ function blankForMarker(name: string, shape: DtoShape, limits: Limits): string |
   const marked = markedNameOf(name);
   if (marked === undefined) return undefined;
   const property = findTarget(shape, marked, limits)?.value;
-  const { properties = {} } = shape.schema ? inputOf(shape.schema) : {};
+  const { properties = {} } = shape.schema ? inputJsonSchemaOf(shape.schema) : {};
   const bySchema = Object.hasOwn(properties, marked) ? properties[marked]!.type : undefined;
   return untickedText({
     isList: property?.isList ?? bySchema === 'array',

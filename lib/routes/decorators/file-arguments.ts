@@ -37,11 +37,11 @@ export function splitFileArguments<Options>(args: readonly unknown[]): FileArgum
   if (OTHER_OPTIONS.some((key) => key in first)) return { options: first, pipes: rest };
   if (buildsTransformation(first.transform))
     return { options: first, pipes: rest, loneTransform: 'option' };
-  const pipes = [first as unknown as PipeTransform, notMeantAsOption, ...rest];
+  const pipes = [first as unknown as PipeTransform, rejectTransformResult, ...rest];
   return { options: undefined, pipes, loneTransform: 'pipe' };
 }
 
-const notMeantAsOption: PipeTransform = {
+const rejectTransformResult: PipeTransform = {
   transform(value: unknown): unknown {
     if (!isPlainObject(value) || !(value.stream instanceof Duplex)) return value;
     if (Object.keys(value).some((key) => key !== 'stream' && key !== 'contentType')) return value;

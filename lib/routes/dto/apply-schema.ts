@@ -6,8 +6,15 @@ import type {
 } from '../../common/interfaces/standard-schema.interface.js';
 import { InexactNumberError } from '../../common/utils/numbers.js';
 import type { Converted } from './dto-input.js';
-import { cameAsJson, fitTo, guess, inside, readAs, UNFIT } from './fit-to-schema.js';
-import { inputOf } from './inspect-schema.js';
+import {
+  cameAsJson,
+  fitTo,
+  guess,
+  withErrorPath,
+  readAs,
+  NOT_CONVERTIBLE,
+} from './fit-to-schema.js';
+import { inputJsonSchemaOf } from './inspect-schema.js';
 
 type Issue = NonNullable<StandardSchemaResult['issues']>[number];
 type Holder = Record<string, unknown>;
@@ -43,11 +50,11 @@ async function fitAndValidate(
   schema: StandardSchema,
   { value: data, isText }: Converted,
 ): Promise<SchemaOutcome> {
-  const root = { value: isText ? fitTo(inputOf(schema), data) : data };
+  const root = { value: isText ? fitTo(inputJsonSchemaOf(schema), data) : data };
   const retyping = new Retyping(root);
   let result = await schema['~standard'].validate(root.value);
   for (let round = 0; isText && round < MAX_ROUNDS; round++) {
-    if (!result.issues || !retyping.answer(result.issues)) break;
+    if (!result.issues || !retyping.retypeForIssues(result.issues)) break;
     result = await schema['~standard'].validate(root.value);
   }
   const issues = result.issues?.map((issue) => ({
@@ -75,7 +82,7 @@ class Retyping {
   constructor(private readonly root: Holder) {}
 
   /** False if nothing is left to try. */
-  answer(issues: readonly Issue[]): boolean {
+  retypeForIssues(issues: readonly Issue[]): boolean {
     const byPath = new Map(
       [...issues].reverse().map((issue) => [JSON.stringify(keysOf(issue)), issue]),
     );
@@ -96,14 +103,17 @@ class Retyping {
     if (sent === undefined || !isAboutType(issue)) return false;
     const { expected } = issue as { expected?: unknown };
     const named =
-      typeof expected === 'string' ? inside(keysOf(issue), () => readAs(sent, expected)) : UNFIT;
-    const value = named === UNFIT ? inside(keysOf(issue), () => guess(sent)) : named;
+      typeof expected === 'string'
+        ? withErrorPath(keysOf(issue), () => readAs(sent, expected))
+        : NOT_CONVERTIBLE;
+    const value =
+      named === NOT_CONVERTIBLE ? withErrorPath(keysOf(issue), () => guess(sent)) : named;
     if (isDeepStrictEqual(value, sent)) return false;
     holder[key] = value;
     const undo = (): void => {
       holder[key] = sent;
     };
-    this.tried.set(path, named === UNFIT ? undo : undefined);
+    this.tried.set(path, named === NOT_CONVERTIBLE ? undo : undefined);
     return true;
   }
 }

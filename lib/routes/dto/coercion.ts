@@ -215,12 +215,12 @@ export class Coercion {
 function readListOf(type: unknown, text: string): ReturnType<typeof readList> {
   if (type === BigInt) return readListOfText(text);
   const list = readList(text);
-  if (type === String && list && !list.isText) replaceNumbers(text, assertSpeltAlike);
+  if (type === String && list && !list.isText) replaceNumbers(text, assertNumberRoundTrips);
   return list;
 }
 
 /** `@Type(() => String)` would make '1.1' of 1.10. */
-function assertSpeltAlike(number: string): string {
+function assertNumberRoundTrips(number: string): string {
   if (`${Number(number)}` === number) return number;
   throw new BadValueError(`its list holds the number ${quote(number)}; send it as a string`);
 }

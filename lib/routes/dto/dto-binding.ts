@@ -49,7 +49,7 @@ export class DtoBinding {
     const slots = this.slotsOf(plain, input);
     // An object that was refused is not there to hold its files; say why it was refused.
     if (!this.coercion.hasRefusedObject) {
-      await this.assertPlaced(slots, input);
+      await this.assertFilesHaveSlots(slots, input);
       requireUnconditional(slots, context.received);
     }
     const instance = await this.build(plain, input, '');
@@ -60,9 +60,9 @@ export class DtoBinding {
       return instance;
     }
     const files = new DtoFiles(instance, slots);
-    const withoutDeleter = files.attach();
+    const orphanFile = files.attach();
     if (!this.coercion.hasRefusedObject) {
-      if (withoutDeleter) throw noSuchItem(withoutDeleter);
+      if (orphanFile) throw noSuchItem(orphanFile);
       files.require(context.received, context.validation || {});
     }
     await this.assertValid(undefined, await files.validate(shape, this.validation));
@@ -169,7 +169,10 @@ export class DtoBinding {
   }
 
   /** Throws for a file that the classes chosen by the data do not take. */
-  private async assertPlaced(slots: readonly FileSlot[], { files }: DtoInput): Promise<void> {
+  private async assertFilesHaveSlots(
+    slots: readonly FileSlot[],
+    { files }: DtoInput,
+  ): Promise<void> {
     const { limits, received } = this.context;
     const unplaced = new Map(files);
     for (const { property, files } of slots) {
@@ -209,15 +212,16 @@ function refuseNearMisses(node: FieldNode, shape: DtoShape, context: FormContext
   const { children = new Map<string, FieldNode>() } = node;
   const { all, optional } = schemaFieldsOf(shape.schema);
   const isRoot = node.name === '';
-  const strays = [...children.keys()]
+  const undeclared = [...children.keys()]
     .map(String)
     .filter((name) => !propertyNamed(shape, name) && !all.includes(name))
     .filter((name) => !(isRoot && context.declaredNames?.has(name)));
-  if (strays.length === 0) return;
+  if (undeclared.length === 0) return;
   const own = [...shape.properties.values()].filter(isOptional).map(({ name }) => name);
   for (const name of [...own, ...optional]) {
-    const slip = children.has(name) ? undefined : findNearMiss(name, strays);
-    if (slip !== undefined) throw context.received.misspelt(children.get(slip)?.name ?? slip, name);
+    const nearMiss = children.has(name) ? undefined : findNearMiss(name, undeclared);
+    if (nearMiss !== undefined)
+      throw context.received.misspelt(children.get(nearMiss)?.name ?? nearMiss, name);
   }
 }
 

@@ -23,7 +23,7 @@ export class DtoFiles {
   /** The paths of absent file lists whose validators are switched off, though they see `[]`. */
   private readonly exemptPaths = new Set<string>();
   /** The properties that lead to files. */
-  private readonly held: [Instance, string][] = [];
+  private readonly filePathProperties: [Instance, string][] = [];
 
   constructor(
     private readonly root: object,
@@ -33,7 +33,8 @@ export class DtoFiles {
   /** Absent lists become empty. Returns the first file whose object is not there to hold it. */
   attach(): UploadedFile | undefined {
     for (const { steps, property, files } of this.slots) {
-      const owner = files.length > 0 && this.ownersOf(steps, { makesAbsent: true })[steps.length];
+      const owner =
+        files.length > 0 && this.ownersOf(steps, { createsMissing: true })[steps.length];
       if (owner) owner[property.key] = property.isList ? files : files[0];
       else if (files.length > 0) return files[0];
     }
@@ -41,7 +42,9 @@ export class DtoFiles {
       const owners = this.ownersOf(steps);
       const owner = owners[steps.length];
       if (owner && property.isList) owner[property.key] ??= [];
-      owners.forEach((each, at) => this.held.push([each, (steps[at]?.property ?? property).key]));
+      owners.forEach((each, at) =>
+        this.filePathProperties.push([each, (steps[at]?.property ?? property).key]),
+      );
     }
     return undefined;
   }
@@ -66,7 +69,7 @@ export class DtoFiles {
     // `whitelist` looks only at enumerable properties.
     const hidden =
       options && options.whitelist
-        ? this.held.filter(([owner, key]) => Object.hasOwn(owner, key))
+        ? this.filePathProperties.filter(([owner, key]) => Object.hasOwn(owner, key))
         : [];
     for (const [owner, key] of hidden) Reflect.defineProperty(owner, key, { enumerable: false });
     const errors = await validate(this.root, shape, options);
@@ -98,11 +101,11 @@ export class DtoFiles {
   }
 
   /** The root, and the object after each step, as far as they are there. */
-  private ownersOf(steps: readonly Step[], { makesAbsent = false } = {}): Instance[] {
+  private ownersOf(steps: readonly Step[], { createsMissing = false } = {}): Instance[] {
     const owners = [this.root as Instance];
     for (const { property, item } of steps) {
       const owner = owners.at(-1)!;
-      if (makesAbsent && item === undefined && property.shape)
+      if (createsMissing && item === undefined && property.shape)
         owner[property.key] ??= new property.shape.type();
       const value = item === undefined ? owner[property.key] : itemOf(owner[property.key], item);
       if (!isRecord(value)) break;

@@ -9,7 +9,7 @@ const FILE_FIELDS_METADATA = 'nestjs-multipart:file-fields';
 /** Those of the class, of the classes it extends, and of those it was mapped from. */
 export function fileFieldsOf(prototype: object): ReadonlyMap<string, FileFieldDeclaration> {
   const fields = new Map<string, FileFieldDeclaration>();
-  for (const type of lineageOf(prototype.constructor).reverse()) {
+  for (const type of classChainOf(prototype.constructor).reverse()) {
     for (const [key, field] of [
       ...mappedFileFieldsOf(type),
       ...ownFieldsOf(type.prototype as object),
@@ -32,7 +32,7 @@ function ownFieldsOf(prototype: object): ReadonlyMap<string, FileFieldDeclaratio
 }
 
 /** A class, then the classes it extends. */
-export function lineageOf(type: object | null): { name: string; prototype: unknown }[] {
+export function classChainOf(type: object | null): { name: string; prototype: unknown }[] {
   if (typeof type !== 'function' || !type.prototype) return [];
-  return [type, ...lineageOf(Object.getPrototypeOf(type) as object | null)];
+  return [type, ...classChainOf(Object.getPrototypeOf(type) as object | null)];
 }

@@ -40,7 +40,7 @@ export class FileSlots {
     steps: Step[],
     absentShapes: DtoShape[],
   ): void {
-    for (const { property, sentAs } of leadsOf(shape)) {
+    for (const { property, sentAs } of propertiesLeadingToFiles(shape)) {
       const nodes = sentAs.flatMap((each) => node?.children?.get(each) ?? []);
       if (property.file) {
         const files = inListOrder(nodes.flatMap((each) => each.files ?? []));
@@ -104,7 +104,7 @@ function nameOf(steps: readonly Step[]): string {
 }
 
 /** The properties that are files or may lead to some, with every name that each is sent as. */
-const leadsOf = onceForEach(({ properties, aliases }: DtoShape) =>
+const propertiesLeadingToFiles = onceForEach(({ properties, aliases }: DtoShape) =>
   [...properties.values()].filter(mayLeadToFiles).map((property) => {
     const others = [...aliases.keys()].filter((alias) => aliases.get(alias) === property);
     return { property, sentAs: [property.name, ...others] };

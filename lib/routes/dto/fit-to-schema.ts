@@ -7,7 +7,7 @@ import { isTickedCheckbox, readIfJson, readList } from '../../files/form/text-ru
 import type { JsonSchema } from './inspect-schema.js';
 
 /** Stands for a value that cannot be read as the type in question. */
-export const UNFIT = Symbol('unfit');
+export const NOT_CONVERTIBLE = Symbol('unfit');
 
 /** What came as JSON text. Inside it, a string is a string. */
 const fromJson = new WeakSet<object>();
@@ -34,12 +34,13 @@ export function readAs(value: unknown, typeName: string): unknown {
   if (/^(?:an )?(?:object|record)/i.test(typeName)) return asObject(value);
   const type = SCALARS.find(([name]) => name.test(typeName))?.[1];
   if (type === Boolean && Array.isArray(value) && isTickedCheckbox(value)) return true;
-  if (!type || typeof value !== 'string') return UNFIT;
+  if (!type || typeof value !== 'string') return NOT_CONVERTIBLE;
   try {
     return parseScalar(value, type);
   } catch (error) {
     // Left as text, a schema that coerces would round it.
-    if (error instanceof BadValueError && !(error instanceof InexactNumberError)) return UNFIT;
+    if (error instanceof BadValueError && !(error instanceof InexactNumberError))
+      return NOT_CONVERTIBLE;
     throw error;
   }
 }
@@ -56,7 +57,7 @@ export function guess(value: unknown): unknown {
 }
 
 function asList(value: unknown): unknown {
-  if (Array.isArray(value) || value === undefined) return UNFIT;
+  if (Array.isArray(value) || value === undefined) return NOT_CONVERTIBLE;
   if (typeof value === 'string') {
     const list = readList(value);
     return list && !list.isText ? noteAsJson(list.items) : list?.items;
@@ -69,11 +70,11 @@ function asObject(value: unknown): unknown {
   if (Array.isArray(value)) return { ...value };
   if (value === '') return undefined;
   const json = typeof value === 'string' && readIfJson(value);
-  return isRecord(json) ? noteAsJson(json) : UNFIT;
+  return isRecord(json) ? noteAsJson(json) : NOT_CONVERTIBLE;
 }
 
 /** Adds to the path of a number that `read` refuses. */
-export function inside<T>(keys: readonly (string | number)[], read: () => T): T {
+export function withErrorPath<T>(keys: readonly (string | number)[], read: () => T): T {
   try {
     return read();
   } catch (error) {
@@ -89,18 +90,18 @@ export function fitTo(schema: JsonSchema, value: unknown): unknown {
   const [type, ...others] = [only?.type ?? []].flat().filter((each) => each !== 'null');
   if (!only || !type || others.length > 0) return value;
   const read = readAs(value, type);
-  const fitted = read === UNFIT ? value : read;
+  const fitted = read === NOT_CONVERTIBLE ? value : read;
   if (cameAsJson(fitted)) return fitted;
   if (Array.isArray(fitted) && only.items) {
     return fitted
-      .map((item, at) => inside([at], () => fitTo(only.items!, item)))
+      .map((item, at) => withErrorPath([at], () => fitTo(only.items!, item)))
       .filter((item) => item !== undefined);
   }
   if (!isPlainObject(fitted)) return fitted;
   const { properties = {}, additionalProperties: rest } = only;
   const entries = Object.entries(fitted).map(([key, item]) => {
     const own = Object.hasOwn(properties, key) ? properties[key] : rest;
-    return [key, isRecord(own) ? inside([key], () => fitTo(own, item)) : item] as const;
+    return [key, isRecord(own) ? withErrorPath([key], () => fitTo(own, item)) : item] as const;
   });
   return Object.fromEntries(entries.filter(([, item]) => item !== undefined));
 }

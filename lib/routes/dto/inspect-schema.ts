@@ -23,7 +23,7 @@ export function schemaOfClass(type: object): StandardSchema | undefined {
 }
 
 /** What a schema takes, by the Standard JSON Schema interface; `{}` if the library cannot say. */
-export const inputOf = onceForEach((schema: StandardSchema): JsonSchema => {
+export const inputJsonSchemaOf = onceForEach((schema: StandardSchema): JsonSchema => {
   const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
   return jsonSchemaOf(schema, options) ?? {};
 });
@@ -41,14 +41,14 @@ export function jsonSchemaOf(schema: StandardSchema, options: object): JsonSchem
 export function hasDefault(schema: StandardSchema): boolean {
   const own = schema as { kind?: unknown; default?: unknown; _def?: { defaultValue?: unknown } };
   const ofValibot = own.kind === 'schema' ? own.default : undefined;
-  return (inputOf(schema).default ?? ofValibot ?? own._def?.defaultValue) !== undefined;
+  return (inputJsonSchemaOf(schema).default ?? ofValibot ?? own._def?.defaultValue) !== undefined;
 }
 
 export function schemaFieldsOf(schema: StandardSchema | undefined): {
   all: string[];
   optional: string[];
 } {
-  const { properties = {}, required = [] } = schema ? inputOf(schema) : {};
+  const { properties = {}, required = [] } = schema ? inputJsonSchemaOf(schema) : {};
   const all = Object.keys(properties);
   return { all, optional: all.filter((name) => !required.includes(name)) };
 }

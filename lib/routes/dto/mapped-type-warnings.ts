@@ -1,17 +1,17 @@
 import { isCondition } from './conditions.js';
 import type { DtoTools } from './dto-tools.js';
-import { fileFieldsOf, lineageOf } from './file-fields.js';
-import { canMarkForMappedTypes, isPartial, type HelperClass } from './mapped-types.js';
+import { fileFieldsOf, classChainOf } from './file-fields.js';
+import { canMarkForMappedTypes, isPartial, type MappedClass } from './mapped-types.js';
 import { rulesOf } from './read-shape.js';
 
-const MADE_BY_HELPER = /^(?:Partial|Pick|Omit|Intersection)/;
+const MAPPED_CLASS_NAME = /^(?:Partial|Pick|Omit|Intersection)/;
 
 /** Where `PartialType()` and its kin may not have passed a class's file fields on as they should. */
 export function mappedTypeWarnings(type: new () => object, tools: DtoTools): string[] {
   if (!canMarkForMappedTypes()) {
-    const isMapped = lineageOf(type)
+    const isMapped = classChainOf(type)
       .slice(1)
-      .some(({ name }) => MADE_BY_HELPER.test(name));
+      .some(({ name }) => MAPPED_CLASS_NAME.test(name));
     if (!isMapped) return [];
     return [
       `${type.name} has none of the file fields of the class that it was mapped from, since class-transformer cannot be loaded. Install it, and keep it out of a bundle.`,
@@ -28,8 +28,8 @@ export function mappedTypeWarnings(type: new () => object, tools: DtoTools): str
 }
 
 /** A partial class has a condition on each property that has a rule. */
-function mayBePartial(copy: HelperClass, tools: DtoTools): boolean {
-  if (MADE_BY_HELPER.test(copy.name)) return false;
+function mayBePartial(copy: MappedClass, tools: DtoTools): boolean {
+  if (MAPPED_CLASS_NAME.test(copy.name)) return false;
   const rules = rulesOf(copy, tools);
   const optional = new Set(rules.filter(isCondition).map(({ propertyName }) => propertyName));
   return rules.every(({ propertyName }) => optional.has(propertyName));

@@ -4,7 +4,7 @@ import { requireTransformerStorage } from '../../common/utils/load-modules.js';
 // validator would whitelist the property on JSON routes, so a file field travels as a @Transform()
 // that never runs.
 
-export type HelperClass = new () => object;
+export type MappedClass = new () => object;
 
 export interface FileFieldDeclaration {
   readonly isList: boolean;
@@ -12,10 +12,10 @@ export interface FileFieldDeclaration {
   /** It is typed as a `StoredMultipartFile`. The helpers do not copy types. */
   readonly isStored?: boolean;
   /** The classes that the helpers made on its way here. */
-  readonly copiedTo?: readonly HelperClass[];
+  readonly copiedTo?: readonly MappedClass[];
 }
 
-interface Mark {
+interface TransformEntry {
   readonly target: object;
   readonly propertyName: string;
   readonly options: { groups: string[] };
@@ -24,21 +24,21 @@ interface Mark {
 }
 
 /** The helpers copy a property's transforms with `map()`. Nothing else tells where a copy went. */
-class TrackedTransforms extends Array<Mark> {
-  override map<T>(copy: (mark: Mark, index: number, all: Mark[]) => T): T[] {
+class TrackedTransforms extends Array<TransformEntry> {
+  override map<T>(copy: (mark: TransformEntry, index: number, all: TransformEntry[]) => T): T[] {
     const copies = super.map(copy);
-    for (const mark of copies as (Mark | undefined)[]) {
+    for (const mark of copies as (TransformEntry | undefined)[]) {
       if (!mark?.multipartFileField) continue;
-      const copiedTo = [...(mark.multipartFileField.copiedTo ?? []), mark.target as HelperClass];
+      const copiedTo = [...(mark.multipartFileField.copiedTo ?? []), mark.target as MappedClass];
       mark.multipartFileField = { ...mark.multipartFileField, copiedTo };
     }
     return copies;
   }
 }
 
-let transforms: Map<unknown, Map<string, Mark[]>> | null | undefined;
+let transforms: Map<unknown, Map<string, TransformEntry[]>> | null | undefined;
 
-function transformsByClass(): Map<unknown, Map<string, Mark[]>> | null {
+function transformsByClass(): Map<unknown, Map<string, TransformEntry[]>> | null {
   type Storage = { defaultMetadataStorage: { _transformMetadatas: typeof transforms } } | undefined;
   if (transforms !== undefined) return transforms;
   const storage = requireTransformerStorage() as Storage;
@@ -59,7 +59,7 @@ export function isPartial({ copiedTo = [] }: FileFieldDeclaration): boolean {
 export function markForMappedTypes(target: object, key: string, field: FileFieldDeclaration): void {
   const byClass = transformsByClass();
   if (!byClass) return;
-  const byKey = byClass.get(target) ?? new Map<string, Mark[]>();
+  const byKey = byClass.get(target) ?? new Map<string, TransformEntry[]>();
   const tracked = new TrackedTransforms();
   tracked.push(...(byKey.get(key) ?? []), {
     target,

@@ -29,7 +29,7 @@ export function shapeOf(type: new () => object, tools: DtoTools): DtoShape {
     const files = fileFieldsOf(type.prototype as object);
     for (const key of new Set([...Object.keys(defaults), ...declaredKeysOf(type, tools)])) {
       const property = within(`${type.name}.${key}`, () =>
-        describe(shape, key, files.get(key), defaults[key]),
+        readProperty(shape, key, files.get(key), defaults[key]),
       );
       properties.set(property.name, property);
       const exposed = tools.transformerStore?.findExposeMetadata(type, key)?.options.name;
@@ -53,7 +53,7 @@ export function shapeOfSchema(
   for (const [name, field] of files) {
     properties.set(
       name,
-      within(`files.${name}`, () => describe(shape, name, field, undefined)),
+      within(`files.${name}`, () => readProperty(shape, name, field, undefined)),
     );
   }
   return shape;
@@ -123,7 +123,7 @@ function probeType(
   }
 }
 
-function describe(
+function readProperty(
   { type: owner, tools }: DtoShape,
   key: string,
   fileField: FileFieldDeclaration | undefined,

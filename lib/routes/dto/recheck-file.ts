@@ -15,8 +15,9 @@ export async function recheckFile(
   limits: Limits,
 ): Promise<void> {
   const { fieldName, originalFilename } = file;
-  const isKeptOtherwise = rule.storage !== readUnder.storage || rule.digest !== readUnder.digest;
-  if (isKeptOtherwise || rule.transform || readUnder.transform) {
+  const isStoredDifferently =
+    rule.storage !== readUnder.storage || rule.digest !== readUnder.digest;
+  if (isStoredDifferently || rule.transform || readUnder.transform) {
     throw new Error(
       `The subtypes that take ${quote(fieldName)} must not differ in storage or digest, or at all under a transform`,
     );

@@ -115,11 +115,11 @@ function* aboutNestParameters(
     if (declaresFiles(type, route.tools))
       yield `@Body(): ${filesOutsideBody((type as DtoShape['type']).name)}`;
   }
-  const isServed =
+  const hasBodyReader =
     [route.ofController, route.ofMethod].some(
       ({ interceptors, isSkipped }) => isSkipped || interceptors[0],
     ) || globalInterceptors.some((interceptor) => isFileInterceptor(interceptor.constructor));
-  if (route.hasUploadedFileParameter && !isServed) {
+  if (route.hasUploadedFileParameter && !hasBodyReader) {
     yield '@UploadedFile() has no interceptor, so it gets no file. Write @MultipartFile(), or @SkipMultipart() if a middleware reads the body.';
   }
 }
@@ -162,10 +162,10 @@ function* aboutForm(shape: DtoShape): Iterable<string> {
   yield `${shape.type.name}: nothing tells the type of ${keys}, so 'false' or '2' would stay text. Add a validator such as @IsBoolean(), @IsString() or @IsObject().`;
 }
 
-function keysOf(shape: DtoShape, isDoubtful: (property: DtoProperty) => boolean): string {
+function keysOf(shape: DtoShape, predicate: (property: DtoProperty) => boolean): string {
   return listOf(
     propertiesWithin(shape)
-      .filter(isDoubtful)
+      .filter(predicate)
       .map(({ key }) => key),
   );
 }

@@ -8,7 +8,7 @@ import { fileRulesOf, findDtoRule } from '../dto/dto-rules.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 
 /** A name without any of these can only mean itself. */
-function isSpelt(name: string): boolean {
+function mayBeOtherSpelling(name: string): boolean {
   const last = name[name.length - 1];
   return last === ']' || last === '}' || name[0] === '_' || name.includes('.');
 }
@@ -24,7 +24,7 @@ export class DeclaredParts {
   readonly names: ReadonlySet<string | undefined>;
   private readonly byName = new Map<string | undefined, RuleMatch>();
 
-  private readonly bySpelling = new Map<string, RuleMatch>();
+  private readonly byCanonicalName = new Map<string, RuleMatch>();
 
   constructor(
     readonly rules: readonly PartRule[],
@@ -49,7 +49,7 @@ export class DeclaredParts {
       if (!earlier) this.byName.set(rule.name, { rule, slot: rule.name, name: rule.name });
     }
     for (const [name, match] of this.byName) {
-      if (name !== undefined) this.bySpelling.set(canonicalName(name), match);
+      if (name !== undefined) this.byCanonicalName.set(canonicalName(name), match);
     }
   }
 
@@ -66,26 +66,30 @@ export class DeclaredParts {
   match(head: PartHead, limits: Limits): RuleMatch | undefined {
     const exact = this.byName.get(head.name);
     if (exact) return exact;
-    const mayBeSpelt = this.bySpelling.size > 0 && isSpelt(head.name);
-    const named = mayBeSpelt ? this.bySpellingOf(head.name) : undefined;
+    const triesOtherSpellings = this.byCanonicalName.size > 0 && mayBeOtherSpelling(head.name);
+    const named = triesOtherSpellings ? this.matchCanonicalName(head.name) : undefined;
     const inDto = named ?? (this.dto && findDtoRule(this.dto, head, limits, this.hasConverters));
-    return inDto ?? (mayBeSpelt ? this.asPiece(head) : undefined);
+    return inDto ?? (triesOtherSpellings ? this.matchAsPiece(head) : undefined);
   }
 
-  private bySpellingOf(name: string): RuleMatch | undefined {
-    const list = this.bySpelling.get(listNameOf(name));
-    return this.bySpelling.get(canonicalName(name)) ?? (list?.rule.isList ? list : undefined);
+  private matchCanonicalName(name: string): RuleMatch | undefined {
+    const list = this.byCanonicalName.get(listNameOf(name));
+    return this.byCanonicalName.get(canonicalName(name)) ?? (list?.rule.isList ? list : undefined);
   }
 
   /** `meta[title]` for an object `meta`, or Spring's `_agree` for a checkbox or list `agree`. */
-  private asPiece({ name, filename, contentType = 'text/plain' }: PartHead): RuleMatch | undefined {
+  private matchAsPiece({
+    name,
+    filename,
+    contentType = 'text/plain',
+  }: PartHead): RuleMatch | undefined {
     if (filename !== undefined || !isTextType(contentType)) return undefined;
     const sent = canonicalName(name);
-    for (const [declared, match] of sent.endsWith(']') ? this.bySpelling : []) {
+    for (const [declared, match] of sent.endsWith(']') ? this.byCanonicalName : []) {
       if (match.rule.spelling === 'object' && isInsideName(declared, sent))
         return { ...match, isPiece: true };
     }
-    const marked = this.bySpelling.get(markedNameOf(sent) ?? '');
+    const marked = this.byCanonicalName.get(markedNameOf(sent) ?? '');
     const isTickable =
       marked?.rule.kind !== 'file' && (marked?.rule.isList || marked?.rule.spelling === 'checkbox');
     return isTickable ? { ...marked, isPiece: true } : undefined;

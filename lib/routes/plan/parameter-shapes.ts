@@ -14,7 +14,7 @@ import { hasDefault } from '../dto/inspect-schema.js';
 import type { FileFieldDeclaration } from '../dto/mapped-types.js';
 import { shapeOf, shapeOfSchema } from '../dto/read-shape.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
-import { forPipesOf } from './schema-pipes.js';
+import { leaveSchemaToPipes } from './schema-pipes.js';
 
 const BODY_OPTIONS = {
   type: (value: unknown) => value,
@@ -40,7 +40,7 @@ export function shapeOfBody(
       'the parameter must be typed as a class, not an interface; or pass { type } or { schema }',
     );
   }
-  const shape = forPipesOf(declaration, shapeOf(type, tools));
+  const shape = leaveSchemaToPipes(declaration, shapeOf(type, tools));
   if (!files) return shape;
   if (!shape.schema) throw new Error('files goes with a schema; in a class, use @FileField()');
   const named = shapeOfSchema(shape.schema, fileFieldsByName(files), tools).properties;
@@ -72,7 +72,7 @@ export function planParameters(
     if (declaration.kind !== 'part') return declaration.kind === 'body' ? dto : undefined;
     try {
       const shape = shapeOfPart(declaration.options ?? {}, declaration.emittedType, tools);
-      return shape && forPipesOf(declaration, shape);
+      return shape && leaveSchemaToPipes(declaration, shape);
     } catch {
       // Reported as a doubt, since such an app has always started.
       return undefined;

@@ -22,8 +22,8 @@ export interface RouteMetadata {
   readonly handler: object;
   /** In the order of the parameters. */
   readonly declarations: readonly Declaration[];
-  readonly ofController: LevelMetadata;
-  readonly ofMethod: LevelMetadata;
+  readonly ofController: TargetMetadata;
+  readonly ofMethod: TargetMetadata;
   /** False for GET and HEAD. */
   readonly mayHaveBody: boolean;
   readonly hasGuards: boolean;
@@ -46,7 +46,7 @@ export interface BodyParameter {
   readonly type: unknown;
 }
 
-interface LevelMetadata {
+interface TargetMetadata {
   readonly options: unknown;
   readonly isSkipped: boolean;
   readonly pipes: readonly unknown[];
@@ -73,11 +73,11 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
     method,
     handler,
     declarations,
-    ofController: readLevel(
+    ofController: readTargetMetadata(
       controller,
       (key) => Reflect.getMetadata(key, controller) ?? Reflect.getMetadata(key, declaringClass),
     ),
-    ofMethod: readLevel(handler, (key) => markOfMethod(key, controller, method)),
+    ofMethod: readTargetMetadata(handler, (key) => markOfMethod(key, controller, method)),
     mayHaveBody: !isGetOrHead(handler),
     hasGuards: allOf('guards').length > 0,
     hasBodyParameter: has('body'),
@@ -111,7 +111,7 @@ function declaringClassOf(controller: Type, method: string): Type {
   return handlerOf(inner, method) === handlerOf(controller, method) ? inner : controller;
 }
 
-function readLevel(target: object, markOf: (key: string) => unknown): LevelMetadata {
+function readTargetMetadata(target: object, markOf: (key: string) => unknown): TargetMetadata {
   return {
     options: markOf(OPTIONS_METADATA),
     isSkipped: markOf(SKIP_METADATA) === true,

@@ -75,16 +75,16 @@ function modeOf(route: RouteMetadata, settings: Settings): ReadMode {
   if (!settings.enabled || route.isReadByNest) return 'off';
   if (route.declarations[0]?.kind === 'stream') return 'stream';
   if (route.declarations.length > 0) return 'buffered';
-  return route.hasBodyParameter && welcomesForms(route, settings) ? 'buffered' : 'on-demand';
+  return route.hasBodyParameter && acceptsForms(route, settings) ? 'buffered' : 'on-demand';
 }
 
 /** Under `strict`, a route that declares no part needs `@Multipart()`. */
-function welcomesForms({ ofController, ofMethod }: RouteMetadata, { strict }: Settings): boolean {
+function acceptsForms({ ofController, ofMethod }: RouteMetadata, { strict }: Settings): boolean {
   return !strict || ofController.options !== undefined || ofMethod.options !== undefined;
 }
 
 function refusesForms(route: RouteMetadata, settings: Settings): boolean {
-  return !welcomesForms(route, settings) && (route.hasBodyParameter || !route.mayReadRawBody);
+  return !acceptsForms(route, settings) && (route.hasBodyParameter || !route.mayReadRawBody);
 }
 
 function assertConsistent(route: RouteMetadata, mode: ReadMode): void {

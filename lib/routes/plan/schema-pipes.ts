@@ -5,13 +5,14 @@ import type { Declaration } from './declaration.js';
 
 /** Whether one of the parameter's own pipes checks the value with a schema. */
 export function hasSchemaPipe({ pipes }: Declaration): boolean {
-  return pipes.some((pipe) => isNestjsZodPipe(pipe) || heldBy(pipe).some(isSchema));
+  return pipes.some((pipe) => isNestjsZodPipe(pipe) || propertyValuesOf(pipe).some(isSchema));
 }
 
 /** A pipe may run the class's schema itself, and must not get that schema's output to run it on. */
-export function forPipesOf({ pipes }: Declaration, shape: DtoShape): DtoShape {
+export function leaveSchemaToPipes({ pipes }: Declaration, shape: DtoShape): DtoShape {
   const { schema } = shape;
-  const runsIt = (pipe: unknown): boolean => isNestjsZodPipe(pipe) || heldBy(pipe).includes(schema);
+  const runsIt = (pipe: unknown): boolean =>
+    isNestjsZodPipe(pipe) || propertyValuesOf(pipe).includes(schema);
   if (!schema || !pipes.some(runsIt)) return shape;
   return { ...shape, schema: undefined, schemaOfPipe: schema };
 }
@@ -20,7 +21,7 @@ function isNestjsZodPipe(pipe: unknown): boolean {
   return isRecord(pipe) && 'schemaOrDto' in pipe;
 }
 
-function heldBy(pipe: unknown): unknown[] {
+function propertyValuesOf(pipe: unknown): unknown[] {
   return isRecord(pipe) ? Object.values(pipe) : [];
 }
 
