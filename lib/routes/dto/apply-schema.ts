@@ -22,16 +22,20 @@ type Holder = Record<string, unknown>;
 export interface SchemaOutcome {
   readonly value: unknown;
   readonly issues: readonly PartIssue[];
-  /** What the schema was given in the end. */
+  /** The value that the schema last validated, after text was converted. */
   readonly input: unknown;
 }
 
-/** Each round reads one more level of nesting, and validates the whole value again. */
+/**
+ * The limit on retries after a schema has reported type issues. Each round converts one more level
+ * of nesting, and validates the whole value again.
+ */
 const MAX_ROUNDS = 16;
 
 /**
- * Runs a Standard Schema. It has no interface for asking what type a field has, so text is given
- * the types of the schema's JSON Schema, if it has one, and then those that its issues ask for.
+ * Validates a value with a Standard Schema. The standard has no way to ask for a field's type, so
+ * form text is first converted to the types in the schema's JSON Schema, if it has one, and then to
+ * the types that the schema's issues ask for.
  */
 export async function applySchema(
   schema: StandardSchema,
@@ -65,7 +69,10 @@ async function fitAndValidate(
   return { value: result.value, issues: issues ?? [], input: root.value };
 }
 
-/** For a schema that someone else will run: gives fields the types it needs, if it refuses text. */
+/**
+ * Prepares `fields` for a schema that a pipe will run later. If the schema refuses the fields as
+ * they are, converts them in place to the types that it needs.
+ */
 export async function retypeFor(schema: StandardSchema, fields: object): Promise<void> {
   if (!(await applySchema(schema, { value: fields, isText: false })).issues.length) return;
   const { input } = await applySchema(schema, { value: fields, isText: true });
@@ -74,14 +81,20 @@ export async function retypeFor(schema: StandardSchema, fields: object): Promise
   Object.assign(fields, input);
 }
 
-/** Changes text in place to what a schema's issues ask for. */
+/** Converts text values, in place, to the types that a schema's issues ask for. */
 class Retyping {
-  /** By path: how to take a guess back, until that has been done. */
+  /**
+   * The paths that have been converted. A path whose type was guessed maps to a function that
+   * undoes the guess, until that function has been called.
+   */
   private readonly tried = new Map<string, (() => void) | undefined>();
 
   constructor(private readonly root: Holder) {}
 
-  /** False if nothing is left to try. */
+  /**
+   * Converts each value that has an issue, or undoes a wrong guess. Returns false if nothing
+   * changed, so that validating again is pointless.
+   */
   retypeForIssues(issues: readonly Issue[]): boolean {
     const byPath = new Map(
       [...issues].reverse().map((issue) => [JSON.stringify(keysOf(issue)), issue]),
@@ -118,7 +131,10 @@ class Retyping {
   }
 }
 
-/** By Zod's `code` or Valibot's `kind`. Text that is only too short must not be read anew. */
+/**
+ * Whether an issue is about the value's type, going by Zod's `code` or Valibot's `kind`. Text that
+ * fails another check, such as a minimum length, must not be converted.
+ */
 function isAboutType(issue: object): boolean {
   const { code, kind } = issue as { code?: unknown; kind?: unknown };
   if (kind !== undefined) return kind === 'schema';
@@ -126,7 +142,7 @@ function isAboutType(issue: object): boolean {
 }
 
 function ownValue(holder: unknown, key: string): unknown {
-  // Nothing inside JSON is retyped.
+  // Values inside parsed JSON already have their types, so they are never converted.
   return typeof holder === 'object' && holder && !cameAsJson(holder) && Object.hasOwn(holder, key)
     ? (holder as Holder)[key]
     : undefined;

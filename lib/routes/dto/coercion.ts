@@ -20,26 +20,28 @@ import {
 } from './dto-shape.js';
 import { joinPath, UntypedData } from './untyped-data.js';
 
-/** In JSON too, these come as strings. */
+/** The types that JSON cannot express, which are parsed from strings even in a JSON body. */
 const HAS_NO_JSON_FORM: unknown[] = [Date, BigInt];
 
-/** For `isText`, once text has been parsed as JSON. */
+/** The value to pass as `isText` once text has been parsed as JSON. */
 const NOT_TEXT = false;
 
 /**
- * Gives a form's fields, or plain data, the types its DTO declares, and notes what cannot have
- * them. `isText` says that values came as text, as in a form; in JSON, a string is a string.
+ * Converts a form's fields, or plain data, to the types that a DTO declares, and records an issue
+ * for each value that cannot be converted. `isText` says that the values arrived as text, as in a
+ * form. Without it, as in JSON, a string stays a string.
  */
 export class Coercion {
-  /** The class that each object of the result is meant for. */
+  /** Maps each object in the result to the shape of the class that it will become. */
   readonly shapes = new Map<object, DtoShape>();
-  /** For each list of DTOs that was sent as fields, the fields of its items. */
+  /** Maps each list of DTOs that was sent as form fields to the field nodes of its items. */
   readonly itemNodes = new Map<object, readonly FieldNode[]>();
+  /** Whether the data for a DTO was refused, which leaves its files without an owner object. */
   hasRefusedObject = false;
 
   constructor(
     private readonly data: UntypedData,
-    /** Sees each object that was sent as fields. */
+    /** Called for each DTO object that was sent as form fields, not as JSON. */
     private readonly onFields?: (node: FieldNode, shape: DtoShape) => void,
   ) {}
 
@@ -55,7 +57,7 @@ export class Coercion {
     const result: Record<string, unknown> = {};
     const dependent: [string, unknown, DtoProperty][] = [];
     const set = (name: string, coerced: unknown): void => {
-      // Left out, so that the property's default holds.
+      // An undefined value is left out, so that the property's default applies.
       if (coerced === undefined) delete result[name];
       else result[name] = coerced;
     };
@@ -89,7 +91,7 @@ export class Coercion {
     const inner = shapesOfProperty(property);
     if (holdsOnlyFiles(value) && inner.length === 0) return undefined;
     if (property.file) {
-      // Text or JSON could otherwise pass off an object of its own as an uploaded file.
+      // Refuse data under a file property: a client could otherwise forge a file object in JSON.
       return isText && value === '' ? undefined : this.data.refuse(path, 'must be sent as a file');
     }
     if (property.isTransformed && !inner.some(holdsFiles))
@@ -109,13 +111,14 @@ export class Coercion {
     const items = list.items.map((sent, index) => {
       const item = textOrBranch(sent);
       const isList = Array.isArray(item) || (item instanceof FieldNode && item.isList);
-      // A list inside a list would slip past the check for required files.
+      // Nested lists are not allowed for DTOs with files, as they would bypass the check for
+      // required files.
       return isList && !inner.some(holdsFiles)
         ? this.list(item, property, joinPath(path, index), list.isText)
         : this.item(item, property, joinPath(path, index), list.isText);
     });
     if (inner.length === 0) return items.filter((item) => item !== undefined);
-    // Files are placed by index, so a list of DTOs keeps its positions.
+    // Files are attached by index, so a list of DTOs keeps its undefined items in position.
     if (value instanceof FieldNode) this.itemNodes.set(items, list.items as FieldNode[]);
     return items;
   }
@@ -147,7 +150,7 @@ export class Coercion {
     const { type, isList } = property;
     const isDto = Boolean(property.shape ?? property.subtypes);
     if (isText && typeof value === 'string' && (isDto || property.isObject)) {
-      // A blank item of a list is no absent one.
+      // A blank value counts as absent, but a blank item of a list is an error.
       const json = this.attempt(path, property, () => (isList ? parseJson : readJson)(value));
       return json === undefined ? undefined : this.item(json, property, path, NOT_TEXT);
     }
@@ -189,12 +192,18 @@ export class Coercion {
     return shape ? this.object(value, shape, path, isText) : this.data.copy(value, path);
   }
 
-  /** An emitted `Object` may be a `Record`, whose keys may be numbers. */
+  /**
+   * Copies a value without converting it. Numbers in brackets may be keys, not list indexes, since
+   * a property whose emitted type is `Object` may be a `Record` with numeric keys.
+   */
   private untyped(value: unknown, { emitted, isList }: DtoProperty, path: string): unknown {
     return this.data.copy(value, path, isList || emitted === undefined ? 'indexes' : 'keys');
   }
 
-  /** For a `@Type()` callback, which may look into the very property that it types. */
+  /**
+   * Returns a property's value as plain, unconverted data for a `@Type()` callback, which may
+   * inspect the very property whose type it chooses.
+   */
   private preview(sent: unknown, isText: boolean): unknown {
     const value = new UntypedData(this.data.maxIndex).copy(sent, '', 'keys');
     const mayBeJson = isText && typeof value === 'string' && looksLikeJson(value);
@@ -219,7 +228,10 @@ function readListOf(type: unknown, text: string): ReturnType<typeof readList> {
   return list;
 }
 
-/** `@Type(() => String)` would make '1.1' of 1.10. */
+/**
+ * Throws for a JSON number that would be spelt differently as a string. For example,
+ * `@Type(() => String)` would turn 1.10 into '1.1'.
+ */
 function assertNumberRoundTrips(number: string): string {
   if (`${Number(number)}` === number) return number;
   throw new BadValueError(`its list holds the number ${quote(number)}; send it as a string`);

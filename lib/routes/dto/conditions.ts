@@ -7,7 +7,7 @@ export function isCondition(rule: ValidationRule): boolean {
   return rule.type === 'conditionalValidation';
 }
 
-/** The rules of a property that class-validator runs under these options. */
+/** Returns the rules of a property that class-validator runs under the given options. */
 export function activeRules(
   { validators }: DtoProperty,
   options: ValidationPipeOptions,
@@ -27,7 +27,8 @@ export function isExempt(rules: readonly ValidationRule[], owner: object, value:
     try {
       return !(constraints![0] as (owner: object, value: unknown) => boolean)(owner, value);
     } catch {
-      // It expects a list that is not there. class-validator calls it again, with `[]`.
+      // The condition may have thrown because it reads a file list that is absent. class-validator
+      // calls the condition again later, when the list is `[]`.
       return false;
     }
   });

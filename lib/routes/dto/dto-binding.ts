@@ -25,7 +25,10 @@ import { recheckFile } from './recheck-file.js';
 import { UntypedData } from './untyped-data.js';
 import { validate, validationFailure, type Validation } from './validate.js';
 
-/** Makes validated instances of a DTO, from a form or from plain data. Used once. */
+/**
+ * Builds validated instances of a DTO from a form or from plain data. A binding collects issues as
+ * it goes, so use each one only once.
+ */
 export class DtoBinding {
   private readonly data: UntypedData;
   private readonly coercion: Coercion;
@@ -41,13 +44,14 @@ export class DtoBinding {
     );
   }
 
-  /** For `@MultipartBody()`: the whole request, files included. */
+  /** Binds the whole request, files included, for `@MultipartBody()`. */
   async fromBody(input: DtoInput): Promise<unknown> {
     const { shape, context } = this;
     const plain = this.coerce(input, '');
     if (!plain) return this.assertValid(undefined, []);
     const slots = this.slotsOf(plain, input);
-    // An object that was refused is not there to hold its files; say why it was refused.
+    // Skip the file checks if an object was refused. Its files have nowhere to go, and the client
+    // should be told why the object was refused instead.
     if (!this.coercion.hasRefusedObject) {
       await this.assertFilesHaveSlots(slots, input);
       requireUnconditional(slots, context.received);
@@ -69,7 +73,7 @@ export class DtoBinding {
     return instance;
   }
 
-  /** Throws `MISSING_PART` for a required file, without building or validating an instance. */
+  /** Throws `MISSING_PART` if a required file is missing, without building or validating a DTO. */
   requireFiles(input: DtoInput): void {
     const plain = this.coerce(input, '');
     if (!plain || this.coercion.hasRefusedObject) return;
@@ -94,7 +98,10 @@ export class DtoBinding {
     return instances;
   }
 
-  /** A schema decides which properties there are, so class-validator must not strip them. */
+  /**
+   * The options for class-validator. If the DTO has a schema, the schema decides which properties
+   * exist, so class-validator must not strip or refuse any.
+   */
   private get validation(): Validation {
     const { validation } = this.context;
     const { schema, schemaOfPipe } = this.shape;
@@ -116,7 +123,10 @@ export class DtoBinding {
     };
   }
 
-  /** Under a schema, only the file properties are coerced, which refuses text that poses as one. */
+  /**
+   * Converts the input to the DTO's declared types. If the DTO has a schema, only the file
+   * properties are looked at, in order to refuse text that poses as a file.
+   */
   private coerce({ value, isText }: Converted, path: string): object | undefined {
     const { shape } = this;
     if (!shape.schema) return this.coercion.object(value, shape, path, isText);
@@ -151,7 +161,8 @@ export class DtoBinding {
 
   private withoutFiles(value: unknown, path: string): unknown {
     if (!(value instanceof FieldNode) && !isPlainObject(value)) return value;
-    // Not through `this.data`, since `coerce` has noted what is wrong with these keys.
+    // Use a new `UntypedData`, since `coerce` has already recorded these keys' issues in
+    // `this.data`.
     const entries =
       value instanceof FieldNode
         ? new UntypedData(this.data.maxIndex).entries(value, path)
@@ -168,7 +179,10 @@ export class DtoBinding {
     );
   }
 
-  /** Throws for a file that the classes chosen by the data do not take. */
+  /**
+   * Throws for a file that has no slot in the classes which the data has selected. Checks a file
+   * again if its slot's rule differs from the rule that it was read under.
+   */
   private async assertFilesHaveSlots(
     slots: readonly FileSlot[],
     { files }: DtoInput,
@@ -207,7 +221,10 @@ function noSuchItem(file: UploadedFile): Error {
   return new InvalidFieldNameException(file.fieldName, 'points to no item of the form');
 }
 
-/** Throws for an undeclared field that resembles an optional property which was not sent. */
+/**
+ * Throws for an undeclared field whose name looks like a misspelling of an optional property that
+ * was not sent.
+ */
 function refuseNearMisses(node: FieldNode, shape: DtoShape, context: FormContext): void {
   const { children = new Map<string, FieldNode>() } = node;
   const { all, optional } = schemaFieldsOf(shape.schema);

@@ -9,7 +9,10 @@ import { validate, withoutErrors, type Validation } from './validate.js';
 
 type Instance = Record<string, unknown>;
 
-/** Throws for the first slot that is short of files whatever the other values are. */
+/**
+ * Throws for the first slot that has too few files. Skips the slots that `@IsOptional()` or
+ * `@ValidateIf()` may exempt, which can only be checked on the finished instance.
+ */
 export function requireUnconditional(slots: readonly FileSlot[], received: ReceivedNames): void {
   for (const { steps, property, rule, files } of slots) {
     const isConditional =
@@ -18,11 +21,17 @@ export function requireUnconditional(slots: readonly FileSlot[], received: Recei
   }
 }
 
-/** Puts files on a finished instance, so that nothing which copies data ever sees them. */
+/**
+ * Attaches files to a DTO instance after it has been built, so that class-transformer and schemas,
+ * which copy data, never see them.
+ */
 export class DtoFiles {
-  /** The paths of absent file lists whose validators are switched off, though they see `[]`. */
+  /**
+   * The paths of absent files that a condition exempts from validation. Their errors are dropped:
+   * class-validator sees `[]` for an absent list, so it would not skip the property by itself.
+   */
   private readonly exemptPaths = new Set<string>();
-  /** The properties that lead to files. */
+  /** Each property on the path to a file slot, as its owner object and its key. */
   private readonly filePathProperties: [Instance, string][] = [];
 
   constructor(
@@ -30,7 +39,10 @@ export class DtoFiles {
     private readonly slots: readonly FileSlot[],
   ) {}
 
-  /** Absent lists become empty. Returns the first file whose object is not there to hold it. */
+  /**
+   * Sets the files on the instance, and sets absent file lists to `[]`. Returns the first file
+   * whose owner object does not exist, if there is one.
+   */
   attach(): UploadedFile | undefined {
     for (const { steps, property, files } of this.slots) {
       const owner =
@@ -49,7 +61,10 @@ export class DtoFiles {
     return undefined;
   }
 
-  /** Throws for the first slot that is short of files, unless a condition on its way exempts it. */
+  /**
+   * Throws for the first slot that has too few files, unless `@IsOptional()` or `@ValidateIf()`
+   * exempts the file property or one of its parents.
+   */
   require(received: ReceivedNames, options: ValidationPipeOptions): void {
     for (const slot of this.slots) {
       const { property, rule, files } = slot;
@@ -66,7 +81,7 @@ export class DtoFiles {
 
   /** Validates the instance as if every property that leads to a file had `@Allow()`. */
   async validate(shape: DtoShape, options: Validation): Promise<ValidationError[]> {
-    // `whitelist` looks only at enumerable properties.
+    // Hide those properties from `whitelist`, which looks only at enumerable ones.
     const hidden =
       options && options.whitelist
         ? this.filePathProperties.filter(([owner, key]) => Object.hasOwn(owner, key))
@@ -91,7 +106,7 @@ export class DtoFiles {
       const owner = owners[at];
       const rules = activeRules(each, options);
       if (!owner) return rules.some(isCondition);
-      // The conditions of an absent list must not see the `[]` that stands for it.
+      // The conditions of an absent file list must see `undefined`, not the `[]` from `attach()`.
       const seen =
         at < steps.length
           ? owner
@@ -100,7 +115,10 @@ export class DtoFiles {
     });
   }
 
-  /** The root, and the object after each step, as far as they are there. */
+  /**
+   * Returns the root and the object that each step leads to, up to the first one that is missing.
+   * With `createsMissing`, a missing nested DTO is created, unless it is an item of a list or map.
+   */
   private ownersOf(steps: readonly Step[], { createsMissing = false } = {}): Instance[] {
     const owners = [this.root as Instance];
     for (const { property, item } of steps) {
@@ -115,7 +133,7 @@ export class DtoFiles {
   }
 }
 
-/** As class-validator's errors spell it. */
+/** Formats steps as the dotted path of a class-validator error, such as `items.0.scan`. */
 function pathOf(steps: readonly Step[]): string {
   return steps
     .map(({ property, item }) => (item === undefined ? property.key : `${property.key}.${item}`))

@@ -26,27 +26,29 @@ import {
 } from './dto-shape.js';
 import { schemaFieldsOf } from './inspect-schema.js';
 
-/** A value may come as a Blob, which is then read like a field. */
+/** The rule for a value that was sent as a Blob, which is read like a text field. */
 const VALUE_BLOB = toRule(partCount('', VALUE_LIST, { required: false }), {});
-/** For a class that is not known until its data has arrived. */
+/** The rule for files inside a class that is not known until the data has arrived. */
 const ANY_FILES = toRule(partCount('', FILE_LIST, { required: false }), {});
 
-/** Where a part's name leads in a DTO. */
+/** The property of a DTO that a part's name refers to, and how the part is read. */
 export interface DtoTarget {
-  /** Without any last list index. */
+  /** The path to the property, without a trailing list index. */
   readonly path: readonly PathStep[];
-  /** What a file of this name is read under. */
+  /** The rule that a file with this name is read under, or `undefined` if no file belongs here. */
   readonly fileRule: PartRule | undefined;
-  /** False if, for some subtype, text belongs here. */
+  /**
+   * Whether the name is a file property in every subtype that has it, so text never belongs here.
+   */
   readonly isSurelyFile: boolean;
-  /** The property, if it takes a value. Among subtypes, the first that does. */
+  /** The property, if it takes a value and not a file. Among subtypes, the first such property. */
   readonly value: DtoProperty | undefined;
-  /** Whether the name is that of one item of the property. */
+  /** Whether the name refers to one item of a list or map property, such as `tags[0]`. */
   readonly isItem: boolean;
 }
 
 interface Candidate {
-  /** `undefined` below a `@Type()` callback that looks at the data. */
+  /** The matching property, or `undefined` below a `@Type()` callback that depends on the data. */
   readonly property: DtoProperty | undefined;
   readonly end: number;
 }
@@ -60,7 +62,8 @@ const knownTargetsOf = onceForEach((_root: DtoShape) => new Map<string, DtoTarge
 export function findTarget(root: DtoShape, name: string, limits: Limits): DtoTarget | undefined {
   const known = knownTargetsOf(root);
   const target = known.get(name) ?? followPath(root, name, limits);
-  // Only the names of its own properties are remembered, since clients choose all others.
+  // Cache only the names of the DTO's own properties. Clients choose all other names, so caching
+  // those would let the cache grow without limit.
   if (target?.path.length === 1 && target.path[0] === name) known.set(name, target);
   return target;
 }
@@ -90,7 +93,8 @@ export function findDtoRule(
   const target = findTarget(root, head.name, limits);
   if (target?.fileRule && target.isSurelyFile) {
     const name = formatFieldPath(target.path);
-    // Which item `[]` means is known only at the end, where files are counted again.
+    // A path with `[]` gets a slot of its own. Which item it means is known only once the whole
+    // form has been read, and the files are counted again then.
     return { rule: target.fileRule, name, slot: target.path.includes(null) ? {} : `.${name}` };
   }
   const { filename, contentType = filename === undefined ? 'text/plain' : OCTET_STREAM } = head;
@@ -125,7 +129,8 @@ export function takesAsValue(
   }
   const { value, fileRule } = target;
   if (!value) return false;
-  // A real file must not pass for a value: an open type, or another subtype, may have been meant for it.
+  // A real file must not be mistaken for a value. Where another subtype takes a file under this
+  // name, or the property's type is unknown, only JSON is read as a value.
   if (fileRule) return isJson;
   if (value.type === Object && !isStructured(value)) return isJson && isBlob;
   if (isStructured(value))
@@ -133,7 +138,7 @@ export function takesAsValue(
   return isTextType(contentType) || (isBlob && contentType === OCTET_STREAM);
 }
 
-/** One for each subtype that has the path. */
+/** Returns the properties that a path may refer to: one for each subtype that has the path. */
 function candidatesOf(
   root: DtoShape,
   path: readonly PathStep[],
@@ -141,7 +146,8 @@ function candidatesOf(
   limits: Limits,
 ): Candidate[] {
   const found: Candidate[] = [];
-  // A set, since subtypes that hold their own kind would otherwise multiply at each level.
+  // The shapes reached at each step of the path. Each entry is a set, since recursive subtypes
+  // would otherwise multiply at each level.
   const reached: (Set<DtoShape> | undefined)[] = [new Set([root])];
   for (const [at, step] of path.entries()) {
     for (const shape of reached[at] ?? []) {
@@ -176,7 +182,10 @@ export function isStructured(property: DtoProperty): boolean {
   );
 }
 
-/** The subtype is not known while reading. Its own rule is applied afterwards; see `recheckFile`. */
+/**
+ * Merges the file rules of several subtypes into the most permissive one, since the subtype is not
+ * known while the file is read. `recheckFile` applies the subtype's own rule afterwards.
+ */
 function loosestOf(rules: readonly PartRule[], limits: Limits): PartRule {
   const first = rules[0]!;
   if (rules.every((rule) => areReadAlike(rule, first))) return first;

@@ -4,37 +4,48 @@ import { onceForEach } from '../../common/utils/once-for-each.js';
 import type { DtoTools, ValidationRule } from './dto-tools.js';
 import type { PropertyType } from './property-type.js';
 
-/** What is declared about one property of a DTO. */
+/** The declarations of one DTO property: its type, validators and file rule. */
 export interface DtoProperty extends PropertyType {
   readonly key: string;
-  /** What a client sends it as. */
+  /** The name that a client sends: `key`, unless `@Expose()` renames the property. */
   readonly name: string;
-  /** Set for `@FileField` and `@FilesField`. */
+  /** The file rule, if the property has `@FileField()` or `@FilesField()`. */
   readonly file: PartRule | undefined;
-  /** Set when the type is another DTO. */
+  /** The shape of the nested DTO, if the property's type is another DTO. */
   readonly shape: DtoShape | undefined;
-  /** Set for a `@Type()` with a discriminator. */
+  /**
+   * The discriminator's key and the shape for each of its values, if `@Type()` has a discriminator.
+   */
   readonly subtypes:
     { readonly key: string; readonly byName: ReadonlyMap<unknown, DtoShape> } | undefined;
-  /** Set for a `@Type()` whose callback looks at the data. */
+  /**
+   * Returns the property's type for the given data, if its `@Type()` callback depends on the data.
+   */
   readonly typeFor: ((siblings: object) => Pick<DtoProperty, 'type' | 'shape'>) | undefined;
   readonly validators: readonly ValidationRule[];
-  /** Has `@IsOptional()` or `@ValidateIf()`. */
+  /** Whether the property has `@IsOptional()` or `@ValidateIf()`. */
   readonly isOptional: boolean;
   readonly hasDefault: boolean;
-  /** Has a `@Transform()`, which expects the text as it was sent. */
+  /** Whether the property has a `@Transform()`, which expects the text as it was sent. */
   readonly isTransformed: boolean;
 }
 
+/** The declarations of a DTO class or schema, as read by `shapeOf` or `shapeOfSchema`. */
 export interface DtoShape {
   readonly type: new () => object;
-  /** By the name a client sends. */
+  /** The properties, keyed by the name that a client sends. */
   readonly properties: ReadonlyMap<string, DtoProperty>;
-  /** The other name of a property that `@Expose()` renames; class-transformer reads both. */
+  /**
+   * The properties that `@Expose()` renames, keyed by their other name. class-transformer reads
+   * both names.
+   */
   readonly aliases: ReadonlyMap<string, DtoProperty>;
-  /** Checks the fields in place of their declared types. */
+  /** The schema that validates the fields, in place of their declared types. */
   readonly schema?: StandardSchema | undefined;
-  /** The class's schema, where a pipe of the parameter runs it. It only tells the types of text. */
+  /**
+   * The class's schema, if one of the parameter's pipes runs it. We then use the schema only to
+   * convert text to the types that it needs.
+   */
   readonly schemaOfPipe?: StandardSchema;
   readonly tools: DtoTools;
 }
@@ -43,13 +54,13 @@ export function propertyNamed(shape: DtoShape, name: string): DtoProperty | unde
   return shape.properties.get(name) ?? shape.aliases.get(name);
 }
 
-/** The classes that a property is known to take. */
+/** Returns the shapes of the classes that a property is known to take, including its subtypes. */
 export function shapesOfProperty({ shape, subtypes }: DtoProperty): DtoShape[] {
   if (!subtypes) return shape ? [shape] : [];
   return [...(shape ? [shape] : []), ...subtypes.byName.values()];
 }
 
-/** `shape` and every shape inside it, each once. */
+/** Returns `shape` and every shape nested inside it, each once. */
 export function shapesWithin(shape: DtoShape): DtoShape[] {
   const found = new Set([shape]);
   for (const { properties } of found) {
@@ -62,12 +73,15 @@ export function propertiesWithin(shape: DtoShape): DtoProperty[] {
   return shapesWithin(shape).flatMap(({ properties }) => [...properties.values()]);
 }
 
-/** Whether it has a file field at any depth. */
+/** Whether a DTO has a file field at any depth. */
 export const holdsFiles = onceForEach((shape: DtoShape) =>
   propertiesWithin(shape).some(({ file }) => file),
 );
 
-/** The same, or a `@Type()` callback that might give one. */
+/**
+ * Whether a DTO has, at any depth, a file field or a `@Type()` callback that might select a class
+ * with one.
+ */
 export const mayHoldFiles = onceForEach((shape: DtoShape) =>
   propertiesWithin(shape).some(({ file, typeFor }) => file ?? typeFor),
 );

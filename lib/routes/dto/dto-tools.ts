@@ -12,7 +12,7 @@ export interface ValidationRule {
 
 export type RuleStore = ReturnType<(typeof import('class-validator'))['getMetadataStorage']>;
 
-/** Every rule of a class, whatever its groups. */
+/** Returns every class-validator rule of a class, whatever its groups. */
 export function rulesIn(store: RuleStore | undefined, type: new () => object): ValidationRule[] {
   const [schemaName, always, strictGroups] = ['', true, false];
   return store?.getTargetValidationMetadatas(type, schemaName, always, strictGroups) ?? [];
@@ -32,7 +32,7 @@ interface ExposeOptions {
   readonly toClassOnly?: boolean;
 }
 
-/** What `@Type()` was given. */
+/** The arguments of a `@Type()` decorator, as class-transformer stores them. */
 export interface TypeMetadata {
   readonly typeFunction?: (help: object) => unknown;
   readonly reflectedType?: unknown;
@@ -41,7 +41,10 @@ export interface TypeMetadata {
   };
 }
 
-/** Optional peers. An app without them has no decorators of theirs to honour. */
+/**
+ * The optional peer packages class-validator and class-transformer, each `undefined` if it is not
+ * installed. An app without a package has none of its decorators to honour.
+ */
 export interface DtoTools {
   readonly validator: typeof import('class-validator') | undefined;
   readonly transformer: typeof import('class-transformer') | undefined;
@@ -66,7 +69,10 @@ async function load(): Promise<DtoTools> {
   return { validator, transformer, transformerStore: transformer && (await storeOf(transformer)) };
 }
 
-/** The package has three builds, each with a store, and a bundler may give the app any of them. */
+/**
+ * Finds the metadata store that class-transformer's decorators write to. The package has three
+ * builds, each with its own store, and a bundler may give the app any of them.
+ */
 async function storeOf({ Type }: NonNullable<DtoTools['transformer']>): Promise<TransformerStore> {
   class Probe {}
   Type()(Probe.prototype, 'probe');

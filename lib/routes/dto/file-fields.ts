@@ -6,7 +6,10 @@ import {
 
 const FILE_FIELDS_METADATA = 'nestjs-multipart:file-fields';
 
-/** Those of the class, of the classes it extends, and of those it was mapped from. */
+/**
+ * Returns the file fields of a class, including those of its base classes and those copied by a
+ * mapped type such as `PartialType()`.
+ */
 export function fileFieldsOf(prototype: object): ReadonlyMap<string, FileFieldDeclaration> {
   const fields = new Map<string, FileFieldDeclaration>();
   for (const type of classChainOf(prototype.constructor).reverse()) {
@@ -31,7 +34,7 @@ function ownFieldsOf(prototype: object): ReadonlyMap<string, FileFieldDeclaratio
   return (fields as Map<string, FileFieldDeclaration> | undefined) ?? new Map();
 }
 
-/** A class, then the classes it extends. */
+/** Returns a class followed by its base classes, nearest first. */
 export function classChainOf(type: object | null): { name: string; prototype: unknown }[] {
   if (typeof type !== 'function' || !type.prototype) return [];
   return [type, ...classChainOf(Object.getPrototypeOf(type) as object | null)];

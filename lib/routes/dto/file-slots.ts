@@ -6,11 +6,14 @@ import type { UploadedFile } from '../../files/form/file.js';
 import type { Coercion } from './coercion.js';
 import { mayHoldFiles, shapesOfProperty, type DtoProperty, type DtoShape } from './dto-shape.js';
 
-/** One step down from a DTO. `item` is the index or key within a list or map. */
+/**
+ * One step on the path from a DTO to a nested DTO. `item` is the index in a list or the key in a
+ * map.
+ */
 export interface Step {
   readonly property: DtoProperty;
   readonly item?: number | string;
-  /** Nothing of the object was sent. */
+  /** Whether the request sent nothing for the nested object. */
   readonly isAbsent?: boolean;
 }
 
@@ -22,7 +25,9 @@ export interface FileSlot {
   readonly files: UploadedFile[];
 }
 
-/** Finds the file properties of coerced data, those of objects that were not sent included. */
+/**
+ * Finds the file properties in coerced data, including those of nested objects that were not sent.
+ */
 export class FileSlots {
   private readonly slots: FileSlot[] = [];
 
@@ -70,7 +75,8 @@ export class FileSlots {
     if (sent) {
       this.inObject(value as object, sent, node, here, []);
     } else if (shape && (node?.children || !absentShapes.includes(shape))) {
-      // A required file is missing all the more when nothing of its object was sent.
+      // Look into an object that was not sent too, so that its required files are reported missing.
+      // `absentShapes` stops the recursion for a DTO that contains itself.
       this.inObject(undefined, shape, node, here, [...absentShapes, shape]);
     }
   }
@@ -82,7 +88,8 @@ export class FileSlots {
     steps: Step[],
   ): void {
     if (typeof value !== 'object' || value === null) return;
-    // Fields close the gaps between their indexes. Below a JSON text, the indexes are the JSON's.
+    // A list sent as fields has had the gaps in its indexes closed, so `itemNodes` gives each
+    // item's node. In a list sent as JSON, a file's index is the index in the JSON.
     const nodes = node && this.coercion.itemNodes.get(value);
     for (const [key, data] of Object.entries(value) as [string, object][]) {
       const shape = this.coercion.shapes.get(data);
@@ -103,7 +110,10 @@ function nameOf(steps: readonly Step[]): string {
   );
 }
 
-/** The properties that are files or may lead to some, with every name that each is sent as. */
+/**
+ * Returns the properties that are files or may contain files, each with all the names that it may
+ * be sent under.
+ */
 const propertiesLeadingToFiles = onceForEach(({ properties, aliases }: DtoShape) =>
   [...properties.values()].filter(mayLeadToFiles).map((property) => {
     const others = [...aliases.keys()].filter((alias) => aliases.get(alias) === property);

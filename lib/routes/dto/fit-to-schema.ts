@@ -6,10 +6,12 @@ import { isPlainObject, isRecord } from '../../common/utils/type-guards.js';
 import { isTickedCheckbox, readIfJson, readList } from '../../files/form/text-rules.js';
 import type { JsonSchema } from './inspect-schema.js';
 
-/** Stands for a value that cannot be read as the type in question. */
+/** The result for a value that cannot be converted to the requested type. */
 export const NOT_CONVERTIBLE = Symbol('unfit');
 
-/** What came as JSON text. Inside it, a string is a string. */
+/**
+ * The objects and arrays that were parsed from JSON text. Strings inside them are not converted.
+ */
 const fromJson = new WeakSet<object>();
 
 export function cameAsJson(value: unknown): boolean {
@@ -28,7 +30,10 @@ const SCALARS: [RegExp, unknown][] = [
   [/^(?:an? )?date$/i, Date],
 ];
 
-/** A value from a form as the type that a schema library has named; `undefined` for a blank. */
+/**
+ * Converts a form value to the type that a schema library has named, such as `number` or
+ * `an array`. Returns `undefined` for blank text, and `NOT_CONVERTIBLE` if the value does not fit.
+ */
 export function readAs(value: unknown, typeName: string): unknown {
   if (/^(?:an )?(?:array|tuple)/i.test(typeName)) return asList(value);
   if (/^(?:an )?(?:object|record)/i.test(typeName)) return asObject(value);
@@ -38,14 +43,17 @@ export function readAs(value: unknown, typeName: string): unknown {
   try {
     return parseScalar(value, type);
   } catch (error) {
-    // Left as text, a schema that coerces would round it.
+    // An inexact number is thrown, not left as text, because a coercing schema would round it.
     if (error instanceof BadValueError && !(error instanceof InexactNumberError))
       return NOT_CONVERTIBLE;
     throw error;
   }
 }
 
-/** For when the type is not named, as for a literal or a union: whatever the text looks like. */
+/**
+ * Converts text to whatever it parses to as JSON. Used when the schema names no type, as for a
+ * literal or a union.
+ */
 export function guess(value: unknown): unknown {
   if (cameAsJson(value)) return value;
   if (Array.isArray(value)) return value.map(guess);
@@ -73,7 +81,7 @@ function asObject(value: unknown): unknown {
   return isRecord(json) ? noteAsJson(json) : NOT_CONVERTIBLE;
 }
 
-/** Adds to the path of a number that `read` refuses. */
+/** Calls `read`, and prepends `keys` to the path of any `InexactNumberError` that it throws. */
 export function withErrorPath<T>(keys: readonly (string | number)[], read: () => T): T {
   try {
     return read();
@@ -83,7 +91,10 @@ export function withErrorPath<T>(keys: readonly (string | number)[], read: () =>
   }
 }
 
-/** Gives text the types that a JSON Schema names without doubt. */
+/**
+ * Converts text to the types in a JSON Schema, wherever the schema names exactly one type apart
+ * from `null`.
+ */
 export function fitTo(schema: JsonSchema, value: unknown): unknown {
   const options = (schema.anyOf ?? [schema]).filter(({ type }) => type !== 'null');
   const only = options.length === 1 ? options[0] : undefined;

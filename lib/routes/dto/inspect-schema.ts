@@ -2,7 +2,7 @@ import type { StandardSchema } from '../../common/interfaces/standard-schema.int
 import { isStandardSchema } from '../../common/options/option-readers.js';
 import { onceForEach } from '../../common/utils/once-for-each.js';
 
-/** The keywords of JSON Schema that tell how to read text. */
+/** The JSON Schema keywords that we use to convert text and to find optional fields. */
 export interface JsonSchema {
   readonly type?: string | readonly string[];
   readonly properties?: Readonly<Record<string, JsonSchema>>;
@@ -17,12 +17,18 @@ interface WithJsonSchema {
   jsonSchema?: { input(options: object): JsonSchema };
 }
 
-/** A class's static schema, as nestjs-zod's `createZodDto` sets it. */
+/**
+ * Returns a class's Standard Schema: the class itself if it is one, or else its static `schema`,
+ * which nestjs-zod's `createZodDto` sets.
+ */
 export function schemaOfClass(type: object): StandardSchema | undefined {
   return [type, (type as { schema?: unknown }).schema].find(isStandardSchema);
 }
 
-/** What a schema takes, by the Standard JSON Schema interface; `{}` if the library cannot say. */
+/**
+ * Returns the JSON Schema of a schema's input, through the Standard JSON Schema interface, or `{}`
+ * if the schema library cannot provide one.
+ */
 export const inputJsonSchemaOf = onceForEach((schema: StandardSchema): JsonSchema => {
   const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
   return jsonSchemaOf(schema, options) ?? {};
@@ -32,12 +38,15 @@ export function jsonSchemaOf(schema: StandardSchema, options: object): JsonSchem
   try {
     return (schema['~standard'] as WithJsonSchema).jsonSchema?.input(options);
   } catch {
-    // Not every type has a JSON Schema; dates have none.
+    // The library throws for a type that has no JSON Schema, such as a date.
     return undefined;
   }
 }
 
-/** Asking the schema would not do: one that coerces makes a value out of `undefined` too. */
+/**
+ * Whether a schema has a default value. Validating `undefined` would not tell, because a schema
+ * that coerces also makes a value out of `undefined`.
+ */
 export function hasDefault(schema: StandardSchema): boolean {
   const own = schema as { kind?: unknown; default?: unknown; _def?: { defaultValue?: unknown } };
   const ofValibot = own.kind === 'schema' ? own.default : undefined;

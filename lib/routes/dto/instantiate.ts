@@ -15,7 +15,10 @@ type Implicit = 'none' | 'untransformed' | 'all';
 
 const knownMapsOf = onceForEach((_shape: DtoShape): Partial<Record<Implicit, TargetMap>> => ({}));
 
-/** Turns coerced data into an instance. `shapes` are those of the data and of the objects in it. */
+/**
+ * Turns coerced data into a class instance. `shapes` maps `plain`, and each object inside it, to
+ * its shape.
+ */
 export function instantiate(
   { plain, isText }: { plain: object; isText: boolean },
   shapes: ReadonlyMap<object, DtoShape>,
@@ -26,7 +29,8 @@ export function instantiate(
     shape.tools.transformer) as DtoTools['transformer'];
   if (!transformer) return assign(plain, shape);
   const { transformOptions = {} } = options;
-  // In a form, a @Transform() gets the text as it was sent: Boolean('false') would be true.
+  // For a form, implicit conversion skips properties with a `@Transform()`, which must get the text
+  // as it was sent: `Boolean('false')` would be true.
   const whenEnabled = isText ? 'untransformed' : 'all';
   const implicit = transformOptions.enableImplicitConversion ? whenEnabled : 'none';
   return transformer.plainToInstance(shape.type, plain, {
@@ -38,8 +42,9 @@ export function instantiate(
 }
 
 /**
- * Without it, a nested DTO that has no @Type() would stay a plain object, and go unchecked. With
- * it, class-transformer converts nothing implicitly, so those types are listed too.
+ * Builds a class's entry for class-transformer's `targetMaps` option. Without the option, a nested
+ * DTO that has no `@Type()` would stay a plain object and go unvalidated. With the option,
+ * class-transformer converts nothing implicitly, so the types to convert are listed too.
  */
 function targetMapOf(shape: DtoShape, implicit: Implicit): TargetMap {
   const properties = Object.create(null) as Record<string, unknown>;
@@ -51,7 +56,10 @@ function targetMapOf(shape: DtoShape, implicit: Implicit): TargetMap {
   return { target: shape.type, properties } as TargetMap;
 }
 
-/** For apps without class-transformer. Like it, leaves methods and bare getters alone. */
+/**
+ * Builds an instance in an app without class-transformer. Like that package, leaves methods and
+ * getters without a setter alone.
+ */
 function assign(plain: object, shape: DtoShape): object {
   const instance = new shape.type() as Record<string, unknown>;
   for (const [key, value] of Object.entries(plain) as [string, unknown][]) {

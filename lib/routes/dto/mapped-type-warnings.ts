@@ -6,7 +6,10 @@ import { rulesOf } from './read-shape.js';
 
 const MAPPED_CLASS_NAME = /^(?:Partial|Pick|Omit|Intersection)/;
 
-/** Where `PartialType()` and its kin may not have passed a class's file fields on as they should. */
+/**
+ * Returns start-up warnings if a mapped type such as `PartialType()` may have lost a class's file
+ * fields, or failed to make them optional.
+ */
 export function mappedTypeWarnings(type: new () => object, tools: DtoTools): string[] {
   if (!canMarkForMappedTypes()) {
     const isMapped = classChainOf(type)
@@ -17,7 +20,8 @@ export function mappedTypeWarnings(type: new () => object, tools: DtoTools): str
       `${type.name} has none of the file fields of the class that it was mapped from, since class-transformer cannot be loaded. Install it, and keep it out of a bundle.`,
     ];
   }
-  // Older versions of @nestjs/swagger leave the name of a partial class to the minifier.
+  // A partial class is recognised by its name, but older versions of @nestjs/swagger let a minifier
+  // rename it. Warn about a file field that was copied to a class which only looks partial.
   return [...fileFieldsOf(type.prototype as object)]
     .filter(([, field]) => !isPartial(field))
     .filter(([, { copiedTo = [] }]) => copiedTo.some((copy) => mayBePartial(copy, tools)))
@@ -27,7 +31,10 @@ export function mappedTypeWarnings(type: new () => object, tools: DtoTools): str
     );
 }
 
-/** A partial class has a condition on each property that has a rule. */
+/**
+ * Whether a class whose name was minified may come from `PartialType()`. A partial class has a
+ * condition, such as `@IsOptional()`, on each property that has a rule.
+ */
 function mayBePartial(copy: MappedClass, tools: DtoTools): boolean {
   if (MAPPED_CLASS_NAME.test(copy.name)) return false;
   const rules = rulesOf(copy, tools);

@@ -1,17 +1,20 @@
 import { requireTransformerStorage } from '../../common/utils/load-modules.js';
 
-// PartialType() and its kin copy only the metadata of class-validator and class-transformer. A
-// validator would whitelist the property on JSON routes, so a file field travels as a @Transform()
-// that never runs.
+// Mapped types (`PartialType()`, `PickType()`, `OmitType()`, `IntersectionType()`) copy only the
+// metadata of class-validator and class-transformer. To be copied, a file field is registered as a
+// `@Transform()` that never runs. A validator would be copied too, but would whitelist the property
+// on JSON routes.
 
 export type MappedClass = new () => object;
 
 export interface FileFieldDeclaration {
   readonly isList: boolean;
   readonly options: unknown;
-  /** It is typed as a `StoredMultipartFile`. The helpers do not copy types. */
+  /**
+   * Whether the property is typed as `StoredMultipartFile`. Mapped types do not copy emitted types.
+   */
   readonly isStored?: boolean;
-  /** The classes that the helpers made on its way here. */
+  /** The classes, created by mapped types, that the field has been copied to so far. */
   readonly copiedTo?: readonly MappedClass[];
 }
 
@@ -23,7 +26,10 @@ interface TransformEntry {
   multipartFileField?: FileFieldDeclaration;
 }
 
-/** The helpers copy a property's transforms with `map()`. Nothing else tells where a copy went. */
+/**
+ * A property's list of transforms, which records in `copiedTo` each class that it is copied to.
+ * Mapped types copy the list with `map()`, and nothing else tells where a copy went.
+ */
 class TrackedTransforms extends Array<TransformEntry> {
   override map<T>(copy: (mark: TransformEntry, index: number, all: TransformEntry[]) => T): T[] {
     const copies = super.map(copy);
@@ -46,12 +52,15 @@ function transformsByClass(): Map<unknown, Map<string, TransformEntry[]>> | null
   return transforms;
 }
 
-/** Whether the helpers can pass file fields on. */
+/** Whether mapped types can copy file fields, which needs class-transformer's metadata store. */
 export function canMarkForMappedTypes(): boolean {
   return transformsByClass() !== null;
 }
 
-/** `PartialType` assigns this name once it has copied, which keeps it from a minifier. */
+/**
+ * Whether a file field was copied by `PartialType()`. That function assigns its class a name that
+ * starts with `Partial` at run time, after copying, so a minifier does not change the name.
+ */
 export function isPartial({ copiedTo = [] }: FileFieldDeclaration): boolean {
   return copiedTo.some(({ name }) => name.startsWith('Partial'));
 }
@@ -71,7 +80,10 @@ export function markForMappedTypes(target: object, key: string, field: FileField
   byClass.set(target, byKey.set(key, tracked));
 }
 
-/** The file fields that were copied to this very class. */
+/**
+ * Returns the file fields in class-transformer's store for exactly this class, not its base
+ * classes. Copies made by mapped types are found only there.
+ */
 export function mappedFileFieldsOf(type: object): [string, FileFieldDeclaration][] {
   return [...(transformsByClass()?.get(type) ?? [])].flatMap(([key, marks]) => {
     const field = marks.find((mark) => mark.multipartFileField)?.multipartFileField;

@@ -4,21 +4,27 @@ import { normalizeEmittedType } from '../../common/options/part-target.js';
 import { isScalarType } from '../../common/utils/scalars.js';
 import type { ValidationRule } from './dto-tools.js';
 
-/** What the declarations of a property say about the type of its value. */
+/** The type of a property's value, as inferred from its decorators, emitted type and default. */
 export interface PropertyType extends PartTarget {
-  /** A `Map`, whose values have `type`. */
+  /** Whether the property is a `Map`. `type` is then the type of the map's values. */
   readonly isMap: boolean;
-  /** Only validators say that it is a list, so in JSON it may be a single value too. */
+  /**
+   * Whether only validators with `each: true` suggest that the property is a list. JSON may then
+   * send a single value too.
+   */
   readonly mayBeSingle: boolean;
-  /** Has `@IsObject()`, so text under its name is JSON. */
+  /** Whether the property has `@IsObject()`, so that text sent for it is parsed as JSON. */
   readonly isObject: boolean;
   /** The values that `@IsEnum()` or `@IsIn()` allow. */
   readonly choices: readonly unknown[];
-  /** As the compiler emitted it; `undefined` for a property with no decorator. */
+  /** The type that the compiler emitted, or `undefined` for a property with no decorator. */
   readonly emitted: PartType | undefined;
 }
 
-/** For what compilers leave open: the items of a list, and unions such as `number | null`. */
+/**
+ * The validators that imply a type. Used where the compiler emits no useful type: for the items of
+ * a list, and for unions such as `number | null`.
+ */
 const VALIDATORS_BY_TYPE: [PartType, RegExp][] = [
   [Number, /^(?:isInt|isNumber|min|max|isPositive|isNegative|isDivisibleBy)$/],
   [Boolean, /^isBoolean$/],
@@ -40,7 +46,8 @@ export function propertyTypeOf(
   );
   const candidates = [
     normalizeEmittedType(declared.byType),
-    // As in `@IsDateString() at: Date`: only a string can pass.
+    // A string validator overrides the emitted type: only a string passes
+    // `@IsDateString() at: Date`.
     byValidators.includes(String) && isScalarType(emitted) ? String : emitted,
     ...byValidators,
     commonScalarType(choices),
@@ -76,7 +83,10 @@ function choicesOf({ name = '', constraints = [] }: ValidationRule): unknown[] {
   return CHOICE_VALIDATOR.test(name) ? [constraints[name === 'isEnum' ? 1 : 0]].flat() : [];
 }
 
-/** Strings say nothing, since text stays text anyway. */
+/**
+ * Returns the scalar type that all the values share, if any. Strings give `undefined`, since text
+ * needs no conversion.
+ */
 function commonScalarType(values: readonly unknown[]): PartType | undefined {
   const types = new Set(values.flatMap((value) => value?.constructor ?? []));
   const [type] = types;

@@ -15,14 +15,17 @@ const PLAIN_TO_CLASS = 0;
 
 const shapes = new WeakMap<object, DtoShape>();
 
-/** Reads a class's declarations, once, and leaves the class as it is. Throws for bad options. */
+/**
+ * Returns the shape of a class, read from its decorators once and then cached. Does not modify the
+ * class. Throws if a file field has invalid options.
+ */
 export function shapeOf(type: new () => object, tools: DtoTools): DtoShape {
   let shape = shapes.get(type);
   if (shape) return shape;
   const properties = new Map<string, DtoProperty>();
   const aliases = new Map<string, DtoProperty>();
   shape = { type, properties, aliases, schema: schemaOfClass(type), tools };
-  // Registered before it is filled, as a DTO may hold its own kind.
+  // Cache the shape before filling it, since a DTO may contain itself.
   shapes.set(type, shape);
   try {
     const defaults = defaultsOf(type);
@@ -42,7 +45,9 @@ export function shapeOf(type: new () => object, tools: DtoTools): DtoShape {
   return shape;
 }
 
-/** The shape of `@MultipartBody({ schema, files })`, whose only properties are its files. */
+/**
+ * Returns the shape for `@MultipartBody({ schema, files })`, whose only properties are its files.
+ */
 export function shapeOfSchema(
   schema: StandardSchema,
   files: ReadonlyMap<string, FileFieldDeclaration>,
@@ -59,7 +64,9 @@ export function shapeOfSchema(
   return shape;
 }
 
-/** Whether a class has a file field at any depth. It builds no instance, unlike `shapeOf`. */
+/**
+ * Whether a class has a file field at any depth. Unlike `shapeOf`, never instantiates the class.
+ */
 export function declaresFiles(type: unknown, tools: DtoTools, seen = new Set<unknown>()): boolean {
   if (!isDtoClass(type) || seen.has(type)) return false;
   seen.add(type);
@@ -87,12 +94,13 @@ function declaredKeysOf(type: new () => object, tools: DtoTools): string[] {
   ];
 }
 
-/** The properties that a new instance starts with. */
+/** Returns a new instance of a class, whose properties are the class's defaults. */
 function defaultsOf(type: new () => object): Record<string, unknown> {
   try {
     return new type() as Record<string, unknown>;
   } catch {
-    // A class that needs arguments is built by a converter or a @Transform(), not by us.
+    // The constructor may need arguments. Such a class is built by a converter or a `@Transform()`,
+    // not by us, so its defaults are not needed.
     return {};
   }
 }
@@ -101,7 +109,10 @@ function emittedTypeOf(owner: new () => object, key: string): unknown {
   return Reflect.getMetadata('design:type', owner.prototype as object, key);
 }
 
-/** Calls a `@Type()` callback without data, and notes whether it wanted any. */
+/**
+ * Calls a `@Type()` callback with empty data. Returns the type that the callback chose, and whether
+ * it tried to read the data.
+ */
 function probeType(
   metadata: TypeMetadata | undefined,
   property: string,
@@ -161,7 +172,10 @@ function readProperty(
   };
 }
 
-/** A callback throws when the client has left out what it reads. */
+/**
+ * Calls a `@Type()` callback, and turns any error into a `BadValueError`. A callback throws when
+ * the client has left out a field that it reads.
+ */
 function callWithData(callback: () => unknown): unknown {
   try {
     return callback();

@@ -7,7 +7,10 @@ import { TypeCheck } from '../../files/accept/type-check.js';
 import type { UploadedFile } from '../../files/form/file.js';
 import { PartHead } from '../../parser/part-head.js';
 
-/** Holds a file against the rule of a subtype that was not known while the file was read. */
+/**
+ * Checks a file against the rule of its subtype, which was not known while the file was read.
+ * `readUnder` is the looser rule that applied then.
+ */
 export async function recheckFile(
   file: UploadedFile,
   rule: PartRule,

@@ -4,17 +4,22 @@ import { FieldNode } from '../../files/form/field-node.js';
 
 const MIN_KEY_LIMIT = 1000;
 
-/** Copies data whose type nobody has declared, and notes what is unsafe in it. */
+/** Copies data that has no declared type, and records an issue for each unsafe key or object. */
 export class UntypedData {
   readonly issues: PartIssue[] = [];
-  /** class-transformer takes time in the square of an object's keys. */
+  /**
+   * The most keys that one object may have. class-transformer's time is quadratic in their number.
+   */
   private readonly maxKeys: number;
 
   constructor(readonly maxIndex: number) {
     this.maxKeys = Math.max(maxIndex, MIN_KEY_LIMIT);
   }
 
-  /** `numbers`: what numbers in brackets are. Those that count up from 0 are always indexes. */
+  /**
+   * Returns a deep copy of a value or field tree as plain data. `numbers` says whether numbers in
+   * brackets are list indexes or object keys. Numbers that count up from 0 are always indexes.
+   */
   copy(value: unknown, path: string, numbers: 'indexes' | 'keys' = 'indexes'): unknown {
     if (value instanceof FieldNode) {
       if (value.json !== undefined) return this.copy(value.json, path);
@@ -44,7 +49,8 @@ export class UntypedData {
       this.refuse(path, `has more than ${this.maxKeys} keys`);
       return [];
     }
-    // class-transformer and class-validator take an object's class from `constructor`.
+    // Refuse keys that could change an object's class: class-transformer and class-validator take
+    // the class from `constructor`.
     return entries.filter(([key]) => {
       const isReserved = key === 'constructor' || key === '__proto__';
       if (isReserved) this.refuse(joinPath(path, key), 'is a reserved key');

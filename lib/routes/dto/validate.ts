@@ -6,8 +6,10 @@ import { joinPath } from './untyped-data.js';
 
 export type Validation = ValidationPipeOptions | false;
 
-// Nest's ValidationPipe is not used: it copies the value, files included, and ends the process
-// when an optional package is missing.
+/**
+ * Validates an instance with class-validator. Nest's `ValidationPipe` is not used: it copies the
+ * value, files included, and ends the process when an optional package is missing.
+ */
 export async function validate(
   instance: object,
   { tools }: DtoShape,
@@ -18,7 +20,7 @@ export async function validate(
   return (await validator?.validate(instance, { forbidUnknownValues: false, ...options })) ?? [];
 }
 
-/** Drops the errors that `isDropped` picks, and the parents that are then left with nothing. */
+/** Removes the errors that `isDropped` selects, and any parent error that is then left empty. */
 export function withoutErrors(
   errors: readonly ValidationError[],
   isDropped: (path: string, error: ValidationError) => boolean,
@@ -36,7 +38,10 @@ function pathOf({ property }: ValidationError, parent: string): string {
   return property === undefined ? parent : joinPath(parent, property);
 }
 
-/** One error for all that is wrong with a part, or with the form when `part` is undefined. Await it. */
+/**
+ * Builds one exception for all the issues of a part, or of the whole form if `part` is undefined.
+ * Await the result, since a custom `exceptionFactory` may be async.
+ */
 export function validationFailure(
   part: string | undefined,
   refused: readonly PartIssue[],
@@ -45,7 +50,7 @@ export function validationFailure(
 ): unknown {
   const { exceptionFactory, disableErrorMessages, errorHttpStatusCode } = validation || {};
   if (exceptionFactory) return exceptionFactory([...refused.map(toValidationError), ...errors]);
-  // A refused value was left out, so what validators say about it would only mislead.
+  // A value that could not be converted was left out, so validator errors about it would mislead.
   const refusedPaths = new Set(refused.map(({ path }) => path));
   const issues = [...refused, ...flatten(errors, '').filter(({ path }) => !refusedPaths.has(path))];
   return new InvalidPartException(part, disableErrorMessages ? [] : issues, errorHttpStatusCode);
