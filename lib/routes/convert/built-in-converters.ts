@@ -17,7 +17,10 @@ import {
   readValue,
 } from '../../files/form/text-rules.js';
 
-/** What clients send when they have not been told a type: a string, or a bare Blob. */
+/**
+ * Whether a part has the Content-Type that clients send by default: that of a string, or of a Blob
+ * without a type.
+ */
 function isUntyped({ contentType }: MultipartPart): boolean {
   return contentType === 'text/plain' || contentType === OCTET_STREAM;
 }
@@ -48,9 +51,10 @@ const json: PartConverter = {
     isStructured(target) && (isJsonType(part.contentType) || isUntyped(part)),
   async read(part, { type, isList }) {
     const text = await part.text();
-    // `Object` is also what compilers emit for `string | undefined` and for aliases.
+    // Text for the type `Object` need not be JSON, since compilers also emit `Object` for
+    // `string | undefined` and for type aliases. For a class, the text must be JSON.
     if (type !== Object || isLabelledJson(part) || text.trim() === '') return readJson(text);
-    // In a `string[]`, `[draft] title` may be one of the items.
+    // A leading `[` does not prove JSON for a list: `[draft] title` may be an item of a `string[]`.
     const isSurelyJson = isList ? /^\s*(?:\{|\[\s*[[{"])/.test(text) : looksLikeJson(text);
     return isSurelyJson ? readJson(text) : readIfJson(text);
   },
@@ -81,7 +85,10 @@ function urlEncoded(limits: Limits): PartConverter {
   };
 }
 
-/** URLSearchParams knows only UTF-8, and puts replacement characters for what is not. */
+/**
+ * Decodes a urlencoded name or value in the given charset. `URLSearchParams` supports only UTF-8,
+ * and silently turns other bytes into replacement characters.
+ */
 function percentDecode(latin1: string, charset: string): string {
   const decoded = latin1
     .replaceAll('+', ' ')

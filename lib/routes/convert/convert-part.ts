@@ -29,13 +29,19 @@ import { UntypedData } from '../dto/untyped-data.js';
 import { builtInConverters } from './built-in-converters.js';
 
 export interface ConvertedPart extends Converted {
-  /** For a schema: the part as it was sent, if it is untyped text. */
+  /** The part's text as it was sent. Present only if a schema will validate a `text/plain` part. */
   readonly text?: string | undefined;
-  /** For a schema: why that text does not have the parameter's type. */
+  /**
+   * The error from converting `text` to the parameter's type. Thrown only if the schema refuses the
+   * text too.
+   */
   readonly unreadable?: Error;
 }
 
-/** Runs a part through the hooks and the first converter that takes it. */
+/**
+ * Converts a part to a value with the first converter that accepts it, and runs the `beforeRead`
+ * and `afterRead` hooks around the conversion.
+ */
 export async function convertPart(
   original: MultipartPart,
   target: PartTarget,
@@ -74,7 +80,10 @@ export async function convertPart(
   }
 }
 
-/** Joins `meta[a]` and `meta.b` into one value, or a list of them. The hooks see these too. */
+/**
+ * Joins fields such as `meta[a]` and `meta.b` into one value, or into a list of values.
+ * `beforeRead` hooks run on each field, and `afterRead` hooks on the joined value.
+ */
 export async function convertPieces(
   name: string,
   pieces: readonly Field[],
@@ -90,7 +99,8 @@ export async function convertPieces(
     }
     const node = tree.find(parseFieldPath(name, limits, 'typed'))!;
     const hasHooks = converters.some((each) => 'afterRead' in each);
-    // Only a class can tell a list's indexes from a record's keys, so it gets the fields as they are.
+    // Only a DTO's declarations can tell list indexes from record keys, so a DTO gets the field
+    // nodes as they are, unless an `afterRead` hook needs plain data.
     const items = (target.isList ? node.items(limits.maxFields) : [node]).map((item) =>
       item.text !== undefined || hasHooks || !isDtoClass(target.type)
         ? data.copy(item, '', 'keys')
@@ -112,7 +122,7 @@ export async function convertPieces(
   }
 }
 
-/** Answers for what `read` throws as for a part that cannot be read. */
+/** Calls `read`, and rethrows any error but an `HttpException` as an `UnreadablePartException`. */
 export function readingPart<T>(fieldName: string, read: () => T): T {
   try {
     return read();

@@ -19,7 +19,10 @@ import type { DtoShape } from '../dto/dto-shape.js';
 import { inputJsonSchemaOf } from '../dto/inspect-schema.js';
 import { convertPart, readingPart } from './convert-part.js';
 
-/** Nests the parts of a form that belong to a DTO, and reads each as `@RequestPart` would. */
+/**
+ * Builds a DTO's input from a form: nests the parts by their names, and reads each value as
+ * `@RequestPart()` would.
+ */
 export async function inputOfForm(form: Form, shape: DtoShape): Promise<DtoInput> {
   const { limits, converters } = form.context;
   const tree = new FieldTree(limits, 'typed');
@@ -54,7 +57,10 @@ export async function inputOfForm(form: Form, shape: DtoShape): Promise<DtoInput
   return { value: tree.root, isText: true, files };
 }
 
-/** For Spring's `_agree`: the text that stands for an unticked `agree`. */
+/**
+ * If `name` is a marker field such as Spring's `_agree`, returns the text that stands for an
+ * unticked `agree`: `false` for a boolean, or `[]` for a list.
+ */
 function blankForMarker(name: string, shape: DtoShape, limits: Limits): string | undefined {
   const marked = markedNameOf(name);
   if (marked === undefined) return undefined;

@@ -6,7 +6,10 @@ import type { Form, FormPart } from '../../files/form/form.js';
 import { Field } from '../../files/form/part.js';
 import { isTickedCheckbox, untickedText } from '../../files/form/text-rules.js';
 
-/** What was sent for a `@RequestPart`: whole `parts`, or else the `pieces` of an object. */
+/**
+ * Picks what the form holds for a `@RequestPart()`: either whole `parts`, or the `pieces` of an
+ * object, such as `meta[title]` and `meta[year]`.
+ */
 export function pickParts(
   form: Form,
   count: PartCount,
@@ -39,7 +42,7 @@ export function pickParts(
   const pieces = (spelling === 'object' ? form.inside(name) : []).filter(
     (part) => !part.isFile && !whole.has(part) && !declaredNames?.has(part.fieldName),
   );
-  // Without `strict`, fields beside a whole part are strays, as they have always been.
+  // Without `strict`, pieces are ignored if a single value was also sent as a whole part.
   if (pieces.length === 0 || (parts.length > 0 && !isList && !strict)) return { parts, pieces: [] };
   if (parts.length > texts.length) throw new WrongPartCountException(name, 'at most', 1);
   const all = new Set([...texts, ...pieces]);

@@ -10,7 +10,10 @@ import type { Converted, DtoInput } from '../dto/dto-input.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 import { inputOfForm } from './form-input.js';
 
-/** What a DTO is made from: the form, or a parsed body and the files that its tokens stood for. */
+/**
+ * Returns the input for a DTO: the form, or else a parsed body together with the staged files that
+ * its tokens referred to.
+ */
 export async function inputOfRequest(
   form: Form,
   shape: DtoShape,
@@ -23,7 +26,10 @@ export async function inputOfRequest(
   return { ...parsedBody, files, fileTree: value as FieldNode };
 }
 
-/** A JSON body is held to the same limits as JSON in a part. */
+/**
+ * Applies the checks for JSON in a part to a parsed body. Throws for too deep a nesting, a
+ * `__proto__` key, or a number that may have been rounded.
+ */
 export function assertHarmlessBody(body: unknown): void {
   try {
     assertHarmless(body, assertNotRounded);
@@ -33,7 +39,7 @@ export function assertHarmlessBody(body: unknown): void {
   }
 }
 
-/** For a request that is not multipart. */
+/** Returns the parsed body of a request that is not multipart. Urlencoded values count as text. */
 export function parsedBodyOf(request: { body?: unknown; headers: IncomingHttpHeaders }): Converted {
   const { body, headers } = request;
   return { value: body ?? {}, isText: essenceOf(headers['content-type']) === URL_ENCODED };
