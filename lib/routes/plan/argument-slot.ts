@@ -2,7 +2,8 @@ import { RequestSlot } from '../../host/platform/request-slot.js';
 import type { GetArgument } from './declaration.js';
 
 /**
- * Hands the form, or the stream of parts, from the interceptor to the handler's parameters.
- * A parameter calls the function as a run of the handler begins, since each run may get its own files.
+ * The request slot that passes the form, or the stream of parts, from the interceptor to the
+ * handler's parameters. Each parameter calls the stored function when a run of the handler begins,
+ * because a retried run may get its own copies of the files.
  */
 export const ARGUMENT = new RequestSlot<() => GetArgument>('argument');

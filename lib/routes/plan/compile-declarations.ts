@@ -26,7 +26,10 @@ import { DeclaredParts } from './declared-parts.js';
 import { isOptionalPart, shapeOfBody } from './parameter-shapes.js';
 import type { RouteMetadata } from './route-metadata.js';
 
-/** Turns a route's declarations into rules, and throws for any that cannot hold. */
+/**
+ * Turns a route's declarations into part rules. Throws if a declaration is invalid, or conflicts
+ * with another declaration or with the route's settings.
+ */
 export function compileDeclarations(
   { declarations, hasBodyParameter }: RouteMetadata,
   { limits, converters, storage, storages, staging }: Settings,
@@ -106,7 +109,10 @@ function readNames(toRule: (name: string, options: unknown) => PartRule): Reader
         );
 }
 
-/** A raw body holds one file, and nothing else. */
+/**
+ * Throws if a route with a `raw` file also needs other data. A raw body holds one file and nothing
+ * else, so such a request could never supply that data.
+ */
 function assertRawFileSuffices(
   { rawFile, rules, dto }: DeclaredParts,
   hasBodyParameter: boolean,

@@ -20,7 +20,7 @@ import type { Route } from './route.js';
 import { hasSchemaPipe } from './schema-pipes.js';
 import { listOf, type StartupWarning } from './startup-warnings.js';
 
-/** What is doubtful about a route. */
+/** Yields the start-up warnings about a route's declarations, limits and `accept` lists. */
 export async function* warningsAbout(
   route: Route,
   globalInterceptors: readonly object[],
@@ -45,7 +45,7 @@ function* aboutParameter(
   tools: DtoTools,
 ): Iterable<string> {
   const { kind, emittedType, pipes } = declaration;
-  // A pipe may turn the files into anything.
+  // The parameter's type is checked only if it has no pipes, since a pipe may return any type.
   if ((kind === 'file' || kind === 'files') && pipes.length === 0) {
     yield* aboutListType(kind === 'files', emittedType, '@MultipartFile');
   }
@@ -143,7 +143,10 @@ async function* aboutAccept({ parts }: Route): AsyncIterable<StartupWarning> {
   }
 }
 
-/** What may go wrong with a DTO's properties. `isBody`: it is filled from a form's fields and files. */
+/**
+ * Returns the start-up warnings about a DTO's properties. `isBody` is true for the DTO of a
+ * `@MultipartBody()`, which is filled from a form's fields and files.
+ */
 function warningsAboutProperties(shape: DtoShape, isBody: boolean): StartupWarning[] {
   const messages = [...aboutNesting(shape), ...(isBody ? aboutForm(shape) : [])];
   return messages.map((message) => ({ message, staysWarningUnderStrict: true }));
@@ -170,7 +173,10 @@ function keysOf(shape: DtoShape, predicate: (property: DtoProperty) => boolean):
   );
 }
 
-/** class-validator finds no rule on a plain object, and lets it pass. */
+/**
+ * Whether a property has `@ValidateNested()` but no known class. The value then stays a plain
+ * object, on which class-validator finds no rule, so any data passes.
+ */
 function isNestedWithoutClass(property: DtoProperty): boolean {
   return (
     property.validators.some(({ type }) => type === 'nestedValidation') &&

@@ -7,19 +7,22 @@ import type { PartHead } from '../../parser/part-head.js';
 import { fileRulesOf, findDtoRule } from '../dto/dto-rules.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 
-/** A name without any of these can only mean itself. */
+/**
+ * Whether a part name may be another spelling of a declared name, as `a[]`, `a{}`, `a.b` and `_a`
+ * may be. Any other name can only match exactly, which saves the slower look-ups.
+ */
 function mayBeOtherSpelling(name: string): boolean {
   const last = name[name.length - 1];
   return last === ']' || last === '}' || name[0] === '_' || name.includes('.');
 }
 
-/** The names a route takes, ready for look-up while reading. */
+/** The part names that a route accepts and their rules, indexed for look-up during a request. */
 export class DeclaredParts {
   readonly takesOneFile: boolean;
   readonly takesTokens: boolean;
-  /** The file that a body is taken for, if it is no form. */
+  /** The rule of the `raw` file, which a request may send as its whole body in place of a form. */
   readonly rawFile: PartRule | undefined;
-  /** Whether some name has a `storage` option. */
+  /** Whether any rule has its own `storage` option. */
   readonly hasOwnStorage: boolean;
   readonly names: ReadonlySet<string | undefined>;
   private readonly byName = new Map<string | undefined, RuleMatch>();
@@ -31,7 +34,7 @@ export class DeclaredParts {
     readonly dto: DtoShape | undefined,
     /** Whether the handler can reach files that no rule names. */
     readonly takesAnyFile: boolean,
-    /** The same for fields. */
+    /** Whether the handler can reach text fields that no rule names. */
     readonly takesAnyField: boolean,
     private readonly hasConverters: boolean,
   ) {
@@ -53,7 +56,7 @@ export class DeclaredParts {
     }
   }
 
-  /** Every rule, those inside the DTO included. */
+  /** All rules of the route, including those of the file fields in its DTO. */
   get allRules(): PartRule[] {
     return [...this.rules, ...(this.dto ? fileRulesOf(this.dto) : [])];
   }
@@ -77,7 +80,10 @@ export class DeclaredParts {
     return this.byCanonicalName.get(canonicalName(name)) ?? (list?.rule.isList ? list : undefined);
   }
 
-  /** `meta[title]` for an object `meta`, or Spring's `_agree` for a checkbox or list `agree`. */
+  /**
+   * Matches a text field that is only a piece of a declared part: `meta[title]` for an object
+   * `meta`, or Spring's marker field `_agree` for a checkbox or list `agree`.
+   */
   private matchAsPiece({
     name,
     filename,

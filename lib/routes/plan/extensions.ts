@@ -11,13 +11,16 @@ export interface RouteExtensions {
   readonly policyFor: ((context: ExecutionContext) => Promise<MultipartPolicy>) | undefined;
 }
 
-/** Gets the classes named in options from Nest's injector, each once. */
+/**
+ * Gets instances of the converter, hook and policy classes named in options from Nest's injector.
+ * Each class is instantiated once, except for a policy that does not have the default scope.
+ */
 export class Extensions {
   private readonly instances = new Map<Type, Promise<unknown>>();
 
   constructor(private readonly moduleRef: ModuleRef) {}
 
-  /** `host` is the module of the route's controller. */
+  /** Resolves a route's converters and policy. `host` is the module of the route's controller. */
   async forRoute({ converters, policy }: Settings, host: ModuleRef): Promise<RouteExtensions> {
     return {
       converters: await Promise.all(
@@ -64,7 +67,8 @@ export class Extensions {
 
   private async build(type: Type, host: ModuleRef): Promise<unknown> {
     if (this.scopeOf(type) !== undefined) return this.moduleRef.get(type, { strict: false });
-    // Its dependencies are global, among forRootAsync's imports, or in the controller's module.
+    // No module provides the class, so create it. Its dependencies may be global, among the imports
+    // of `forRootAsync`, or in the controller's module.
     return this.moduleRef.create<unknown>(type).catch(() => host.create<unknown>(type));
   }
 
@@ -72,7 +76,7 @@ export class Extensions {
     return (this.scopeOf(type) ?? declaredScopeOf(type) ?? Scope.DEFAULT) !== Scope.DEFAULT;
   }
 
-  /** `undefined` for a class that no module provides. */
+  /** Returns the scope of a provider, or `undefined` if no module provides the class. */
   private scopeOf(type: Type): Scope | undefined {
     try {
       return this.moduleRef.introspect(type).scope;

@@ -2,7 +2,10 @@ import type { ExecutionContext } from '@nestjs/common';
 import { MultipartException } from '../../common/exceptions/multipart.exception.js';
 import type { Settings } from '../../common/options/settings.js';
 
-/** What the route's `exceptionFactory` makes of one of our errors; any other stays as it is. */
+/**
+ * Passes a `MultipartException` through the route's `exceptionFactory`, and returns what the
+ * factory returns or throws. Any other error is returned unchanged.
+ */
 export function mapException(
   error: unknown,
   settings: Settings,

@@ -12,12 +12,15 @@ export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
     .setFactoryMethodName('createMultipartOptions')
     .build();
 
-/** The module's options as the app wrote them, checked. */
+/** The module's options as the app wrote them, and the validated settings made from them. */
 @Injectable()
 export class DeclaredSettings {
   readonly options: MultipartOptions;
   readonly settings: Settings;
-  /** The storages whose providers have run. Any other provider has been overridden. */
+  /**
+   * The names of the storages whose provider factories have run; `undefined` stands for the default
+   * storage. If a storage's factory has not run, its provider has been overridden.
+   */
   readonly provided = new Set<string | undefined>();
 
   constructor(@Inject(MODULE_OPTIONS_TOKEN) options: MultipartOptions = {}) {
@@ -26,7 +29,10 @@ export class DeclaredSettings {
   }
 }
 
-/** The same, once the storages that a test has overridden are in their places. */
+/**
+ * The module's options and final settings, in which the storages that a test has overridden replace
+ * the declared ones.
+ */
 export class ModuleSettings {
   constructor(
     readonly options: MultipartOptions,

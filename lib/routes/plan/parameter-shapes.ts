@@ -26,7 +26,7 @@ const BODY_OPTIONS = {
   json: readBoolean,
 };
 
-/** What a `@MultipartBody()` binds. */
+/** Returns the shape of the DTO that a `@MultipartBody()` binds. Throws for invalid options. */
 export function shapeOfBody(
   declaration: Declaration & { kind: 'body' },
   tools: DtoTools,
@@ -47,7 +47,7 @@ export function shapeOfBody(
   return { ...shape, properties: new Map([...shape.properties, ...named]) };
 }
 
-/** The class that a `@RequestPart()` binds, if it binds one. */
+/** Returns the shape of the class that a `@RequestPart()` binds, or `undefined` if it has none. */
 export function shapeOfPart(
   options: RequestPartOptions,
   emittedType: unknown,
@@ -74,14 +74,18 @@ export function planParameters(
       const shape = shapeOfPart(declaration.options ?? {}, declaration.emittedType, tools);
       return shape && leaveSchemaToPipes(declaration, shape);
     } catch {
-      // Reported as a doubt, since such an app has always started.
+      // An invalid class does not fail here: `aboutRequestPart` reports it as a start-up warning,
+      // so that an app without `strict` still starts.
       return undefined;
     }
   };
   return new Map(declarations.map((each) => [each, { shape: shapeFor(each), validation }]));
 }
 
-/** A name that ends in `[]`, or that has a count, takes a list. */
+/**
+ * Reads the `files` option of `@MultipartBody()`. A name takes a list if it ends in `[]`, or has
+ * `minCount` or `maxCount`.
+ */
 function fileFieldsByName(files: object): Map<string, FileFieldDeclaration> {
   const entries: [unknown, unknown][] = Array.isArray(files)
     ? files.map((name) => [name, undefined])

@@ -1,7 +1,10 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { Route } from './route.js';
 
-/** Tracing agents hand Nest a wrapper in place of the handler, but copy its metadata. */
+/**
+ * The metadata key under which a handler carries its method's name. Tracing agents give Nest a
+ * wrapper in place of the handler, but copy the handler's metadata to the wrapper.
+ */
 const METHOD_MARK = 'nestjs-multipart:method';
 
 interface ControllerRoutes {
@@ -13,7 +16,7 @@ interface ControllerRoutes {
 export class RouteIndex {
   private readonly controllers = new Map<unknown, ControllerRoutes>();
 
-  /** A route takes the place of an earlier one for the same method. */
+  /** Adds a route, replacing any earlier route for the same controller method. */
   add(route: Route): void {
     const routes = this.controllers.get(route.controller) ?? {
       byHandler: new Map(),
@@ -25,7 +28,8 @@ export class RouteIndex {
       Reflect.defineMetadata(METHOD_MARK, route.method, handler);
     }
     this.controllers.set(route.controller, routes);
-    // Behind a class decorator's Proxy, Nest 10 and 11 name the class inside.
+    // Index the route under its declaring class too. If a class decorator has wrapped the
+    // controller in a Proxy, Nest 10 and 11 return the inner class from `context.getClass()`.
     this.controllers.set(
       route.declaringClass,
       this.controllers.get(route.declaringClass) ?? routes,
@@ -38,7 +42,8 @@ export class RouteIndex {
     const handler = context.getHandler();
     return (
       routes.byHandler.get(handler) ??
-      // A wrapper without metadata may have been given the method's name, which no minifier changes.
+      // Fall back to the method's name. A wrapper without metadata may have been given that name,
+      // and minifiers do not rename methods.
       routes.byMethod.get(Reflect.getOwnMetadata(METHOD_MARK, handler) ?? handler.name)
     );
   }

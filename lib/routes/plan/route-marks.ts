@@ -4,8 +4,9 @@ export const OPTIONS_METADATA = 'nestjs-multipart:options';
 export const SKIP_METADATA = 'nestjs-multipart:skip';
 
 /**
- * As Nest's `SetMetadata`. On a method it also marks the method's name, since a decorator above it
- * may replace the function and drop the function's metadata.
+ * Creates a decorator that sets metadata, like Nest's `SetMetadata`. On a method, the value is also
+ * stored under the method's name, since a decorator above ours may replace the function and drop
+ * the function's metadata.
  */
 export function mark(key: string, value: unknown): ClassDecorator & MethodDecorator {
   return (target: object, method?: string | symbol, descriptor?: PropertyDescriptor): void => {
@@ -14,7 +15,10 @@ export function mark(key: string, value: unknown): ClassDecorator & MethodDecora
   };
 }
 
-/** A method that overrides another does not inherit its marks. */
+/**
+ * Returns the value that `mark()` set on a controller method. A method that overrides another does
+ * not inherit the other's value.
+ */
 export function markOfMethod(key: string, controller: Type, method: string): unknown {
   let owner = controller.prototype as Record<string, object>;
   while (!Object.hasOwn(owner, method)) owner = Object.getPrototypeOf(owner) as typeof owner;

@@ -11,36 +11,44 @@ import { isFileInterceptor } from '../../host/nest/injection-metadata.js';
 import type { Declaration, DeclarationPipe, TransactionPipe } from './declaration.js';
 import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js';
 
-/** What the decorators on one route, and on its controller, say. */
+/** The metadata that decorators have set on one route and on its controller. */
 export interface RouteMetadata {
-  /** Such as `AlbumsController.create`. */
+  /** The route's name in messages, such as `AlbumsController.create`. */
   readonly label: string;
   readonly controller: object;
-  /** The same, unless a class decorator has replaced the class. */
+  /**
+   * The class that holds the parameter metadata: `controller`, unless a class decorator has
+   * replaced the class.
+   */
   readonly declaringClass: object;
   readonly method: string;
   readonly handler: object;
-  /** In the order of the parameters. */
+  /** The declarations of our parameter decorators, in the order of the parameters. */
   readonly declarations: readonly Declaration[];
   readonly ofController: TargetMetadata;
   readonly ofMethod: TargetMetadata;
-  /** False for GET and HEAD. */
+  /** Whether a request to the route may have a body. False for GET and HEAD. */
   readonly mayHaveBody: boolean;
   readonly hasGuards: boolean;
   readonly hasBodyParameter: boolean;
   readonly hasRequestParameter: boolean;
-  /** `@Res()` or `@Next()`, through which a handler may answer after it has returned. */
+  /**
+   * Whether the handler has `@Res()` or `@Next()`, through which it may respond after returning.
+   */
   readonly hasResponseParameter: boolean;
   readonly hasTransactionParameter: boolean;
   readonly bodyParameters: readonly BodyParameter[];
-  /** Whether a parameter other than `@Body()` may read the body, as any custom decorator may. */
+  /**
+   * Whether a parameter other than `@Body()` may read the body: `@Req()`, `@RawBody()`, or a custom
+   * decorator that is not ours.
+   */
   readonly mayReadRawBody: boolean;
   readonly hasUploadedFileParameter: boolean;
-  /** Whether one of Nest's own file interceptors reads the body. */
+  /** Whether the body is left to Nest: the route has a file interceptor or `@UploadedFile()`. */
   readonly isReadByNest: boolean;
 }
 
-/** A `@Body()`, or with a name a `@Body('title')`. */
+/** A `@Body()` parameter. `name` is the decorator's argument, as in `@Body('title')`. */
 export interface BodyParameter {
   readonly name: string | undefined;
   readonly type: unknown;
@@ -105,7 +113,7 @@ function isTransaction({ pipes }: HandlerParameter): boolean {
   return (pipes[0] as Partial<TransactionPipe> | undefined)?.isFileTransaction === true;
 }
 
-/** The class on which the method's parameter decorators left their metadata. */
+/** Returns the class on which the method's parameter decorators stored their metadata. */
 function declaringClassOf(controller: Type, method: string): Type {
   const inner = (controller.prototype as object).constructor as Type;
   return handlerOf(inner, method) === handlerOf(controller, method) ? inner : controller;

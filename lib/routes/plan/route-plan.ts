@@ -9,28 +9,34 @@ import { planParameters } from './parameter-shapes.js';
 import type { RouteMetadata } from './route-metadata.js';
 
 /**
- * `buffered`: read before the handler runs. `stream`: read while it runs.
- * `on-demand`: read only if a guard asks. `off`: never read.
+ * When a route reads a multipart body. `buffered`: before the handler runs. `stream`: while the
+ * handler runs. `on-demand`: only if a guard asks for the form. `off`: never.
  */
 export type ReadMode = 'buffered' | 'stream' | 'on-demand' | 'off';
 
-/** All a request needs to know about its route. Compiled once, at start-up. */
+/** Everything that a request needs to know about its route. Compiled once, at start-up. */
 export interface RoutePlan extends RouteMetadata {
   readonly mode: ReadMode;
   readonly settings: Settings;
   readonly parameters: ReadonlyMap<Declaration, ParameterPlan>;
   readonly parts: DeclaredParts;
-  /** Whether its `@MultipartBody()` also takes JSON. */
+  /** Whether the route's `@MultipartBody()` also accepts a JSON body. */
   readonly takesJson: boolean;
-  /** Whether that JSON may have tokens for staged files. */
+  /** Whether a JSON body may contain tokens for staged files. */
   readonly takesTokensInJson: boolean;
-  /** A route with only `@Body()` shows its guards a form, as it shows them JSON. */
+  /**
+   * Whether the form is read before the guards run. True for a route that takes a form only through
+   * `@Body()`, so that its guards see the fields in `request.body`, as they do for JSON.
+   */
   readonly readsBeforeGuards: boolean;
-  /** As if the module were not there: Fastify must go on refusing forms. */
+  /**
+   * Whether the route treats forms as if the module were not installed, so that Fastify goes on
+   * refusing them.
+   */
   readonly refusesForms: boolean;
   /** Whether `request.body` gets the text fields. */
   readonly fillsBody: boolean;
-  /** When a request that is not multipart is refused. */
+  /** When the route refuses a request that is not multipart. `isBodyLost` applies the condition. */
   readonly needsMultipart:
     'always' | 'if-it-has-a-body' | 'if-it-has-data' | 'if-unparsed' | 'never';
 }
@@ -66,7 +72,7 @@ export function compileRoutePlan(
   };
 }
 
-/** Whether it reads a form without being asked to by a guard. */
+/** Whether the route reads a form by itself, without a guard asking for it. */
 export function readsForms({ mode }: RoutePlan): boolean {
   return mode === 'buffered' || mode === 'stream';
 }
@@ -78,7 +84,7 @@ function modeOf(route: RouteMetadata, settings: Settings): ReadMode {
   return route.hasBodyParameter && acceptsForms(route, settings) ? 'buffered' : 'on-demand';
 }
 
-/** Under `strict`, a route that declares no part needs `@Multipart()`. */
+/** Whether a route that declares no part accepts forms. Under `strict`, it needs `@Multipart()`. */
 function acceptsForms({ ofController, ofMethod }: RouteMetadata, { strict }: Settings): boolean {
   return !strict || ofController.options !== undefined || ofMethod.options !== undefined;
 }
@@ -106,7 +112,10 @@ function takesJson({ declarations }: RouteMetadata): boolean {
   );
 }
 
-/** Empty parameters in place of a body that nothing reads would hide the client's mistake. */
+/**
+ * Decides when to refuse a request that is not multipart. If nothing can read its body, running the
+ * handler with empty parameters would hide the client's mistake.
+ */
 function needsMultipart(route: RouteMetadata, parts: DeclaredParts): RoutePlan['needsMultipart'] {
   if (parts.rules.some((rule) => rule.required)) return 'always';
   if (parts.dto) return takesJson(route) ? 'if-unparsed' : 'always';

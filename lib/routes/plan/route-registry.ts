@@ -26,7 +26,10 @@ import {
 @Injectable()
 export class RouteRegistry {
   readonly index = new RouteIndex();
-  /** The hooks of Nest's that set up the routes' checks, until each has run. */
+  /**
+   * The Nest lifecycle hooks that set up the routes' checks and have not run yet. Uploads are
+   * refused until the set is empty.
+   */
   readonly awaitedHooks = new Set(['configure', 'onModuleInit']);
   readonly settings: Settings;
   private readonly extensions: Extensions;
@@ -53,12 +56,15 @@ export class RouteRegistry {
     return (this.compiling ??= this.compileModules());
   }
 
-  /** Replaces each route by a copy that has what a later step of start-up has found out. */
+  /** Replaces each route with a copy that includes the changes from a later step of start-up. */
   update(changesTo: (route: Route) => Partial<Route>): void {
     this.setRoutes(this.routes.map((route) => ({ ...route, ...changesTo(route) })));
   }
 
-  /** Applies the app's pipes, and reports what is doubtful. Call it once, when all are known. */
+  /**
+   * Applies the options of the app's validation pipes to every route, and reports the start-up
+   * warnings. Call this once, when all pipes are known.
+   */
   async finish(): Promise<void> {
     const { pipes, scopedPipes, interceptors } = this.globals;
     const warnings = new StartupWarnings();
@@ -79,7 +85,10 @@ export class RouteRegistry {
     warnOfGlobalPipe(this.routes, globalOptions);
   }
 
-  /** A library may have wrapped handlers on the controller's instance. Nest then calls the wrappers. */
+  /**
+   * Sets each route's `calledHandler`. Another library may have wrapped a handler on the
+   * controller's instance, and Nest then calls the wrapper.
+   */
   findWrappers(): void {
     const controllers = this.modules.controllers();
     this.update((route) => {

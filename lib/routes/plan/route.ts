@@ -11,14 +11,17 @@ import type { RoutePlan } from './route-plan.js';
  * start-up replaces it, through `RouteRegistry.update()`.
  */
 export interface Route extends RoutePlan, RouteExtensions {
-  /** Stays the same when the route is replaced, so it can be the key of a `WeakMap`. */
+  /** The route's identity, which survives `RouteRegistry.update()`. Use it as a `WeakMap` key. */
   readonly id: object;
   readonly tools: DtoTools;
-  /** Gives the instance of a pipe that the route names by its class. */
+  /** Returns the instance of a pipe that the route names by its class. */
   readonly instanceOf: (pipe: unknown) => unknown;
-  /** Whether other interceptors stand between ours and the handler. */
+  /** Whether other interceptors run between ours and the handler. */
   readonly hasInnerInterceptors: boolean;
-  /** The function that Nest calls, and reads interceptors from: `handler`, or another library's wrapper around it. */
+  /**
+   * The function that Nest calls and reads interceptors from: `handler`, or another library's
+   * wrapper around it.
+   */
   readonly calledHandler: object;
 }
 
@@ -28,7 +31,10 @@ export function formContextOf(route: Route, received: ReceivedNames, limits: Lim
   return { received, limits, converters, validation, strict, declaredNames: parts.names };
 }
 
-/** Whether the route reads parts from the request's own bytes. */
+/**
+ * Whether the route reads parts from the request's body: the request is multipart, or the route
+ * takes a `raw` file.
+ */
 export function bringsParts(request: PlatformRequest, { parts }: Route): boolean {
   return parts.rawFile !== undefined || isMultipartRequest(request);
 }

@@ -8,7 +8,10 @@ export function hasSchemaPipe({ pipes }: Declaration): boolean {
   return pipes.some((pipe) => isNestjsZodPipe(pipe) || propertyValuesOf(pipe).some(isSchema));
 }
 
-/** A pipe may run the class's schema itself, and must not get that schema's output to run it on. */
+/**
+ * Moves a class's schema to `schemaOfPipe` if one of the parameter's pipes runs that schema itself.
+ * The schema would otherwise run twice, the second time on its own output.
+ */
 export function leaveSchemaToPipes({ pipes }: Declaration, shape: DtoShape): DtoShape {
   const { schema } = shape;
   const runsIt = (pipe: unknown): boolean =>
@@ -25,7 +28,10 @@ function propertyValuesOf(pipe: unknown): unknown[] {
   return isRecord(pipe) ? Object.values(pipe) : [];
 }
 
-/** Zod before 3.24 is no Standard Schema. */
+/**
+ * Whether a value is a schema. Zod before 3.24 does not implement Standard Schema, so it is
+ * recognised by `safeParse`.
+ */
 function isSchema(value: unknown): boolean {
   return hasMethod(value, 'safeParse') || schemaOfClass(Object(value) as object) !== undefined;
 }

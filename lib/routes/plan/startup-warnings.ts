@@ -3,10 +3,13 @@ import type { RoutePlan } from './route-plan.js';
 
 const MAX_LISTED = 5;
 
-/** A declaration that starts, but probably does not do what was meant. It says what to write. */
+/**
+ * A warning about a declaration that probably does not do what was meant. The message says what to
+ * write instead. On a `strict` route, the warning is an error that stops start-up.
+ */
 export interface StartupWarning {
   readonly message: string;
-  /** It may be just as meant, so not even `strict` refuses it. */
+  /** Keeps the warning from becoming an error under `strict`, as the code may be intended. */
   readonly staysWarningUnderStrict?: boolean;
 }
 
@@ -15,7 +18,7 @@ export function listOf(labels: readonly string[]): string {
   return labels.slice(0, MAX_LISTED).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }
 
-/** Reports each doubt once, however many routes share it. */
+/** Collects start-up warnings, and reports each once, however many routes share it. */
 export class StartupWarnings {
   private readonly warnings = new Map<string, Set<string>>();
   private readonly errors = new Map<string, Set<string>>();
@@ -25,7 +28,7 @@ export class StartupWarnings {
     group.set(message, (group.get(message) ?? new Set<string>()).add(label));
   }
 
-  /** Throws for those of strict routes. */
+  /** Throws if `strict` has turned any warning into an error. Otherwise logs the warnings. */
   report(): void {
     if (this.errors.size > 0) throw new Error(linesOf(this.errors).join('\n'));
     for (const line of linesOf(this.warnings)) logger.warn(line);

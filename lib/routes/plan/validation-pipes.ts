@@ -12,8 +12,9 @@ import type { Route } from './route.js';
 import { listOf, type StartupWarning } from './startup-warnings.js';
 
 /**
- * Plans a route's parameters anew, now that its pipes are known. The options of a parameter's pipes
- * win over those of the route's, those over the option `validation`, and that over the global pipe's.
+ * Returns a route's parameter plans with the options of its `ValidationPipe`s merged in. From
+ * highest to lowest precedence: the parameter's pipes, the method's and controller's pipes, the
+ * `validation` option, the global pipe.
  */
 export function applyValidationPipes(
   { parameters, settings, ofController, ofMethod, instanceOf }: Route,
