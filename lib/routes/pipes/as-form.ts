@@ -3,7 +3,10 @@ import type { Form, FormContext } from '../../files/form/form.js';
 import type { Converted } from '../dto/dto-input.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 
-/** The pipes need more of a form than its public interface shows. */
+/**
+ * Narrows a `MultipartForm` to the internal `Form`, since the pipes need more than the public
+ * interface. Throws for a value that is not one of our forms.
+ */
 export function asForm(form: MultipartForm): Form {
   if (!(form as Partial<Form> | undefined)?.context) {
     throw new TypeError('This pipe takes the form of @MultipartForm() or createMultipartForm()');
@@ -11,9 +14,11 @@ export function asForm(form: MultipartForm): Form {
   return form as Form;
 }
 
-/** What the form that a parameter's pipes get says about that parameter. */
+/**
+ * The context of the form that a parameter's pipes receive, with that parameter's details added.
+ */
 export interface ParameterContext extends FormContext {
   readonly shape?: DtoShape | undefined;
-  /** Set if the request is not multipart. */
+  /** Returns the parsed body. Present only if the request is not multipart. */
   readonly parsedBody?: (() => Converted) | undefined;
 }

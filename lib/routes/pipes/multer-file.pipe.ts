@@ -4,7 +4,10 @@ import type { PipeTransform } from '@nestjs/common';
 import type { MultipartFile } from '../../common/interfaces/part.interface.js';
 import { readBoolean, readOptions, within } from '../../common/options/option-readers.js';
 
-/** As `Express.Multer.File`. As there, the three members about the disk are set only for a file on disk. */
+/**
+ * A file in the shape of `Express.Multer.File`. As in multer, `destination`, `filename` and `path`
+ * are set only for a file that is stored on disk.
+ */
 export interface MulterFile {
   fieldname: string;
   originalname: string;
@@ -20,7 +23,7 @@ export interface MulterFile {
 
 /** Options of `MulterFilePipe`. */
 export interface MulterFilePipeOptions {
-  /** `false` leaves `buffer` out, for large files. Default true. */
+  /** Whether to read the file into `buffer`. Pass `false` for large files. Default true. */
   buffer?: boolean;
 }
 

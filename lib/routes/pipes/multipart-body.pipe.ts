@@ -4,7 +4,7 @@ import { inputOfRequest } from '../convert/request-input.js';
 import { DtoBinding } from '../dto/dto-binding.js';
 import type { ParameterContext } from './as-form.js';
 
-/** Binds the whole request to a DTO. It backs `@MultipartBody`. */
+/** The pipe behind `@MultipartBody()`. Binds the whole request to a DTO. */
 export class MultipartBodyPipe implements PipeTransform<Form, Promise<unknown>> {
   async transform(form: Form): Promise<unknown> {
     const context: ParameterContext = form.context;

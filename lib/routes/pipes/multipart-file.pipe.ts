@@ -5,7 +5,7 @@ import { ONE_FILE, partCount } from '../../common/options/part-rule.js';
 import { pickFiles } from './multipart-files.pipe.js';
 
 /**
- * Picks exactly one file from the form. It backs `@MultipartFile`.
+ * The pipe behind `@MultipartFile()`. Picks exactly one file from the form.
  *
  * @example
  * create(@MultipartForm(new MultipartFilePipe('cover')) cover: MultipartFile) {}

@@ -5,14 +5,18 @@ import type { MultipartFile, MultipartForm } from '../../common/interfaces/part.
 import { FILE_LIST, partCount, type PartCount } from '../../common/options/part-rule.js';
 import { asForm } from './as-form.js';
 
-/** The options that can still be enforced once the body has been read. */
+/**
+ * Options of `MultipartFilesPipe`: the options of `@MultipartFiles()` that can still be enforced
+ * after the body has been read.
+ */
 export type MultipartFilesPipeOptions = Pick<
   MultipartFilesOptions,
   'required' | 'allowEmpty' | 'minCount' | 'maxCount'
 >;
 
 /**
- * Picks a list of files from the form, and throws if it is empty. It backs `@MultipartFiles`.
+ * The pipe behind `@MultipartFiles()`. Picks a list of files from the form, and throws if the list
+ * is empty, unless `required` is false.
  *
  * @example
  * create(@MultipartForm(new MultipartFilesPipe('photos')) photos: MultipartFile[]) {}

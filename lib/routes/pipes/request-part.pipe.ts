@@ -19,7 +19,7 @@ import { isOptionalPart } from '../plan/parameter-shapes.js';
 import { asForm, type ParameterContext } from './as-form.js';
 
 /**
- * Picks one part from the form, converts it and validates it. It backs `@RequestPart`.
+ * The pipe behind `@RequestPart()`. Picks one part from the form, converts it and validates it.
  *
  * @example
  * create(@MultipartForm(new RequestPartPipe('meta', { type: AlbumDto })) meta: AlbumDto) {}
@@ -48,7 +48,7 @@ export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unk
         ? await convertPieces(count.name!, pieces, target, context)
         : await this.readAll(parts, kind, target, context);
     if (values.length > 0) return this.validate(values, target, context);
-    // A blank number or date is as good as absent.
+    // No value was read, so the part counts as missing. A blank number or date also ends up here.
     context.received.requireCount(count, 0);
     const { schema, defaultValue } = options;
     if (schema && defaultValue === undefined && hasDefault(schema)) {
@@ -100,7 +100,10 @@ export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unk
   }
 }
 
-/** A handler that changes its default must not change the next request's. */
+/**
+ * Copies the arrays and plain objects in a default value, so that a handler which modifies the
+ * value does not change the default for the next request.
+ */
 function copyOf(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(copyOf);
   if (typeof value !== 'object' || value?.constructor !== Object) return value;
@@ -108,8 +111,9 @@ function copyOf(value: unknown): unknown {
 }
 
 /**
- * A schema gets the parameter's type first, as `z.number()` wants. If it refuses that, it gets
- * the text, as `z.stringbool()` wants.
+ * Validates converted parts with a schema. The schema first gets the values converted to the
+ * parameter's type, as `z.number()` needs. If that fails, the schema gets the original text, as
+ * `z.stringbool()` needs.
  */
 async function applyToParts(
   schema: StandardSchema,
@@ -131,7 +135,10 @@ async function applyToParts(
   return typed;
 }
 
-/** A list may come as one part that holds it all, or as one part for each item. */
+/**
+ * Splits a part's value into list items. A list may be sent as one part that holds all the items,
+ * or as one part for each item.
+ */
 function spread({ value, isText }: Converted): Converted[] {
   return (Array.isArray(value) ? value : [value]).map((item: unknown) => ({ value: item, isText }));
 }
