@@ -12,12 +12,15 @@ import { splitArguments, type Pipe } from './parameter.js';
 
 const OTHER_OPTIONS = [...FILE_OPTION_NAMES, 'type'].filter((name) => name !== 'transform');
 
-/** `{ transform }` with no other option, which may be a pipe. */
+/** An object with a `transform` method and no other option, which may be a pipe or options. */
 export type LoneTransform<Value> = {
   transform(value: Value, second: ArgumentMetadata & ExecutionContext): unknown;
 } & WithoutOtherOptions;
 
-/** Tells a lone `{ transform }` from options, so that the compiler can type its parameters. */
+/**
+ * Forbids every option but `transform`. Lets the compiler tell a lone `{ transform }` from other
+ * options, and so infer the types of the function's parameters.
+ */
 export type WithoutOtherOptions = {
   [Key in Exclude<keyof (MultipartFilesOptions & RequestPartOptions), 'transform'> | 'raw']?: never;
 };
@@ -27,7 +30,10 @@ interface FileArguments<Options> extends Pick<DeclaredPart, 'loneTransform'> {
   readonly pipes: Pipe[];
 }
 
-/** As `splitArguments`, for the decorators that have the option `transform`. */
+/**
+ * Splits a decorator's arguments into options and pipes, like `splitArguments`, for the decorators
+ * that have a `transform` option. Their options can look like a pipe.
+ */
 export function splitFileArguments<Options>(args: readonly unknown[]): FileArguments<Options> {
   const [first, ...rest] = args as [Options, ...Pipe[]];
   if (!isPlainObject(first) || !hasMethod(first, 'transform')) {
@@ -41,6 +47,10 @@ export function splitFileArguments<Options>(args: readonly unknown[]): FileArgum
   return { options: undefined, pipes, loneTransform: 'pipe' };
 }
 
+/**
+ * Runs after a lone `{ transform }` that was assumed to be a pipe. Throws if that pipe returned
+ * `{ stream, contentType }`, which shows that the `transform` option was meant.
+ */
 const rejectTransformResult: PipeTransform = {
   transform(value: unknown): unknown {
     if (!isPlainObject(value) || !(value.stream instanceof Duplex)) return value;

@@ -6,7 +6,7 @@ import { isStoredType } from '../../common/options/part-target.js';
 import { addFileField } from '../dto/file-fields.js';
 
 /**
- * One file in a `@MultipartBody()` DTO, at any depth.
+ * Declares a property that takes one file, at any depth of a `@MultipartBody()` DTO.
  *
  * @example
  * class ItemDto {
@@ -21,7 +21,7 @@ export function FileField(options?: Omit<MultipartFileOptions, 'raw'>): Property
 }
 
 /**
- * A list of files in a `@MultipartBody()` DTO, at any depth.
+ * Declares a property that takes a list of files, at any depth of a `@MultipartBody()` DTO.
  *
  * @example
  * class AlbumDto {

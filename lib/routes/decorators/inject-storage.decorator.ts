@@ -2,10 +2,16 @@ import { Inject } from '@nestjs/common';
 
 const PREFIX = 'nestjs-multipart:storage';
 
-/** With `forRootAsync`, the names that are asked for are the only ones known in time to provide them. */
+/**
+ * Maps each storage token that this process has asked for to the storage's name. Nest needs its
+ * providers before `forRootAsync` has given the options, so the module creates one for each token.
+ */
 export const requestedStorages = new Map<string, string | undefined>([[PREFIX, undefined]]);
 
-/** The token behind `@InjectStorage(name)`, for a factory's `inject` or for `overrideProvider()`. */
+/**
+ * Returns the injection token of `@InjectStorage(name)`, for use in a factory's `inject` or in
+ * `overrideProvider()`.
+ */
 export function getStorageToken(name?: string): string {
   const token = name === undefined ? PREFIX : `${PREFIX}:${name}`;
   requestedStorages.set(token, name);
@@ -13,7 +19,8 @@ export function getStorageToken(name?: string): string {
 }
 
 /**
- * Injects one of the module's `storages`; without a name, its `storage`.
+ * Injects the named storage from the module's `storages` option. Without a name, injects the
+ * module's default `storage`.
  *
  * @example
  * constructor(@InjectStorage('avatars') private readonly avatars: FileStorage) {}

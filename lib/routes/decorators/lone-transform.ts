@@ -1,12 +1,16 @@
-// `{ transform }` alone is both a Nest pipe and our option of that name, and programs have been
-// written for each. Only its source text can tell them apart, so start-up says what it was taken for.
+// An object with only a `transform` function is both a valid Nest pipe and our `transform` option,
+// and apps use it both ways. Only the function's source text can tell the two apart, so a start-up
+// warning says which one was assumed.
 
 const STREAM_KEY = /[{,]\s*stream\s*[:,}]/;
 const TEXT_OR_COMMENT = /(["'`])(?:\\.|(?!\1)[^\\])*\1|\/\/.*|\/\*[^]*?\*\//g;
 const INNERMOST_BRACKETS = /[([{][^()[\]{}]*[)\]}]/;
 const KEY_OF_TRANSFORMATION = /^(?:stream$|contentType$|\.\.\.|$)/;
 
-/** Whether a function builds `{ stream, contentType }` around a stream of its own. */
+/**
+ * Whether a function's source builds `{ stream, contentType }` around a stream of its own, as the
+ * `transform` option does.
+ */
 export function buildsTransformation(transform: unknown): boolean {
   const source = String(transform);
   if (!STREAM_KEY.test(source) || source.includes('.stream(')) return false;
@@ -16,7 +20,9 @@ export function buildsTransformation(transform: unknown): boolean {
   return withStream.length === 0 || !withStream.every(hasOtherKey);
 }
 
-/** For each pair of braces, what would be its keys if it were an object. */
+/**
+ * Returns, for each pair of braces in the source, the keys that it would have as an object literal.
+ */
 function keysInBraces(source: string): string[][] {
   const found: string[][] = [];
   let rest = source.replace(TEXT_OR_COMMENT, '');

@@ -6,18 +6,28 @@ import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
 
 /** Options of `@MultipartBody`. */
 export interface MultipartBodyOptions {
-  /** Overrides the parameter's type. */
+  /** The DTO class to bind, in place of the parameter's declared type. */
   type?: Type<object>;
-  /** Checks the fields in place of a class. The handler gets its output, with the files added. */
+  /**
+   * A Standard Schema that validates the fields, in place of a class. The handler gets the schema's
+   * output, with the files added.
+   */
   schema?: StandardSchema;
-  /** The files beside a schema. A name that has a count, or that ends in `[]`, takes a list. */
+  /**
+   * The files to accept along with a schema, as a list of names or as options by name. A name takes
+   * a list of files if it ends in `[]`, or has `minCount` or `maxCount`.
+   */
   files?: readonly string[] | Readonly<Record<string, MultipartFilesOptions>>;
-  /** Also takes a JSON or urlencoded body, which can supply a file only as a staged one's token. */
+  /**
+   * Whether to accept a JSON or urlencoded body too. Such a body can supply a file only as the
+   * token of a staged upload.
+   */
   json?: boolean;
 }
 
 /**
- * Binds fields and files to a DTO, gives each value its declared type, and validates it.
+ * Binds the request's fields and files to a DTO, converts each value to its declared type, and
+ * validates the result.
  *
  * @example
  * create(@MultipartBody() claim: ClaimDto) {}

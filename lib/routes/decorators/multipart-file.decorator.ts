@@ -8,14 +8,17 @@ import { multipartParameter, type Pipe } from './parameter.js';
 /** An uploaded file. */
 export type MultipartFile = File;
 
-/** `{ transform }` alone may be a pipe or the option. Start-up says which it was taken for. */
+/**
+ * Injects one file. An argument with only `{ transform }` may be a pipe or the `transform` option;
+ * a start-up warning says which one was assumed.
+ */
 export function MultipartFile(
   name: string,
   lone: LoneTransform<File>,
   ...pipes: Pipe[]
 ): ParameterDecorator;
 /**
- * Exactly one file, required unless the options say otherwise.
+ * Injects exactly one file, which is required unless the options say otherwise.
  *
  * @example
  * create(@MultipartFile('cover', { maxSize: '2mb', accept: ['image/*'] }) cover: MultipartFile) {}
@@ -25,7 +28,7 @@ export function MultipartFile(
   options?: MultipartFileOptions,
   ...pipes: Pipe[]
 ): ParameterDecorator;
-/** Exactly one file, for pipes of your own. */
+/** Injects exactly one file, after passing it through the given pipes. */
 export function MultipartFile(
   name: string,
   optionsOrPipe?: MultipartFileOptions | Pipe,

@@ -4,20 +4,26 @@ import { MultipartFilesPipe } from '../pipes/multipart-files.pipe.js';
 import { splitFileArguments, type LoneTransform } from './file-arguments.js';
 import { multipartParameter, type Pipe } from './parameter.js';
 
-/** `{ transform }` alone may be a pipe or the option. Start-up says which it was taken for. */
+/**
+ * Injects the files sent under a name. An argument with only `{ transform }` may be a pipe or the
+ * `transform` option; a start-up warning says which one was assumed.
+ */
 export function MultipartFiles(
   name: string | undefined,
   lone: LoneTransform<MultipartFile & MultipartFile[]>,
   ...pipes: Pipe[]
 ): ParameterDecorator;
-/** `{ transform }` alone may be a pipe or the option. Start-up says which it was taken for. */
+/**
+ * Injects every file of the request. An argument with only `{ transform }` may be a pipe or the
+ * `transform` option; a start-up warning says which one was assumed.
+ */
 export function MultipartFiles(
   lone: LoneTransform<MultipartFile & MultipartFile[]>,
   ...pipes: Pipe[]
 ): ParameterDecorator;
 /**
- * The files sent as `name`, `name[]` or `name[0]`. An empty list is an error unless `required`
- * is false.
+ * Injects the files sent as `name`, `name[]` or `name[0]`. An empty list is an error unless
+ * `required` is false.
  *
  * @example
  * create(@MultipartFiles('photos', { maxCount: 20 }) photos: MultipartFile[]) {}
@@ -28,7 +34,7 @@ export function MultipartFiles(
   ...pipes: Pipe[]
 ): ParameterDecorator;
 /**
- * Every file of the request, whatever its name.
+ * Injects every file of the request, whatever its field name.
  *
  * @example
  * create(@MultipartFiles({ maxCount: 20 }) files: MultipartFile[]) {}
@@ -37,13 +43,13 @@ export function MultipartFiles(
   options?: MultipartFilesOptions,
   ...pipes: Pipe[]
 ): ParameterDecorator;
-/** The files under a name, for pipes of your own. */
+/** Injects the files sent under a name, after passing the list through the given pipes. */
 export function MultipartFiles(
   name: string | undefined,
   optionsOrPipe?: MultipartFilesOptions | Pipe,
   ...pipes: Pipe[]
 ): ParameterDecorator;
-/** Every file, for pipes of your own. */
+/** Injects every file of the request, after passing the list through the given pipes. */
 export function MultipartFiles(
   optionsOrPipe?: MultipartFilesOptions | Pipe,
   ...pipes: Pipe[]

@@ -1,11 +1,11 @@
 import type { MultipartForm as Form } from '../../common/interfaces/part.interface.js';
 import { multipartParameter, type Pipe } from './parameter.js';
 
-/** All that a request sent. */
+/** All the fields and files of a multipart request. */
 export type MultipartForm = Form;
 
 /**
- * The whole form. The route then takes files of any name.
+ * Injects the whole form. The route then accepts files under any field name.
  *
  * @example
  * create(@MultipartForm() form: MultipartForm) {

@@ -2,11 +2,12 @@ import type { MultipartStreamOptions } from '../../common/interfaces/part-option
 import type { MultipartStream as Stream } from '../../common/interfaces/part.interface.js';
 import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
 
-/** Parts as they arrive. */
+/** The parts of a multipart request, as an async iterable that yields each part as it arrives. */
 export type MultipartStream = Stream;
 
 /**
- * Enters the handler before the body has ended, and yields its parts in order. Nothing is stored.
+ * Injects a stream that yields the request's parts in order. The handler starts before the body has
+ * ended, and nothing is stored.
  *
  * @example
  * async import(@MultipartStream({ files: ['dump'] }) parts: MultipartStream) {

@@ -2,7 +2,8 @@ import type { MultipartOptions } from '../../common/interfaces/options.interface
 import { mark, OPTIONS_METADATA } from '../plan/route-marks.js';
 
 /**
- * Sets options for a controller or a route. Route over controller over module, key by key.
+ * Sets multipart options for a controller or a route. Options are merged key by key: a route's
+ * override its controller's, which override the module's.
  *
  * @example
  * class VideosController {

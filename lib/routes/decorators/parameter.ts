@@ -27,21 +27,28 @@ const Argument = createParamDecorator((_name: unknown, context: ExecutionContext
   );
 });
 
-/** Options may be left out before the pipes. */
+/**
+ * Splits a decorator's arguments into options and pipes. The options come first, and may be
+ * omitted.
+ */
 export function splitArguments<Options>(args: readonly unknown[]): [Options | undefined, Pipe[]] {
   const [first, ...rest] = args;
   const isPipe = typeof first === 'function' || hasMethod(first, 'transform');
   return isPipe ? [undefined, args as Pipe[]] : [first as Options | undefined, rest as Pipe[]];
 }
 
+/**
+ * Creates one of our parameter decorators. The value passes through a `DeclarationPipe`, then
+ * through `ours`, which picks from the form, and then through the user's `pipes`.
+ */
 export function multipartParameter(
   declared: DeclaredPart,
   ours: PipeTransform | undefined,
   pipes: readonly Pipe[],
 ): ParameterDecorator {
   return (target, key, index) => {
-    // Global pipes run before ours, and one that goes by the parameter's type, as ValidationPipe
-    // does, would try to make that type out of the unread form.
+    // Hide the parameter's type from Nest. Global pipes run before ours, and one that goes by the
+    // type, as `ValidationPipe` does, would try to make that type out of the unread form.
     const emittedType = hideParameterType(target, key!, index);
     const declaration = { ...declared, emittedType, pipes, replacedPipes: new Set() };
     const metatype = normalizeEmittedType(emittedType) as Type;
@@ -61,12 +68,16 @@ export function multipartParameter(
   };
 }
 
-/** The parameter's own pipes come after ours, so those given as instances get the real type. */
+/**
+ * Wraps a pipe instance so that it gets the parameter's real type, which is hidden from Nest. The
+ * real type is safe for the parameter's own pipes, since they run after ours. A pipe given as a
+ * class is returned unchanged.
+ */
 function withMetatype(pipe: Pipe, metatype: Type, replaced?: ReadonlySet<unknown>): Pipe {
   if (typeof pipe === 'function') return pipe;
   return {
     transform: (value: unknown, metadata: ArgumentMetadata): unknown =>
-      // Shown `Object`, a ValidationPipe leaves the value alone.
+      // A replaced `ValidationPipe` gets the hidden type, `Object`, and so leaves the value alone.
       pipe.transform(value, replaced?.has(pipe) ? metadata : { ...metadata, metatype }),
   };
 }

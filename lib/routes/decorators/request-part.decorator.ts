@@ -4,15 +4,18 @@ import { RequestPartPipe } from '../pipes/request-part.pipe.js';
 import { splitFileArguments, type WithoutOtherOptions } from './file-arguments.js';
 import { multipartParameter, type Pipe } from './parameter.js';
 
-/** `{ transform }` alone may be a pipe or the option. Start-up says which it was taken for. */
+/**
+ * Injects one part. An argument with only `{ transform }` may be a pipe or the `transform` option;
+ * a start-up warning says which one was assumed.
+ */
 export function RequestPart(
   name: string,
   lone: PipeTransform & WithoutOtherOptions,
   ...pipes: Pipe[]
 ): ParameterDecorator;
 /**
- * One part, text or file, converted by its Content-Type and the parameter's type. A class is
- * validated.
+ * Injects one part, text or file, converted according to its Content-Type and the parameter's type.
+ * If the type is a class, the value is also validated.
  *
  * @example
  * create(@RequestPart('meta') meta: AlbumDto, @RequestPart('year') year: number) {}
@@ -22,7 +25,7 @@ export function RequestPart(
   options?: RequestPartOptions,
   ...pipes: Pipe[]
 ): ParameterDecorator;
-/** One part, for pipes of your own. */
+/** Injects one converted part, after passing it through the given pipes. */
 export function RequestPart(
   name: string,
   optionsOrPipe?: RequestPartOptions | Pipe,
