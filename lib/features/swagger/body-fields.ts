@@ -6,17 +6,22 @@ import { shapeOf } from '../../routes/dto/read-shape.js';
 import type { BodyParameter } from '../../routes/plan/route-metadata.js';
 import { resolveRef, schemaOfBuiltIn, type DocumentContext, type Schema } from './schema.js';
 
-/** A class may hold its own kind. */
+/**
+ * The depth to which nested objects are flattened into fields, since a class may contain itself.
+ */
 const MAX_DEPTH = 3;
 
-/** What a form can give a route's `@Body()` parameters, and the names that it cannot. */
+/**
+ * Collects the form fields that can fill a route's `@Body()` parameters. `leftOut` lists the
+ * properties that a form cannot supply.
+ */
 export class BodyFields {
   readonly fields = new Map<string, { schema: Schema; isRequired: boolean }>();
   readonly leftOut: string[] = [];
 
   constructor(private readonly context: DocumentContext) {}
 
-  /** `described` is what `@nestjs/swagger` made of the parameters. */
+  /** Adds the fields of one parameter. `described` is the body schema from `@nestjs/swagger`. */
   add({ name, type }: BodyParameter, described: Schema | undefined): void {
     if (name === undefined) return this.addObject(described ?? {}, this.shapeOf(type));
     const isList = type === Array;
@@ -45,7 +50,7 @@ export class BodyFields {
       } else if (this.holdsObjects(resolved) || (property && this.refusesText(shape, property))) {
         this.leftOut.push(name);
       } else {
-        // Without the brackets, a list of one would arrive as a string.
+        // A list's name ends in `[]`, since a list of one item would otherwise arrive as a string.
         this.fields.set(resolved.type === 'array' ? `${name}[]` : name, field);
       }
     }
@@ -55,7 +60,11 @@ export class BodyFields {
     return Boolean(properties ?? (items && this.resolve(items).properties));
   }
 
-  /** `@Body()` gets text, and `Boolean('false')` is true. */
+  /**
+   * Whether a validated number, date or boolean cannot be sent in a form, since `@Body()` gets
+   * text. `@Type()` or implicit conversion converts a number or a date, but not a boolean:
+   * `Boolean('false')` is true.
+   */
   private refusesText({ type: owner }: DtoShape, { key, type, validators }: DtoProperty): boolean {
     const { tools, convertsImplicitly } = this.context;
     if (type !== Number && type !== Date && type !== Boolean) return false;

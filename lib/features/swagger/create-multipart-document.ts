@@ -18,7 +18,10 @@ import { schemaOfFiles } from './file-schema.js';
 import { RequestBody } from './request-body.js';
 import type { DocumentContext, Schema, Schemas } from './schema.js';
 
-/** Marks our operations while `@nestjs/swagger` works out paths, prefixes and versions. */
+/**
+ * A temporary OpenAPI extension that holds a route's index. `@nestjs/swagger` works out paths,
+ * prefixes and versions, and the extension then leads from each operation back to its route.
+ */
 const MARK = 'x-nestjs-multipart-route';
 const FORM_DATA = 'multipart/form-data';
 const LONGEST_MINIFIED_NAME = 3;
@@ -46,7 +49,8 @@ interface Operation {
 }
 
 /**
- * `SwaggerModule.createDocument`, with every upload route described from its declarations.
+ * Creates an OpenAPI document like `SwaggerModule.createDocument`, and describes every upload route
+ * in it from the route's declarations.
  *
  * @example
  * const document = await createMultipartDocument(app, new DocumentBuilder().build());
@@ -92,7 +96,10 @@ export async function createMultipartDocument(
   return document;
 }
 
-/** `@ApiProperty()` makes a component of a property's class, which we then describe as a file. */
+/**
+ * Removes a component that nothing refers to. `@ApiProperty()` adds a component for a file
+ * property's class, which is left unused once we describe the property as a file.
+ */
 function dropUnused(name: string, document: OpenAPIObject): void {
   if (!JSON.stringify(document).includes(`/schemas/${name}"`))
     delete document.components?.schemas?.[name];
@@ -100,7 +107,7 @@ function dropUnused(name: string, document: OpenAPIObject): void {
 
 function registryOf(app: INestApplication): RouteRegistry {
   const imported = app.get(ModuleImport, { strict: false });
-  // Nest builds no provider then, so neither our options nor the app's pipes are known.
+  // In preview mode Nest builds no providers, so neither our options nor the app's pipes are known.
   if (imported.id === undefined) {
     throw new Error(
       'createMultipartDocument() does not work in preview mode. Create the app without { preview: true }; it need not listen.',
@@ -109,7 +116,10 @@ function registryOf(app: INestApplication): RouteRegistry {
   return imported.first(RouteRegistry);
 }
 
-/** `@nestjs/swagger` names each component after its class. */
+/**
+ * Warns if the DTO classes look minified, since `@nestjs/swagger` names each component after its
+ * class.
+ */
 function warnIfMinified(components: readonly DtoShape[]): void {
   const names = components.map(({ type }) => type.name);
   const areShort = names.every((name) => name.length <= LONGEST_MINIFIED_NAME);
@@ -119,14 +129,17 @@ function warnIfMinified(components: readonly DtoShape[]): void {
   );
 }
 
-/** The classes that become components. */
+/** Returns the shapes of a route's DTO classes that become components of the document. */
 function shapesOf({ parameters }: Route): DtoShape[] {
   return [...parameters.values()].flatMap(({ shape }) =>
     shape && isComponent(shape) ? shapesWithin(shape) : [],
   );
 }
 
-/** The marks are taken off again, so that they stay out of the app's other documents. */
+/**
+ * Calls `create` with `MARK` and the DTO classes set on each handler. Removes both afterwards, so
+ * that they stay out of the app's other documents.
+ */
 function withMarks(
   routes: readonly Route[],
   shapes: DtoShape[][],
@@ -146,7 +159,7 @@ function withMarks(
 function describeOperation(operation: Operation, route: Route, context: DocumentContext): void {
   operation.responses = { ...errorResponses(route, context.schemas), ...operation.responses };
   const content = operation.requestBody?.content ?? {};
-  // A hand-written @ApiBody() wins.
+  // Keep a form body that the app has described itself with `@ApiBody()`.
   if (content[FORM_DATA] && !route.hasBodyParameter) return;
   const isRequired = route.needsMultipart === 'always';
   const body = new RequestBody(route, context);
@@ -163,7 +176,10 @@ function describeOperation(operation: Operation, route: Route, context: Document
   };
 }
 
-/** It comes after the form, since some generators make a call for the first body alone. */
+/**
+ * Adds the binary body of a route with a `raw` file. The binary body is listed after the form,
+ * since some client generators use only the first content type.
+ */
 function addRawBody(operation: Operation, { parts, settings }: Route): void {
   if (!parts.rawFile) return;
   const { content } = operation.requestBody!;
@@ -171,12 +187,14 @@ function addRawBody(operation: Operation, { parts, settings }: Route): void {
   operation.parameters = withFilenameHeader(operation.parameters);
 }
 
-/** A token can stand only in a form. */
+/** Returns the schema of a raw body. `staged` is turned off, since a raw body cannot be a token. */
 function schemaOfRawFile(rule: PartRule, maxFileSize: number): Schema {
   return schemaOfFiles({ ...rule, staged: false }, maxFileSize, 'The file itself.');
 }
 
-/** A hand-written `@ApiHeader()` wins. */
+/**
+ * Adds the Content-Disposition header parameter, unless the app has its own `@ApiHeader()` for it.
+ */
 function withFilenameHeader(parameters: Parameter[] = []): Parameter[] {
   const isThere = parameters.some(
     (each) => each.in === 'header' && each.name?.toLowerCase() === 'content-disposition',

@@ -10,7 +10,10 @@ type Responses = Record<
   { description?: string; content?: Record<string, { schema?: Schema }> }
 >;
 
-/** Gives a download's success a binary body, unless one was written by hand. */
+/**
+ * Gives the 200 and 201 responses of a route that returns a `FileDownload` a binary body, unless
+ * the app has described another body.
+ */
 export function describeDownload(responses: Responses, route: Route): void {
   const successes = Object.entries(responses).filter(([status]) => /^20[01]$/.test(status));
   for (const [status, response] of successes) {

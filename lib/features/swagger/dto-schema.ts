@@ -30,7 +30,10 @@ export function refToDto({ type }: DtoShape): Schema {
   return { $ref: getSchemaPath(type) };
 }
 
-/** Adds the properties that `@ApiProperty()` and the CLI plugin have not described. */
+/**
+ * Completes a DTO's component: adds the properties that `@ApiProperty()` and the CLI plugin have
+ * not described, and removes the file properties.
+ */
 export function completeDtoSchema(
   shape: DtoShape,
   { schemas, fileDescriptions }: DocumentContext,
@@ -40,7 +43,7 @@ export function completeDtoSchema(
   const required = new Set(schema.required);
   for (const [name, property] of shape.properties) {
     const { key } = property;
-    // `@ApiProperty()` knows nothing of the name that `@Expose()` gives.
+    // Move the property to the name from `@Expose()`, which `@ApiProperty()` ignores.
     if (key !== name && Object.hasOwn(properties, key) && !shape.properties.has(key)) {
       properties[name] = properties[key]!;
       delete properties[key];
@@ -49,7 +52,7 @@ export function completeDtoSchema(
     if (property.file) {
       const description = properties[name]?.description;
       if (typeof description === 'string') fileDescriptions.set(property, description);
-      // Files are parts of their own, never a part of the JSON.
+      // A file is sent as a part of its own, so it does not belong in the DTO's JSON schema.
       delete properties[name];
       required.delete(name);
     } else if (!Object.hasOwn(properties, name)) {
@@ -79,7 +82,10 @@ function keywordsOf(validators: readonly ValidationRule[], table: typeof KEYWORD
   );
 }
 
-/** nestjs-zod describes its classes to `@nestjs/swagger` by itself. */
+/**
+ * Whether a DTO becomes a component of the document. A class with a schema does so only if it
+ * describes itself to `@nestjs/swagger`, as nestjs-zod's classes do.
+ */
 export function isComponent({ schema, type }: DtoShape): boolean {
   return !schema || '_OPENAPI_METADATA_FACTORY' in type;
 }

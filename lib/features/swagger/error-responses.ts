@@ -4,7 +4,10 @@ import { refTo, type Schemas } from './schema.js';
 
 const ERROR_NAME = 'MultipartError';
 
-/** The errors a client can cause on a route, by status. */
+/**
+ * Returns the responses, by status, for the errors that a client can cause on a route. Also adds
+ * their shared component to `schemas`.
+ */
 export function errorResponses(route: RoutePlan, schemas: Schemas): Record<string, object> {
   const text = { type: 'string' };
   const texts = { type: 'array', items: text };

@@ -20,9 +20,10 @@ export function schemaOfFiles(
 
 function schemaOfItem({ kind, isList, accept, image, staged }: PartRule): Schema {
   const file = { ...BINARY };
-  // Swagger UI offers a file input only if `format` also stands beside `anyOf`.
+  // Swagger UI offers a file input only if `format` is also set next to `anyOf`.
   if (staged) return { ...file, anyOf: [file, { ...TOKEN }] };
-  // The compiler tells `number[]` from `MultipartFile[]` no more than we can.
+  // The compiler emits `Array` for both `number[]` and `MultipartFile[]`, so a list without a
+  // `type` option may hold files or values.
   const mayBeValues = kind === 'either' && isList && !accept && !image;
   return mayBeValues ? { anyOf: [file, ...VALUE_TYPES.map((type) => ({ type }))] } : file;
 }

@@ -20,12 +20,18 @@ import {
 } from './schema.js';
 import { toJsonSchema } from './standard-json-schema.js';
 
-/** Swagger UI would otherwise join a list's items with commas, and send a token as a file. */
+/**
+ * The encoding for lists and staged files. Without it, Swagger UI would join a list's items with
+ * commas, and send a token as a file.
+ */
 const TEXT_PARTS = { style: 'form', explode: true } as const;
 
 type PartDeclaration = Declaration & { kind: 'part' };
 
-/** Builds one route's `multipart/form-data` Media Type Object. It is flat, as Swagger UI needs. */
+/**
+ * Builds one route's `multipart/form-data` Media Type Object. The schema is flat, with one property
+ * for each part, as Swagger UI needs.
+ */
 export class RequestBody {
   private readonly properties: Schemas = {};
   private readonly required = new Set<string>();
@@ -37,7 +43,7 @@ export class RequestBody {
     private readonly context: DocumentContext,
   ) {}
 
-  /** `bodySchema` is what `@nestjs/swagger` made of a `@Body()` parameter. */
+  /** Describes the form. `bodySchema` is the schema that `@nestjs/swagger` made for `@Body()`. */
   describe(bodySchema: Schema | undefined): { schema: Schema; encoding?: object } {
     const { parts, declarations } = this.route;
     const body = new BodyFields(this.context);
@@ -65,7 +71,10 @@ export class RequestBody {
     return { schema, ...(Object.keys(this.encoding).length > 0 && { encoding: this.encoding }) };
   }
 
-  /** For `@MultipartBody({ json: true })`; nothing if a required file rules JSON out. */
+  /**
+   * Describes the JSON body of `@MultipartBody({ json: true })`. Returns `undefined` if the DTO
+   * requires a file that JSON cannot supply.
+   */
   describeJson(): { schema: Schema } | undefined {
     const dto = this.route.parts.dto!;
     const files = schemaOfJsonFiles(dto);
@@ -90,7 +99,9 @@ export class RequestBody {
     }
   }
 
-  /** A list's files are shown for its first item. */
+  /**
+   * Adds a DTO's file fields at any depth. For a list or map, only the files of item 0 are shown.
+   */
   private addDtoFiles(
     shape: DtoShape,
     path: PathStep[] = [],
@@ -113,7 +124,10 @@ export class RequestBody {
     }
   }
 
-  /** OpenAPI can neither name a part for each item, nor require one part because of another. */
+  /**
+   * Explains a nested file in the descriptions, since OpenAPI can neither name a part for each item
+   * of a list, nor require one part only if another is sent.
+   */
   private noteNestedFile(path: PathStep[], isRequired: boolean): void {
     const [name, holder] = [formatFieldPath(path), String(path[0])];
     const next = formatFieldPath(path.map((step) => (step === 0 ? 1 : step)));
@@ -150,7 +164,7 @@ export class RequestBody {
   private add(name: string, described: Schema, isRequired: boolean): void {
     const schema = withoutNull(described);
     this.properties[name] = schema;
-    // An empty list sends no part, so it counts as missing.
+    // A required list needs an item: an empty list sends no part, so it counts as missing.
     if (isRequired && schema.type === 'array')
       schema.minItems = Math.max(Number(schema.minItems ?? 0), 1);
     if (isRequired) this.required.add(name);
@@ -177,7 +191,10 @@ export class RequestBody {
   }
 }
 
-/** What JSON must hold for a DTO's files: tokens. `undefined` if a required file cannot be staged. */
+/**
+ * Returns the schema of a DTO's files in a JSON body, where each file is a staged upload's token.
+ * Returns `undefined` if a required file cannot be staged.
+ */
 function schemaOfJsonFiles(shape: DtoShape, ancestors: DtoShape[] = []): Schema | undefined {
   const properties: Schemas = {};
   const required: string[] = [];

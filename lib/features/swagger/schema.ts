@@ -14,15 +14,18 @@ export interface Schema {
 /** A document's `components.schemas`. */
 export type Schemas = Record<string, Schema>;
 
-/** What the operations of one document share. */
+/** The state that all operations of one OpenAPI document share. */
 export interface DocumentContext {
   readonly schemas: Schemas;
-  /** OpenAPI 3.1 holds plain JSON Schema, and 3.0 a dialect of its own. */
+  /** The JSON Schema dialect: OpenAPI 3.1 uses plain JSON Schema, and 3.0 a dialect of its own. */
   readonly dialect: 'openapi-3.0' | 'draft-2020-12';
   readonly tools: DtoTools;
   /** Whether a global `ValidationPipe` has `enableImplicitConversion`. */
   readonly convertsImplicitly: boolean;
-  /** What `@ApiProperty()` said of file fields, which are taken out of their components. */
+  /**
+   * The `@ApiProperty()` descriptions of file fields, kept here because the fields are removed from
+   * their components.
+   */
   readonly fileDescriptions: Map<DtoProperty, string>;
 }
 
@@ -57,7 +60,10 @@ export function schemaOfBuiltIn(type: unknown): Schema | undefined {
   return schema && { ...schema };
 }
 
-/** A form has no way to say `null`: a client leaves the field out. */
+/**
+ * Returns a copy of a schema that does not allow `null`. A form has no way to send `null`; a client
+ * leaves the field out instead.
+ */
 export function withoutNull(schema: Schema): Schema {
   const kept: Schema = { ...schema };
   delete kept.nullable;

@@ -2,7 +2,11 @@ import type { StandardSchema } from '../../common/interfaces/standard-schema.int
 import { jsonSchemaOf } from '../../routes/dto/inspect-schema.js';
 import { refTo, type DocumentContext, type Schema, type Schemas } from './schema.js';
 
-/** By the Standard JSON Schema interface. `undefined` if the library cannot say. */
+/**
+ * Converts a Standard Schema to JSON Schema, through the Standard JSON Schema interface. Returns
+ * `undefined` if the schema library cannot convert it. `name` prefixes any components that are
+ * added.
+ */
 export function toJsonSchema(
   source: StandardSchema,
   name: string,
@@ -12,11 +16,12 @@ export function toJsonSchema(
   try {
     json = JSON.stringify(jsonSchemaOf(source, { target: dialect }));
   } catch {
-    // It holds what JSON cannot, such as a BigInt.
+    // The schema contains a value that JSON cannot express, such as a BigInt.
   }
   if (json === undefined) return undefined;
 
-  // References are relative to the schema, so what they point to moves into the components.
+  // A `$ref` is relative to its own schema and would not resolve in the document, so its target is
+  // moved into the components.
   const component = (key?: string): string =>
     [name, key ?? []]
       .flat()
