@@ -13,7 +13,7 @@ import type { ReadTracker } from '../files/form/read-tracker.js';
 import type { BodyReading } from './body-reading.js';
 import type { Feed } from './reading/feed.js';
 import type { Resources } from './resources.js';
-import { UploadActions } from './transaction/handles.js';
+import { UploadActions } from './transaction/handler-api.js';
 import type { NewFile } from './transaction/new-file.js';
 
 /** A file in a storage, as its form needs it. */

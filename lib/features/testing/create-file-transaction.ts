@@ -2,7 +2,7 @@ import type { KeyInStorage } from '../../common/interfaces/options.interface.js'
 import type { MultipartStorage } from '../../common/interfaces/storage.interface.js';
 import { storageNamed } from '../../common/options/settings.js';
 import type { FileTransaction } from '../../upload/transaction/file-transaction.decorator.js';
-import { fileTransactionOf } from '../../upload/transaction/handles.js';
+import { fileTransactionOf } from '../../upload/transaction/handler-api.js';
 import { Transaction } from '../../upload/transaction/transaction.js';
 import { memoryStorage } from './memory.storage.js';
 

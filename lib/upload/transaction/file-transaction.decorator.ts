@@ -5,7 +5,7 @@ import { hideParameterType } from '../../host/nest/handler-metadata.js';
 import { requestOf } from '../../host/platform/exchange.js';
 import { TransactionPipe } from '../../routes/plan/declaration.js';
 import { ACTIVE_REQUEST } from './active-request.js';
-import { fileTransactionOf } from './handles.js';
+import { fileTransactionOf } from './handler-api.js';
 
 /** What a request does to stored files. Unless you decide first, the way that it ends decides. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- a name that compilers can emit
