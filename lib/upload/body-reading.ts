@@ -35,7 +35,7 @@ export interface RequestRules {
   readonly policy?: MultipartPolicy;
   readonly limits: Limits;
   /** Those of the limits that the policy set. */
-  readonly caps?: Partial<Limits>;
+  readonly policyLimits?: Partial<Limits>;
 }
 
 /** What the uploads of one app have in common. */
@@ -81,11 +81,11 @@ export class BodyReading implements TokenSender {
   }
 
   /** Throws, before a byte is read, if the headers rule it out. */
-  start({ limits, policy, caps }: RequestRules, isForGuard: boolean): void {
+  start({ limits, policy, policyLimits }: RequestRules, isForGuard: boolean): void {
     const { route, body } = this;
     body.check(limits);
     this.policy = policy;
-    const checker = new PartChecker(route, limits, caps, this.shared.staging?.tokenIn);
+    const checker = new PartChecker(route, limits, policyLimits, this.shared.staging?.tokenIn);
     if (route.parts.takesTokens)
       this.redeemer = this.shared.staging!.redeemerFor(this, limits.maxFiles);
     const mayBeAsked = isForGuard || route.hasInnerInterceptors || this.asksPolicy;

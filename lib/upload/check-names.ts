@@ -32,8 +32,8 @@ async function requireDtoFiles(
   try {
     new DtoBinding(shape, form.context).requireFiles(await inputOfRequest(form, shape, parsedBody));
   } catch (error) {
-    const isLesser =
+    const isOtherClientError =
       error instanceof MultipartException && !(error instanceof MissingPartException);
-    if (!(onlyIfMissing && isLesser)) throw error;
+    if (!(onlyIfMissing && isOtherClientError)) throw error;
   }
 }

@@ -12,7 +12,7 @@ import { spool } from './spool-file.js';
 import { storeFile } from './store-file.js';
 
 /** Adds a part to its form. */
-type Arrival = () => void;
+type AddPart = () => void;
 
 /** Reads a whole body into a form, putting each file where it belongs. */
 export class FormCollector {
@@ -70,7 +70,7 @@ export class FormCollector {
     }
   }
 
-  private async place(feed: Feed, storage: MultipartStorage | false): Promise<Arrival> {
+  private async place(feed: Feed, storage: MultipartStorage | false): Promise<AddPart> {
     const { reading } = this;
     this.inFlight.assertLive();
     const stored = storage && (await storeFile(storage, feed, reading));
@@ -124,14 +124,14 @@ class FilesInFlight {
   constructor(private readonly reading: BodyReading) {}
 
   /** Adds a part behind those that were sent before it. */
-  inOrder(arrival: Arrival): void {
-    if (this.added) this.follow(Promise.resolve(arrival));
-    else arrival();
+  inOrder(addPart: AddPart): void {
+    if (this.added) this.follow(Promise.resolve(addPart));
+    else addPart();
   }
 
   /** The same for a file that is under way. If it fails, so do the others. */
-  follow(placing: Promise<Arrival>): void {
-    this.added = Promise.all([placing, this.added]).then(([arrival]) => arrival());
+  follow(placing: Promise<AddPart>): void {
+    this.added = Promise.all([placing, this.added]).then(([addPart]) => addPart());
     this.added.catch((error: Error) => this.reading.stop(error));
   }
 

@@ -6,7 +6,8 @@ import { ReadTracker } from '../files/form/read-tracker.js';
 import type { BodyReading } from './body-reading.js';
 import type { IncomingPart } from './reading/incoming-part.js';
 
-const PASSED = 'The stream has moved past this part. Read each part before asking for the next.';
+const PART_WAS_PASSED =
+  'The stream has moved past this part. Read each part before asking for the next.';
 
 /** Gives its chunks to one reader only. */
 class OneTimeContent implements Content {
@@ -46,7 +47,7 @@ export class PartStream {
   }
 
   close(): Promise<unknown> | undefined {
-    return this.reads?.close(PASSED);
+    return this.reads?.close(PART_WAS_PASSED);
   }
 
   private async *parts(): AsyncGenerator<MultipartPart> {
@@ -62,7 +63,7 @@ export class PartStream {
       }
       this.hasLeftLoop = false;
       await reads.streamsFinished();
-      await reads.close(PASSED);
+      await reads.close(PART_WAS_PASSED);
       part.skip();
     }
     reporter.flushProgress();

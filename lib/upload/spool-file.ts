@@ -20,7 +20,7 @@ export async function spool(feed: Feed, reading: BodyReading): Promise<Content> 
     !part.match?.rule.transform &&
     (part.bytesLeft ?? 0) - OTHER_BYTES > memory.free;
   const ifItCannotFit = route.parts.takesOneFile ? 0 : SMALL_FILE;
-  const worthHolding = cannotFit ? ifItCannotFit : Infinity;
+  const maxHeldSize = cannotFit ? ifItCannotFit : Infinity;
   const held = new ChunkList();
   let taken = 0;
   for (;;) {
@@ -29,7 +29,7 @@ export async function spool(feed: Feed, reading: BodyReading): Promise<Content> 
     held.pushAll(chunks);
     // Values are bounded by the limits for fields instead.
     if (part.isValue) continue;
-    if (held.size > worthHolding || !memory.take(held.size - taken)) break;
+    if (held.size > maxHeldSize || !memory.take(held.size - taken)) break;
     taken = held.size;
   }
 

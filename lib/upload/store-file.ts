@@ -57,11 +57,11 @@ class StoringFile {
     const { location, details: storageDetails } = stored;
     const key = stored.key ?? (feed.part.match?.rule.isStored ? location : undefined);
     const isTypeListed = feed.picked?.isListed ?? false;
-    const obstacle = (): Error | undefined =>
+    const readError = (): Error | undefined =>
       file.unpublished > 0 ? resources.unpublishedBecause : undefined;
     const actions = new UploadActions(resources.transaction, file);
     const facts = { key, location, storageDetails, actions, isTypeListed };
-    return { content: contentOf(stored, obstacle), facts, reads: file.reads };
+    return { content: contentOf(stored, readError), facts, reads: file.reads };
   }
 
   private async write(): Promise<NewFile> {
@@ -75,7 +75,7 @@ class StoringFile {
     stream.on('error', failEarly);
     failure.catch(() => undefined);
     const file = resources.transaction.addUpload(storage, feed.part);
-    const stored = resources.receiving.run(narrowerOf(storage, feed.sideSource), async () => {
+    const stored = resources.receiving.run(withLowerLimit(storage, feed.sideSource), async () => {
       signal.throwIfAborted();
       const upload = this.storeContext(file, failEarly);
       return storage.store(stream, reading.describe(feed), reading.context, signal, upload);
@@ -125,18 +125,18 @@ class StoringFile {
   }
 }
 
-function narrowerOf(
+function withLowerLimit(
   storage: HasConcurrencyLimit,
   source: HasConcurrencyLimit = storage,
 ): HasConcurrencyLimit {
   return (source.maxConcurrentFiles ?? 1) < (storage.maxConcurrentFiles ?? 1) ? source : storage;
 }
 
-function contentOf(stored: StoredFile, obstacle: () => Error | undefined): Content {
+function contentOf(stored: StoredFile, readError: () => Error | undefined): Content {
   return {
     place: stored.location,
     async *chunks() {
-      const error = obstacle();
+      const error = readError();
       if (error) throw error;
       yield* await stored.open();
     },

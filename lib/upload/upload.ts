@@ -254,8 +254,8 @@ export class Upload implements RequestUpload {
     const { limits } = route.settings;
     if (!route.policyFor) return { limits };
     const policy = await route.policyFor(context);
-    const caps = readLimits(await policy.limits?.(context), "the policy's limits");
-    return { policy, limits: { ...limits, ...caps }, caps };
+    const policyLimits = readLimits(await policy.limits?.(context), "the policy's limits");
+    return { policy, limits: { ...limits, ...policyLimits }, policyLimits };
   }
 
   private acquireSlot(): void {

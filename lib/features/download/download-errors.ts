@@ -30,6 +30,8 @@ function forbidCaching(error: unknown, exchange: Exchange): void {
   if (exchange.rawResponse.headersSent) return;
   const isClientError = error instanceof HttpException && error.getStatus() < 500;
   // No cache keeps a 500, unless a header that was meant for the file tells it to.
-  const isTold = ['cache-control', 'expires'].some((name) => exchange.response.getHeader(name));
-  if (isClientError || isTold) exchange.setHeader('cache-control', 'no-store');
+  const hasCacheHeader = ['cache-control', 'expires'].some((name) =>
+    exchange.response.getHeader(name),
+  );
+  if (isClientError || hasCacheHeader) exchange.setHeader('cache-control', 'no-store');
 }

@@ -13,10 +13,10 @@ export type Validators = Record<'etag' | 'last-modified', string | undefined>;
 /** Those that the app has set are the ones that the client sees, and so the ones that it sends back. */
 export function validatorsOf(
   { etag, lastModified }: DownloadSource,
-  ofApp: (name: string) => unknown,
+  appHeader: (name: string) => unknown,
 ): Validators {
   const own = (name: string): string | undefined => {
-    const value = ofApp(name);
+    const value = appHeader(name);
     return typeof value === 'string' ? value : undefined;
   };
   return {
@@ -43,16 +43,16 @@ function typeOfName(name: string): string {
   return (name.includes('.') && mime.lookup(name)) || OCTET_STREAM;
 }
 
-/** `ofApp` gives a header that the app has set itself, which is then the one that is sent. */
+/** `appHeader` gives a header that the app has set itself, which is then the one that is sent. */
 export function contentHeadersOf(
   source: DownloadSource,
-  ofApp: (name: string) => string | undefined,
+  appHeader: (name: string) => string | undefined,
 ): Headers {
   const { disposition = 'attachment', contentEncoding } = source;
   const type = contentTypeOf(source);
-  const isInline = !/^attachment/i.test(ofApp('content-disposition') ?? disposition);
+  const isInline = !/^attachment/i.test(appHeader('content-disposition') ?? disposition);
   // Shown inline, an uploaded page or SVG would run its scripts as the app.
-  const needsSandbox = isInline && isActiveType(ofApp('content-type') ?? type);
+  const needsSandbox = isInline && isActiveType(appHeader('content-type') ?? type);
   return {
     'content-type': type,
     'content-encoding': contentEncoding === '' ? undefined : contentEncoding,

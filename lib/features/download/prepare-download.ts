@@ -20,7 +20,7 @@ import type { DownloadSource } from './download.interface.js';
 import type { FileDownload } from './file-download.js';
 import { SourceChanged } from './sources.js';
 
-const POLICY = 'content-security-policy';
+const CSP_HEADER = 'content-security-policy';
 const MAX_ATTEMPTS = 5;
 
 const ignore = (): void => undefined;
@@ -137,13 +137,13 @@ function forbidTransforming(exchange: Exchange): void {
 
 /** A header that the app has set itself stays. Browsers enforce each of several policies. */
 function setHeaders(exchange: Exchange, groups: Headers[]): void {
-  const ofApp = exchange.response.getHeaders();
+  const appHeaders = exchange.response.getHeaders();
   for (const headers of groups) {
     for (const [name, value] of Object.entries(headers)) {
-      const own = ofApp[name] as string | string[] | undefined;
+      const own = appHeaders[name] as string | string[] | undefined;
       if (value === undefined) continue;
       if (own === undefined) exchange.setHeader(name, value);
-      else if (name === POLICY) exchange.setHeader(name, [own, value].flat().join(', '));
+      else if (name === CSP_HEADER) exchange.setHeader(name, [own, value].flat().join(', '));
     }
   }
 }

@@ -24,7 +24,7 @@ export interface TestFileOptions extends Partial<
 }
 
 /** Lets a form make a file again, under its own name. */
-export const remakers = new WeakMap<MultipartFile, (fieldName: string) => UploadedFile>();
+export const fileRebuilders = new WeakMap<MultipartFile, (fieldName: string) => UploadedFile>();
 
 /**
  * A real `MultipartFile`, held in memory, for tests that need no HTTP.
@@ -54,6 +54,6 @@ export function buildFile(
   const facts = { ...options, size: bytes.length, actions };
   const memory = new MemoryContent([bytes]);
   const file = new UploadedFile(head, facts, memory, new ReadTracker(), { preserveFilename: true });
-  remakers.set(file, (name) => buildFile({ ...options, fieldName: name }, actions));
+  fileRebuilders.set(file, (name) => buildFile({ ...options, fieldName: name }, actions));
   return file;
 }

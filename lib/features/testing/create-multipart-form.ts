@@ -8,7 +8,7 @@ import { defaultSettings } from '../../common/options/settings.js';
 import { Form, type FormPart } from '../../files/form/form.js';
 import { Field } from '../../files/form/part.js';
 import { ReceivedNames } from '../../files/form/received-names.js';
-import { remakers } from './create-multipart-file.js';
+import { fileRebuilders } from './create-multipart-file.js';
 
 /** Text, or a file from `createMultipartFile`. */
 export type TestFormValue = string | number | boolean | MultipartFile;
@@ -38,8 +38,8 @@ export function createMultipartForm(
 function toPart(fieldName: string, value: TestFormValue): FormPart {
   if (typeof value !== 'object') return Field.of(fieldName, String(value));
   if (value.fieldName === fieldName) return value as FormPart;
-  const remake = remakers.get(value);
-  if (!remake)
+  const rebuild = fileRebuilders.get(value);
+  if (!rebuild)
     throw new TypeError(`The file under '${fieldName}' is not from createMultipartFile()`);
-  return remake(fieldName);
+  return rebuild(fieldName);
 }

@@ -13,7 +13,7 @@ export class NameChecker {
   readonly received = new ReceivedNames();
   private readonly counts = new Map<unknown, number>();
   /** The slots of which only pieces may have come. */
-  private readonly pieced = new Set<unknown>();
+  private readonly slotsWithPieces = new Set<unknown>();
   /** JSON objects under a name that takes files. Beside a file, FilePond sends one as its metadata. */
   private readonly metadata: IncomingPart[] = [];
   private readonly rulesWithFiles = new Set<PartRule>();
@@ -40,7 +40,7 @@ export class NameChecker {
       return false;
     }
     if (!isValue) this.rulesWithFiles.add(match.rule);
-    if (match.isPiece) this.pieced.add(match.slot);
+    if (match.isPiece) this.slotsWithPieces.add(match.slot);
     else if (isFile || match.rule.kind === 'value') this.countUnder(match);
     const { everyFile } = declared;
     if (isFile && everyFile && match !== everyFile) this.countUnder(everyFile);
@@ -67,7 +67,7 @@ export class NameChecker {
       else this.received.noteTextForFile(head.name);
     }
     for (const rule of this.declared.rules) {
-      const count = this.counts.get(rule.name) ?? Number(this.pieced.has(rule.name));
+      const count = this.counts.get(rule.name) ?? Number(this.slotsWithPieces.has(rule.name));
       this.received.requireCount(rule, Math.min(count, rule.maxCount));
     }
   }
@@ -87,11 +87,11 @@ export class NameChecker {
         rule.name === undefined ||
         rule.kind === 'file' ||
         this.counts.has(rule.name) ||
-        this.pieced.has(rule.name)
+        this.slotsWithPieces.has(rule.name)
       )
         continue;
-      const slip = findNearMiss(rule.name, received.undeclared);
-      if (slip !== undefined) return received.unexpected(slip, [rule]);
+      const misspelt = findNearMiss(rule.name, received.undeclared);
+      if (misspelt !== undefined) return received.unexpected(misspelt, [rule]);
     }
     return undefined;
   }

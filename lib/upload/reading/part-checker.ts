@@ -25,13 +25,13 @@ const SHORT_FIELD = 1024;
 export class PartChecker {
   readonly names: NameChecker;
   /** The first limit that was passed while limits are provisional. */
-  breach: Error | undefined;
+  limitError: Error | undefined;
   /** While limits are provisional: the parts so far, to hold against the final ones. */
   private provisionalParts: IncomingPart[] | undefined;
   private files = 0;
   private fields = 0;
   private fieldBytes = 0;
-  private outsideBytes = 0;
+  private stagedBytes = 0;
   private roomForUnread = Infinity;
   private readonly declared: DeclaredParts;
   private readonly nestsFields: boolean;
@@ -40,7 +40,7 @@ export class PartChecker {
     route: RoutePlan,
     public limits: Limits,
     /** A policy's own limits, which not even a parameter's `maxSize` lifts. */
-    private readonly caps: Partial<Limits> = {},
+    private readonly policyLimits: Partial<Limits> = {},
     private readonly tokenIn?: (field: IncomingPart) => string | undefined,
   ) {
     this.declared = route.parts;
@@ -50,7 +50,7 @@ export class PartChecker {
 
   /** What is left of `maxRequestSize` for the body itself. */
   get maxBodySize(): number {
-    return this.limits.maxRequestSize - this.outsideBytes;
+    return this.limits.maxRequestSize - this.stagedBytes;
   }
 
   /** For when nothing can ask for a field that no parameter reads. */
@@ -67,7 +67,7 @@ export class PartChecker {
   settleLimits(limits: Limits): void {
     const parts = this.provisionalParts ?? [];
     this.provisionalParts = undefined;
-    this.breach = undefined;
+    this.limitError = undefined;
     this.limits = limits;
     this.files = 0;
     this.fields = 0;
@@ -98,7 +98,7 @@ export class PartChecker {
 
   overLimit(error: Error): void {
     if (!this.provisionalParts) throw error;
-    this.breach ??= error;
+    this.limitError ??= error;
   }
 
   /** Notes a part that is really there, and sets its size limit or marks it as skipped. */
@@ -112,7 +112,9 @@ export class PartChecker {
       return;
     }
     const maxSize = rule?.maxSize ?? (part.isValue ? limits.maxFieldSize : limits.maxFileSize);
-    part.maxSize = part.isFile ? Math.min(maxSize, this.caps.maxFileSize ?? Infinity) : maxSize;
+    part.maxSize = part.isFile
+      ? Math.min(maxSize, this.policyLimits.maxFileSize ?? Infinity)
+      : maxSize;
   }
 
   addBytes(part: IncomingPart, bytes: number): void {
@@ -144,13 +146,13 @@ export class PartChecker {
     size: number,
     bodyBytes: number,
   ): IncomingPart {
-    const { maxFileSize = Infinity } = this.caps;
+    const { maxFileSize = Infinity } = this.policyLimits;
     const part = this.register(new IncomingPart(head, match, 'file'));
     part.maxSize = Math.min(match.rule.maxSize ?? this.limits.maxFileSize, maxFileSize);
     part.size = size;
     assertNotEmpty(part);
     // A route's limit is about the wire. A policy's may be what is left of a quota.
-    if (this.caps.maxRequestSize !== undefined) this.outsideBytes += size;
+    if (this.policyLimits.maxRequestSize !== undefined) this.stagedBytes += size;
     if (bodyBytes > this.maxBodySize)
       throw new RequestTooLargeException(this.limits.maxRequestSize);
     part.bytesLeft = size;

@@ -23,12 +23,12 @@ export class PartReader implements BodyListener, PartSink {
   private queueStart = 0;
   private current: IncomingPart | undefined;
   /** Until its first byte, the current part may be an untouched file input. */
-  private isUndecided = false;
+  private mayBeEmptyInput = false;
   private bytesRead = 0;
   private bytesAhead = 0;
   private isEnded = false;
   private failure: Error | undefined;
-  private onBreach: ((error: Error) => void) | undefined;
+  private onLimitError: ((error: Error) => void) | undefined;
   private waiters: (() => void)[] = [];
 
   constructor(
@@ -56,8 +56,8 @@ export class PartReader implements BodyListener, PartSink {
   }
 
   /** Until `settleLimits`, reading only pauses at a limit, since a policy may yet lift it. */
-  useProvisionalLimits(onBreach: (error: Error) => void): void {
-    this.onBreach = onBreach;
+  useProvisionalLimits(onLimitError: (error: Error) => void): void {
+    this.onLimitError = onLimitError;
     this.checker.useProvisionalLimits();
   }
 
@@ -66,7 +66,7 @@ export class PartReader implements BodyListener, PartSink {
     this.checker.settleLimits(limits);
     if (this.bytesRead > limits.maxRequestSize)
       throw new RequestTooLargeException(limits.maxRequestSize);
-    this.demand();
+    this.resumeReading();
   }
 
   /** The next part if it has begun to arrive. Spares small parts a promise each. */
@@ -96,7 +96,7 @@ export class PartReader implements BodyListener, PartSink {
       if (part.isComplete) return undefined;
       await this.moreInput();
     }
-    if (!part.isComplete) this.demand();
+    if (!part.isComplete) this.resumeReading();
     return part.pending.take();
   }
 
@@ -132,10 +132,10 @@ export class PartReader implements BodyListener, PartSink {
     } catch (error) {
       return this.fail(fromParseError(error));
     }
-    const { breach } = this.checker;
-    if (breach) this.onBreach?.(breach);
+    const { limitError } = this.checker;
+    if (limitError) this.onLimitError?.(limitError);
     else this.bytesAhead += chunk.length;
-    if (breach || this.bytesAhead >= READ_AHEAD) this.body.pause();
+    if (limitError || this.bytesAhead >= READ_AHEAD) this.body.pause();
     this.onProgress(this.bytesRead, this.current?.head.name);
     this.wake();
   }
@@ -155,13 +155,13 @@ export class PartReader implements BodyListener, PartSink {
     const part = this.checker.classify(head);
     this.current = part;
     part.bytesLeft = this.body.length && this.body.length - this.bytesRead;
-    this.isUndecided = mayBeUntouched(part);
-    if (!this.isUndecided) this.announce(part);
+    this.mayBeEmptyInput = mayBeUntouched(part);
+    if (!this.mayBeEmptyInput) this.admitAndQueue(part);
   }
 
   partData(chunk: Buffer): void {
     const part = this.current!;
-    if (this.isUndecided) this.announce(part);
+    if (this.mayBeEmptyInput) this.admitAndQueue(part);
     const room = part.maxSize - part.size;
     // A file is judged by its bytes within the limit first, so the answer does not depend on the chunking.
     if (!part.isValue && room > 0 && chunk.length > room)
@@ -172,7 +172,7 @@ export class PartReader implements BodyListener, PartSink {
 
   partEnd(): void {
     const part = this.current!;
-    if (this.isUndecided) this.checker.names.received.untouched.push(part.head.name);
+    if (this.mayBeEmptyInput) this.checker.names.received.untouched.push(part.head.name);
     else this.checker.finish(part);
     part.isComplete = true;
     if (part.token !== undefined) this.onToken(part);
@@ -190,8 +190,8 @@ export class PartReader implements BodyListener, PartSink {
     return decodeBody(contentType, { parser: withParseErrors(parser), defaultCharset }, this);
   }
 
-  private announce(part: IncomingPart): void {
-    this.isUndecided = false;
+  private admitAndQueue(part: IncomingPart): void {
+    this.mayBeEmptyInput = false;
     this.checker.admit(part);
     // After an unexpected file the request is lost; it is read on only to learn the names.
     if (part.isFile && !part.isValue && this.checker.names.received.unexpectedFile !== undefined) {
@@ -202,13 +202,13 @@ export class PartReader implements BodyListener, PartSink {
 
   private moreInput(): Promise<void> {
     if (this.failure) throw this.failure;
-    this.demand();
+    this.resumeReading();
     return new Promise((resolve) => this.waiters.push(resolve));
   }
 
-  private demand(): void {
+  private resumeReading(): void {
     this.bytesAhead = 0;
-    if (!this.checker.breach) this.body.resume();
+    if (!this.checker.limitError) this.body.resume();
   }
 
   private wake(): void {

@@ -7,7 +7,7 @@ import { hasOurDelete } from '../../storage/file-deleter.js';
 import { historyOf, logicalTime, type KeyHistory } from '../../storage/key-history.js';
 import { whileDeleting } from '../../storage/key-locks.js';
 import { holderOf, nameWithin } from './held-files.js';
-import { isVetoed } from './in-use.js';
+import { mayBeInUse } from './in-use.js';
 import type { NewFile } from './new-file.js';
 import type { OldFile } from './old-file.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
@@ -49,7 +49,7 @@ export class Deletion {
     /** For `replaces`: the file without which this one must not go. */
     readonly replacement?: NewFile,
   ) {
-    this.target = this.inTurn(() => this.findTarget());
+    this.target = this.withinLimit(() => this.findTarget());
     this.prepared = this.target.catch(() => undefined);
   }
 
@@ -84,12 +84,12 @@ export class Deletion {
     const { storage, deleter, keyOrLocation } = this.old;
     const names = [nameWithin(storage, keyOrLocation)];
     // Side by side, since whatever is stored before we have looked passes for the old file.
-    const [version, place] = await Promise.all([
+    const [version, located] = await Promise.all([
       deleter?.versionOf(keyOrLocation),
       deleter?.locate(keyOrLocation),
     ]);
-    if (!place) return { key: keyOrLocation, names: [...names, keyOrLocation] };
-    const { key, identity } = place;
+    if (!located) return { key: keyOrLocation, names: [...names, keyOrLocation] };
+    const { key, identity } = located;
     const wasUndecidedElsewhere = (await version?.isUndecidedElsewhere()) ?? false;
     return { key, identity, names: [...names, key, identity], version, wasUndecidedElsewhere };
   }
@@ -100,7 +100,7 @@ export class Deletion {
       // Waiting here could hold up our answer for as long as the other handler takes.
       if (holder && !holder.filesSettled) return holder.takeOver(this.carryOut);
       if (holder) await holder.filesSettled;
-      else if (await this.inTurn(() => this.tryToDelete(target))) return;
+      else if (await this.withinLimit(() => this.tryToDelete(target))) return;
     }
   }
 
@@ -109,18 +109,17 @@ export class Deletion {
     const { key, identity, names } = target;
     const history = historyOf(names);
     if (history.storedAt > this.askedAt) return true;
-    if (await this.mayBeAnothers(target, history)) {
+    if (await this.mayBelongToOtherRequest(target, history)) {
       logger.warn(
         `${this.owner.environment.label} did not delete ${this.label}, since another request stored a file under that key at about the same time. The file may be a spare one.`,
       );
       return true;
     }
-    if (await isVetoed(this.owner.environment, key, this.old.storageName)) return true;
+    if (await mayBeInUse(this.owner.environment, key, this.old.storageName)) return true;
     return whileDeleting(identity ?? names[0]!, async () => {
       const now = historyOf(names);
-      const isDisturbed =
-        now.storedAt !== history.storedAt || now.restoredAt !== history.restoredAt;
-      if (isDisturbed || holderOf(names)) return false;
+      const hasChanged = now.storedAt !== history.storedAt || now.restoredAt !== history.restoredAt;
+      if (hasChanged || holderOf(names)) return false;
       await this.deleteIfUnchanged(target, history);
       return true;
     });
@@ -130,7 +129,7 @@ export class Deletion {
    * If another upload to the key overlapped with our request, our handler may have read the key
    * before that upload's row was saved. Only the database can tell, and only once that row is in.
    */
-  private async mayBeAnothers(target: Target, history: KeyHistory): Promise<boolean> {
+  private async mayBelongToOtherRequest(target: Target, history: KeyHistory): Promise<boolean> {
     const overlapped = history.decidedAt > this.owner.startedAt;
     if (!overlapped && !target.wasUndecidedElsewhere) return false;
     if (!this.owner.environment.isInUse || history.doubtedAt > this.owner.startedAt) return true;
@@ -149,7 +148,7 @@ export class Deletion {
     else await deleter!.delete(keyOrLocation, found);
   }
 
-  private inTurn<T>(task: () => Promise<T>): Promise<T> {
+  private withinLimit<T>(task: () => Promise<T>): Promise<T> {
     const { maxConcurrentFiles = 1 } = this.old.storage;
     return this.owner.deleting.run({ maxConcurrentFiles }, task);
   }

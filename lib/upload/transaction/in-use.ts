@@ -7,7 +7,7 @@ import type { TransactionEnvironment } from './transaction-environment.js';
 const ANSWER_WAIT = 5000;
 
 /** Asks the app's `isInUse`, if it has one. Only `false`, given in time, lets the file go. */
-export async function isVetoed(
+export async function mayBeInUse(
   environment: TransactionEnvironment,
   key: string,
   storage: string | undefined,

@@ -3,7 +3,7 @@ import { nameAmong } from '../../common/options/storage-overrides.js';
 import { ReadTracker } from '../../files/form/read-tracker.js';
 import { addToHistory, logicalTime } from '../../storage/key-history.js';
 import { holdFile, namesOfNewFile, releaseFile, type FileHolder } from './held-files.js';
-import { isVetoed } from './in-use.js';
+import { mayBeInUse } from './in-use.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
 
 export const FILES_ARE_GONE =
@@ -17,10 +17,10 @@ export const FILES_ARE_GONE =
  * `roll-back`: remove it unless it is in use; the handler has asked for that.
  * `fail`: the same, but we only infer it from how the request ended.
  */
-export type Fate = 'keep' | 'keep-in-doubt' | 'refuse' | 'roll-back' | 'fail';
+export type FileOutcome = 'keep' | 'keep-in-doubt' | 'refuse' | 'roll-back' | 'fail';
 
-export function isKeeping(fate: Fate): boolean {
-  return fate === 'keep' || fate === 'keep-in-doubt';
+export function isKeeping(outcome: FileOutcome): boolean {
+  return outcome === 'keep' || outcome === 'keep-in-doubt';
 }
 
 /** A write to a storage that has begun. */
@@ -80,8 +80,8 @@ export class NewFile {
   }
 
   /** Keeps or removes the file. The first call decides, and a failure is logged, not thrown. */
-  settle(fate: Fate): Promise<void> {
-    return (this.settling ??= this.keepOrRemove(fate).catch((error: unknown) =>
+  settle(outcome: FileOutcome): Promise<void> {
+    return (this.settling ??= this.keepOrRemove(outcome).catch((error: unknown) =>
       this.environment.logError('Could not clean up an uploaded file', error),
     ));
   }
@@ -109,7 +109,7 @@ export class NewFile {
     if (identity === undefined) return false;
     // A file that cannot be looked up is taken for the one that is meant, and so is not deleted.
     this.identity ??= deleter?.locate(location).then(
-      (place) => place?.identity,
+      (located) => located?.identity,
       () => identity,
     );
     return (await this.identity) === identity;
@@ -123,29 +123,29 @@ export class NewFile {
     holdFile(this.names, this.holder);
   }
 
-  private async keepOrRemove(fate: Fate): Promise<void> {
+  private async keepOrRemove(outcome: FileOutcome): Promise<void> {
     const decidedAt = logicalTime();
-    const isKept = isKeeping(fate);
+    const isKept = isKeeping(outcome);
     this.state = 'settling';
     this.write?.interrupt(isKept);
-    this.staying = isKept ? Promise.resolve(true) : this.isSpared(fate);
+    this.staying = isKept ? Promise.resolve(true) : this.isSpared(outcome);
     await this.written;
     const { stored } = this;
     if (stored && (await this.staying) && !this.isDiscarded) {
-      this.addToHistory(stored, decidedAt, fate !== 'keep');
+      this.addToHistory(stored, decidedAt, outcome !== 'keep');
       await this.keep(stored);
     } else {
       this.state = 'removed';
-      if (stored) await this.remove(stored, fate);
+      if (stored) await this.remove(stored, outcome);
     }
   }
 
-  private async isSpared(fate: Fate): Promise<boolean> {
+  private async isSpared(outcome: FileOutcome): Promise<boolean> {
     const { stored } = this;
-    if (!stored || fate === 'refuse' || this.unpublished > 0 || this.isDiscarded) return false;
+    if (!stored || outcome === 'refuse' || this.unpublished > 0 || this.isDiscarded) return false;
     // A row that names the key may mean either file, so the app cannot tell which should stay.
     if (stored.chosenKey?.hasEarlierFile()) return false;
-    return isVetoed(this.environment, stored.key ?? stored.location, this.storageName);
+    return mayBeInUse(this.environment, stored.key ?? stored.location, this.storageName);
   }
 
   private addToHistory(stored: StoredFile, decidedAt: number, isInDoubt: boolean): void {
@@ -173,9 +173,10 @@ export class NewFile {
     }
   }
 
-  private async remove(stored: StoredFile, fate: Fate): Promise<void> {
+  private async remove(stored: StoredFile, outcome: FileOutcome): Promise<void> {
     const { environment } = this;
-    if (fate === 'fail' && this.isReferenced && !environment.isInUse) environment.warnOfRollback();
+    if (outcome === 'fail' && this.isReferenced && !environment.isInUse)
+      environment.warnOfRollback();
     const reading = this.reads.close(FILES_ARE_GONE);
     if (reading) await reading;
     await stored.remove();

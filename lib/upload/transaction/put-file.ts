@@ -143,14 +143,14 @@ function describe(
   const type =
     firstText(given.contentType, own.type, own.detectedType, own.headers?.['content-type']) ??
     defaultType(originalFilename, typeof content === 'string');
-  const label = tidyContentType(type);
+  const header = tidyContentType(type);
   return {
     fieldName: '',
     originalFilename,
     safeFilename: safeFilename(originalFilename),
-    contentType: parseFileContentType(label).token,
+    contentType: parseFileContentType(header).token,
     detectedType: undefined,
-    headers: { 'content-type': label },
+    headers: { 'content-type': header },
   };
 }
 

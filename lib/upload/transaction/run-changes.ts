@@ -30,7 +30,7 @@ export class RunChanges {
   private readonly deletions: Deletion[] = [];
   private readonly callbacks: Callback[] = [];
   /** The files that the verdict is about. */
-  private judged: readonly NewFile[] = [];
+  private decidedFiles: readonly NewFile[] = [];
   private work: Promise<void> | undefined;
   private isCallingBack = false;
 
@@ -73,14 +73,14 @@ export class RunChanges {
     this.deletions.push(...other.deletions.splice(0));
   }
 
-  /** Acts on `verdict` once the `judged` files have been kept or rolled back. */
+  /** Acts on `verdict` once the `decidedFiles` files have been kept or rolled back. */
   conclude(
     verdict: Verdict,
-    judged: readonly NewFile[],
+    decidedFiles: readonly NewFile[],
     settling: Promise<unknown> | undefined,
   ): void {
     this.verdict = verdict;
-    this.judged = judged;
+    this.decidedFiles = decidedFiles;
     if (settling ?? !this.isEmpty) this.carryOutAfter(settling);
   }
 
@@ -93,20 +93,23 @@ export class RunChanges {
   private async carryOut(): Promise<void> {
     const verdict = this.verdict!;
     const callbacks = this.callbacks.splice(0);
-    const deletions = this.deletions.splice(0).filter(({ replacement }) => this.isDue(replacement));
+    const deletions = this.deletions
+      .splice(0)
+      .filter(({ replacement }) => this.stillApplies(replacement));
     if (verdict.kind === 'commit') await Promise.all(deletions.map((each) => each.carryOut()));
     if (verdict.kind === 'doubt') await this.warnOfDropped(deletions, verdict.reason);
-    for (const callback of callbacks) if (this.isDue(callback.file)) await this.call(callback);
+    for (const callback of callbacks)
+      if (this.stillApplies(callback.file)) await this.call(callback);
   }
 
   /** Whether a deletion or callback still applies. It depends on `file`, or else on all new files. */
-  private isDue(file: NewFile | undefined): boolean {
-    const { judged } = this;
+  private stillApplies(file: NewFile | undefined): boolean {
+    const { decidedFiles } = this;
     const isRolledBack = this.verdict!.kind === 'rollback';
-    if (file) return file.state === 'kept' && (!isRolledBack || judged.includes(file));
+    if (file) return file.state === 'kept' && (!isRolledBack || decidedFiles.includes(file));
     // A file that was spared shows that the handler's row was committed after all.
-    if (isRolledBack) return judged.some(({ state }) => state === 'kept');
-    return !judged.some(({ state }) => state === 'broken');
+    if (isRolledBack) return decidedFiles.some(({ state }) => state === 'kept');
+    return !decidedFiles.some(({ state }) => state === 'broken');
   }
 
   private async call({ call, scope, file }: Callback): Promise<void> {

@@ -5,7 +5,7 @@ import { ConcurrencyLimiter } from '../../common/utils/concurrency-limiter.js';
 import { logicalTime } from '../../storage/key-history.js';
 import type { FileHolder } from './held-files.js';
 import type { HandlerRun } from './interceptor-chain.js';
-import { isKeeping, NewFile, type Fate } from './new-file.js';
+import { isKeeping, NewFile, type FileOutcome } from './new-file.js';
 import { PutFile } from './put-file.js';
 import { RunChanges } from './run-changes.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
@@ -30,8 +30,8 @@ export class Transaction implements FileHolder {
   private readonly runs = [this.runOfForm];
   private readonly uploads: NewFile[] = [];
   /** Tokens, and writes to the staging area. */
-  private readonly others: ((isKept: boolean) => Promise<void>)[] = [];
-  private readonly takenOver: (() => Promise<void>)[] = [];
+  private readonly finalizers: ((isKept: boolean) => Promise<void>)[] = [];
+  private readonly takenOverDeletions: (() => Promise<void>)[] = [];
   private readonly work = new Set<Promise<unknown>>();
   private uploadsAre: 'undecided' | 'kept' | 'rolled-back' = 'undecided';
   private isOver = false;
@@ -59,7 +59,7 @@ export class Transaction implements FileHolder {
 
   /** Whether there is nothing to keep, roll back or wait for. */
   get isEmpty(): boolean {
-    const count = this.files.length + this.others.length + this.work.size;
+    const count = this.files.length + this.finalizers.length + this.work.size;
     return count === 0 && this.runs.every(({ isEmpty }) => isEmpty);
   }
 
@@ -85,7 +85,7 @@ export class Transaction implements FileHolder {
     this.assertOpen();
     const making = make();
     // What failed to be made has cleaned up after itself, and its error went to the caller.
-    this.others.push((isKept) =>
+    this.finalizers.push((isKept) =>
       making.then(
         () => finish(isKept),
         () => undefined,
@@ -147,8 +147,8 @@ export class Transaction implements FileHolder {
         );
       const uploads = isAlone ? this.settleUploads('roll-back') : undefined;
       const settling = Promise.all([uploads, settleAll(changes.files, 'roll-back')]);
-      const judged = [...(isAlone ? this.uploads : []), ...changes.files];
-      changes.conclude(ROLLBACK, judged, settling);
+      const decidedFiles = [...(isAlone ? this.uploads : []), ...changes.files];
+      changes.conclude(ROLLBACK, decidedFiles, settling);
     }
     await changes.done;
   }
@@ -173,7 +173,7 @@ export class Transaction implements FileHolder {
   }
 
   takeOver(deletion: () => Promise<void>): void {
-    this.takenOver.push(deletion);
+    this.takenOverDeletions.push(deletion);
   }
 
   /** Has the request's end wait for `work`, which must not reject. */
@@ -210,16 +210,16 @@ export class Transaction implements FileHolder {
     open: readonly RunChanges[],
     counted: readonly RunChanges[],
   ): Promise<unknown> | undefined {
-    const fateOfUploads = this.fateOfUploads(kind);
-    if (this.files.length + this.others.length === 0) {
-      this.uploadsAre = isKeeping(fateOfUploads) ? 'kept' : 'rolled-back';
+    const outcomeOfUploads = this.outcomeOfUploads(kind);
+    if (this.files.length + this.finalizers.length === 0) {
+      this.uploadsAre = isKeeping(outcomeOfUploads) ? 'kept' : 'rolled-back';
       return undefined;
     }
-    const settlingUploads = this.settleUploads(fateOfUploads);
+    const settlingUploads = this.settleUploads(outcomeOfUploads);
     for (const changes of open) {
       const isKept = kind === 'commit' && counted.includes(changes);
-      const fate = isKept ? 'keep' : 'fail';
-      void settleAll(changes.files, kind === 'doubt' ? 'keep-in-doubt' : fate);
+      const outcome = isKept ? 'keep' : 'fail';
+      void settleAll(changes.files, kind === 'doubt' ? 'keep-in-doubt' : outcome);
     }
     // Every file has been told to settle above, so this second `settle` only waits for the first.
     this.filesSettled = Promise.all([settlingUploads, settleAll(this.files, 'keep')]).then(() => {
@@ -228,7 +228,7 @@ export class Transaction implements FileHolder {
     return this.track(this.filesSettled);
   }
 
-  private fateOfUploads(kind: Verdict['kind']): Fate {
+  private outcomeOfUploads(kind: Verdict['kind']): FileOutcome {
     if (this.uploadsAre !== 'undecided') return this.uploadsAre === 'kept' ? 'keep' : 'roll-back';
     if (kind === 'rollback')
       return this.runs.some(({ run }) => run?.mayHaveSeenFiles) ? 'fail' : 'refuse';
@@ -236,26 +236,27 @@ export class Transaction implements FileHolder {
     return kind === 'commit' && this.runs.length === 1 ? 'keep' : 'keep-in-doubt';
   }
 
-  private settleUploads(fate: Fate): Promise<unknown> {
-    const isKept = isKeeping(fate);
+  private settleUploads(outcome: FileOutcome): Promise<unknown> {
+    const isKept = isKeeping(outcome);
     this.uploadsAre = isKept ? 'kept' : 'rolled-back';
-    const files = settleAll(this.uploads, fate);
-    const others = this.others
+    const files = settleAll(this.uploads, outcome);
+    const finalizing = this.finalizers
       .splice(0)
       .map((finish) =>
         finish(isKept).catch((error) =>
           this.environment.logError('Could not clean up an uploaded file', error),
         ),
       );
-    return others.length === 0 ? files : Promise.all([files, ...others]);
+    return finalizing.length === 0 ? files : Promise.all([files, ...finalizing]);
   }
 
   private async finish(): Promise<void> {
     while (this.work.size > 0) await Promise.all(this.work);
-    if (this.takenOver.length > 0) await Promise.all(this.takenOver.map((deletion) => deletion()));
+    if (this.takenOverDeletions.length > 0)
+      await Promise.all(this.takenOverDeletions.map((deletion) => deletion()));
   }
 }
 
-function settleAll(files: readonly NewFile[], fate: Fate): Promise<unknown> {
-  return Promise.all(files.map((file) => file.settle(fate)));
+function settleAll(files: readonly NewFile[], outcome: FileOutcome): Promise<unknown> {
+  return Promise.all(files.map((file) => file.settle(outcome)));
 }
