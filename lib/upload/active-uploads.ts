@@ -13,13 +13,19 @@ import { Upload, UPLOAD } from './upload.js';
 
 const SHUTDOWN_WAIT = 10_000;
 
-/** A request with a form or a transaction, or a piece of a resumable upload. */
+/**
+ * Work that a shutdown waits for: a request with a form or a transaction, or a request that sends a
+ * piece of a resumable upload.
+ */
 interface ActiveUpload {
-  /** Stops reading. */
+  /** Stops reading the request's body. */
   shutDown(): void;
 }
 
-/** The uploads under way: one for each request, and all of them at shutdown. */
+/**
+ * Tracks the app's uploads in progress. Creates at most one `Upload` for each request, and stops
+ * and awaits all uploads at shutdown.
+ */
 @Injectable()
 export class ActiveUploads {
   readonly shared: SharedByUploads;
@@ -53,7 +59,10 @@ export class ActiveUploads {
     return upload;
   }
 
-  /** For a request that needs a transaction, though we do not read its body. */
+  /**
+   * Returns the `ActiveRequest` of a request that needs a transaction but whose body we do not
+   * read.
+   */
   withoutUpload(route: Route, context: ExecutionContext): ActiveRequest {
     return (
       ACTIVE_REQUEST.get(requestOf(context)) ??
@@ -71,7 +80,10 @@ export class ActiveUploads {
     for (const upload of this.active) upload.shutDown();
   }
 
-  /** Waits for cleanups, since the process may exit right after. */
+  /**
+   * Waits, up to a timeout, until all uploads have cleaned up, since the process may exit right
+   * after the shutdown.
+   */
   async finished(): Promise<void> {
     if (this.active.size === 0) return;
     const emptied = new Promise<void>((resolve) => {

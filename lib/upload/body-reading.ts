@@ -34,20 +34,24 @@ import type { Redeemer, Staging, TokenSender } from './staging.js';
 export interface RequestRules {
   readonly policy?: MultipartPolicy;
   readonly limits: Limits;
-  /** Those of the limits that the policy set. */
+  /** The subset of `limits` that the policy set. */
   readonly policyLimits?: Partial<Limits>;
 }
 
-/** What the uploads of one app have in common. */
+/** The state that all uploads of one app share. */
 export interface SharedByUploads {
   readonly events: EventSink;
   readonly memory: Budget;
+  /** The upload slots, of which there are `maxConcurrentUploads`. */
   readonly places: Budget;
   readonly concurrency: SharedConcurrency;
   readonly staging: Staging | null;
 }
 
-/** The reading of one body, buffered or streamed: its parts, and the checks before a file is taken. */
+/**
+ * Reads one request body, for a buffered or a streamed route. Owns the reader of its parts, and
+ * runs the checks that a file must pass before it is accepted.
+ */
 export class BodyReading implements TokenSender {
   readonly body: BodySource;
   readonly reporter: UploadReporter;
@@ -71,7 +75,7 @@ export class BodyReading implements TokenSender {
     this.reporter = new UploadReporter(shared.events, route, exchange.request, this.body.length);
   }
 
-  /** There once `start()` has returned. */
+  /** The reader of the body's parts. Available only after `start()` has returned. */
   get reader(): PartReader {
     return this.partReader!;
   }
@@ -80,7 +84,10 @@ export class BodyReading implements TokenSender {
     return this.partReader?.isOver ?? false;
   }
 
-  /** Throws, before a byte is read, if the headers rule it out. */
+  /**
+   * Starts to read the body. Throws before any byte is read if the request's headers already rule
+   * the body out, as a Content-Length over the limit does.
+   */
   start({ limits, policy, policyLimits }: RequestRules, isForGuard: boolean): void {
     const { route, body } = this;
     body.check(limits);
@@ -95,7 +102,7 @@ export class BodyReading implements TokenSender {
     );
   }
 
-  /** Replaces the limits under which reading began ahead of the policy. */
+  /** Replaces the provisional limits, under which reading began before the policy was asked. */
   settleLimits(limits: Limits): void {
     this.body.setLimits(limits);
     this.partReader?.settleLimits(limits);
@@ -112,7 +119,7 @@ export class BodyReading implements TokenSender {
     return formContextOf(this.route, names.received, limits);
   }
 
-  /** Whether the policy will want to see the fields. */
+  /** Whether the policy has an `acceptFile()`, which is given the fields sent so far. */
   get asksPolicy(): boolean {
     return this.policy?.acceptFile !== undefined;
   }
@@ -121,7 +128,10 @@ export class BodyReading implements TokenSender {
     return (this.fieldsForKeys ??= new KeyFields(this.fieldsSoFar, this.formContext));
   }
 
-  /** Throws if a key has been chosen without it. */
+  /**
+   * Records a field for the policy and the storages. Throws if a storage's `key()` has already
+   * asked for the field and found it absent.
+   */
   rememberField(field: Field): void {
     this.fieldsForKeys?.assertInTime(field);
     this.sentFields.push(field);
@@ -129,6 +139,7 @@ export class BodyReading implements TokenSender {
     if (asked !== undefined) warnOfLateField(this.route, asked);
   }
 
+  /** Whether a file must pass through a `Feed`, because it is checked, transformed or hashed. */
   needsFeed(file: IncomingPart): boolean {
     const rule = file.match?.rule;
     return (
@@ -137,12 +148,17 @@ export class BodyReading implements TokenSender {
     );
   }
 
-  /** Throws if `accept`, `image` or the policy refuses the file. */
+  /**
+   * Opens the feed of an uploaded file. Throws if `accept`, `image` or the policy refuses the file.
+   */
   async openFeed(part: IncomingPart): Promise<Feed> {
     return this.admit(new FileFeed(() => this.reader.read(part), part, this.digestOf(part)));
   }
 
-  /** The same, for the staged file that a field's token stands for. */
+  /**
+   * Redeems a field's token, and opens the feed of the staged file. Throws if the token is invalid,
+   * or if `accept`, `image` or the policy refuses the file.
+   */
   async openStagedFeed(field: IncomingPart): Promise<Feed> {
     return this.admit(await this.redeemer!.redeem(field));
   }
@@ -173,7 +189,7 @@ export class BodyReading implements TokenSender {
       originalFilename,
       safeFilename: safeFilename(originalFilename),
       contentType: fileTypeOf(head),
-      // A zip's is final only once its end has been seen.
+      // A getter, because the type of a zip file is final only once its end has been read.
       get detectedType() {
         return feed.detectedType;
       },
@@ -187,7 +203,11 @@ export class BodyReading implements TokenSender {
     return !isValue && storageNamed(match?.rule.storage ?? storage, storages);
   }
 
-  /** For a storage. Names that cannot be nested are no error on every route, so they stay flat. */
+  /**
+   * Returns the fields sent so far as a nested object, for a storage's `StoreContext.fields()`. If
+   * a name cannot be nested, all fields are returned flat, since not every route refuses such
+   * names.
+   */
   nestedFields(): Record<string, unknown> {
     const tree = new FieldTree(this.reader.checker.limits);
     const fields = this.fieldsSoFar.filter((field) => !(field instanceof DroppedField));
@@ -204,7 +224,10 @@ export class BodyReading implements TokenSender {
     return match?.rule.digest ?? this.route.settings.digest;
   }
 
-  /** Beside tokens from JSON, they are all of that body's other values. */
+  /**
+   * The fields received so far. If the tokens came in a JSON body, the fields are all the other
+   * values of that body.
+   */
   private get fieldsSoFar(): readonly Field[] {
     if (!this.substitute) return this.sentFields;
     return (this.jsonFields ??= fieldsOfJson(this.substitute.otherValues));

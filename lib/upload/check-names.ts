@@ -7,7 +7,11 @@ import type { Converted } from '../routes/dto/dto-input.js';
 import type { DtoShape } from '../routes/dto/dto-shape.js';
 import type { BodyReading } from './body-reading.js';
 
-/** Nest runs pipes side by side; here the first parameter's error wins, and `MISSING_PART` does. */
+/**
+ * Throws if the form lacks a required part or has an unexpected one. The check is made before the
+ * pipes, which Nest runs concurrently, so that the error is predictable: the first parameter's
+ * error wins, and `MISSING_PART` wins over an unexpected part.
+ */
 export async function checkNames(
   form: Form,
   { route, reader, resources }: BodyReading,
@@ -17,7 +21,8 @@ export async function checkNames(
   const { dto } = route.parts;
   names.requireDeclared();
   const unexpected = names.findUnexpected();
-  // Otherwise a DTO's files are counted when it is bound.
+  // A DTO's files are normally counted when the DTO is bound. They are counted now if a missing
+  // file must win over an unexpected part, or if files are about to be published.
   if (dto && (unexpected || resources.needsPublishing))
     await requireDtoFiles(form, dto, parsedBody, unexpected !== undefined);
   if (unexpected) throw unexpected;

@@ -5,7 +5,10 @@ import { logger } from '../common/utils/logger.js';
 import { discardTempFile, PRIVATE_MODE, writeTempFile } from '../files/content/temp-file.js';
 import type { RoutePlan } from '../routes/plan/route-plan.js';
 
-/** Small files would work, so a read-only folder would otherwise show only with the first large one. */
+/**
+ * Checks at start-up that each temp folder can be written, and warns if not. Small files stay in
+ * memory, so a read-only folder would otherwise show only with the first large one.
+ */
 export async function checkTempFolders(routes: readonly RoutePlan[]): Promise<void> {
   const folders = new Set(routes.filter(maySpill).map(({ settings }) => settings.tempDir));
   for (const folder of folders) {
@@ -27,7 +30,7 @@ function maySpill({ mode, parts, settings }: RoutePlan): boolean {
 
 async function tryWriting(folder: string): Promise<void> {
   const nearest = await nearestExisting(folder);
-  // The folder is made only when it is needed.
+  // A missing folder is created only when it is first needed, so its nearest ancestor is checked.
   if (nearest !== folder) return access(nearest, constants.W_OK);
   const options = { mode: PRIVATE_MODE, makeDirectory: false };
   await discardTempFile(await writeTempFile(folder, options, () => Promise.resolve()));

@@ -3,18 +3,24 @@ import type { Observable } from 'rxjs';
 import type { PlatformRequest } from '../host/platform/exchange.js';
 import type { Route } from '../routes/plan/route.js';
 
-/** The token under which the module provides its `FeatureHooks`. */
+/** The injection token under which the module provides its `FeatureHooks`. */
 export const FEATURE_HOOKS = 'nestjs-multipart:feature-hooks';
 
-/** How features take part in a request. The core imports no feature, so the module hands it these. */
+/**
+ * The hooks through which features take part in a request. The core imports no feature, so the
+ * module passes the hooks in.
+ */
 export interface FeatureHooks {
   readonly sender: ResultSender;
   readonly protocol: UploadProtocol | undefined;
 }
 
-/** Turns a handler's results into the response, where Nest cannot, as for a `FileDownload`. */
+/** Turns a handler's result into the response where Nest cannot, as for a `FileDownload`. */
 export interface ResultSender {
-  /** Gets the results of every HTTP route. `mapError` must be applied to an error that is not the sender's own. */
+  /**
+   * Wraps the results of every HTTP route. An implementation must apply `mapError` to each error
+   * that it does not handle itself.
+   */
   send(
     results: Observable<unknown>,
     context: ExecutionContext,
@@ -22,11 +28,17 @@ export interface ResultSender {
     isOutermost: boolean,
     mapError?: (error: unknown) => unknown,
   ): Observable<unknown>;
-  /** Wraps the app's outermost interceptor, if that is not ours, to see what becomes of a result. */
+  /**
+   * Wraps the app's outermost interceptor, if that is not ours, so that the sender sees the result
+   * that comes out of all interceptors.
+   */
   wrapOutermost(interceptor: NestInterceptor): NestInterceptor;
 }
 
-/** A way to upload other than a form, such as tus. The handler hands its request to the protocol. */
+/**
+ * An upload protocol other than a form, such as tus. The route's handler passes its request to the
+ * protocol.
+ */
 export interface UploadProtocol {
   /** Matches the Content-Type of the protocol's bodies. */
   readonly contentTypes: RegExp;
@@ -34,6 +46,9 @@ export interface UploadProtocol {
   mayServe(route: Route): boolean;
   /** Called for each request of a known route, before its handler. */
   prepare(route: Route, request: PlatformRequest): void;
-  /** Whether the handler has called the protocol. The route's `exceptionFactory` then gets the error. */
+  /**
+   * Whether the handler has called the protocol for this request. If so, errors go through the
+   * route's `exceptionFactory`.
+   */
   wasCalled(request: PlatformRequest): boolean;
 }

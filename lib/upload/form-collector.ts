@@ -14,10 +14,10 @@ import { storeFile } from './store-file.js';
 /** Adds a part to its form. */
 type AddPart = () => void;
 
-/** Reads a whole body into a form, putting each file where it belongs. */
+/** Reads a whole body into a form, and puts each file in memory, a temp file or a storage. */
 export class FormCollector {
   private readonly parts: FormPart[] = [];
-  /** Parts that a later `_charset_` field may still rename. */
+  /** The parts whose name or filename a later `_charset_` field may still decode differently. */
   private readonly provisional: [FormPart, PartHead][] = [];
   private readonly inFlight: FilesInFlight;
 
@@ -53,7 +53,10 @@ export class FormCollector {
     return !this.reading.storageOf(part) && !this.reading.needsFeed(part);
   }
 
-  /** Returns as soon as the next part may be read. */
+  /**
+   * Starts to store or spool a file. Resolves as soon as the next part may be read, which can be
+   * before the file is complete.
+   */
   private async receiveFile(feed: Feed): Promise<void> {
     const { reading, inFlight } = this;
     const { sideSource } = feed;
@@ -63,7 +66,7 @@ export class FormCollector {
       inFlight.follow(placing);
       await inFlight.untilDetached(feed, placing);
     } else if (!storage && sideSource) {
-      // A spool takes its memory as it goes.
+      // `spool()` reserves memory as it reads, so there is no need to wait in `untilDetached()`.
       inFlight.follow(reading.resources.receiving.run(sideSource, () => this.place(feed, false)));
     } else {
       inFlight.inOrder(await this.place(feed, storage));
@@ -80,7 +83,10 @@ export class FormCollector {
     return () => this.addFile(part, facts, content, head, stored ? stored.reads : undefined);
   }
 
-  /** Values are bounded by the limits for fields instead. */
+  /**
+   * Reserves memory for a part, and returns whether there was room. A part that becomes a value
+   * needs no reservation, since the limits for fields bound its size.
+   */
   private takeMemory(part: IncomingPart, size: number): boolean {
     return part.isValue || this.reading.resources.memory.take(size);
   }
@@ -116,26 +122,38 @@ export class FormCollector {
   }
 }
 
-/** The files of a form that are still on their way into place, while later parts are read. */
+/**
+ * Tracks the files that are still being stored or spooled while later parts are read, and adds all
+ * parts to the form in the order in which they were sent.
+ */
 class FilesInFlight {
-  /** Settles once all parts so far have been added. Unset until one had to wait. */
+  /**
+   * Settles once all parts so far have been added to the form. Stays `undefined` until a part has
+   * to wait.
+   */
   added: Promise<void> | undefined;
 
   constructor(private readonly reading: BodyReading) {}
 
-  /** Adds a part behind those that were sent before it. */
+  /** Adds a part to the form after all parts that were sent before it. */
   inOrder(addPart: AddPart): void {
     if (this.added) this.follow(Promise.resolve(addPart));
     else addPart();
   }
 
-  /** The same for a file that is under way. If it fails, so do the others. */
+  /**
+   * Adds a file to the form once `placing` resolves, after all parts that were sent before it. If
+   * the file fails, reading stops and the other files fail too.
+   */
   follow(placing: Promise<AddPart>): void {
     this.added = Promise.all([placing, this.added]).then(([addPart]) => addPart());
     this.added.catch((error: Error) => this.reading.stop(error));
   }
 
-  /** Waits until a file is in place, or needs nothing but memory that its request has to spare. */
+  /**
+   * Waits until later parts may be read: either the file has been stored, or it no longer depends
+   * on the request's body and the request has enough free memory for the bytes that it still holds.
+   */
   untilDetached(feed: Feed, placing: Promise<unknown>): Promise<unknown> {
     const { memory } = this.reading.resources;
     let taken: number | undefined;
@@ -153,7 +171,9 @@ class FilesInFlight {
     });
   }
 
-  /** Throws if one of them has failed. */
+  /**
+   * Throws if a file in flight has failed, or the upload was aborted while files were in flight.
+   */
   assertLive(): void {
     if (this.added) this.reading.resources.signal.throwIfAborted();
   }

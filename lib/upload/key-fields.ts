@@ -8,9 +8,12 @@ import { quote } from '../common/utils/client-text.js';
 import { AskedFields } from '../files/form/asked-fields.js';
 import type { Field } from '../files/form/part.js';
 
-/** The fields that a storage's `key` sees. What goes wrong because of them is the client's fault. */
+/**
+ * The fields that a storage's `key()` can read. Turns a failure that is caused by a missing, late
+ * or unusable field into a client error.
+ */
 export class KeyFields extends AskedFields implements FieldsOfKey {
-  /** By the name of their field. */
+  /** The values that `key()` has been given, by field name. */
   readonly #given = new Map<string, string[]>();
 
   override field(name: string): string | undefined {
@@ -25,7 +28,7 @@ export class KeyFields extends AskedFields implements FieldsOfKey {
     return values;
   }
 
-  /** Throws if a key was chosen without `field`. */
+  /** Throws if `key()` has already asked for `field` and found it absent. */
   assertInTime(field: Field): void {
     if (this.missedAs(field) === undefined) return;
     throw new UnexpectedPartException(

@@ -9,7 +9,7 @@ import type { IncomingPart } from './reading/incoming-part.js';
 const PART_WAS_PASSED =
   'The stream has moved past this part. Read each part before asking for the next.';
 
-/** Gives its chunks to one reader only. */
+/** The content of a streamed part, which can be read only once. */
 class OneTimeContent implements Content {
   readonly place = 'the handler';
   private isTaken = false;
@@ -23,7 +23,7 @@ class OneTimeContent implements Content {
   }
 }
 
-/** Hands parts to the handler as they arrive. */
+/** The value of a `@MultipartStream()` parameter. Yields parts to the handler as they arrive. */
 export class PartStream {
   private reads: ReadTracker | undefined;
   private isIterated = false;
@@ -31,7 +31,7 @@ export class PartStream {
 
   constructor(
     private readonly reading: BodyReading,
-    /** Gets a failure that the handler has no way to notice. */
+    /** Called with a stream error that the handler has no way to notice, as after a `pipe()`. */
     private readonly interrupt: (error: Error) => void,
   ) {}
 

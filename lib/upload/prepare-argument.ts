@@ -18,7 +18,10 @@ import { fillBody, missedBodyOf } from './request-body.js';
 import { ACTIVE_REQUEST } from './transaction/active-request.js';
 import type { Upload } from './upload.js';
 
-/** Reads as much as the route needs before its handler, and leaves it for the parameters. */
+/**
+ * Reads as much of the body as the route needs before its handler runs, and puts the form or the
+ * stream on the request for the handler's parameters.
+ */
 export async function prepareArgument(upload: Upload, request: PlatformRequest): Promise<void> {
   const { route } = upload;
   if (route.mode === 'stream') {
@@ -42,7 +45,7 @@ async function readCheckedForm(
   request: PlatformRequest,
   read: () => Promise<Form>,
 ): Promise<Form> {
-  // Taken now, since reading looks at `request.body` too.
+  // Looked up before reading, because our own reads of `request.body` would count as a miss too.
   const missed = missedBodyOf(request);
   const form = await read();
   upload.assertLive();
@@ -53,13 +56,16 @@ async function readCheckedForm(
   return form;
 }
 
-/** For a request that is not multipart: refuses it, or gives the parameters no parts to find. */
+/**
+ * Prepares a request that is not multipart. Throws if the route needs a multipart body, and
+ * otherwise gives the parameters an empty form or stream.
+ */
 export function prepareWithoutParts(route: Route, exchange: Exchange): void {
   const { request } = exchange;
   const contentType = request.headers['content-type'];
   if (isBodyLost(route, exchange)) throw new NotMultipartException(contentType);
   const form = new Form([], formContextOf(route, new ReceivedNames(), route.settings.limits));
-  // Read late, as an interceptor may yet replace it.
+  // The parsed body is read lazily, since an interceptor may still replace `request.body`.
   const parsedBody = (): Converted => parsedBodyOf(request);
   setArgument(request, route.mode === 'stream' ? noParts : argumentsFrom(form, route, parsedBody));
 }
@@ -68,7 +74,10 @@ function setArgument(request: PlatformRequest, getArgument: GetArgument): void {
   ARGUMENT.set(request, () => forLatestRun(getArgument, request));
 }
 
-/** A run that overlaps with an earlier one gets copies of the files, so that we can tell whose calls are whose. */
+/**
+ * Returns `getArgument` for the handler's latest run. A run that overlaps with an earlier one gets
+ * copies of the files, so that each call of `replaces()` or `onKept()` is tied to its own run.
+ */
 function forLatestRun(getArgument: GetArgument, request: object): GetArgument {
   const transaction = ACTIVE_REQUEST.get(request)?.transaction;
   const run = transaction?.latestRun;
@@ -83,6 +92,10 @@ function forLatestRun(getArgument: GetArgument, request: object): GetArgument {
   };
 }
 
+/**
+ * Whether a request that is not multipart must be refused: the route requires parts, or the request
+ * has a body that the handler would never see.
+ */
 function isBodyLost({ needsMultipart, takesJson }: Route, exchange: Exchange): boolean {
   const { request } = exchange;
   if (needsMultipart === 'always' || needsMultipart === 'never') return needsMultipart === 'always';
@@ -98,7 +111,7 @@ function isBodyLost({ needsMultipart, takesJson }: Route, exchange: Exchange): b
 function argumentsFrom(form: Form, route: Route, parsedBody?: () => Converted): GetArgument {
   return (declaration) => {
     const plan = route.parameters.get(declaration);
-    // A guard and the handler get the very same form.
+    // A form parameter without pipes gets the same object that a guard gets.
     const isBare = declaration.kind === 'form' && declaration.pipes.length === 0;
     if (!plan || isBare || declaration.kind === 'file' || declaration.kind === 'files') return form;
     return form.within(contextFor(form.context, plan, parsedBody));
@@ -107,7 +120,7 @@ function argumentsFrom(form: Form, route: Route, parsedBody?: () => Converted): 
 
 async function* noParts(): AsyncIterable<never> {}
 
-/** Spelt out, since spreading two objects into a third is slow. */
+/** Builds a parameter's context. Each property is listed, since spreading two objects is slow. */
 function contextFor(
   { received, limits, converters, strict, declaredNames }: FormContext,
   { shape, validation }: ParameterPlan,

@@ -10,10 +10,17 @@ import { readingPart } from '../routes/convert/convert-part.js';
 import type { Route } from '../routes/plan/route.js';
 import { UPLOAD, type Upload } from './upload.js';
 
-/** Whether the guards of a route with only `@Body()` saw its form, or looked for it in vain. */
+/**
+ * The result of filling `request.body` before the guards, on a route with only `@Body()`. `'shown'`
+ * means that the body has been filled. `missedBecause` holds the error if reading failed and
+ * something then read the empty body.
+ */
 const EARLY_BODY = new RequestSlot<'shown' | { missedBecause: unknown }>('earlyBody');
 
-/** Fills `request.body` before the guards. A failure waits until they have run. */
+/**
+ * Fills `request.body` before the guards run. If reading fails, the guards see an empty body, and
+ * the error is left until they have run.
+ */
 export async function fillBodyEarly(upload: Upload, request: PlatformRequest): Promise<void> {
   try {
     const form = await upload.readFormEarly();
@@ -24,7 +31,10 @@ export async function fillBodyEarly(upload: Upload, request: PlatformRequest): P
   }
 }
 
-/** The failure that hid the body from a guard or interceptor which has judged the request by it. */
+/**
+ * Returns the error that made `request.body` empty, if a guard or interceptor has read that empty
+ * body and so may have judged the request by it. Otherwise returns `undefined`.
+ */
 export function missedBodyOf(request: PlatformRequest): { missedBecause: unknown } | undefined {
   const early = EARLY_BODY.get(request);
   return early === 'shown' ? undefined : early;
@@ -32,7 +42,7 @@ export function missedBodyOf(request: PlatformRequest): { missedBecause: unknown
 
 export function fillBody(form: Form, limits: Limits, request: PlatformRequest): void {
   const early = EARLY_BODY.get(request);
-  // What guards and interceptors have made of it since must stay.
+  // A body that was filled early stays, since guards and interceptors may have changed it.
   if (early === 'shown') return;
   request.body = nestFields(form, limits);
   if (early) EARLY_BODY.set(request, 'shown');
@@ -44,7 +54,7 @@ function nestFields({ parts, context }: Form, limits: Limits): Record<string, un
   const tree = new FieldTree(limits);
   for (const part of parts) {
     if (part.isFile) continue;
-    // Without `strict`, a program may be reading `body['meta{}']`.
+    // The `{}` suffix is removed only under `strict`, since an app may be reading `body['meta{}']`.
     const name = context.strict ? withoutJsonMark(part.fieldName) : part.fieldName;
     const json =
       name === part.fieldName ? undefined : readingPart(name, () => tryParseJson(part.value));
@@ -53,7 +63,10 @@ function nestFields({ parts, context }: Form, limits: Limits): Record<string, un
   return tree.build();
 }
 
-/** Most forms have only plain names, each once, and need no tree. */
+/**
+ * Builds the body without a `FieldTree` if every name is plain and appears once, as in most forms.
+ * Returns `undefined` otherwise.
+ */
 function flatFields(parts: Form['parts']): Record<string, string> | undefined {
   const body: Record<string, string> = {};
   for (const part of parts) {
@@ -65,6 +78,7 @@ function flatFields(parts: Form['parts']): Record<string, string> | undefined {
   return body;
 }
 
+/** Makes `request.body` read as `{}`, and calls `onLook` on each read until a body is assigned. */
 function showEmptyBody(request: PlatformRequest, onLook: () => void): void {
   const set = (value: unknown): void => {
     Object.defineProperty(request, 'body', { value, writable: true });
@@ -76,7 +90,10 @@ function showEmptyBody(request: PlatformRequest, onLook: () => void): void {
   Object.defineProperty(request, 'body', { get, set, enumerable: true, configurable: true });
 }
 
-/** A route with only `@Body()` may be served by multer as a middleware, or a Fastify plugin. */
+/**
+ * Whether something else has already parsed the multipart body of a route with only `@Body()`, such
+ * as multer as a middleware or a Fastify plugin.
+ */
 export function isParsedElsewhere(route: Route, context: ExecutionContext): boolean {
   const request = requestOf(context);
   if (route.declarations.length > 0 || UPLOAD.get(request)) return false;

@@ -12,8 +12,9 @@ import { FILES_ARE_GONE } from './transaction/new-file.js';
 import type { Transaction } from './transaction/transaction.js';
 
 /**
- * What an upload uses while its request lasts: memory, temp files, and room in the storages.
- * What may outlast the request belongs to its `transaction`.
+ * The resources that an upload uses while its request lasts: memory, temp files, its upload slot
+ * and its share of the storages' concurrency. Anything that may outlast the request, such as a
+ * stored file, belongs to the `transaction`.
  */
 export class Resources {
   readonly reads = new ReadTracker();
@@ -24,12 +25,15 @@ export class Resources {
   private publishing: Promise<unknown> | undefined;
   private freeSlot: (() => void) | undefined;
   private isReleased = false;
-  /** Why the files that wait for `publish` cannot be read. */
+  /** The error that kept the stored files from being published. Reading such a file throws it. */
   unpublishedBecause: Error | undefined;
 
-  /** For storing and redeeming. */
+  /** Limits how many files are stored, or fetched for a token, at once. */
   readonly receiving: ConcurrencyLimiter;
-  /** For publishing, keeping and rolling back, which a task in the other lanes may be waiting for. */
+  /**
+   * Limits how many files are published, kept or rolled back at once. The limiter is separate from
+   * `receiving`, because a task there may be waiting for one of these steps.
+   */
   readonly finishing: ConcurrencyLimiter;
 
   constructor(
@@ -41,7 +45,10 @@ export class Resources {
     this.finishing = new ConcurrencyLimiter(sharedConcurrency);
   }
 
-  /** Tells storages that the request is lost. It stays quiet once all files are in place. */
+  /**
+   * The signal that tells storages that the request has failed. Once all files are published, the
+   * signal is never aborted.
+   */
   get signal(): AbortSignal {
     if (!this.storing) {
       this.storing = new AbortController();
@@ -62,7 +69,7 @@ export class Resources {
     this.publishers.push(publish);
   }
 
-  /** Puts the files under their keys, once. */
+  /** Puts the stored files under their keys. Later calls return the same promise. */
   publish(): Promise<unknown> | undefined {
     if (this.storing) this.publishing ??= this.publishAll(this.storing.signal);
     return this.publishing;
@@ -72,19 +79,24 @@ export class Resources {
     this.storing?.abort(error);
   }
 
-  /** The upload's slot among `maxConcurrentUploads` is freed on release. */
+  /** Takes over the upload's slot among `maxConcurrentUploads`. `release()` calls `free`. */
   holdSlot(free: () => void): void {
     this.freeSlot = free;
   }
 
-  /** The bytes are freed on release, however long someone keeps the file object. */
+  /**
+   * Keeps a file's bytes in memory until `release()`, which frees them even if the app still holds
+   * the file object.
+   */
   holdInMemory(held: ChunkList): Content {
     const content = new MemoryContent(held.take());
     this.inMemory.push(content);
     return content;
   }
 
-  /** The file is removed on release, also if it is still being written then. */
+  /**
+   * Writes a temp file that `release()` removes, even if the write is still in progress by then.
+   */
   holdInTempFile(write: () => Promise<SpooledContent>): Promise<Content> {
     if (this.isReleased) throw new UploadAbortedException();
     const writing = write();
@@ -94,8 +106,8 @@ export class Resources {
   }
 
   /**
-   * Frees the slot, the memory and the temp files. Call this once, at the request's end.
-   * Returns a promise, which never rejects, only if there is something to wait for.
+   * Frees the upload slot, the memory and the temp files. Call once, at the request's end. Returns
+   * a promise only if there is something to wait for. The promise never rejects.
    */
   release(): Promise<unknown> | undefined {
     this.isReleased = true;

@@ -5,12 +5,15 @@ import { SpooledContent } from '../files/content/spooled-content.js';
 import type { BodyReading } from './body-reading.js';
 import type { Feed } from './reading/feed.js';
 
-/** Room for the fields and delimiters that may follow a file. */
+/** An allowance for the fields and delimiters that may follow a file in the body. */
 const OTHER_BYTES = 64 * 1024;
-/** A small file may come before the large one that cannot fit. */
+/**
+ * How much of a file is buffered although the rest of the body cannot fit in memory. The file may
+ * be a small one that comes before the large one.
+ */
 const SMALL_FILE = 256 * 1024;
 
-/** Holds a file in memory while that has room, and otherwise in a temp file. */
+/** Reads a file into memory while the request's budget has room, and otherwise into a temp file. */
 export async function spool(feed: Feed, reading: BodyReading): Promise<Content> {
   const { part } = feed;
   const { route, resources } = reading;
@@ -27,14 +30,14 @@ export async function spool(feed: Feed, reading: BodyReading): Promise<Content> 
     const chunks = await feed.read();
     if (!chunks) return resources.holdInMemory(held);
     held.pushAll(chunks);
-    // Values are bounded by the limits for fields instead.
+    // A part that becomes a value takes nothing from the budget. The limits for fields bound it.
     if (part.isValue) continue;
     if (held.size > maxHeldSize || !memory.take(held.size - taken)) break;
     taken = held.size;
   }
 
   const next = (): Promise<Buffer[] | undefined> => {
-    // What was held has been written by now.
+    // The buffered chunks have been written to the temp file by now, so their memory is freed.
     memory.giveBack(taken);
     taken = 0;
     return feed.read();

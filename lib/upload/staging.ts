@@ -6,12 +6,16 @@ import type { IncomingPart } from './reading/incoming-part.js';
 import type { PartReader } from './reading/part-reader.js';
 import type { Resources } from './resources.js';
 
-/** The token under which the module provides its `Staging`, or `null`. */
+/**
+ * The injection token under which the module provides its `Staging`, or `null` if staging is off.
+ */
 export const STAGING = 'nestjs-multipart:staging';
 
-/** All that an upload knows of staging. */
+/** The interface through which an upload uses the staging feature. */
 export interface Staging {
-  /** The token that a complete field holds, if it stands for a file. */
+  /**
+   * Returns the upload token in a complete field, or `undefined` if the field stands for no file.
+   */
   readonly tokenIn: (field: IncomingPart) => string | undefined;
   /** Takes the tokens out of a JSON body, and writes them as a form. */
   splitJson(body: unknown, dto: DtoShape): { tokens: SubstituteBody; rest: unknown };
@@ -22,13 +26,16 @@ export interface Staging {
 
 /** Redeems the tokens of one request. */
 export interface Redeemer {
-  /** A token has arrived, and its turn will come. */
+  /** Announces a field with a token, so that work on it can start before `redeem()` is called. */
   expect(field: IncomingPart): void;
-  /** Claims a token's file for this request. Its bytes have yet to be checked. */
+  /**
+   * Locks a token for this request, and returns the feed of its staged file. The feed's checks have
+   * not run yet.
+   */
   redeem(field: IncomingPart): Promise<FileFeed>;
 }
 
-/** The reading of the request that has sent a token. */
+/** The parts of a `BodyReading` that a `Redeemer` needs from the request that sent the tokens. */
 export interface TokenSender {
   readonly context: ExecutionContext;
   readonly resources: Resources;

@@ -16,11 +16,14 @@ import type { Resources } from './resources.js';
 import { UploadActions } from './transaction/handler-api.js';
 import type { NewFile } from './transaction/new-file.js';
 
-/** A file in a storage, as its form needs it. */
+/** A stored file's content and properties, from which the form's `UploadedFile` is built. */
 export interface PlacedFile {
   readonly content: Content;
   readonly facts: Partial<FileFacts>;
-  /** The file's reads are tracked apart from its request's, since a kept file can be read later. */
+  /**
+   * Tracks the file's reads apart from its request's, since a kept file can be read after the
+   * request has ended.
+   */
   readonly reads: ReadTracker;
 }
 
@@ -67,7 +70,8 @@ class StoringFile {
   private async write(): Promise<NewFile> {
     const { storage, feed, reading, resources, signal } = this;
     const stream = feed.toStream();
-    // A broken limit is answered at once and as itself, whatever the storage makes of it.
+    // An error of the stream, such as an exceeded limit, is answered at once and unchanged, however
+    // the storage reacts to it.
     let failEarly!: (error: unknown) => void;
     const failure = new Promise<never>((_, reject) => {
       failEarly = reject;

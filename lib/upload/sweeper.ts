@@ -9,7 +9,10 @@ import type { Staging } from './staging.js';
 const START_UP_WAIT = 5000;
 const SWEEP_INTERVAL = 60 * 60 * 1000;
 
-/** Clears away what killed processes left in the routes' temp folders and storages. */
+/**
+ * Removes the files that killed processes left in the routes' temp folders and storages, and
+ * expired staged files. Runs at start-up and then hourly.
+ */
 export class Sweeper {
   private timer: NodeJS.Timeout | undefined;
 

@@ -22,12 +22,13 @@ import { acquireUploadSlot } from './upload-slots.js';
 export const UPLOAD = new RequestSlot<Upload>('upload');
 
 /**
- * Where an upload is in its life. It only moves forward, and it may be released from any state:
+ * The state of an upload. States only move forward, and an upload may be released from any state:
  *
  *     idle → [reading-early →] reading → checking → checked → released
  *     idle → streaming → released
  *
- * A failure is no state of its own: the state's promise is rejected, and stays so.
+ * There is no state for a failure: the current state's promise rejects, and later calls get the
+ * same rejection.
  */
 type UploadState =
   | { readonly name: 'idle' }
@@ -35,7 +36,10 @@ type UploadState =
   | FormState<'reading'>
   | (FormState<'checking' | 'checked'> & { readonly checking: Promise<void> })
   | StreamState
-  /** Holds only the body, whose drain a shutdown may still cut. Node's request can outlive its response by far. */
+  /**
+   * A released upload keeps only its body, whose drain a shutdown may still have to cut short. All
+   * else is dropped, since Node's request object can live much longer than its response.
+   */
   | { readonly name: 'released'; readonly body: BodySource | undefined };
 
 interface FormState<Name> {
@@ -48,28 +52,28 @@ interface StreamState {
   readonly name: 'streaming';
   readonly reading: BodyReading;
   readonly stream: PartStream;
-  /** Resolves once the policy has been asked, and the stream may be read. */
+  /** Resolves once the policy has given its limits and the stream may be read. */
   readonly opening: Promise<void>;
 }
 
 export interface ReadFormOptions {
-  /** A guard may ask for any field, so none is dropped. */
+  /** Whether a guard is asking for the form. A guard may read any field, so no field is dropped. */
   readonly isForGuard?: boolean;
-  /** The tokens of a JSON body, which are read in the place of that body. */
+  /** The upload tokens of a JSON body, written as a form that is read instead of that body. */
   readonly tokens?: SubstituteBody;
 }
 
-/** One multipart request, from its first byte until all that it holds has been released. */
+/** A multipart request, from its first byte until all of its resources have been released. */
 export class Upload implements RequestUpload {
   readonly route: Route;
   readonly resources: Resources;
   /**
-   * The context for the app's `key()`, policy and transform. It is a copy of Nest's, so that
-   * `assertIsAskedFromOutside()` can tell those callers from a guard.
+   * The context that is passed to the app's `key()`, policy and transform. The object is a copy of
+   * Nest's context, so that `assertIsAskedFromOutside()` can tell those callers from a guard.
    */
   private readonly context: ExecutionContext;
   private state: UploadState = { name: 'idle' };
-  /** The first reason why the upload was aborted, which can happen in any state. */
+  /** The first error with which the upload was aborted. An abort can happen in any state. */
   private abortedWith: Error | undefined;
 
   constructor(
@@ -92,12 +96,12 @@ export class Upload implements RequestUpload {
     return this.body?.drain?.finished;
   }
 
-  /** The limits under which the body was read, a policy's included. */
+  /** The limits that applied to the body, including those that a policy set. */
   get limits(): Limits {
     return this.reading!.reader.checker.limits;
   }
 
-  /** Reads the body once. Later calls get the same form or the same failure. */
+  /** Reads the body into a form, once. Later calls return the same form or the same rejection. */
   readForm({ isForGuard = false, tokens }: ReadFormOptions = {}): Promise<Form> {
     const { state } = this;
     if ('form' in state && state.name !== 'reading-early') return state.form;
@@ -117,7 +121,10 @@ export class Upload implements RequestUpload {
     return form;
   }
 
-  /** Reads the tokens of a JSON body as a form, and leaves the body's other values in `request.body`. */
+  /**
+   * Reads the upload tokens of a JSON body as a form, and leaves the body's other values in
+   * `request.body`.
+   */
   readTokensInJson(): Promise<Form> {
     const { request } = this.request.exchange;
     const { tokens, rest } = this.shared.staging!.splitJson(request.body, this.route.parts.dto!);
@@ -126,9 +133,10 @@ export class Upload implements RequestUpload {
   }
 
   /**
-   * Reads ahead of the guards, and so ahead of a policy, which may need their user. A rejection
-   * is final only if `readForm()` repeats it, since the policy may lift the limit that was passed.
-   * The upload gets no slot yet, since a guard may still refuse the caller.
+   * Reads the form before the guards run. The policy is not asked yet, since it may need the user
+   * that a guard sets. A rejection is final only if `readForm()` rejects too, because the policy
+   * may raise the limit that was exceeded. No upload slot is taken yet, since a guard may still
+   * refuse the caller.
    */
   readFormEarly(): Promise<Form> {
     const { limits } = this.route.settings;
@@ -155,7 +163,10 @@ export class Upload implements RequestUpload {
     return state.stream;
   }
 
-  /** Rejects unless the form has the names that the route declares. Only then do files get their keys. */
+  /**
+   * Checks that the form has the parts that the route declares, and rejects if it does not. Stored
+   * files are put under their keys only after the check has passed.
+   */
   async checkAndPublish(form: Form): Promise<void> {
     const { state } = this;
     if ('checking' in state) return state.checking;
@@ -168,13 +179,19 @@ export class Upload implements RequestUpload {
     await checking;
   }
 
-  /** Throws if the files may be gone already, which can happen while a guard is slow. */
+  /**
+   * Throws if the upload was aborted or its request is over, so that its files may be gone. A slow
+   * guard can cause this.
+   */
   assertLive(): void {
     if (this.abortedWith) throw this.abortedWith;
     if (this.request.isOver) throw new UploadAbortedException();
   }
 
-  /** Throws for code that the form is waiting for, which would in turn wait for the form. */
+  /**
+   * Throws if the form is requested from the app's `key()`, policy or transform while the form is
+   * still waiting for that code. The two would otherwise wait for each other for ever.
+   */
   assertIsAskedFromOutside(context: ExecutionContext): void {
     const { name } = this.state;
     if (context !== this.context || name === 'checked' || name === 'released') return;
@@ -187,17 +204,18 @@ export class Upload implements RequestUpload {
 
   handlerEnded(hasSucceeded: boolean): void {
     const { state } = this;
-    // A client that sends all before it reads would never take a large response otherwise.
+    // Discards the rest of the body. Some clients read nothing until they have sent everything, and
+    // would otherwise never accept a large response.
     if (state.name === 'streaming' && (!hasSucceeded || state.stream.isAbandoned))
       state.reading.stop(new UploadAbortedException());
   }
 
-  /** Records that the request was turned down before its handler ran. */
+  /** Records that the request was refused before its handler ran. */
   refused(error: unknown): void {
     this.request.chain.refused(error);
   }
 
-  /** Stops reading, so that the server does not wait for a slow client. */
+  /** Aborts the upload at shutdown, so that the server does not wait for a slow client. */
   shutDown(): void {
     this.abort(new ServerClosingException());
     this.body?.drain?.cut();
@@ -212,7 +230,8 @@ export class Upload implements RequestUpload {
 
   release(hasSucceeded: boolean, error: unknown): Promise<unknown> | undefined {
     const { state, reading } = this;
-    // Spares the usual request the cost of an exception that nobody would see.
+    // A request that succeeded and was read to its end is not aborted, which saves creating an
+    // exception that nobody would see.
     if (!hasSucceeded || !reading?.isOver) this.abort(new UploadAbortedException());
     this.state = { name: 'released', body: reading?.body };
     ARGUMENT.set(this.request.exchange.request, undefined);
@@ -248,7 +267,7 @@ export class Upload implements RequestUpload {
     return { name: 'streaming', reading, stream, opening };
   }
 
-  /** Gives the route's limits, with those of its policy laid over them. */
+  /** Returns the route's policy, if any, and the route's limits overridden by the policy's. */
   private async askPolicy(): Promise<RequestRules> {
     const { route, context } = this;
     const { limits } = route.settings;

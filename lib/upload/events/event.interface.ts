@@ -1,26 +1,32 @@
-/** What every event has. */
+/** The properties that every `MultipartEvent` has. */
 export interface MultipartEventBase {
-  /** The same for all events of one request; unique within the process. */
+  /** The request's id, which all of its events share. Unique within the process. */
   readonly id: number;
-  /** Such as `AlbumsController.create`. */
+  /** The route's controller and method, such as `AlbumsController.create`. */
   readonly route: string;
-  /** Express's or Fastify's request. */
+  /** The Express or Fastify request. */
   readonly request: unknown;
-  /** Set if the request brings bytes of a resumable upload. */
+  /** The progress of the resumable upload, if the request sends bytes of one. */
   readonly resumable?: ResumableProgress;
 }
 
-/** Where one request stands in a resumable upload. `offset + bytesRead` of `size` bytes have arrived. */
+/**
+ * The position of one request in a resumable upload. In total, `offset + bytesRead` of `size` bytes
+ * have arrived.
+ */
 export interface ResumableProgress {
-  /** The same for all requests of the upload, in every process. It is not the token. */
+  /**
+   * The resumable upload's id, which all of its requests share in every process. The id is not the
+   * upload token.
+   */
   readonly id: string;
-  /** How many bytes were there before this request. */
+  /** How many bytes of the file had arrived before this request. */
   readonly offset: number;
-  /** The whole file's. */
+  /** The size of the whole file, in bytes. */
   readonly size: number;
 }
 
-/** What each kind of event adds. Durations are in milliseconds. */
+/** The properties that each type of `MultipartEvent` adds. Durations are in milliseconds. */
 export type MultipartEventDetails =
   | { readonly type: 'started'; readonly total: number | undefined }
   | {
@@ -41,11 +47,14 @@ export type MultipartEventDetails =
   | { readonly type: 'completed'; readonly bytesRead: number; readonly duration: number }
   | {
       readonly type: 'failed';
-      /** An error code of ours, or `REQUEST_FAILED` if a guard, pipe, policy or handler threw. */
+      /**
+       * The code of the `MultipartException`, or `REQUEST_FAILED` for any other failure, as when a
+       * guard, pipe, policy or handler threw.
+       */
       readonly code: string;
       readonly bytesRead: number;
       readonly duration: number;
     };
 
-/** One step of an upload; `type` tells which. */
+/** An event in the life of an upload. `type` tells which kind of event it is. */
 export type MultipartEvent = MultipartEventBase & MultipartEventDetails;

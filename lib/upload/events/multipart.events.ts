@@ -26,9 +26,12 @@ function guarded<Args extends unknown[]>(
   };
 }
 
-/** RxJS rethrows a subscriber's error on a timer, which ends the process. This logs it instead. */
+/**
+ * An `Observable` that logs an error thrown by a subscriber. RxJS would rethrow the error on a
+ * timer, which ends the process.
+ */
 export class GuardedObservable<T> extends Observable<T> {
-  /** Operators build their result through this, so the guard holds after `pipe()` too. */
+  /** Keeps subscribers guarded after `pipe()`, since operators build their result with `lift()`. */
   override lift<R>(operator?: Operator<T, R>): Observable<R> {
     return Object.assign(new GuardedObservable<R>(), { source: this, operator });
   }
@@ -38,7 +41,8 @@ export class GuardedObservable<T> extends Observable<T> {
     error?: ((error: unknown) => void) | null,
     complete?: (() => void) | null,
   ): Subscription {
-    // An operator's own subscriber, which turns what it catches into an error notification.
+    // An operator's own subscriber needs no guard: it turns what it catches into an error
+    // notification.
     if (observerOrNext instanceof Subscriber) return super.subscribe(observerOrNext);
     const observer: Partial<Observer<T>> =
       typeof observerOrNext === 'object' && observerOrNext
@@ -56,12 +60,12 @@ export class GuardedObservable<T> extends Observable<T> {
   }
 }
 
-/** The writing end of `MultipartEvents`. */
+/** The subject into which uploads emit the events that `MultipartEvents` delivers. */
 export class EventSink extends Subject<MultipartEvent> {}
 
 /**
- * An injectable stream of what happens to every upload. Subscribe at any time; with no
- * subscriber no event is built, and a subscriber that throws is only logged.
+ * An injectable stream of the events of every upload. Subscribe at any time. No event is built
+ * while there is no subscriber, and an error that a subscriber throws is only logged.
  *
  * @example
  * constructor(events: MultipartEvents) {

@@ -13,7 +13,7 @@ let lastId = 0;
 
 export type ReportedRoute = Pick<RoutePlan, 'label' | 'settings'>;
 
-/** Tells subscribers and the debug log about one upload. */
+/** Reports one upload to the subscribers of `MultipartEvents` and to the debug log. */
 export class UploadReporter {
   private readonly id: number;
   private readonly startTime = performance.now();
@@ -42,7 +42,7 @@ export class UploadReporter {
     }
   };
 
-  /** Reports what the throttle held back, so that a progress bar reaches its end. */
+  /** Emits any progress that throttling has held back, so that a progress bar reaches its end. */
   flushProgress(): void {
     const { bytesRead, total, part } = this;
     if (!this.sink.observed || bytesRead === this.reportedBytes) return;

@@ -4,7 +4,10 @@ import { ParseError } from '../../common/text/parse.error.js';
 import { describeError } from '../../common/utils/client-text.js';
 import { busboyParser } from '../../parser/busboy.parser.js';
 
-/** Makes a custom parser's own errors parse errors. What our sink throws through it stays as it is. */
+/**
+ * Wraps a custom parser, so that the errors it throws become `ParseError`s. An `HttpException`, or
+ * an error that our sink throws through the parser, is passed on unchanged.
+ */
 export function withParseErrors(parser: MultipartParser = busboyParser): MultipartParser {
   if (parser === busboyParser) return parser;
   return {

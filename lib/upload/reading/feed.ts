@@ -7,22 +7,31 @@ import { BatchStream } from '../../files/content/batch-stream.js';
 import type { PartHead } from '../../parser/part-head.js';
 import type { IncomingPart } from './incoming-part.js';
 
-/** A file's bytes on their way to wherever they go. Its facts are final once it has ended. */
+/**
+ * A source of one file's chunks, which counts, hashes and checks them as they are read. `size`,
+ * `digest`, `detectedType` and `image` are final once the feed has ended.
+ */
 export abstract class Feed {
   size = 0;
   digest: string | undefined;
   isEnded = false;
   image: ImageSize | undefined;
   abstract readonly picked: PickedFormat | undefined;
-  /** Set if it can be read beside later parts: the storage that its bytes come from. */
+  /**
+   * The storage that a staged file's bytes come from, if the file can be read concurrently with
+   * later parts. Otherwise `undefined`.
+   */
   sideSource: HasConcurrencyLimit | undefined;
-  /** Told when later parts need not wait for this file, and how much of it may then be in memory. */
+  /**
+   * Called once later parts need not wait for this file, with the number of its bytes that may then
+   * be in memory.
+   */
   onDetached: ((bytes: number) => void) | undefined;
   private readonly hash: Hash | undefined;
 
   constructor(
     readonly part: IncomingPart,
-    /** What describes these bytes. */
+    /** The headers that describe the feed's bytes. A transform may change the Content-Type. */
     readonly head: PartHead,
     digest: string | false,
   ) {
@@ -33,7 +42,7 @@ export abstract class Feed {
     return this.picked?.detectedType;
   }
 
-  /** The next chunks, or `undefined` once all checks have passed. */
+  /** Returns the next chunks, or `undefined` once the file has ended and passed all checks. */
   async read(): Promise<Buffer[] | undefined> {
     if (this.isEnded) return undefined;
     const chunks = await this.next();
@@ -55,14 +64,16 @@ export abstract class Feed {
     for (let chunks = await this.read(); chunks; chunks = await this.read()) yield* chunks;
   }
 
-  /** The same, for a storage. */
+  /** Returns the feed's bytes as a `Readable`, to pass to a storage. */
   toStream(): Readable {
     return new BatchStream(() => this.read());
   }
 
   protected abstract next(): Promise<Buffer[] | undefined>;
 
+  /** Inspects each chunk before `read()` returns it. */
   protected abstract see(chunk: Buffer): void;
 
+  /** Runs after the last chunk. Throws if the file fails a check that needs its end. */
   protected abstract end(): void;
 }

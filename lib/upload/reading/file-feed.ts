@@ -6,7 +6,10 @@ import { ChunkList, type ReadChunks } from '../../files/content/chunk-list.js';
 import { Feed } from './feed.js';
 import type { IncomingPart } from './incoming-part.js';
 
-/** A file as it was sent, held against `accept` and `image` before any of it is passed on. */
+/**
+ * The feed of a file as the client sent it. The start of the file is checked against `accept` and
+ * `image` before any byte is passed on.
+ */
 export class FileFeed extends Feed {
   protected readonly typeCheck: TypeCheck | undefined;
   private readonly held = new ChunkList();
@@ -26,7 +29,7 @@ export class FileFeed extends Feed {
     return this.typeCheck?.picked;
   }
 
-  /** Throws if the file's first bytes are refused. */
+  /** Reads the start of the file, and throws if `accept` or `image` refuses it. */
   async check(): Promise<void> {
     await this.typeCheck?.checkHead(await readHead((size) => this.start(size)));
     const bounds = this.part.match?.rule.image;
@@ -48,7 +51,10 @@ export class FileFeed extends Feed {
     this.typeCheck?.checkEnd();
   }
 
-  /** At least the first `size` bytes, or all of a shorter file. They stay held for `read`. */
+  /**
+   * Returns at least the first `size` bytes, or all of a shorter file. The bytes stay buffered, so
+   * that `read()` still returns them.
+   */
   private async start(size: number): Promise<Buffer> {
     while (this.held.size < size && !this.isSourceEnded) {
       const chunks = await this.source();

@@ -2,21 +2,29 @@ import type { RuleMatch } from '../../common/options/part-rule.js';
 import { ChunkList } from '../../files/content/chunk-list.js';
 import type { PartHead } from '../../parser/part-head.js';
 
-/** A part on its way in. */
+/** A part of the body that is being received. */
 export class IncomingPart {
   readonly isFile: boolean;
-  /** A field, or a file to be converted: held in memory, under the limits for fields. */
+  /**
+   * Whether the part is a field, or a file that is converted to a value. Such a part is held in
+   * memory, under the limits for fields.
+   */
   readonly isValue: boolean;
   /** Bytes that have arrived and that no consumer has taken yet. */
   readonly pending = new ChunkList();
   size = 0;
-  /** At least this much of the body follows its headers, if the request has a length. */
+  /**
+   * A lower bound on the bytes of the body that follow the part's headers, or `undefined` if the
+   * request has no Content-Length.
+   */
   bytesLeft: number | undefined;
   maxSize = Infinity;
   isComplete = false;
-  /** Nobody will read it, so its bytes are dropped. */
+  /** Whether the part's bytes are dropped, because nothing will read them. */
   isSkipped = false;
-  /** Set once a field is complete, if it stands for a staged file. */
+  /**
+   * The upload token in a field that stands for a staged file. Known once the field is complete.
+   */
   token: string | undefined;
 
   constructor(

@@ -8,13 +8,19 @@ import type { DeclaredParts } from '../../routes/plan/declared-parts.js';
 import type { RoutePlan } from '../../routes/plan/route-plan.js';
 import type { IncomingPart } from './incoming-part.js';
 
-/** Holds the names and counts of parts against the route's declarations, as they arrive. */
+/** Checks the names and counts of parts against the route's declarations, as the parts arrive. */
 export class NameChecker {
   readonly received = new ReceivedNames();
   private readonly counts = new Map<unknown, number>();
-  /** The slots of which only pieces may have come. */
+  /**
+   * The slots that have received a piece of a value, such as `address[city]` for `address`. Pieces
+   * are not counted, but show that the value is present.
+   */
   private readonly slotsWithPieces = new Set<unknown>();
-  /** JSON objects under a name that takes files. Beside a file, FilePond sends one as its metadata. */
+  /**
+   * The fields that hold a JSON object under a name that takes files. FilePond sends such a field
+   * beside a file, as the file's metadata.
+   */
   private readonly metadata: IncomingPart[] = [];
   private readonly rulesWithFiles = new Set<PartRule>();
   private readonly declared: DeclaredParts;
@@ -26,7 +32,10 @@ export class NameChecker {
     this.rejectsUnexpected = route.settings.unexpectedFiles === 'reject';
   }
 
-  /** Notes a part that is really there. False for a file that the handler would not get. */
+  /**
+   * Records and counts a part, which must not be an empty file input. Returns `false` for a file
+   * that the handler would not get.
+   */
   admit({ head, match, isFile, isValue }: IncomingPart): boolean {
     const { received, declared } = this;
     received.names.push(head.name);
@@ -47,7 +56,10 @@ export class NameChecker {
     return true;
   }
 
-  /** Text under a name that may take a file is judged by its content. */
+  /**
+   * Handles a complete part. A text field under a name that may take a file is judged only now, by
+   * its content: it may be a token, metadata, a value, or text sent by mistake.
+   */
   finish(part: IncomingPart): void {
     const { head, match, isFile, size, pending } = part;
     if (part.token !== undefined) return this.admitToken(part);
@@ -55,11 +67,11 @@ export class NameChecker {
     const text = pending.start(size).toString();
     if (isJsonObject(text)) this.metadata.push(part);
     else if (match.rule.kind === 'either') this.countUnder(match);
-    // Blank text is how some clients send an untouched input.
+    // Empty text is ignored, since some clients send it for a file input that was left empty.
     else if (size > 0) this.received.noteTextForFile(head.name, text);
   }
 
-  /** At the end of the body: throws for the first declared name that is short of parts. */
+  /** Throws for the first declared name that has too few parts. Call at the end of the body. */
   requireDeclared(): void {
     for (const { match, head } of this.metadata.splice(0)) {
       if (this.rulesWithFiles.has(match!.rule)) continue;
@@ -72,7 +84,10 @@ export class NameChecker {
     }
   }
 
-  /** At the end of the body: the error for a part that the handler would never see. */
+  /**
+   * Returns the error for a part that the handler would never see, or `undefined` if there is no
+   * such part. Call at the end of the body.
+   */
   findUnexpected(): Error | undefined {
     const { received, declared } = this;
     if (received.unexpectedFile !== undefined) {
@@ -81,7 +96,8 @@ export class NameChecker {
     if (!this.rejectsUnexpected || declared.takesAnyFile) return undefined;
     if (received.textForFile[0] !== undefined) return received.notAFile(received.textForFile[0]);
     if (declared.takesAnyField) return undefined;
-    // Stray fields such as a CSRF token are normal; one that resembles an absent name is a slip.
+    // Undeclared fields, such as a CSRF token, are normal. A field is refused as a misspelling only
+    // if its name resembles a declared name that is absent.
     for (const rule of declared.rules) {
       if (
         rule.name === undefined ||

@@ -16,17 +16,24 @@ import type { RoutePlan } from '../../routes/plan/route-plan.js';
 import { IncomingPart } from './incoming-part.js';
 import { NameChecker } from './name-checker.js';
 
-/** Small fields that no parameter reads are kept all the same, for a multer engine or a log. */
+/**
+ * How many bytes of fields that no parameter reads are kept anyway, for a multer engine or a log.
+ */
 const UNREAD_BYTES_KEPT = 64 * 1024;
-/** Past that, those that a storage's `key` could use are still kept. */
+/**
+ * Unread fields up to this size are kept even beyond `UNREAD_BYTES_KEPT`, since a storage's `key()`
+ * could use them.
+ */
 const SHORT_FIELD = 1024;
 
-/** Holds each part against the route's limits, as it arrives. */
+/** Checks each part against the route's limits, as it arrives. */
 export class PartChecker {
   readonly names: NameChecker;
-  /** The first limit that was passed while limits are provisional. */
+  /** The error for the first limit that was exceeded while the limits are provisional. */
   limitError: Error | undefined;
-  /** While limits are provisional: the parts so far, to hold against the final ones. */
+  /**
+   * The parts so far, kept while the limits are provisional to be checked against the final ones.
+   */
   private provisionalParts: IncomingPart[] | undefined;
   private files = 0;
   private fields = 0;
@@ -39,7 +46,7 @@ export class PartChecker {
   constructor(
     route: RoutePlan,
     public limits: Limits,
-    /** A policy's own limits, which not even a parameter's `maxSize` lifts. */
+    /** The limits that the policy set, which not even a parameter's `maxSize` can raise. */
     private readonly policyLimits: Partial<Limits> = {},
     private readonly tokenIn?: (field: IncomingPart) => string | undefined,
   ) {
@@ -48,22 +55,28 @@ export class PartChecker {
     this.nestsFields = route.fillsBody;
   }
 
-  /** What is left of `maxRequestSize` for the body itself. */
+  /** The part of `maxRequestSize` that is left for the body, after any staged files that count. */
   get maxBodySize(): number {
     return this.limits.maxRequestSize - this.stagedBytes;
   }
 
-  /** For when nothing can ask for a field that no parameter reads. */
+  /**
+   * Lets large fields that no parameter reads be dropped. Call only if no other code, such as a
+   * guard or a policy, can ask for them.
+   */
   dropUnreadFields(): void {
     this.roomForUnread = UNREAD_BYTES_KEPT;
   }
 
-  /** Until `settleLimits`, a limit that is passed is only noted. For routes that take no files. */
+  /**
+   * Makes an exceeded limit be recorded in `limitError` instead of thrown, until `settleLimits()`
+   * is called. Use only for routes that take no files.
+   */
   useProvisionalLimits(): void {
     this.provisionalParts = [];
   }
 
-  /** Throws if what has arrived so far is over the final limits. */
+  /** Applies the final limits, and throws if the parts that have arrived so far exceed them. */
   settleLimits(limits: Limits): void {
     const parts = this.provisionalParts ?? [];
     this.provisionalParts = undefined;
@@ -81,7 +94,10 @@ export class PartChecker {
     }
   }
 
-  /** Decides what a part is, and counts it whatever becomes of it. */
+  /**
+   * Decides whether a part is a field, a file or a file to convert. The part counts toward
+   * `maxFields` or `maxFiles` even if it is skipped later.
+   */
   classify(head: PartHead): IncomingPart {
     const named = this.declared.match(head, this.limits);
     if (!isFilePart(head, named?.rule))
@@ -91,7 +107,7 @@ export class PartChecker {
     return this.register(new IncomingPart(head, match, isValue ? 'converted file' : 'file'));
   }
 
-  /** A nested body without parts counts as a field. */
+  /** Counts a nested multipart body that has no parts as one field. */
   countEmptyGroup(head: PartHead): void {
     this.register(new IncomingPart(head, undefined, 'field'));
   }
@@ -101,7 +117,10 @@ export class PartChecker {
     this.limitError ??= error;
   }
 
-  /** Notes a part that is really there, and sets its size limit or marks it as skipped. */
+  /**
+   * Records a part's name, and sets its size limit or marks it as skipped. Not called for a file
+   * input that was left empty.
+   */
   admit(part: IncomingPart): void {
     const { limits } = this;
     const rule = part.match?.rule;
@@ -137,8 +156,9 @@ export class PartChecker {
   }
 
   /**
-   * Holds a file that came apart from the body against the limits that its bytes would have met.
-   * Its `maxSize` is for its feed to enforce, so that errors come in the same order as for bytes.
+   * Checks a staged file against the limits that it would have met as a part of the body. The
+   * file's feed enforces `maxSize` later, so that errors come in the same order as for an uploaded
+   * file.
    */
   admitOutsideFile(
     head: PartHead,
@@ -151,7 +171,8 @@ export class PartChecker {
     part.maxSize = Math.min(match.rule.maxSize ?? this.limits.maxFileSize, maxFileSize);
     part.size = size;
     assertNotEmpty(part);
-    // A route's limit is about the wire. A policy's may be what is left of a quota.
+    // A staged file counts toward `maxRequestSize` only if the policy set that limit. A route's
+    // limit bounds the bytes on the wire, but a policy's may be what is left of a quota.
     if (this.policyLimits.maxRequestSize !== undefined) this.stagedBytes += size;
     if (bodyBytes > this.maxBodySize)
       throw new RequestTooLargeException(this.limits.maxRequestSize);
@@ -168,7 +189,7 @@ export class PartChecker {
     if ((isFile ? this.files : this.fields) > limit) {
       this.overLimit(new TooManyPartsException(head.name, isFile ? 'files' : 'fields', limit));
     }
-    // The tree is built at the end, but a bad name need not wait for it.
+    // Fields are nested only at the end of the body, but an invalid name can be refused at once.
     if (!isFile && this.nestsFields) this.checkName(head.name);
     return part;
   }
@@ -200,8 +221,9 @@ function isFilePart({ filename, contentType }: PartHead, rule: PartRule | undefi
 }
 
 /**
- * Whether a file is absent if it has no bytes. Node's fetch leaves an empty filename out, and
- * Next.js forwards it as `undefined`.
+ * Whether a file part looks like a file input that was left empty, and so counts as absent if it
+ * has no bytes. Browsers send an empty filename. Node's fetch leaves the filename out, and Next.js
+ * forwards it as the text `undefined`.
  */
 export function mayBeUntouched({ head, isFile }: IncomingPart): boolean {
   if (!isFile) return false;

@@ -13,16 +13,22 @@ import { withParseErrors } from './custom-parser.js';
 import type { IncomingPart } from './incoming-part.js';
 import { mayBeUntouched, type PartChecker } from './part-checker.js';
 
-/** How far reading runs ahead of the consumer, so that the network and the disk overlap. */
+/** How many bytes are read ahead of the consumer, so that network and disk work overlap. */
 const READ_AHEAD = 256 * 1024;
 
-/** The one iterator over a body's parts. Pulling from it is what lets the client send. */
+/**
+ * Reads the parts of a body, for buffered and streamed routes alike. The socket is read only while
+ * a consumer asks for more, which gives the client backpressure.
+ */
 export class PartReader implements BodyListener, PartSink {
   private readonly input: ParserInput;
   private queue: IncomingPart[] = [];
   private queueStart = 0;
   private current: IncomingPart | undefined;
-  /** Until its first byte, the current part may be an untouched file input. */
+  /**
+   * Whether the current part may be a file input that was left empty. The part's first byte shows
+   * that it is a real file.
+   */
   private mayBeEmptyInput = false;
   private bytesRead = 0;
   private bytesAhead = 0;
@@ -46,7 +52,7 @@ export class PartReader implements BodyListener, PartSink {
     body.start(this);
   }
 
-  /** The least that the body's size can be. */
+  /** A lower bound on the body's size: its Content-Length, or else the bytes read so far. */
   get knownSize(): number {
     return this.body.length ?? this.bytesRead;
   }
@@ -55,13 +61,16 @@ export class PartReader implements BodyListener, PartSink {
     return this.isEnded || this.failure !== undefined;
   }
 
-  /** Until `settleLimits`, reading only pauses at a limit, since a policy may yet lift it. */
+  /**
+   * Makes an exceeded limit pause reading and call `onLimitError` instead of failing, until
+   * `settleLimits()` is called. A policy may still raise the limit.
+   */
   useProvisionalLimits(onLimitError: (error: Error) => void): void {
     this.onLimitError = onLimitError;
     this.checker.useProvisionalLimits();
   }
 
-  /** Throws if what has been read is over `limits`, and otherwise reads on under them. */
+  /** Applies the final limits and resumes reading. Throws if what has been read exceeds them. */
   settleLimits(limits: Limits): void {
     this.checker.settleLimits(limits);
     if (this.bytesRead > limits.maxRequestSize)
@@ -69,7 +78,10 @@ export class PartReader implements BodyListener, PartSink {
     this.resumeReading();
   }
 
-  /** The next part if it has begun to arrive. Spares small parts a promise each. */
+  /**
+   * Returns the next part if it has begun to arrive, or else `undefined`. Unlike `next()`, costs no
+   * promise, which matters for many small parts.
+   */
   poll(): IncomingPart | undefined {
     const part = this.queue[this.queueStart];
     if (part) {
@@ -81,7 +93,10 @@ export class PartReader implements BodyListener, PartSink {
     return undefined;
   }
 
-  /** The next part, or `undefined` after the last. Parts before a fault still come out. */
+  /**
+   * Returns the next part, or `undefined` after the last. If reading has failed, the parts before
+   * the failure are still returned first.
+   */
   async next(): Promise<IncomingPart | undefined> {
     for (;;) {
       const part = this.poll();
@@ -90,7 +105,9 @@ export class PartReader implements BodyListener, PartSink {
     }
   }
 
-  /** The bytes of `part` that have arrived since the last call, or `undefined` at its end. */
+  /**
+   * Returns the bytes of `part` that have arrived since the last call, or `undefined` at its end.
+   */
   async read(part: IncomingPart): Promise<Buffer[] | undefined> {
     while (part.pending.size === 0) {
       if (part.isComplete) return undefined;
@@ -100,7 +117,7 @@ export class PartReader implements BodyListener, PartSink {
     return part.pending.take();
   }
 
-  /** Waits for all of a part. Only for fields, whose size is bounded. */
+  /** Waits for a whole part and returns its bytes. Use only for fields, whose size is bounded. */
   async readAll(part: IncomingPart): Promise<Buffer[]> {
     while (!part.isComplete) await this.moreInput();
     return part.pending.take();
@@ -111,7 +128,7 @@ export class PartReader implements BodyListener, PartSink {
     while (part.size === 0 && !part.isComplete) await this.moreInput();
   }
 
-  /** Stops reading. Whoever waits, or asks later for what has not arrived, gets `error`. */
+  /** Stops reading. Pending reads, and later reads of data that has not arrived, throw `error`. */
   fail(error: Error): void {
     if (this.isOver) return;
     this.failure = error;
@@ -123,7 +140,8 @@ export class PartReader implements BodyListener, PartSink {
     const room = this.checker.maxBodySize - this.bytesRead;
     this.bytesRead += chunk.length;
     try {
-      // Faults within the limit come first, so the answer does not depend on the chunking.
+      // The bytes within the limit are parsed first, so that an error in them wins over the size
+      // error however the body is split into chunks.
       this.input.write(chunk.length > room ? chunk.subarray(0, room) : chunk);
       if (chunk.length > room) {
         this.checker.overLimit(new RequestTooLargeException(this.checker.limits.maxRequestSize));
@@ -163,7 +181,8 @@ export class PartReader implements BodyListener, PartSink {
     const part = this.current!;
     if (this.mayBeEmptyInput) this.admitAndQueue(part);
     const room = part.maxSize - part.size;
-    // A file is judged by its bytes within the limit first, so the answer does not depend on the chunking.
+    // A file's bytes within the limit are passed on first, so that a failed content check wins over
+    // the size error however the body is split into chunks.
     if (!part.isValue && room > 0 && chunk.length > room)
       part.pending.push(chunk.subarray(0, room));
     this.checker.addBytes(part, chunk.length);
@@ -193,7 +212,8 @@ export class PartReader implements BodyListener, PartSink {
   private admitAndQueue(part: IncomingPart): void {
     this.mayBeEmptyInput = false;
     this.checker.admit(part);
-    // After an unexpected file the request is lost; it is read on only to learn the names.
+    // After an unexpected file the request will be refused, so later files are skipped. The body is
+    // read on only to learn the names of its parts.
     if (part.isFile && !part.isValue && this.checker.names.received.unexpectedFile !== undefined) {
       part.isSkipped = true;
     }

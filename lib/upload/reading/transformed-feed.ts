@@ -16,18 +16,18 @@ import { fileTypeOf } from '../../files/form/part.js';
 import { PartHead } from '../../parser/part-head.js';
 import { Feed } from './feed.js';
 
-/** What comes out of a `transform`. Reading it is what pulls the input through. */
+/** The feed of a `transform`'s output. Reading the output pulls the input through the transform. */
 export class TransformedFeed extends Feed {
   private readonly stream: Duplex;
   private readonly output: AsyncIterator<Uint8Array | string>;
-  /** Unset while the input's type holds. */
+  /** The type of the output, or `undefined` while the input's detected type still applies. */
   private ownType: { picked: PickedFormat | undefined } | undefined;
-  /** Output that was read ahead, to tell its type. */
+  /** Output that was read ahead to detect its type. */
   private readonly held = new ChunkList();
   private readonly probe: ImageProbe | undefined;
   private readonly probed = new ChunkList();
   private pumping: Promise<void> | undefined;
-  /** A failure of the upload itself, which must not be blamed on the content. */
+  /** An error from reading the input, which must not be reported as a failure of the transform. */
   private inputError: Error | undefined;
 
   private constructor(
@@ -69,7 +69,11 @@ export class TransformedFeed extends Feed {
     return this.held.size > 0 ? Promise.resolve(this.held.take()) : this.pull();
   }
 
-  /** A type is the app's word only if it is not one that the file came with. */
+  /**
+   * Determines the output's type from the `contentType` that the transform returned. A new type is
+   * trusted as the app's own choice. The client's Content-Type may only have been passed through,
+   * so that type is checked against the output's first bytes.
+   */
   private async takeType(returned: string): Promise<void> {
     const { input } = this;
     const type = fileTypeOf(this.head);
@@ -120,7 +124,10 @@ export class TransformedFeed extends Feed {
     this.image = this.probe?.size;
   }
 
-  /** All of the input is read, and so checked, even if the transform wants no more of it. */
+  /**
+   * Writes the input into the transform. The whole input is read, and so checked, even if the
+   * transform stops accepting it.
+   */
   private async pump(): Promise<void> {
     const { stream } = this;
     try {
@@ -136,7 +143,7 @@ export class TransformedFeed extends Feed {
 
   private refusal(error: unknown): unknown {
     if (error instanceof HttpException) return error;
-    // A system error is the server's own, and may name its paths.
+    // A system error is the server's fault, and its message may contain the server's paths.
     if (isRecord(error) && 'syscall' in error) return fromStorageError(error, this.head.name);
     return new UnreadablePartException(
       this.head.name,

@@ -15,12 +15,15 @@ import { verdictOf } from './verdict.js';
 
 export const ACTIVE_REQUEST = new RequestSlot<ActiveRequest>('activeRequest');
 
-/** A handler may itself be waiting for its answer to go out, or have been given up on by a timeout. */
+/**
+ * How long a response under `serverless` waits for the handler to end. The wait is short, since the
+ * handler may itself be waiting for the response to be sent, or a timeout may have given up on it.
+ */
 const HANDLER_WAIT = 1000;
-/** For a storage of the app's own that never answers. */
+/** How long a response under `serverless` waits for clean-up, in case a custom storage hangs. */
 const STORAGE_WAIT = 60_000;
 
-/** The upload that reads a request's body, as far as the request's end concerns it. */
+/** The members of `Upload` that an `ActiveRequest` needs in order to end the request. */
 export interface RequestUpload {
   readonly hasTempFiles: boolean;
   /** Settles once the unread rest of a refused body has been dropped. */
@@ -28,22 +31,25 @@ export interface RequestUpload {
   abort(error: Error): void;
   shutDown(): void;
   handlerEnded(hasSucceeded: boolean): void;
-  /** Returns a promise only if there is something to wait for. */
+  /** Frees the upload's resources. Returns a promise only if there is something to wait for. */
   release(hasSucceeded: boolean, error: unknown): Promise<unknown> | undefined;
 }
 
 /**
- * A request that may change files. It ends its transaction exactly once: when the response is over,
- * and no handler or interceptor can use the files or fail any more.
+ * A request that may change files. Ends its transaction exactly once, when the response is over and
+ * no handler or interceptor can still use the files or fail.
  */
 export class ActiveRequest {
   readonly exchange: Exchange;
   readonly chain: InterceptorChain;
   readonly transaction: Transaction;
   upload: RequestUpload | undefined;
-  /** Set once a handler runs: ends its run with an error that the handler cannot see. */
+  /**
+   * Fails the handler's current run with an error that the handler itself cannot see. `undefined`
+   * until a handler runs.
+   */
   interrupt: ((error: Error) => void) | undefined;
-  /** `arriving`: the request has not got past our interceptor. */
+  /** The request's stage. `arriving` means that the request has not yet passed our interceptor. */
   private stage: 'arriving' | 'handling' | 'over' = 'arriving';
   private isResponseOver = false;
   private onGone!: () => void;
@@ -66,7 +72,10 @@ export class ActiveRequest {
     return this.stage === 'over';
   }
 
-  /** Calls `onGone` once nothing is left to do, which may be before this returns. */
+  /**
+   * Ends the request when its response is over. Calls `onGone` once all clean-up is done, which may
+   * be before this method returns.
+   */
   watchResponse(onGone: () => void): void {
     const { exchange } = this;
     this.onGone = onGone;
@@ -82,7 +91,10 @@ export class ActiveRequest {
     this.upload?.shutDown();
   }
 
-  /** Throws if the files may be gone, since a handler could then save a row that names them. */
+  /**
+   * Marks the request as having passed our interceptor. Throws if its files may be gone, since the
+   * handler could then save a row that names them.
+   */
   startHandling(): void {
     const { route, transaction, chain } = this;
     if (this.isOver) {
@@ -111,7 +123,9 @@ export class ActiveRequest {
 
   private endIfIdle(): void {
     if (!this.isResponseOver || this.isOver) return;
-    // An upload lets go of its files at once. Without one, the handler runs as it would without us.
+    // If the response ends before the request has passed our interceptor, an upload releases its
+    // files at once. A request without an upload stays open, so that its handler runs as it would
+    // without this library.
     const isIdle = this.stage === 'arriving' ? this.upload !== undefined : this.chain.isIdle;
     if (isIdle) this.end();
   }
@@ -131,7 +145,10 @@ export class ActiveRequest {
     else this.onGone();
   }
 
-  /** What an answer waits for under `serverless`, where the process is frozen once it is out. */
+  /**
+   * Returns the work that the response must wait for under `serverless`, where the process is
+   * frozen as soon as the response is sent. Returns `undefined` if there is none.
+   */
   private beforeAnswer(): Promise<void> | undefined {
     const { route, transaction, upload } = this;
     this.isResponseOver = true;

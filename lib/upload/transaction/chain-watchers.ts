@@ -9,10 +9,13 @@ import { ACTIVE_REQUEST } from './active-request.js';
 import { chainOf } from './interceptor-chain.js';
 import { runToEnd, watchResults } from './watch-results.js';
 
-// Whether files are kept must not depend on where an interceptor stands. So results are watched
-// between any two interceptors, and right around the handler.
+// Watches the results between every two interceptors, and directly around the handler, so that
+// whether files are kept does not depend on where an interceptor is registered.
 
-/** Marks a handler that needs no form to have files: it takes tokens, a raw body or a transaction. */
+/**
+ * The metadata key of a handler that can have files without a multipart body, because it takes
+ * tokens in JSON, a raw body or a `@FileTransaction()`.
+ */
 const ALWAYS_WATCHED = 'nestjs-multipart:always-watched';
 
 const betweenInterceptors: NestInterceptor = {
@@ -29,7 +32,10 @@ const aroundHandler: NestInterceptor = {
   },
 };
 
-/** Wraps a global interceptor. One more in the chain would cost every route of the app. */
+/**
+ * Wraps a global interceptor, to watch the results on both sides of it. Adding a separate global
+ * interceptor for that would slow down every route of the app.
+ */
 export function watching(interceptor: NestInterceptor): NestInterceptor {
   const intercept: NestInterceptor['intercept'] = (context, next) => {
     if (!mayHaveFiles(context)) return interceptor.intercept(context, next);
@@ -40,8 +46,9 @@ export function watching(interceptor: NestInterceptor): NestInterceptor {
 }
 
 /**
- * Adds watchers to a route's own interceptors, unless ours is the last one it has. They hold no
- * state and are the same for every app, since the apps of a process share their classes.
+ * Adds watchers to a route's own interceptors and around its handler, unless our interceptor is the
+ * route's innermost. The watchers are stateless and shared by all apps, since the apps of one
+ * process share their controller classes.
  */
 export function watchRoute(route: Route, hasInnerGlobals: boolean): void {
   const { controller, calledHandler: handler } = route;
@@ -58,7 +65,7 @@ export function watchRoute(route: Route, hasInnerGlobals: boolean): void {
   replaceInterceptors(handler, [...withWatchers(ofRoute), aroundHandler]);
 }
 
-/** Whether a watcher stands around the handler. Another app in this process may have put it there. */
+/** Whether a handler has a watcher around it, which another app in this process may have added. */
 export function isWatched(handler: object): boolean {
   return enhancersOf(handler, 'interceptors').includes(aroundHandler);
 }

@@ -12,19 +12,24 @@ import type { NewFile } from './new-file.js';
 import type { OldFile } from './old-file.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
 
-/** What a deletion needs of the transaction that has asked for it. */
+/** The members of a transaction that its deletions need. */
 export interface DeletionOwner {
   readonly environment: TransactionEnvironment;
-  /** When the request began. The app has read the key from a row at some time since. */
+  /**
+   * The logical time when the request began. The app read the key from a row at some time since.
+   */
   readonly startedAt: number;
   readonly deleting: ConcurrencyLimiter;
   readonly files: readonly NewFile[];
 }
 
-/** What was under a key when its deletion was asked for. */
+/** The file that was under a key when the app asked to delete it. */
 interface Target {
   readonly key: string;
-  /** Unset for a storage of the app's own, and for text that is no key. */
+  /**
+   * The file's identity, which all spellings of its key share. `undefined` for a custom storage,
+   * and for text that is not a valid key.
+   */
   readonly identity?: string;
   readonly names: readonly string[];
   readonly version?: FileVersion | undefined;
@@ -33,12 +38,12 @@ interface Target {
 
 /** Deletes the file that was under a key when the app asked for it, and never a newer one. */
 export class Deletion {
-  /** Settles once the file has been looked at. It never rejects. */
+  /** Resolves once the file under the key has been looked up. Never rejects. */
   readonly prepared: Promise<Target | undefined>;
   private readonly askedAt = logicalTime();
   /**
-   * The caller's async context, from which a storage's `delete` may read the tenant.
-   * It is saved, since another request may carry the deletion out.
+   * The caller's async context, from which a storage's `delete()` may read the tenant. The context
+   * is saved because another request may carry out the deletion.
    */
   private readonly scope = new AsyncResource('nestjs-multipart:deletion');
   private readonly target: Promise<Target>;
@@ -46,14 +51,16 @@ export class Deletion {
   constructor(
     private readonly old: OldFile,
     private readonly owner: DeletionOwner,
-    /** For `replaces`: the file without which this one must not go. */
+    /**
+     * The new file on which `replaces()` was called. The old file is deleted only if it is kept.
+     */
     readonly replacement?: NewFile,
   ) {
     this.target = this.withinLimit(() => this.findTarget());
     this.prepared = this.target.catch(() => undefined);
   }
 
-  /** For the log. */
+  /** The key or location, made safe for log messages. */
   get label(): string {
     return printable(this.old.keyOrLocation, MAX_LOCATION_LENGTH);
   }
@@ -69,7 +76,10 @@ export class Deletion {
       }
     });
 
-  /** Whether its own request keeps that file, as when an upload replaces the one under its key. */
+  /**
+   * Whether the deletion names a new file that its own request keeps, as when an upload replaces
+   * the file under the same key.
+   */
   async namesKeptFile(): Promise<boolean> {
     const { storage, keyOrLocation } = this.old;
     const identity = (await this.prepared)?.identity;
@@ -83,7 +93,8 @@ export class Deletion {
   private async findTarget(): Promise<Target> {
     const { storage, deleter, keyOrLocation } = this.old;
     const names = [nameWithin(storage, keyOrLocation)];
-    // Side by side, since whatever is stored before we have looked passes for the old file.
+    // Both lookups start at once, since any file that is stored before the version has been read
+    // would be taken for the old file.
     const [version, located] = await Promise.all([
       deleter?.versionOf(keyOrLocation),
       deleter?.locate(keyOrLocation),
@@ -97,14 +108,18 @@ export class Deletion {
   private async deleteOnceFree(target: Target): Promise<void> {
     for (;;) {
       const holder = holderOf(target.names);
-      // Waiting here could hold up our answer for as long as the other handler takes.
+      // The request that holds the file takes the deletion over. Waiting for it could delay our
+      // response for as long as its handler runs.
       if (holder && !holder.filesSettled) return holder.takeOver(this.carryOut);
       if (holder) await holder.filesSettled;
       else if (await this.withinLimit(() => this.tryToDelete(target))) return;
     }
   }
 
-  /** False if another request has come to the key meanwhile, so that all must be weighed again. */
+  /**
+   * Deletes the file, or decides that it must stay, and returns `true`. Returns `false` if another
+   * request has used the key in the meantime, so that the caller must try again.
+   */
   private async tryToDelete(target: Target): Promise<boolean> {
     const { key, identity, names } = target;
     const history = historyOf(names);
@@ -126,8 +141,9 @@ export class Deletion {
   }
 
   /**
-   * If another upload to the key overlapped with our request, our handler may have read the key
-   * before that upload's row was saved. Only the database can tell, and only once that row is in.
+   * Whether the file may belong to another request, and so must stay. If another upload to the key
+   * overlapped with our request, our handler may have read the key before that upload's row was
+   * saved. Only the database can tell, through `isInUse`, and only once that row is saved.
    */
   private async mayBelongToOtherRequest(target: Target, history: KeyHistory): Promise<boolean> {
     const overlapped = history.decidedAt > this.owner.startedAt;
@@ -142,7 +158,9 @@ export class Deletion {
   ): Promise<void> {
     const { storage, deleter, keyOrLocation } = this.old;
     const found = identity === undefined ? undefined : await deleter!.versionOf(keyOrLocation);
-    // After a rollback, the key holds the file that was meant, though we may have seen another.
+    // A file whose version has changed stays, unless a rollback has restored it since the deletion
+    // was asked for. The key then holds the intended file, though our first lookup may have seen
+    // another.
     if (found?.id !== version?.id && history.restoredAt < this.askedAt) return;
     if (storage.delete && !hasOurDelete(storage)) await storage.delete(keyOrLocation);
     else await deleter!.delete(keyOrLocation, found);

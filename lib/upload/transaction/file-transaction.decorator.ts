@@ -7,7 +7,10 @@ import { TransactionPipe } from '../../routes/plan/declaration.js';
 import { ACTIVE_REQUEST } from './active-request.js';
 import { fileTransactionOf } from './handler-api.js';
 
-/** What a request does to stored files. Unless you decide first, the way that it ends decides. */
+/**
+ * A request's changes to stored files. Unless you call `commit()` or `rollback()` first, the
+ * changes are kept or rolled back according to how the request ends.
+ */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- a name that compilers can emit
 export interface FileTransaction extends Transaction {}
 
@@ -25,7 +28,7 @@ const Argument = createParamDecorator((_data: unknown, context: ExecutionContext
 });
 
 /**
- * The request's changes to stored files, on any route, with or without a body.
+ * Injects the request's `FileTransaction`. Works on any HTTP route, with or without a body.
  *
  * @example
  * async remove(@Param('id') id: string, @FileTransaction() files: FileTransaction) {

@@ -6,7 +6,8 @@ import { chooseStorage, readOldFile } from './old-file.js';
 import type { RunChanges } from './run-changes.js';
 import type { Transaction } from './transaction.js';
 
-// What a handler holds of its transaction: a `FileTransaction`, and two methods of each stored file.
+// The objects through which a handler uses its transaction: the `FileTransaction`, and the actions
+// behind each stored file's `reference()`, `replaces()` and `onKept()`.
 
 export function fileTransactionOf(transaction: Transaction, changes: RunChanges): FileTransaction {
   const { settings } = transaction.environment;
@@ -30,7 +31,7 @@ export class UploadActions implements StoredFileActions {
   constructor(
     private readonly transaction: Transaction,
     private readonly file: NewFile,
-    /** Set for a copy of the file, which belongs to one run. */
+    /** The run that owns this copy of the file, or `undefined` for the form's original file. */
     private readonly ownRun?: RunChanges,
   ) {}
 

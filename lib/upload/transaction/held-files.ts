@@ -1,14 +1,18 @@
 import type { MultipartStorage, StoredFile } from '../../common/interfaces/storage.interface.js';
 import { onceForEach } from '../../common/utils/once-for-each.js';
 
-// Which requests of this process have a new file that another request could ask to delete.
-// A file goes by several names, since only our own storages can tell two spellings of a key apart.
+// Tracks which requests of this process hold a new file that another request could ask to delete. A
+// file is listed under several names, since only the built-in storages can tell whether two
+// spellings of a key mean the same file.
 
 /** A request's transaction, as another request's deletion sees it. */
 export interface FileHolder {
-  /** Set once the request is over. It settles when its files are kept or rolled back. */
+  /**
+   * Settles when the request's files have been kept or rolled back. `undefined` until the request
+   * is over.
+   */
   readonly filesSettled: Promise<unknown> | undefined;
-  /** Has the request run `deletion` when it is over. */
+  /** Makes the request run `deletion` once the request is over. */
   takeOver(deletion: () => Promise<void>): void;
 }
 
@@ -21,17 +25,21 @@ const idOf = onceForEach((_storage: MultipartStorage) => {
   return lastStorageId;
 });
 
-/** For a storage of the app's own, which we know only as that object. */
+/**
+ * Returns a name for a key or location that is unique to one storage object. A custom storage gives
+ * its files no identity, so the object is all that we can go by.
+ */
 export function nameWithin(storage: MultipartStorage, keyOrLocation: string): string {
   return `${idOf(storage)}\0${keyOrLocation}`;
 }
 
 export function namesOfNewFile(storage: MultipartStorage, stored: StoredFile): string[] {
   const { key, location, chosenKey, deleter } = stored;
-  // A key that we have generated is the same in no two storages.
+  // A generated key is unique across all storages, so it needs no prefix.
   if (deleter && !chosenKey) return [key ?? location];
   const names = chosenKey ? [chosenKey.identity] : [];
-  // A storage without `delete` may pick another for each tenant, so that equal keys are other files.
+  // A storage without `delete()` may pass each tenant's files to a different storage. Equal keys
+  // could then be different files, so its keys are not used as names.
   if ('delete' in storage)
     names.push(nameWithin(storage, key ?? location), nameWithin(storage, location));
   return names;

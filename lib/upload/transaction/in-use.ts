@@ -3,10 +3,16 @@ import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.j
 import { atMost } from '../../common/utils/waiting.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
 
-/** Half of what a shutdown waits, so that the callbacks of a spared file have the rest. */
+/**
+ * The timeout for `isInUse`. Half of a shutdown's wait, which leaves the other half for the
+ * callbacks of a file that stays.
+ */
 const ANSWER_WAIT = 5000;
 
-/** Asks the app's `isInUse`, if it has one. Only `false`, given in time, lets the file go. */
+/**
+ * Asks the app's `isInUse` whether a file must stay. An error, a timeout or an answer that is not a
+ * boolean is logged and counts as `true`. Returns `false` if the app has no `isInUse`.
+ */
 export async function mayBeInUse(
   environment: TransactionEnvironment,
   key: string,

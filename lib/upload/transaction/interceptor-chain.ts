@@ -2,39 +2,56 @@ import { AsyncResource } from 'node:async_hooks';
 import { RequestSlot } from '../../host/platform/request-slot.js';
 import { isPipeRefusal } from '../../routes/pipes/pipe-refusals.js';
 
-/** One subscription to the results at one point in the chain of interceptors. */
+/** A subscription to the results at one point in the chain of interceptors. */
 export interface Watch {
-  /** A watch further inside has a higher depth. So does the same point, when it is tried again. */
+  /**
+   * The watch's position in the chain. A watch closer to the handler has a higher depth, and a
+   * retry of the same point gets a new, higher depth.
+   */
   readonly depth: number;
+  /** Whether the results have emitted a value, completed or failed. */
   hasAnswered: boolean;
-  /** The results gave a value, or completed without an error. */
+  /** Whether the results have emitted a value, or completed without an error. */
   hasReturned: boolean;
-  /** The watch was unsubscribed before any result. Work inside, such as a COMMIT, may go on unseen. */
+  /**
+   * Whether the watch was unsubscribed before any result. Work further inside, such as a database
+   * COMMIT, may then continue unobserved.
+   */
   isLost: boolean;
 }
 
-/** One call of the handler, with its pipes. An interceptor that retries makes several. */
+/** A single call of the handler, with its pipes. An interceptor that retries causes several. */
 export interface HandlerRun {
   readonly depth: number;
   isRunning: boolean;
-  /** `failed`: the handler threw, or an interceptor that had waited for it did. */
+  /**
+   * How the run ended. `failed` means that the handler threw, or that an interceptor threw after
+   * waiting for the handler.
+   */
   result: 'none' | 'succeeded' | 'failed';
-  /** This run had failed before a later run began. */
+  /** Whether the run had already failed when a later run began. */
   wasRetried: boolean;
-  /** False if one of our own pipes refused the request, so that the handler saw no file. */
+  /**
+   * Whether the handler may have seen the files. `false` if one of our pipes refused the request.
+   */
   mayHaveSeenFiles: boolean;
 }
 
-/** Records how one request's handler and interceptors have ended. It decides nothing. */
+/**
+ * Records how one request's handler and interceptors have ended. `verdictOf()` decides from the
+ * record whether files are kept.
+ */
 export class InterceptorChain {
-  /** The async context outside all interceptors, which has no database transaction of theirs. */
+  /**
+   * The async context outside all interceptors, and so outside any database transaction of theirs.
+   */
   readonly outerScope = new AsyncResource('nestjs-multipart:request');
   readonly runs: HandlerRun[] = [];
   /** Why the request failed, if it did. */
   error: unknown;
-  /** Something has stopped waiting for what lies inside it, as a timeout does. */
+  /** Whether something, such as a timeout, has stopped waiting for the chain further inside. */
   hasStoppedWaiting = false;
-  /** The handler returned a download that could not be sent. */
+  /** Whether the handler returned a download that could not be sent. */
   hasFailedDownload = false;
   /** Called when the last open watch closes. */
   onIdle: (() => void) | undefined;
@@ -46,7 +63,10 @@ export class InterceptorChain {
     return this.openWatches === 0;
   }
 
-  /** Whether an interceptor that we have lost sight of may have got a value, and so may commit. */
+  /**
+   * Whether an interceptor inside a lost watch may have received a value, and so may commit its
+   * database transaction unobserved.
+   */
   get mayCommitUnseen(): boolean {
     const lost = this.watches.filter(({ isLost }) => isLost);
     return this.watches.some(
@@ -54,12 +74,14 @@ export class InterceptorChain {
     );
   }
 
-  /** For a failure before the handler, or beside it. The first cause stands. */
+  /**
+   * Records why the request failed, as for a refusal before the handler. Keeps an earlier error.
+   */
   refused(error: unknown): void {
     this.error ??= error;
   }
 
-  /** The depth of a new watch. Take it before the interceptors further inside take theirs. */
+  /** Returns the depth for a new watch. Call before the interceptors further inside take theirs. */
   nextDepth(): number {
     this.lastDepth++;
     return this.lastDepth;
@@ -89,7 +111,7 @@ export class InterceptorChain {
     }
   }
 
-  /** The watch has ended, or nobody listens to it any more. */
+  /** Closes a watch whose results have ended or have been unsubscribed from. */
   close(watch: Watch): void {
     if (!watch.hasAnswered) {
       watch.isLost = true;
@@ -113,7 +135,8 @@ export class InterceptorChain {
   }
 
   runThrew(run: HandlerRun, error: unknown): void {
-    // A handler that has given a value already is judged as an interceptor after it would be.
+    // An error after the handler's first value is left to `failed()`, which treats it like the
+    // error of an interceptor.
     if (run.result !== 'none') return;
     run.result = 'failed';
     run.mayHaveSeenFiles = !isPipeRefusal(error);

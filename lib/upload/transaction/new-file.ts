@@ -11,11 +11,12 @@ export const FILES_ARE_GONE =
   'or use a storage, whose files can be read for as long as they are kept.';
 
 /**
- * What is to become of a new file.
- * `keep-in-doubt`: keep it, though a row for it may still be on its way.
- * `refuse`: remove it; no handler has seen it.
- * `roll-back`: remove it unless it is in use; the handler has asked for that.
- * `fail`: the same, but we only infer it from how the request ended.
+ * What to do with a new file.
+ * - `keep`: keep the file.
+ * - `keep-in-doubt`: keep the file, though its row may not have been saved yet.
+ * - `refuse`: remove the file, which no handler has seen.
+ * - `roll-back`: remove the file unless it is in use, because the handler called `rollback()`.
+ * - `fail`: remove the file unless it is in use, because the request or the run failed.
  */
 export type FileOutcome = 'keep' | 'keep-in-doubt' | 'refuse' | 'roll-back' | 'fail';
 
@@ -23,24 +24,31 @@ export function isKeeping(outcome: FileOutcome): boolean {
   return outcome === 'keep' || outcome === 'keep-in-doubt';
 }
 
-/** A write to a storage that has begun. */
+/** A write to a storage that has started. */
 export interface Write {
   readonly stored: Promise<StoredFile>;
-  /** Ends the write, if its bytes are still arriving. */
+  /** Aborts the write if its bytes are still arriving. A `put()` that is kept runs to its end. */
   interrupt(isKept: boolean): void;
 }
 
 /** A file that a request has stored, until it is kept or rolled back. */
 export class NewFile {
-  /** The file's reads are tracked apart from its request's, since a kept file can be read later. */
+  /**
+   * Tracks the file's reads apart from its request's, since a kept file can be read after the
+   * request has ended.
+   */
   readonly reads = new ReadTracker();
   stored: StoredFile | undefined;
-  /** Calls that `whenChecked` was given, and that have not succeeded. */
+  /**
+   * How many of the callbacks that the storage passed to `whenChecked()` have not succeeded yet.
+   */
   unpublished = 0;
   isReferenced = false;
-  /** The file has been moved to the staging area, so it goes even if the request succeeds. */
+  /**
+   * Whether the file was moved to the staging area, and so is removed even if the request succeeds.
+   */
   isDiscarded = false;
-  /** `broken`: a storage of the app's own failed to keep it. */
+  /** The file's state. `broken` means that a custom storage's `keep()` failed. */
   state: 'undecided' | 'settling' | 'kept' | 'removed' | 'broken' = 'undecided';
   private write: Write | undefined;
   private written: Promise<unknown> | undefined;
@@ -53,7 +61,9 @@ export class NewFile {
   constructor(
     readonly storage: MultipartStorage,
     private readonly environment: TransactionEnvironment,
-    /** Unset if no other request has to wait for this one. */
+    /**
+     * The transaction that holds the file, or `undefined` if no other request has to wait for it.
+     */
     private holder: FileHolder | undefined,
     /** The part that the file came in. */
     readonly source?: object,
@@ -63,7 +73,10 @@ export class NewFile {
     return nameAmong(this.environment.settings.storages, this.storage);
   }
 
-  /** Call this as the write begins, so that a request which ends early still settles the file. */
+  /**
+   * Tracks the file's write. Call as soon as the write starts, so that a request that ends early
+   * still keeps or removes the file.
+   */
   follow(write: Write): void {
     this.write = write;
     // A write that failed has cleaned up after itself, and its error went to the caller.
@@ -73,7 +86,7 @@ export class NewFile {
     );
   }
 
-  /** One of the calls that `whenChecked` was given has succeeded. */
+  /** Records that a callback that the storage passed to `whenChecked()` has succeeded. */
   wasPublished(): void {
     this.unpublished--;
     this.storedAt = logicalTime();
@@ -86,7 +99,9 @@ export class NewFile {
     ));
   }
 
-  /** Whether the file stays. Call this after `settle`, which it does not wait for. */
+  /**
+   * Returns whether the file stays. Call after `settle()`, whose promise need not have resolved.
+   */
   async stays(): Promise<boolean> {
     return (await this.staying) ?? false;
   }
@@ -97,7 +112,7 @@ export class NewFile {
     this.holder = undefined;
   }
 
-  /** Whether a deletion names this file, in any spelling. */
+  /** Whether a deletion's key or location refers to this file, in any spelling. */
   async isNamedBy(
     storage: MultipartStorage,
     text: string,
@@ -107,7 +122,7 @@ export class NewFile {
     const { key, location, deleter } = this.stored;
     if (storage === this.storage && (text === key || text === location)) return true;
     if (identity === undefined) return false;
-    // A file that cannot be looked up is taken for the one that is meant, and so is not deleted.
+    // If the lookup fails, the file is assumed to be the one that is named, so it is not deleted.
     this.identity ??= deleter?.locate(location).then(
       (located) => located?.identity,
       () => identity,
@@ -143,13 +158,15 @@ export class NewFile {
   private async isSpared(outcome: FileOutcome): Promise<boolean> {
     const { stored } = this;
     if (!stored || outcome === 'refuse' || this.unpublished > 0 || this.isDiscarded) return false;
-    // A row that names the key may mean either file, so the app cannot tell which should stay.
+    // If the file replaced another under its key, a row with that key may mean either file, so
+    // `isInUse` cannot tell which should stay.
     if (stored.chosenKey?.hasEarlierFile()) return false;
     return mayBeInUse(this.environment, stored.key ?? stored.location, this.storageName);
   }
 
   private addToHistory(stored: StoredFile, decidedAt: number, isInDoubt: boolean): void {
-    // Whoever knows a generated key has read it from a row, so it can mean no other file.
+    // A generated key needs no history unless the file is in doubt: a request can only have read
+    // the key from a row, so it can mean no other file.
     const isGenerated = stored.deleter && !stored.chosenKey;
     if (isInDoubt || !isGenerated)
       addToHistory(this.names, {
@@ -167,7 +184,8 @@ export class NewFile {
       await stored.keep?.();
       this.state = state;
     } catch (error) {
-      // In our storages `keep` only tidies up. In another storage, it may be what makes the file.
+      // In a built-in storage, `keep()` only cleans up. In a custom storage, `keep()` may be the
+      // step that creates the file.
       this.state = stored.deleter ? state : 'broken';
       throw error;
     }

@@ -16,11 +16,16 @@ export interface OldFile {
   readonly keyOrLocation: string;
   readonly storage: MultipartStorage & Partial<Pick<FileStorage, 'delete'>>;
   readonly storageName: string | undefined;
-  /** Set if the storage is ours, or passes its files on to ours. */
+  /**
+   * The deleter of a built-in storage, or of the built-in storage that a custom one passes its
+   * files to. Otherwise `undefined`.
+   */
   readonly deleter: FileDeleter | undefined;
 }
 
-/** The storage that a `storage` option names, or else the route's. Throws if there is none. */
+/**
+ * Returns the storage that a `storage` option names, or else the route's. Throws if there is none.
+ */
 export function chooseStorage(
   method: string,
   given: StorageOption | undefined,
@@ -36,8 +41,9 @@ export function chooseStorage(
 }
 
 /**
- * Reads one argument of `delete()` or `replaces()`. A reference that names its storage is in that
- * one, and anything else in `fallback`. Gives `undefined` if the argument stands for no file.
+ * Parses one argument of `delete()` or `replaces()`. The file is in the storage that its reference
+ * names, or else in the storage that `fallback` gives, or else in the route's. Returns `undefined`
+ * for `null`, `undefined` or an empty string.
  */
 export function readOldFile(
   method: string,

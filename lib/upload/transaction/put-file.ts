@@ -31,11 +31,14 @@ import type { TransactionEnvironment } from './transaction-environment.js';
 const readString = optionCheck<string>('text', (value) => typeof value === 'string');
 const READERS = { filename: readString, contentType: readString, storage: readStorage };
 
-/** The type may be a client's word, so it gives a key only an extension that no server runs. */
+/**
+ * The types that give a generated key an extension. The type may come from a client, so the list
+ * has only types whose extensions no server executes.
+ */
 const HAS_SAFE_EXTENSION =
   /^(?:(?:image|audio|video)\/.+|text\/(?:plain|csv)|application\/(?:pdf|json|zip))$/;
 
-/** What a `File`, a `Blob` or a `MultipartFile` says of itself. */
+/** The properties in which a `File`, a `Blob` or a `MultipartFile` gives its name and type. */
 interface SelfDescribing {
   readonly name?: unknown;
   readonly type?: unknown;
@@ -44,7 +47,7 @@ interface SelfDescribing {
   readonly headers?: Record<string, unknown>;
 }
 
-/** One call of `FileTransaction.put`. The constructor throws for a bad argument. */
+/** A single call of `FileTransaction.put()`. The constructor throws for an invalid argument. */
 export class PutFile {
   readonly storage: MultipartStorage;
   private readonly file: IncomingFile;
@@ -67,7 +70,7 @@ export class PutFile {
   start(): Write {
     const { source } = this;
     const content = Readable.from(this.countedChunks(), { objectMode: false });
-    // The storage is told of an error when it reads.
+    // The listener only prevents an unhandled error. The storage gets the error when it reads.
     content.on('error', () => undefined);
     const storing = new AbortController();
     const stop = (error: Error): void => {
@@ -106,7 +109,8 @@ export class PutFile {
     const { storage, contentType } = this;
     const type = parseFileContentType(contentType).token;
     const extension = (HAS_SAFE_EXTENSION.test(type) && mime.extension(type)) || undefined;
-    // The `store` of the app's own storage might choose a key that is taken.
+    // A custom storage's `store()` might choose a key that is in use, so its `put()` is called with
+    // a random key instead.
     if (!deleterOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete')) {
       const key = randomKey(extension);
       await (storage as FileStorage).put(key, content, { contentType });
@@ -163,7 +167,7 @@ function defaultType(filename: string, isText: boolean): string {
   return isText ? `${type ?? 'text/plain'}; charset=utf-8` : (type ?? OCTET_STREAM);
 }
 
-/** For a file that was stored with `put`. */
+/** Returns the `StoredFile` for a file that was written with the storage's `put()`. */
 export function storedUnder(storage: FileStorage, key: string): StoredFile {
   return { key, location: key, open: () => storage.open(key), remove: () => storage.delete(key) };
 }

@@ -10,26 +10,30 @@ import type { Verdict } from './verdict.js';
 
 interface Callback {
   readonly call: () => unknown;
-  /** The async context in which it was given. */
+  /** The async context in which the callback was registered. */
   readonly scope: AsyncResource;
-  /** Set by `onKept`. */
+  /** The file on which `onKept()` was called, or `undefined` for an `onCommit()` callback. */
   readonly file: NewFile | undefined;
 }
 
 /**
- * What one run of a handler has asked for: files of its own, deletions and callbacks. Each run has
- * its own, so that those of a run that failed can be dropped when an interceptor tries again.
+ * The changes that one run of a handler has asked for: files stored with `put()`, deletions and
+ * callbacks. Each run has its own, so that a failed run's changes can be dropped when an
+ * interceptor retries.
  */
 export class RunChanges {
   /** The files that this run has stored with `put`. */
   readonly files: NewFile[] = [];
-  /** Unset until the handler starts. Guards and interceptors add to the first run before that. */
+  /**
+   * The handler's run, or `undefined` until the handler starts. Changes that guards and
+   * interceptors make before then belong to the first run.
+   */
   run: HandlerRun | undefined;
   /** The transaction's decision about these changes. */
   verdict: Verdict | undefined;
   private readonly deletions: Deletion[] = [];
   private readonly callbacks: Callback[] = [];
-  /** The files that the verdict is about. */
+  /** The new files that the verdict applies to. */
   private decidedFiles: readonly NewFile[] = [];
   private work: Promise<void> | undefined;
   private isCallingBack = false;
@@ -44,7 +48,10 @@ export class RunChanges {
     return this.files.length + this.deletions.length + this.callbacks.length === 0;
   }
 
-  /** Settles once all that has been decided so far is done. A callback must not wait for itself. */
+  /**
+   * Settles once all work that has been decided so far is done. `undefined` while a callback runs,
+   * since a callback that calls `commit()` would otherwise wait for itself.
+   */
   get done(): Promise<void> | undefined {
     return this.isCallingBack ? undefined : this.work;
   }
@@ -68,12 +75,15 @@ export class RunChanges {
     if (this.verdict) this.carryOutAfter(this.work);
   }
 
-  /** So that a request in doubt gives one warning, however often its handler ran. */
+  /**
+   * Moves another run's deletions to this run, so that a request in doubt logs one warning however
+   * often its handler ran.
+   */
   takeDeletionsOf(other: RunChanges): void {
     this.deletions.push(...other.deletions.splice(0));
   }
 
-  /** Acts on `verdict` once the `decidedFiles` files have been kept or rolled back. */
+  /** Records `verdict`, and acts on it once `decidedFiles` have been kept or rolled back. */
   conclude(
     verdict: Verdict,
     decidedFiles: readonly NewFile[],
@@ -89,7 +99,10 @@ export class RunChanges {
     this.owner.track(this.work);
   }
 
-  /** Deletions come first, so that a callback which hangs cannot leave a file behind. */
+  /**
+   * Runs the deletions and callbacks that the verdict allows. Deletions come first, so that a
+   * callback that hangs cannot leave a file behind.
+   */
   private async carryOut(): Promise<void> {
     const verdict = this.verdict!;
     const callbacks = this.callbacks.splice(0);
@@ -102,12 +115,15 @@ export class RunChanges {
       if (this.stillApplies(callback.file)) await this.call(callback);
   }
 
-  /** Whether a deletion or callback still applies. It depends on `file`, or else on all new files. */
+  /**
+   * Whether a deletion or callback still applies. One that is tied to a `file` depends on that file
+   * alone, and any other depends on all of `decidedFiles`.
+   */
   private stillApplies(file: NewFile | undefined): boolean {
     const { decidedFiles } = this;
     const isRolledBack = this.verdict!.kind === 'rollback';
     if (file) return file.state === 'kept' && (!isRolledBack || decidedFiles.includes(file));
-    // A file that was spared shows that the handler's row was committed after all.
+    // A file that `isInUse` spared shows that the handler's row was committed after all.
     if (isRolledBack) return decidedFiles.some(({ state }) => state === 'kept');
     return !decidedFiles.some(({ state }) => state === 'broken');
   }

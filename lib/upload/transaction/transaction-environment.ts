@@ -6,17 +6,20 @@ import type { SharedConcurrency } from '../../common/utils/concurrency-limiter.j
 import { logError, logger } from '../../common/utils/logger.js';
 import type { Route } from '../../routes/plan/route.js';
 
-/** What a transaction needs of its surroundings: a request, or a unit test. */
+/** The settings and services that a transaction needs, provided by a request or by a unit test. */
 export interface TransactionEnvironment {
-  /** Names the route in the log. */
+  /** The route's name in log messages. */
   readonly label: string;
   readonly settings: Pick<Settings, 'storage' | 'storages'>;
-  /** A unit test has none. Nor does it have an end, so its files hold up no other deletion. */
+  /**
+   * The request's context, or `undefined` in a unit test. A unit test's transaction never ends, so
+   * its files do not delay the deletions of other transactions.
+   */
   readonly context: ExecutionContext | undefined;
   readonly concurrency: SharedConcurrency;
   readonly isInUse: ((file: KeyInStorage) => unknown) | undefined;
   logError(what: string, error: unknown): void;
-  /** A file that a row may name was rolled back, and the app has no `isInUse` to ask. */
+  /** Warns that a file which a row may name was rolled back, and that the app has no `isInUse`. */
   warnOfRollback(): void;
 }
 
@@ -37,7 +40,8 @@ export class RequestEnvironment implements TransactionEnvironment {
     this.label = route.label;
     this.settings = route.settings;
     const { isInUse } = route.settings;
-    // In the handler's async context, the app's query could join a transaction that is still open.
+    // `isInUse` runs outside the handler's async context, where the app's query could join a
+    // database transaction that is still open.
     this.isInUse = isInUse && ((file) => outerScope.runInAsyncScope(() => isInUse(file, context)));
   }
 

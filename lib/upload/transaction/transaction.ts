@@ -15,21 +15,26 @@ const COMMIT: Verdict = { kind: 'commit' };
 const ROLLBACK: Verdict = { kind: 'rollback' };
 
 /**
- * Decides what becomes of all that one request does to files. The handler may tell it, by `commit`
- * or `rollback`. What is left open goes by the verdict that `end` is given.
+ * Keeps or rolls back all the changes that one request makes to files. The handler may decide by
+ * calling `commit()` or `rollback()`. Whatever it leaves undecided follows the verdict that is
+ * passed to `end()`.
  *
- * Uploads and tokens belong to the request as a whole, and all else to one run of its handler.
+ * Uploads and tokens belong to the request as a whole. Deletions, callbacks and files stored with
+ * `put()` belong to one run of the handler.
  */
 export class Transaction implements FileHolder {
   readonly startedAt = logicalTime();
-  /** The uploads, and what any run has `put`. */
+  /** All new files: the uploads, and the files that any run has stored with `put()`. */
   readonly files: NewFile[] = [];
-  /** The run to which `replaces` and `onKept` belong, when they are called on the form's own files. */
+  /**
+   * The run that owns the calls of `replaces()` and `onKept()` on the form's original files. A run
+   * that overlaps with it gets copies of the files.
+   */
   runOfForm = new RunChanges(this);
   filesSettled: Promise<unknown> | undefined;
   private readonly runs = [this.runOfForm];
   private readonly uploads: NewFile[] = [];
-  /** Tokens, and writes to the staging area. */
+  /** The functions that keep or undo redeemed tokens and writes to the staging area. */
   private readonly finalizers: ((isKept: boolean) => Promise<void>)[] = [];
   private readonly takenOverDeletions: (() => Promise<void>)[] = [];
   private readonly work = new Set<Promise<unknown>>();
@@ -51,7 +56,7 @@ export class Transaction implements FileHolder {
     return this.uploadsAre === 'rolled-back';
   }
 
-  /** Whether the request's event is `completed`. Read this before calling `end`. */
+  /** Whether the request's last event is `completed` rather than `failed`. Read before `end()`. */
   get hasSucceeded(): boolean {
     if (this.uploadsAre !== 'undecided') return this.uploadsAre === 'kept';
     return this.runs.some(({ run }) => run?.result === 'succeeded');
@@ -69,7 +74,7 @@ export class Transaction implements FileHolder {
     if (!this.runOfForm.run!.isRunning) this.runOfForm = this.latestRun;
   }
 
-  /** `source` is the part that the file came in. */
+  /** Adds an uploaded file to the transaction. `source` is the part that the file came in. */
   addUpload(storage: MultipartStorage, source: object | undefined): NewFile {
     this.assertOpen();
     const file = this.addFile(storage, source);
@@ -77,14 +82,17 @@ export class Transaction implements FileHolder {
     return file;
   }
 
-  /** Has `finish` called once the uploads are decided, also if `make` is still at work then. */
+  /**
+   * Runs `make`, and calls `finish` once the uploads are kept or rolled back. If `make` is still
+   * running by then, `finish` waits for it. If `make` rejects, `finish` is not called.
+   */
   enlist<T>(
     make: () => Promise<T>,
     finish: (isKept: boolean) => Promise<void> | undefined,
   ): Promise<T> {
     this.assertOpen();
     const making = make();
-    // What failed to be made has cleaned up after itself, and its error went to the caller.
+    // If `make` failed, it has cleaned up after itself, and its error went to the caller.
     this.finalizers.push((isKept) =>
       making.then(
         () => finish(isKept),
@@ -94,13 +102,16 @@ export class Transaction implements FileHolder {
     return making;
   }
 
-  /** During a rollback: whether `isInUse` has spared the upload that came in `source`. */
+  /**
+   * Returns whether the upload that came in the part `source` stays despite a rollback, because
+   * `isInUse` has spared it. Call during the rollback.
+   */
   async spares(source: object | undefined): Promise<boolean> {
     const file = source && this.uploads.find((each) => each.source === source);
     return (await file?.stays()) ?? false;
   }
 
-  /** The upload is to be removed, even if the request succeeds. */
+  /** Marks the upload at `location` to be removed, even if the request succeeds. */
   discard(location: string): void {
     for (const file of this.uploads)
       if (file.stored?.location === location) file.isDiscarded = true;
@@ -139,7 +150,8 @@ export class Transaction implements FileHolder {
     if (changes.verdict && changes.verdict.kind !== 'rollback')
       throw new Error('rollback() cannot undo what has been committed.');
     if (!changes.verdict) {
-      // Another run of the handler may still save a row for the uploads, or may have done so.
+      // The uploads are rolled back only if no other run of the handler has saved a row for them,
+      // or may still do so.
       const isAlone =
         this.uploadsAre === 'undecided' &&
         this.runs.every(
@@ -154,8 +166,8 @@ export class Transaction implements FileHolder {
   }
 
   /**
-   * Applies `verdict` to whatever the handler left undecided. Call this once, at the request's end.
-   * Returns a promise, which never rejects, only if there is something to wait for.
+   * Applies `verdict` to whatever the handler left undecided. Call once, at the request's end.
+   * Returns a promise only if there is something to wait for. The promise never rejects.
    */
   end(verdict: Verdict): Promise<void> | undefined {
     this.isOver = true;
@@ -176,7 +188,7 @@ export class Transaction implements FileHolder {
     this.takenOverDeletions.push(deletion);
   }
 
-  /** Has the request's end wait for `work`, which must not reject. */
+  /** Makes the end of the request wait for `work`, which must not reject. */
   track<T>(work: Promise<T>): Promise<T> {
     this.work.add(work);
     void work.then(() => this.work.delete(work));
@@ -195,8 +207,9 @@ export class Transaction implements FileHolder {
   }
 
   /**
-   * The runs whose deletions and callbacks go by the verdict: those that succeeded. If none did, the
-   * last with callbacks stands for the request, since those are due for a file that stays.
+   * Returns the runs whose deletions and callbacks follow the verdict, which are those that
+   * succeeded. If none succeeded and the uploads are undecided, the last run with callbacks (or
+   * else the last run) stands for the request, since callbacks must run for a file that stays.
    */
   private runsThatCount(open: readonly RunChanges[]): RunChanges[] {
     const succeeded = open.filter(({ run }) => run?.result === 'succeeded');
@@ -232,7 +245,8 @@ export class Transaction implements FileHolder {
     if (this.uploadsAre !== 'undecided') return this.uploadsAre === 'kept' ? 'keep' : 'roll-back';
     if (kind === 'rollback')
       return this.runs.some(({ run }) => run?.mayHaveSeenFiles) ? 'fail' : 'refuse';
-    // A later run may save a key again that another request has just taken out of the row.
+    // After several runs, even a commit keeps the uploads as in doubt: a later run may have saved a
+    // key again that another request has just removed from the row.
     return kind === 'commit' && this.runs.length === 1 ? 'keep' : 'keep-in-doubt';
   }
 

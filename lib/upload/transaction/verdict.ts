@@ -1,14 +1,17 @@
 import type { ServerResponse } from 'node:http';
 import type { InterceptorChain } from './interceptor-chain.js';
 
-/** What a request's ending says about its database transaction, if the handler did not tell us. */
+/**
+ * The outcome of the app's database transaction, as inferred from how the request ended. Applies
+ * when the handler has called neither `commit()` nor `rollback()`.
+ */
 export type Verdict =
   { readonly kind: 'commit' | 'rollback' } | { readonly kind: 'doubt'; readonly reason: string };
 
 const FIRST_ERROR_STATUS = 400;
 const STOPPED_WAITING = 'something stopped waiting for its handler, as a timeout does';
 
-/** Judges a request whose response is over, and whose handler and interceptors have all ended. */
+/** Returns the verdict for a request whose response, handler and interceptors have all ended. */
 export function verdictOf(
   chain: InterceptorChain,
   response: ServerResponse,

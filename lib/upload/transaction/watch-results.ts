@@ -3,8 +3,9 @@ import type { ActiveRequest } from './active-request.js';
 import type { InterceptorChain } from './interceptor-chain.js';
 
 /**
- * Runs what lies inside an interceptor of ours to its end, even after those outside have stopped
- * listening: an async handler runs on after a timeout or a disconnect, and its result counts.
+ * Runs the rest of the chain to its end, even after the interceptors outside have unsubscribed. An
+ * async handler keeps running after a timeout or a disconnect, and its result still decides whether
+ * files are kept.
  */
 export function runToEnd(
   request: ActiveRequest,
@@ -58,7 +59,7 @@ export function runToEnd(
   });
 }
 
-/** Tells `chain` how `results` end, and changes nothing about them. */
+/** Reports to `chain` how `results` end, and passes them on unchanged. */
 export function watchResults(
   chain: InterceptorChain,
   depth: number,
