@@ -6,20 +6,23 @@ import { fileTransactionOf } from '../../upload/transaction/handler-api.js';
 import { Transaction } from '../../upload/transaction/transaction.js';
 import { memoryStorage } from './memory.storage.js';
 
-/** Options of `createFileTransaction`. Each stands for the module's option of that name. */
+/** Options of `createFileTransaction`. Each works like the module's option of the same name. */
 export interface TestTransactionOptions {
-  /** Default: a new `memoryStorage()`. */
+  /** The default storage, or its name in `storages`. Default: a new `memoryStorage()`. */
   storage?: MultipartStorage | string;
   storages?: Readonly<Record<string, MultipartStorage>>;
   isInUse?: (file: KeyInStorage) => boolean | Promise<boolean>;
 }
 
-/** @internal Lets a test's file join the transaction behind a double. */
+/**
+ * @internal The `Transaction` behind each result of `createFileTransaction()`, for files to join.
+ */
 export const transactions = new WeakMap<FileTransaction, Transaction>();
 
 /**
- * A real `FileTransaction`, for tests that need no HTTP. No request ends it, so call `commit()` or
- * `rollback()` after the handler. Both reject with what an app would only log.
+ * Creates a real `FileTransaction`, for tests that need no HTTP. No request ends the transaction,
+ * so call `commit()` or `rollback()` after the handler. Both reject with any error that an app
+ * would only log.
  *
  * @example
  * const files = createFileTransaction({ storage });

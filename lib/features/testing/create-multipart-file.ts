@@ -12,22 +12,25 @@ import { joinTransaction } from './join-transaction.js';
 export interface TestFileOptions extends Partial<
   Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > {
-  /** Default: empty. */
+  /** The file's content. Default: empty. */
   content?: string | Uint8Array;
-  /** Default `'file'`. */
+  /** The name of the file's part in the form. Default `'file'`. */
   fieldName?: string;
-  /** Default `'file'`. */
+  /** The filename that the client sent. Default `'file'`. */
   originalFilename?: string;
-  /** Default: by the filename's extension. */
+  /** The file's Content-Type. Default: by the filename's extension. */
   contentType?: string;
   headers?: Record<string, string>;
 }
 
-/** Lets a form make a file again, under its own name. */
+/**
+ * Maps each test file to a function that rebuilds it under another field name, for
+ * `createMultipartForm()`.
+ */
 export const fileRebuilders = new WeakMap<MultipartFile, (fieldName: string) => UploadedFile>();
 
 /**
- * A real `MultipartFile`, held in memory, for tests that need no HTTP.
+ * Creates a real `MultipartFile`, held in memory, for tests that need no HTTP.
  *
  * @example
  * const cover = createMultipartFile({ originalFilename: 'cover.png', content: png });
@@ -35,7 +38,7 @@ export const fileRebuilders = new WeakMap<MultipartFile, (fieldName: string) => 
 export function createMultipartFile(options: TestFileOptions = {}): MultipartFile {
   const { key, location = key } = options;
   if (location === undefined) return buildFile(options, undefined);
-  // The file's transaction never ends, so nothing is deleted or called.
+  // The file's transaction never ends, so `replaces()` deletes nothing and `onKept()` never fires.
   const { actions } = joinTransaction(createFileTransaction(), undefined, { key, location });
   return buildFile(options, actions);
 }

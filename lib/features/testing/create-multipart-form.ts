@@ -10,11 +10,15 @@ import { Field } from '../../files/form/part.js';
 import { ReceivedNames } from '../../files/form/received-names.js';
 import { fileRebuilders } from './create-multipart-file.js';
 
-/** Text, or a file from `createMultipartFile`. */
+/**
+ * A value for `createMultipartForm`: a primitive, which becomes a text field, or a file from
+ * `createMultipartFile`.
+ */
 export type TestFormValue = string | number | boolean | MultipartFile;
 
 /**
- * A real `MultipartForm` for tests that need no HTTP. It also serves as a `MultipartStream`.
+ * Creates a real `MultipartForm`, for tests that need no HTTP. The form also serves as a
+ * `MultipartStream`.
  *
  * @example
  * const form = createMultipartForm({ title: 'Alps', photos: [first, second] });

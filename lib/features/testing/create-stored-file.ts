@@ -8,20 +8,26 @@ import { joinTransaction } from './join-transaction.js';
 
 /** Options of `createStoredFile`. */
 export interface TestStoredFileOptions extends TestFileOptions {
-  /** Where the content is put, and where `replaces` deletes. Default: the transaction's. */
+  /**
+   * The storage that gets the content, and in which `replaces()` deletes. Default: the
+   * transaction's.
+   */
   storage?: FileStorage;
-  /** The `createFileTransaction()` that keeps it or rolls it back. Default: a new one. */
+  /** The `createFileTransaction()` that keeps the file or rolls it back. Default: a new one. */
   transaction?: FileTransaction;
 }
 
-/** A stored file whose request the test ends. */
+/** A stored file from `createStoredFile`. The test calls `keep()` in place of a request's end. */
 export interface TestStoredFile extends StoredMultipartFile {
-  /** Does what follows a request that succeeds. It rejects with what an app would only log. */
+  /**
+   * Commits the file's transaction, as a successful request would. Rejects with any error that an
+   * app would only log.
+   */
   keep(): Promise<void>;
 }
 
 /**
- * A real `StoredMultipartFile`, for tests that need no HTTP.
+ * Creates a real `StoredMultipartFile`, for tests that need no HTTP.
  *
  * @example
  * const avatar = await createStoredFile({ storage, originalFilename: 'me.png', content: png });

@@ -5,7 +5,10 @@ import { UploadActions } from '../../upload/transaction/handler-api.js';
 import { storedUnder } from '../../upload/transaction/put-file.js';
 import { transactions } from './create-file-transaction.js';
 
-/** Makes a test's file an upload of `files`. Without a `storage`, it is in the transaction's. */
+/**
+ * Adds a test file to the transaction `files` as an upload. The file is in the `given` storage, or
+ * else in the transaction's default storage.
+ */
 export function joinTransaction(
   files: FileTransaction,
   given: FileStorage | undefined,

@@ -23,24 +23,26 @@ import { storeExclusively } from '../../storage/store-exclusively.js';
 
 /** Options of `memoryStorage`. */
 export interface MemoryStorageOptions {
-  /** Default: a random name. */
+  /** Chooses the key of each stored file. Default: a random name. */
   key?: StorageKeyFactory;
 }
 
 interface Entry {
-  /** Unlike the ETag, it differs between two files with the same bytes. */
+  /**
+   * The id of this version of the file. Unlike the ETag, it differs between files with equal bytes.
+   */
   readonly id: string;
   readonly facts: FileStat;
   readonly bytes: Buffer;
 }
 
-/** Files overlap in a test, as they do in production. */
+/** The storage's `maxConcurrentFiles`. Above 1, so that files overlap in tests as in production. */
 const CONCURRENCY = 4;
 
 let lastId = 0;
 
 /**
- * A `FileStorage` for tests, which behaves as the disk and S3 do.
+ * Creates an in-memory `FileStorage` for tests, which behaves like the disk and S3 storages.
  *
  * @example
  * MultipartModule.forRoot({ storages: { avatars: memoryStorage() } });
@@ -151,7 +153,9 @@ async function entryOf(content: Uint8Array | Readable, contentType: string): Pro
   return { id: randomUUID(), bytes, facts };
 }
 
-/** A reader that changes what it gets must not change the file. */
+/**
+ * Streams a copy of an entry's bytes, so that a reader that modifies them cannot change the file.
+ */
 function copyOf({ bytes }: Entry, range: ByteRange | undefined): Readable {
   return streamOf(Buffer.from(range ? bytes.subarray(range.start, range.end + 1) : bytes));
 }
