@@ -4,9 +4,12 @@ import type { ByteRange } from '../../common/interfaces/file-storage.interface.j
 import type { Validators } from './download-headers.js';
 import { parseHttpDate } from './http-date.js';
 
-// RFC 9110, sections 13 and 14.
+// Conditional requests and range requests, as in RFC 9110, sections 13 and 14.
 
-/** A tag may have a comma in it. An app may have set one without quotes. */
+/**
+ * Matches each ETag in a list. A quoted ETag may contain a comma, and an app may have set an ETag
+ * without quotes.
+ */
 const ENTITY_TAG = /(?:W\/)?"[^"]*"|[^\s,]+/g;
 
 export function failsPrecondition(request: IncomingHttpHeaders, current: Validators): boolean {
@@ -23,7 +26,10 @@ export function isNotModified(request: IncomingHttpHeaders, current: Validators)
   return since !== undefined && lastModifiedOf(current) <= parseHttpDate(since);
 }
 
-/** The one range to send. Several, or one that cannot be read, get the whole file. */
+/**
+ * Returns the single byte range to send, or `undefined` to send the whole file. The whole file is
+ * sent for several separate ranges, a malformed Range header or an If-Range that does not match.
+ */
 export function rangeOf(
   request: IncomingHttpHeaders,
   current: Validators,

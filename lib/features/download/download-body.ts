@@ -9,7 +9,10 @@ import type { DownloadSource } from './download.interface.js';
 
 type Chunk = Buffer | string;
 
-/** Waits for the first byte, so that a source that fails at once can still be answered as an error. */
+/**
+ * Returns the response body for a source. Waits for the first chunk, so that a source that fails at
+ * once can still be answered with an error status.
+ */
 export async function bodyOf(
   source: DownloadSource,
   range: ByteRange | undefined,
@@ -32,7 +35,8 @@ async function startBody(
   const chunks = source[Symbol.asyncIterator]();
   const first = await chunks.next().catch((error: unknown) => failToStart(error, exchange));
   return new CheckedBody(chunks, first, length).on('error', (error) => {
-    // Nest would send the error's message, or end a cut-off body as if it were whole.
+    // The connection is destroyed, since Nest would send the error's message, or end a truncated
+    // body as if it were complete.
     if (!exchange.isOver) logError('A download failed', error);
     exchange.rawResponse.destroy();
   });
@@ -44,7 +48,7 @@ function failToStart(error: unknown, exchange: Exchange): never {
   throw new InternalServerErrorException(undefined, { cause: error });
 }
 
-/** Content that is all in memory. */
+/** A response body that is entirely in memory. */
 export class WholeBody extends Readable {
   constructor(readonly bytes: Buffer) {
     super();
@@ -55,7 +59,10 @@ export class WholeBody extends Readable {
     this.push(null);
   }
 
-  /** A response takes it in one call, which spares the listeners and ticks of a pipe. */
+  /**
+   * Writes the bytes to an HTTP response in one call, which saves the listeners and ticks of a
+   * pipe. Falls back to a real pipe for another target, or if something observes the stream.
+   */
   override pipe<Target extends NodeJS.WritableStream>(
     target: Target,
     options?: { end?: boolean },
@@ -69,7 +76,7 @@ export class WholeBody extends Readable {
   }
 }
 
-/** Fails unless its source has as many bytes as were announced. */
+/** A response body that fails unless its source has exactly the announced number of bytes. */
 class CheckedBody extends Readable {
   private size = 0;
 
@@ -89,7 +96,8 @@ class CheckedBody extends Readable {
     const { length } = this;
     const chunk = await this.nextChunk();
     if (chunk !== undefined && this.size < (length ?? Infinity)) return void this.push(chunk);
-    // The last bytes wait for the end: once the client has them, it takes the file for whole.
+    // The last chunk is held back until the source ends, since a client that has all the announced
+    // bytes takes the file to be complete.
     if (chunk !== undefined && this.size === length) await this.nextChunk();
     if (this.size > (length ?? Infinity))
       throw new Error(`its source has more than the ${length} bytes that were announced`);
@@ -101,7 +109,7 @@ class CheckedBody extends Readable {
     this.push(null);
   }
 
-  /** Never an empty one. */
+  /** Returns the next chunk that is not empty, or `undefined` at the end of the source. */
   private async nextChunk(): Promise<Chunk | undefined> {
     for (;;) {
       const next = this.first ?? (await this.chunks.next());

@@ -4,7 +4,10 @@ import { Exchange } from '../../host/platform/exchange.js';
 import { mapException } from '../../routes/plan/map-exception.js';
 import type { Route } from '../../routes/plan/route.js';
 
-/** `fromPath`'s. Apps catch it as a `NotFoundException`, so it cannot be a `MultipartException`. */
+/**
+ * The 404 of `FileDownload.fromPath()`. Apps catch it as a `NotFoundException`, so it cannot be a
+ * `MultipartException`.
+ */
 export class PathNotFoundException extends NotFoundException {
   readonly code = 'FILE_NOT_FOUND';
 
@@ -13,7 +16,10 @@ export class PathNotFoundException extends NotFoundException {
   }
 }
 
-/** What to throw for a download that has failed. It keeps caches from holding on to that answer. */
+/**
+ * Returns the error to throw for a failed download, after the route's `exceptionFactory`. Also
+ * keeps caches from storing the error response.
+ */
 export function downloadError(
   error: unknown,
   context: ExecutionContext,
@@ -29,7 +35,7 @@ export function downloadError(
 function forbidCaching(error: unknown, exchange: Exchange): void {
   if (exchange.rawResponse.headersSent) return;
   const isClientError = error instanceof HttpException && error.getStatus() < 500;
-  // No cache keeps a 500, unless a header that was meant for the file tells it to.
+  // No cache stores a 500, unless a caching header that was meant for the file tells it to.
   const hasCacheHeader = ['cache-control', 'expires'].some((name) =>
     exchange.response.getHeader(name),
   );

@@ -4,13 +4,16 @@ import { isActiveType, OCTET_STREAM } from '../../common/text/media-type.js';
 import { visibleName } from '../../files/form/filename.js';
 import type { DownloadSource } from './download.interface.js';
 
-/** One that is `undefined` is not sent. */
+/** Response headers by name. A header whose value is `undefined` is not sent. */
 export type Headers = Record<string, string | undefined>;
 
-/** The headers by which a client can tell whether its copy is still good. */
+/** The ETag and Last-Modified headers, by which a client can tell whether its copy is current. */
 export type Validators = Record<'etag' | 'last-modified', string | undefined>;
 
-/** Those that the app has set are the ones that the client sees, and so the ones that it sends back. */
+/**
+ * Returns a download's ETag and Last-Modified. A header that the app has set wins over the source's
+ * value, since the client sees the app's header and sends that back.
+ */
 export function validatorsOf(
   { etag, lastModified }: DownloadSource,
   appHeader: (name: string) => unknown,
@@ -43,7 +46,10 @@ function typeOfName(name: string): string {
   return (name.includes('.') && mime.lookup(name)) || OCTET_STREAM;
 }
 
-/** `appHeader` gives a header that the app has set itself, which is then the one that is sent. */
+/**
+ * Returns the headers that describe a download's content. `appHeader` returns a header that the app
+ * has set itself, which is sent instead of ours and so decides whether a sandbox is needed.
+ */
 export function contentHeadersOf(
   source: DownloadSource,
   appHeader: (name: string) => string | undefined,
@@ -51,7 +57,7 @@ export function contentHeadersOf(
   const { disposition = 'attachment', contentEncoding } = source;
   const type = contentTypeOf(source);
   const isInline = !/^attachment/i.test(appHeader('content-disposition') ?? disposition);
-  // Shown inline, an uploaded page or SVG would run its scripts as the app.
+  // Without a sandbox, an uploaded page or SVG shown inline would run scripts in the app's origin.
   const needsSandbox = isInline && isActiveType(appHeader('content-type') ?? type);
   return {
     'content-type': type,
@@ -62,12 +68,15 @@ export function contentHeadersOf(
   };
 }
 
-/** Without it, a shared cache may hand a file that is behind a cookie to the next user. */
+/**
+ * The default Cache-Control of a download. Without it, a shared cache may serve a file that is
+ * protected by a cookie to another user.
+ */
 export const DOWNLOAD_CACHING = 'private, no-cache';
 
 export function contentDispositionOf(name: string, type: 'attachment' | 'inline'): string {
   const filename = visibleName(name);
-  // Clients disagree about bytes above ASCII in `filename`, so those go in `filename*` alone.
+  // Clients disagree about non-ASCII bytes in `filename`, so those go only in `filename*`.
   return contentDisposition(filename || undefined, {
     type,
     fallback: filename.replace(/[^ -~]/gu, '_'),

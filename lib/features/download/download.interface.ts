@@ -2,11 +2,14 @@ import type { ByteRange } from '../../common/interfaces/file-storage.interface.j
 
 /** Options of every `FileDownload`. */
 export interface FileDownloadOptions {
-  /** The name to save under; any text is safe. */
+  /** The name under which the client saves the file. Any text is safe to pass. */
   filename?: string;
-  /** Default: by the filename's extension, else `application/octet-stream`. */
+  /**
+   * The response's Content-Type. Default: by the filename's extension, else
+   * `application/octet-stream`.
+   */
   contentType?: string;
-  /** Default `'attachment'`. */
+  /** Whether a browser saves the file or shows it. Default `'attachment'`. */
   disposition?: 'attachment' | 'inline';
   etag?: string;
   lastModified?: Date;
@@ -14,35 +17,47 @@ export interface FileDownloadOptions {
 
 /** Options of `FileDownload.fromPath`. */
 export interface PathDownloadOptions extends FileDownloadOptions {
-  /** The path is taken from here and may not leave it. Set it when a client names the file. */
+  /**
+   * The folder against which the path is resolved. A path that leaves the folder gets a 404. Set
+   * `root` whenever a client names the file.
+   */
   root?: string;
 }
 
 /** Options of `FileDownload.fromStream`. */
 export interface StreamDownloadOptions extends FileDownloadOptions {
-  /** In bytes. Without it there is no Content-Length, and no ranges. */
+  /**
+   * The content's length in bytes. Without a length, the response has no Content-Length and does
+   * not support ranges.
+   */
   length?: number;
 }
 
 /** Options of `FileDownload.fromStorage`. */
 export interface StorageDownloadOptions extends FileDownloadOptions {
-  /** Sends the client to a signed URL, where the storage has those. Otherwise the file is streamed. */
+  /**
+   * Redirects the client to a signed URL, if the storage can sign URLs. Otherwise the file is
+   * streamed.
+   */
   redirect?: boolean;
-  /** How long that URL works, in milliseconds. Default: five minutes. */
+  /** How long the signed URL of `redirect` works, in milliseconds. Default: five minutes. */
   expiresIn?: number;
 }
 
-/** If it is a stream, it is destroyed when the response is over. */
+/** The chunks of a download's content. A stream is destroyed when the response is over. */
 type Chunks = AsyncIterable<Buffer | string>;
 
-/** Content that is ready to be sent, with what is known about it. */
+/** A download's content, opened and ready to send, with its metadata. */
 export interface DownloadSource extends StreamDownloadOptions {
   contentEncoding?: string | undefined;
-  /** May throw `SourceChanged`. */
+  /** Reads `range`, or the whole content. May throw `SourceChanged`. */
   read(range: ByteRange | undefined): Chunks | Promise<Chunks>;
-  /** In place of `read`, if it is little. It may give fewer bytes than were asked for. */
+  /**
+   * Reads a small range into one buffer, or returns `undefined` if `read()` should be used. The
+   * buffer may have fewer than `size` bytes.
+   */
   readAtOnce?(start: number, size: number): Promise<Buffer> | undefined;
-  /** A URL to send the client to, in place of the content. */
+  /** Returns a URL to redirect the client to, or `undefined` if the content should be sent. */
   redirect?(contentType: string): Promise<string> | undefined;
   /** Called once nothing more will be read, whether or not anything was read. */
   close?(): unknown;

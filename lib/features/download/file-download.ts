@@ -19,8 +19,8 @@ import type {
 import { openPath, openStored, slice } from './sources.js';
 
 /**
- * A file to return from a handler, with safe headers, conditional requests, ranges and HEAD.
- * It is a `StreamableFile`, so that serializers leave it alone.
+ * A file to return from a handler, with safe headers, conditional requests, ranges and HEAD. The
+ * class extends `StreamableFile`, so that serializers leave it alone.
  *
  * @example
  * download(@Param('name') name: string) {
@@ -28,20 +28,20 @@ import { openPath, openStored, slice } from './sources.js';
  * }
  */
 export class FileDownload extends StreamableFile {
-  /** @internal Until an app makes its first download, no result needs a look. */
+  /** @internal Whether any download has been created. Until then, no result is searched for one. */
   static isInUse = false;
 
   private constructor(
     private readonly openSource: () => DownloadSource | Promise<DownloadSource>,
     private readonly overrides: StreamDownloadOptions,
   ) {
-    // Only read if our interceptor never saw this download.
+    // The placeholder stream is read only if our interceptor never saw the download.
     const message = 'Return a FileDownload from a handler, in an app that imports MultipartModule.';
     super(new Readable({ read: () => this.getStream().destroy(new Error(message)) }));
     FileDownload.isInUse = true;
   }
 
-  /** Answers 404 if there is no such file. */
+  /** Sends a file from the disk. Answers 404 if there is no such file. */
   static fromPath(path: string, { root, ...options }: PathDownloadOptions = {}): FileDownload {
     return new FileDownload(() => openPath(path, root), options);
   }
@@ -55,13 +55,16 @@ export class FileDownload extends StreamableFile {
     );
   }
 
-  /** A function is called only if content is sent, and must return just the range it is given. */
+  /**
+   * Sends a stream. If `source` is a function, it is called only when content is sent, and must
+   * return just the range that it is given.
+   */
   static fromStream(
     source: Readable | ((range: ByteRange | undefined) => Readable | Promise<Readable>),
     options: StreamDownloadOptions = {},
   ): FileDownload {
     if (typeof source === 'function') return new FileDownload(() => ({ read: source }), options);
-    // It may fail before anything reads it; the error is picked up from `errored` then.
+    // The stream may fail before anything reads it. `read` then throws the error from `errored`.
     source.on('error', () => undefined);
     const read = (range?: ByteRange): Readable => {
       if (source.errored) throw source.errored;
@@ -70,7 +73,10 @@ export class FileDownload extends StreamableFile {
     return new FileDownload(() => ({ read, close: () => source.destroy() }), options);
   }
 
-  /** A stored file, by its key, its `location` or its reference. Answers 404 if there is none. */
+  /**
+   * Sends a stored file, given its key, its `location` or its reference. Answers 404 if there is no
+   * such file.
+   */
   static fromStorage(
     storage: FileStorage,
     key: string | FileReference | null | undefined,
@@ -85,7 +91,7 @@ export class FileDownload extends StreamableFile {
     }, named);
   }
 
-  /** An upload of this request. Its `digest` is the ETag. */
+  /** Sends a file that was uploaded in this request. The file's `digest` is the ETag. */
   static fromFile(file: MultipartFile, options: FileDownloadOptions = {}): FileDownload {
     const named = {
       filename: file.originalFilename,
@@ -94,7 +100,8 @@ export class FileDownload extends StreamableFile {
         file.detectedType ?? file.contentType,
       ),
     };
-    // Its length is not known yet, and it must be claimed before the handler returns.
+    // A streamed file's length is not known yet, and its stream must be opened before the handler
+    // returns.
     if (file instanceof StreamedFile)
       return FileDownload.fromStream(file.stream(), { ...named, ...options });
     const read = (range?: ByteRange): Readable => slice(file.stream(), range);

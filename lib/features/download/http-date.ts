@@ -2,14 +2,20 @@ const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 const MONTH = `(?<month>${MONTHS.join('|')})`;
 const TIME = String.raw`(?<time>\d\d:\d\d:\d\d)`;
 
-/** RFC 9110, section 5.6.7: today's form, RFC 850's, and that of C's asctime(). All are in UTC. */
+/**
+ * The three date formats of RFC 9110, section 5.6.7: the current one, RFC 850's, and that of C's
+ * asctime(). All are in UTC.
+ */
 const FORMS = [
   String.raw`^\w{3}, (?<day>\d\d) ${MONTH} (?<year>\d{4}) ${TIME} GMT$`,
   String.raw`^\w{6,9}, (?<day>\d\d)-${MONTH}-(?<year>\d\d) ${TIME} GMT$`,
   String.raw`^\w{3} ${MONTH} (?<day>[ \d]\d) ${TIME} (?<year>\d{4})$`,
 ].map((form) => new RegExp(form));
 
-/** `NaN` for anything else, of which `Date.parse` would make a date all the same. */
+/**
+ * Parses an HTTP date into milliseconds since the epoch. Returns `NaN` for any other text, some of
+ * which `Date.parse()` would accept.
+ */
 export function parseHttpDate(text: string | undefined): number {
   const found = text && FORMS.map((form) => form.exec(text)?.groups).find(Boolean);
   if (!found) return NaN;
@@ -19,7 +25,7 @@ export function parseHttpDate(text: string | undefined): number {
   return date.getUTCDate() === Number(day) ? date.getTime() : NaN;
 }
 
-/** Two digits mean the latest such year that is at most 50 years ahead. */
+/** Expands a two-digit year to the latest matching year that is at most 50 years ahead. */
 function fullYear(year: string): number {
   if (year.length > 2) return Number(year);
   const latest = new Date().getUTCFullYear() + 50;

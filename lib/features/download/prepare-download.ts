@@ -25,7 +25,10 @@ const MAX_ATTEMPTS = 5;
 
 const ignore = (): void => undefined;
 
-/** A response that is ready. Its headers wait until it is certain that its body is what is sent. */
+/**
+ * A download that is ready to send. Call `setHeaders()` only once it is certain that `body` will be
+ * the response, since an outer interceptor may still fail.
+ */
 export interface PreparedDownload {
   readonly body: StreamableFile | undefined;
   setHeaders(): void;
@@ -70,7 +73,7 @@ async function answerFrom(source: DownloadSource, exchange: Exchange): Promise<P
     more: Headers[],
     status?: number,
   ): PreparedDownload => ({
-    // `bodyOf` has dealt with errors.
+    // Nest's error handling is turned off, since `bodyOf()` handles the stream's errors.
     body: body && new StreamableFile(body).setErrorHandler(ignore).setErrorLogger(ignore),
     setHeaders() {
       setHeaders(exchange, [{ 'cache-control': DOWNLOAD_CACHING }, validators, ...more]);
@@ -83,7 +86,7 @@ async function answerFrom(source: DownloadSource, exchange: Exchange): Promise<P
     if (failsPrecondition(headers, validators)) throw new PreconditionFailedException();
     if (isNotModified(headers, validators)) return prepared(undefined, [], HttpStatus.NOT_MODIFIED);
   }
-  // A signed URL holds for one method, so HEAD is answered here.
+  // A signed URL is valid for one method only, so a HEAD request is answered without a redirect.
   const location = method === 'HEAD' ? undefined : await source.redirect?.(contentTypeOf(source));
   if (location) return redirection(location, exchange);
   const range =
@@ -115,7 +118,7 @@ function redirection(location: string, exchange: Exchange): PreparedDownload {
   return {
     body: undefined,
     setHeaders() {
-      // The URL expires, and whoever holds it can fetch the file.
+      // The redirect must not be cached: the URL expires, and anyone who has it can fetch the file.
       exchange.setHeader('cache-control', 'no-store');
       exchange.setHeader('location', location);
       const isGet = exchange.request.method === 'GET';
@@ -128,14 +131,20 @@ function headerOf({ response }: Exchange, name: string): string | undefined {
   return (response.getHeader(name) as string | string[] | undefined)?.toString();
 }
 
-/** Compressed, a range would no longer be the bytes that its Content-Range names. */
+/**
+ * Adds `no-transform` to Cache-Control, since a compressed range would no longer be the bytes that
+ * its Content-Range names.
+ */
 function forbidTransforming(exchange: Exchange): void {
   const caching = headerOf(exchange, 'cache-control') ?? '';
   if (!caching.includes('no-transform'))
     exchange.setHeader('cache-control', `${caching}, no-transform`);
 }
 
-/** A header that the app has set itself stays. Browsers enforce each of several policies. */
+/**
+ * Sets each header that the app has not set itself. Our Content-Security-Policy is appended to the
+ * app's, since browsers enforce every policy in the list.
+ */
 function setHeaders(exchange: Exchange, groups: Headers[]): void {
   const appHeaders = exchange.response.getHeaders();
   for (const headers of groups) {

@@ -15,12 +15,15 @@ import { FileDownload } from './file-download.js';
 import { prepareDownload, type PreparedDownload } from './prepare-download.js';
 import { warnIfUndocumented } from './undocumented-downloads.js';
 
-/** How deep a wrapper such as `{ data }` may hold a download. */
+/** How deep an outer interceptor may nest a download in a wrapper such as `{ data }`. */
 const WRAPPER_DEPTH = 2;
-/** Every result of the app is searched, and an object with more keys than this is no wrapper. */
+/**
+ * How many keys of an object are searched for a download. Every result of the app is searched, so
+ * the search must be cheap, and a wrapper has few keys.
+ */
 const WRAPPER_KEYS = 32;
 
-/** A download whose headers wait for the interceptors outside ours. */
+/** The request's prepared download, whose headers are set once the outer interceptors have run. */
 const PREPARED = new RequestSlot<PreparedDownload>('download');
 
 export const downloadSender: ResultSender = {
@@ -28,7 +31,10 @@ export const downloadSender: ResultSender = {
   wrapOutermost: finishingDownloads,
 };
 
-/** Turns a `FileDownload` result into a response. It runs on every route, so it avoids operators. */
+/**
+ * Turns a `FileDownload` result into a response. Runs on every route, so it avoids the cost of RxJS
+ * operators.
+ */
 function sendDownloads(
   results: Observable<unknown>,
   context: ExecutionContext,
@@ -49,7 +55,7 @@ function sendDownloads(
         );
       },
       error(error) {
-        // A handler that opens a stored file itself.
+        // A handler that opens a missing stored file itself gets the same response as a download.
         if (error instanceof FileNotFoundException)
           subscriber.error(downloadError(error, context, route));
         else subscriber.error(mapError ? mapError(error) : error);
@@ -69,7 +75,8 @@ async function respond(
 ): Promise<unknown> {
   const { request } = exchange;
   const prepared = await prepareDownload(download, exchange).catch((error: unknown) => {
-    // The handler has succeeded, and may have saved where its files are.
+    // The handler has succeeded and may have saved its files' keys, so the failure must not roll
+    // the files back.
     const chain = CHAIN.get(request);
     if (chain) chain.hasFailedDownload = true;
     throw error;
@@ -80,11 +87,14 @@ async function respond(
   }
   prepared.setHeaders();
   const stream = prepared.body?.getStream();
-  // Fastify sends bytes as they are, and faster than a stream. Express would make JSON of them.
+  // Fastify sends a buffer as it is, and faster than a stream. Express would turn it into JSON.
   return exchange.response.raw && stream instanceof WholeBody ? stream.bytes : prepared.body;
 }
 
-/** Wraps the outermost interceptor, if that is not ours, to see whether a download has got through. */
+/**
+ * Wraps the outermost interceptor, if that is not ours, to set a download's headers once the
+ * download has passed through all interceptors.
+ */
 function finishingDownloads(interceptor: NestInterceptor): NestInterceptor {
   const intercept: NestInterceptor['intercept'] = (context, next) => {
     const results = interceptor.intercept(context, next);
@@ -125,7 +135,7 @@ function findIn(value: unknown, isWanted: (value: unknown) => boolean, depth: nu
   for (const key in value) {
     if (keys === WRAPPER_KEYS) break;
     keys++;
-    // A getter, as of a lazy relation, must not be set off.
+    // Reading the descriptor avoids calling a getter, such as that of an ORM's lazy relation.
     const found = findIn(Object.getOwnPropertyDescriptor(value, key)?.value, isWanted, depth - 1);
     if (found) return found;
   }

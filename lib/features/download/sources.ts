@@ -15,7 +15,10 @@ import { isOwnPath } from '../../storage/storage-key.js';
 import { PathNotFoundException } from './download-errors.js';
 import type { DownloadSource, StorageDownloadOptions } from './download.interface.js';
 
-/** A file was replaced after its facts were read, so the answer must be prepared anew. */
+/**
+ * Thrown if a file was replaced after its size and ETag were read. The download is then prepared
+ * again, and the client gets this 503 only if every attempt fails.
+ */
 export class SourceChanged extends ServiceUnavailableException {
   constructor() {
     super('The file keeps changing. Try again.');
@@ -39,7 +42,7 @@ export async function openPath(path: string, root: string | undefined): Promise<
     filename: basename(fullPath),
     length: stats.size,
     lastModified: stats.mtime,
-    // If-Range takes only a strong tag.
+    // The ETag is strong, since If-Range accepts no weak one.
     etag: etagOf(stats, { weak: false }),
     ...contentOf(file),
   };
@@ -65,7 +68,7 @@ export async function openStored(
     read: (range) => openVersion(storage, key, etag, range),
     ...(opened && contentOf(opened.file)),
     redirect(type) {
-      // Only we can send the sandbox that such a file needs.
+      // Inline active content is not redirected, since a signed URL cannot send the sandbox header.
       const needsSandbox = disposition === 'inline' && isActiveType(type);
       if (!options.redirect || needsSandbox) return undefined;
       return storage.signedUrl?.(key, { filename, disposition, contentType: type, expiresIn });
@@ -89,7 +92,8 @@ async function openVersion(
 ): Promise<Readable> {
   const stream = await storage.open(key, range);
   if (etagOfOpened(stream) === wanted) return stream;
-  // It may fail while we ask. Its reader is told all the same.
+  // The stream may fail during `stat()`. The listener prevents an unhandled error, and the stream's
+  // reader still gets the error.
   stream.on('error', () => undefined);
   try {
     if ((await storage.stat(key))?.etag !== wanted) throw new SourceChanged();
@@ -100,7 +104,7 @@ async function openVersion(
   }
 }
 
-/** For sources that cannot seek: reads past the bytes before the range. */
+/** Returns a range of a stream that cannot seek, by reading and dropping the bytes before it. */
 export function slice(stream: Readable, range: ByteRange | undefined): Readable {
   return range ? Readable.from(chunksIn(stream, range), { objectMode: false }) : stream;
 }
