@@ -5,14 +5,24 @@ import {
   type UploadPartCopyCommandOutput,
 } from '@aws-sdk/client-s3';
 import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
-import type { FileSnapshot } from '../staging/file-snapshot.js';
-import { CALLS_AT_ONCE } from '../staging/pieces.js';
+import type { Extent, FileSnapshot } from '../staging/file-snapshot.js';
+import { CALLS_AT_ONCE, LEAST_PART } from '../staging/pieces.js';
 import { HeldUpload, type OpenUpload } from './held-upload.js';
 import { checksumsOf } from './object-parameters.js';
-import { equalParts, partsByPiece, type PlannedPart } from './part-plans.js';
 import { hasStatus } from './s3-call.error.js';
 import { SLOWEST_COPY, type Committed, type S3Objects, type SendWrite } from './s3-objects.js';
 import type { S3StagingArea } from './s3-staging.js';
+
+const MAX_PARTS = 10_000;
+
+/** A range of a staged file that is to become one part of an object. */
+interface PlannedPart {
+  readonly number: number;
+  readonly start: number;
+  readonly end: number;
+  /** The piece that holds exactly this range. */
+  readonly piece: Extent | undefined;
+}
 
 /**
  * Makes the pieces of a resumable upload the parts of an object. S3 copies those that are a part
@@ -98,4 +108,33 @@ export class JoinedUpload {
     );
     return undefined;
   }
+}
+
+/** Each piece is a part, or shares one with those after it if it is too small for that. */
+function partsByPiece(file: FileSnapshot): PlannedPart[] {
+  const ends: number[] = [];
+  for (const { end } of file.extents)
+    if (end - (ends.at(-1) ?? 0) >= leastPartOf(file) || end === file.size) ends.push(end);
+  return partsUpTo(ends, file);
+}
+
+/** As large as the first piece, so that those before any break in the upload are parts too. */
+function equalParts(file: FileSnapshot): PlannedPart[] {
+  const size = Math.max(file.extents[0]!.end, leastPartOf(file));
+  const length = Math.ceil(file.size / size);
+  const ends = Array.from({ length }, (_, index) => Math.min((index + 1) * size, file.size));
+  return partsUpTo(ends, file);
+}
+
+function leastPartOf({ size }: FileSnapshot): number {
+  return Math.max(LEAST_PART, Math.ceil(size / MAX_PARTS));
+}
+
+function partsUpTo(ends: number[], { extents }: FileSnapshot): PlannedPart[] {
+  const byEnd = new Map(extents.map((extent) => [extent.end, extent]));
+  return ends.map((end, index) => {
+    const start = ends[index - 1] ?? 0;
+    const piece = byEnd.get(end);
+    return { number: index + 1, start, end, piece: piece?.start === start ? piece : undefined };
+  });
 }

@@ -1,13 +1,14 @@
 import type { FactoryProvider } from '@nestjs/common';
 import { quote } from '../../common/utils/client-text.js';
+import { isJsonObject } from '../../common/utils/json.js';
 import { logError } from '../../common/utils/logger.js';
 import { DeclaredSettings, ModuleSettings } from '../../routes/plan/module-settings.js';
-import { STAGING, type TokenSender, type Redeemer, type Staging } from '../../upload/staging.js';
+import type { IncomingPart } from '../../upload/reading/incoming-part.js';
+import { STAGING, type Redeemer, type Staging, type TokenSender } from '../../upload/staging.js';
 import { splitJson } from './json-tokens.js';
 import { Redemptions } from './redemptions.js';
 import { readStaging, type StagingSettings } from './staging-settings.js';
-import { tokenIn } from './token-field.js';
-import { expiryOf } from './token.js';
+import { expiryOf, looksLikeToken } from './token.js';
 
 /** Room for clocks that differ, and for a request that began just in time. */
 const SWEEP_GRACE = 15 * 60 * 1000;
@@ -42,3 +43,13 @@ export const stagingProvider: FactoryProvider<ModuleStaging | null> = {
     return new ModuleStaging(readStaging(declared.settings, overridden.settings));
   },
 };
+
+/** Where only a file can be meant, any text is taken for a token, so that a bad one is named. */
+function tokenIn({ isFile, match, pending, size }: IncomingPart): string | undefined {
+  if (isFile || pending.size === 0 || (match && (!match.rule.staged || match.isPiece)))
+    return undefined;
+  const text = pending.start(size).toString().trim();
+  return looksLikeToken(text) || (match?.rule.kind === 'file' && text && !isJsonObject(text))
+    ? text
+    : undefined;
+}
