@@ -7,8 +7,8 @@ import { UPLOAD_TAG } from './replacement.js';
 import {
   etagOfCopy,
   isSameEtag,
-  SLOWEST_COPY,
-  type Committed,
+  MIN_COPY_RATE,
+  type CommitReply,
   type S3Objects,
   type SendWrite,
 } from './s3-objects.js';
@@ -42,7 +42,7 @@ export class CopiedUpload {
     private readonly source: Extent,
   ) {}
 
-  async commit(send: SendWrite): Promise<Committed> {
+  async commit(send: SendWrite): Promise<CommitReply> {
     const { objects, input, file, source } = this;
     const area = file.area as S3StagingArea;
     const command = new CopyObjectCommand({
@@ -52,7 +52,7 @@ export class CopiedUpload {
       CopySource: area.copySourceOf(source.name),
       CopySourceIfMatch: source.version.etag,
     });
-    const reply = await send(command, file.size / SLOWEST_COPY).catch(async (error: unknown) => {
+    const reply = await send(command, file.size / MIN_COPY_RATE).catch(async (error: unknown) => {
       await file.assertUnchanged();
       throw error;
     });

@@ -17,12 +17,12 @@ import { wholeIfAtMost } from '../../files/content/batch-stream.js';
 import { Budget } from '../../files/content/budget.js';
 import { accessOf, checksumsOf } from './object-parameters.js';
 import { hasStatus } from './s3-call.error.js';
-import type { Committed, S3Objects, SendWrite } from './s3-objects.js';
+import type { CommitReply, S3Objects, SendWrite } from './s3-objects.js';
 
 /** Small files wait in memory for their one call. Past this, for all requests together, they wait in S3. */
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
 /** The slowest rate, in bytes a millisecond, at which S3 is expected to join parts. */
-const SLOWEST_JOIN = 20_000;
+const MIN_JOIN_RATE = 20_000;
 
 const heldMemory = new Budget(MAX_HELD_BYTES);
 
@@ -82,16 +82,16 @@ export class HeldUpload {
     this.size = size;
   }
 
-  async commit(send: SendWrite): Promise<Committed> {
-    const reply = await send(this.lastCall!, this.size / SLOWEST_JOIN);
+  async commit(send: SendWrite): Promise<CommitReply> {
+    const reply = await send(this.lastCall!, this.size / MIN_JOIN_RATE);
     this.uploadId = undefined;
-    this.letGo();
+    this.releaseLastCall();
     return reply;
   }
 
   /** Frees what has been sent, unless it was committed. */
   async abort(): Promise<void> {
-    this.letGo();
+    this.releaseLastCall();
     if (this.uploadId === undefined) return;
     const { Bucket, Key } = this.input;
     const command = new AbortMultipartUploadCommand({
@@ -182,7 +182,7 @@ export class HeldUpload {
     return this.input.ChecksumAlgorithm ?? (when === 'WHEN_SUPPORTED' ? 'CRC32' : undefined);
   }
 
-  private letGo(): void {
+  private releaseLastCall(): void {
     heldMemory.giveBack(this.held);
     this.held = 0;
     this.lastCall = undefined;

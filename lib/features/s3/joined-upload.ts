@@ -6,11 +6,11 @@ import {
 } from '@aws-sdk/client-s3';
 import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
 import type { Extent, FileSnapshot } from '../staging/file-snapshot.js';
-import { CALLS_AT_ONCE, LEAST_PART } from '../staging/pieces.js';
+import { CALLS_AT_ONCE, MIN_PART_SIZE } from '../staging/pieces.js';
 import { HeldUpload, type OpenUpload } from './held-upload.js';
 import { checksumsOf } from './object-parameters.js';
 import { hasStatus } from './s3-call.error.js';
-import { SLOWEST_COPY, type Committed, type S3Objects, type SendWrite } from './s3-objects.js';
+import { MIN_COPY_RATE, type CommitReply, type S3Objects, type SendWrite } from './s3-objects.js';
 import type { S3StagingArea } from './s3-staging.js';
 
 const MAX_PARTS = 10_000;
@@ -50,7 +50,7 @@ export class JoinedUpload {
   }
 
   /** Cloudflare R2 takes only parts of one size, and says so only now. */
-  async commit(send: SendWrite): Promise<Committed> {
+  async commit(send: SendWrite): Promise<CommitReply> {
     try {
       return await this.held.commit(send);
     } catch (error) {
@@ -89,7 +89,7 @@ export class JoinedUpload {
     const { objects, file, options } = this;
     const CopySource = (file.area as S3StagingArea).copySourceOf(piece.name);
     const command = new UploadPartCopyCommand({ ...input, PartNumber, CopySource });
-    const extraTime = piece.version.size / SLOWEST_COPY;
+    const extraTime = piece.version.size / MIN_COPY_RATE;
     let cause = 'Its answer had no ETag';
     try {
       const { CopyPartResult: result } = await objects.calls.send<UploadPartCopyCommandOutput>(
@@ -114,20 +114,20 @@ export class JoinedUpload {
 function partsByPiece(file: FileSnapshot): PlannedPart[] {
   const ends: number[] = [];
   for (const { end } of file.extents)
-    if (end - (ends.at(-1) ?? 0) >= leastPartOf(file) || end === file.size) ends.push(end);
+    if (end - (ends.at(-1) ?? 0) >= minPartSizeOf(file) || end === file.size) ends.push(end);
   return partsUpTo(ends, file);
 }
 
 /** As large as the first piece, so that those before any break in the upload are parts too. */
 function equalParts(file: FileSnapshot): PlannedPart[] {
-  const size = Math.max(file.extents[0]!.end, leastPartOf(file));
+  const size = Math.max(file.extents[0]!.end, minPartSizeOf(file));
   const length = Math.ceil(file.size / size);
   const ends = Array.from({ length }, (_, index) => Math.min((index + 1) * size, file.size));
   return partsUpTo(ends, file);
 }
 
-function leastPartOf({ size }: FileSnapshot): number {
-  return Math.max(LEAST_PART, Math.ceil(size / MAX_PARTS));
+function minPartSizeOf({ size }: FileSnapshot): number {
+  return Math.max(MIN_PART_SIZE, Math.ceil(size / MAX_PARTS));
 }
 
 function partsUpTo(ends: number[], { extents }: FileSnapshot): PlannedPart[] {

@@ -10,13 +10,13 @@ const BRIEF_STALL = 1000;
 /** And how long otherwise. Amazon drops a connection that is idle for about 20 seconds. */
 const LONG_STALL = 15_000;
 
-export interface Slice {
+export interface GetRange {
   readonly Range?: string | undefined;
   readonly IfMatch?: string | undefined;
 }
 
 /** Sends the GET. Aborting `controller` closes its connection. */
-type Get = (slice: Slice, controller: AbortController) => Promise<GetObjectCommandOutput>;
+type Get = (slice: GetRange, controller: AbortController) => Promise<GetObjectCommandOutput>;
 
 interface Connection {
   readonly reply: GetObjectCommandOutput;
@@ -47,7 +47,7 @@ export class ObjectBody extends Readable {
     this.watchForStall();
   }
 
-  static async open(calls: S3Calls, get: Get, slice: Slice): Promise<ObjectBody> {
+  static async open(calls: S3Calls, get: Get, slice: GetRange): Promise<ObjectBody> {
     return new ObjectBody(calls, get, await connect(calls, get, slice));
   }
 
@@ -110,7 +110,7 @@ export class ObjectBody extends Readable {
   }
 }
 
-async function connect({ timeout }: S3Calls, get: Get, slice: Slice): Promise<Connection> {
+async function connect({ timeout }: S3Calls, get: Get, slice: GetRange): Promise<Connection> {
   const controller = new AbortController();
   const reply = await get(slice, controller);
   const body = (reply.Body as Readable).on('error', () => undefined);

@@ -9,10 +9,10 @@ import {
   isVersion,
   MAX_OWN_VERSIONS,
   unquoted,
-  type Committed,
+  type CommitReply,
   type ObjectHead,
   type S3Objects,
-  type Written,
+  type WriteReply,
 } from './s3-objects.js';
 import { recordFolderOf, warnOfNoRecords } from './s3-records.js';
 import { isRealVersion } from './s3-versions.js';
@@ -22,12 +22,12 @@ import { WatchedWrite } from './watched-write.js';
 export const UPLOAD_TAG = 'nestjs-multipart-upload';
 
 /** An object of our own. `reply` stays unset if the write failed, which may mean that it landed. */
-interface Companion {
+interface HelperObject {
   readonly key: string;
-  reply?: Written;
+  reply?: WriteReply;
 }
 
-interface Backup extends Companion {
+interface Backup extends HelperObject {
   readonly write: WatchedWrite;
   head?: ObjectHead | undefined;
 }
@@ -37,7 +37,7 @@ export class Replacement {
   private earlier: ObjectHead | undefined;
   /** A copy may have another ETag than its source. */
   private readonly earlierEtags = new Set<string>();
-  private record: Companion | undefined;
+  private record: HelperObject | undefined;
   private backup: Backup | undefined;
   private hasSeenOurs = false;
   private hasErasedNullVersion = false;
@@ -53,7 +53,7 @@ export class Replacement {
   }
 
   /** For the log: what is left to find the earlier file by. */
-  get whereabouts(): string {
+  get recoveryHint(): string {
     const { objects, earlier, backup, record } = this;
     const ofRecord = record ? ` Its record is ${objects.show(record.key)}.` : '';
     if (backup) return ` The earlier file is at ${objects.show(backup.key)}.${ofRecord}`;
@@ -86,7 +86,7 @@ export class Replacement {
   }
 
   /** Returns only once it has seen that the key holds what it should. */
-  async restore(committed: Committed | undefined, isSuperseded: boolean): Promise<void> {
+  async restore(committed: CommitReply | undefined, isSuperseded: boolean): Promise<void> {
     const { objects, key, earlier, backup } = this;
     this.hasSeenOurs ||= committed !== undefined;
     // By its id, ours is found even under a later write.
@@ -96,16 +96,16 @@ export class Replacement {
       const head = await objects.head(key);
       if (head && this.isOurs(head, committed)) await this.removeOurs(head);
       else if (isSuperseded) return;
-      else if (!earlier) return this.hideAgain(head);
+      else if (!earlier) return this.restoreDeleteMarker(head);
       else if (!head && backup) await this.copyBack();
-      else if (head && this.isSafeUnder(head)) return;
+      else if (head && this.canDropBackup(head)) return;
       else throw new Error(`${objects.show(key)} holds neither the earlier file nor ours`);
     }
     throw new Error(`the earlier state of ${objects.show(key)} did not come back`);
   }
 
   /** The record goes last, since it is what leads to the backup. */
-  async removeCompanions(): Promise<void> {
+  async removeBackupAndRecord(): Promise<void> {
     const { objects, backup, record } = this;
     await backup?.write.undo(() => objects.eraseOwn(backup.key, backup.reply));
     if (backup?.write.mayStillLand)
@@ -116,7 +116,7 @@ export class Replacement {
   }
 
   private async writeRecord(text: string): Promise<void> {
-    const record: Companion = { key: recordFolderOf(this.objects) + this.id };
+    const record: HelperObject = { key: recordFolderOf(this.objects) + this.id };
     this.record = record;
     try {
       record.reply = await this.objects.putText(record.key, text);
@@ -153,7 +153,7 @@ export class Replacement {
     return backup.head;
   }
 
-  private isOurs({ Metadata, ETag }: ObjectHead, committed: Committed | undefined): boolean {
+  private isOurs({ Metadata, ETag }: ObjectHead, committed: CommitReply | undefined): boolean {
     const tag = Metadata?.[UPLOAD_TAG];
     if (tag !== undefined) return tag === this.id;
     // For a server that drops metadata.
@@ -161,7 +161,7 @@ export class Replacement {
   }
 
   /** Whether the backup can go, with an object under the key that is not ours. */
-  private isSafeUnder({ ETag }: ObjectHead): boolean {
+  private canDropBackup({ ETag }: ObjectHead): boolean {
     // Whoever wrote over our object took that for the earlier file, and may yet put it back.
     return this.earlierEtags.has(unquoted(ETag)) || !this.backup || !this.hasSeenOurs;
   }
@@ -187,7 +187,7 @@ export class Replacement {
   }
 
   /** With versioning suspended, our write took the place of the marker that hid this version. */
-  private async hideAgain(head: ObjectHead | undefined): Promise<void> {
+  private async restoreDeleteMarker(head: ObjectHead | undefined): Promise<void> {
     if (this.hasErasedNullVersion && isVersion(head?.VersionId))
       await this.objects.delete(this.key);
   }

@@ -5,7 +5,7 @@ import { S3CallError, type CallInput } from './s3-call.error.js';
 import { sizeOfFullPool } from './socket-pool.js';
 
 /** The slowest rate, in bytes a millisecond, that a call's time allows for. */
-const SLOWEST_UPLOAD = 50;
+const MIN_UPLOAD_RATE = 50;
 
 interface Command {
   readonly input: CallInput;
@@ -54,7 +54,7 @@ export class S3Calls {
 
   timeFor({ input: { Body } }: Command, extraTime: number): number {
     const size = Body instanceof Uint8Array ? Body.length : 0;
-    return this.timeout + extraTime + size / SLOWEST_UPLOAD;
+    return this.timeout + extraTime + size / MIN_UPLOAD_RATE;
   }
 
   /** `detail` may differ from one time to the next. */

@@ -11,7 +11,7 @@ import {
   type PutObjectCommandOutput,
 } from '@aws-sdk/client-s3';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
-import { ObjectBody, type Slice } from './object-body.js';
+import { ObjectBody, type GetRange } from './object-body.js';
 import {
   accessOf,
   customerKeyOf,
@@ -22,25 +22,25 @@ import { hasStatus, ignoreForbidden, ignoreNotFound } from './s3-call.error.js';
 import type { S3Calls } from './s3-calls.js';
 
 /** The slowest rate, in bytes a millisecond, at which S3 is expected to copy. */
-export const SLOWEST_COPY = 5000;
+export const MIN_COPY_RATE = 5000;
 /** The SDK's retries can leave several versions of one write. */
 export const MAX_OWN_VERSIONS = 20;
 
 export type ObjectHead = HeadObjectCommandOutput & { readonly needsCustomerKey: boolean };
 
 /** The reply to a write. */
-export interface Written {
+export interface WriteReply {
   readonly VersionId?: string | undefined;
   readonly $metadata?: { readonly attempts?: number | undefined };
 }
 
-export type Committed = Written & { readonly ETag?: string | undefined };
+export type CommitReply = WriteReply & { readonly ETag?: string | undefined };
 
 /** Sends a call that puts an object under a key, with that much time beyond the usual. */
 export type SendWrite = (
   command: PutObjectCommand | CopyObjectCommand | CompleteMultipartUploadCommand,
   extraTime: number,
-) => Promise<Committed>;
+) => Promise<CommitReply>;
 
 export function isVersion(versionId: string | undefined): versionId is string {
   return versionId !== undefined && versionId !== 'null';
@@ -93,9 +93,9 @@ export class S3Objects {
     });
   }
 
-  open(Key: string, slice: Slice = {}): Promise<ObjectBody> {
+  open(Key: string, slice: GetRange = {}): Promise<ObjectBody> {
     const { calls, base, params } = this;
-    const get = (part: Slice, controller: AbortController): Promise<GetObjectCommandOutput> =>
+    const get = (part: GetRange, controller: AbortController): Promise<GetObjectCommandOutput> =>
       calls.send(new GetObjectCommand({ ...base, ...customerKeyOf(params), ...part, Key }), {
         controller,
       });
@@ -115,7 +115,7 @@ export class S3Objects {
     Key: string,
     source: ObjectHead,
     { send = this.sendWrite, versionId }: { send?: SendWrite; versionId?: string | undefined } = {},
-  ): Promise<Committed> {
+  ): Promise<CommitReply> {
     const { params } = this;
     const hasOwnEncryption = params.ServerSideEncryption ?? params.SSECustomerKey;
     const { ServerSideEncryption, SSEKMSKeyId, StorageClass, ContentLength = 0 } = source;
@@ -132,7 +132,7 @@ export class S3Objects {
       CopySource: copySourceOf(this.bucket, from, versionId),
       Key,
     });
-    return send(command, ContentLength / SLOWEST_COPY);
+    return send(command, ContentLength / MIN_COPY_RATE);
   }
 
   /** In a bucket with versions, this hides the object behind a delete marker. */
@@ -183,7 +183,7 @@ export class S3Objects {
   }
 
   /** Erases a key that only we have written. `written` is the reply to that, if one came. */
-  async eraseOwn(key: string, written: Written | undefined): Promise<void> {
+  async eraseOwn(key: string, written: WriteReply | undefined): Promise<void> {
     if (written) await this.erase(key, written.VersionId);
     if (written && (written.$metadata?.attempts === 1 || !isVersion(written.VersionId))) return;
     for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
@@ -195,7 +195,7 @@ export class S3Objects {
   }
 }
 
-export function etagOfCopy(reply: Committed): string | undefined {
+export function etagOfCopy(reply: CommitReply): string | undefined {
   return (reply as CopyObjectCommandOutput).CopyObjectResult?.ETag ?? reply.ETag;
 }
 

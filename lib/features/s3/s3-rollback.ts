@@ -4,7 +4,7 @@ import { releaseRecordId } from '../../storage/upload-records.js';
 import type { HeldUpload } from './held-upload.js';
 import { Replacement } from './replacement.js';
 import { hasStatus, ignoreForbidden } from './s3-call.error.js';
-import type { Committed, S3Objects } from './s3-objects.js';
+import type { CommitReply, S3Objects } from './s3-objects.js';
 import { WatchedWrite } from './watched-write.js';
 
 /** An object that lacks only the call that makes it visible. */
@@ -14,8 +14,8 @@ export type PendingWrite = Pick<HeldUpload, 'commit' | 'abort'>;
 export class S3Rollback {
   private readonly replacement: Replacement | undefined;
   private readonly write: WatchedWrite;
-  private needsTakingBack = false;
-  private committed: Committed | undefined;
+  private needsRevert = false;
+  private committed: CommitReply | undefined;
 
   constructor(
     private readonly objects: S3Objects,
@@ -36,36 +36,36 @@ export class S3Rollback {
   }
 
   /** `undefined` if the write's condition, such as `IfNoneMatch`, does not hold. */
-  async publish(signal: AbortSignal | undefined): Promise<Committed | undefined> {
+  async publish(signal: AbortSignal | undefined): Promise<CommitReply | undefined> {
     try {
       if (this.replacement && !(await this.replacement.prepare(signal))) return undefined;
       signal?.throwIfAborted();
-      this.needsTakingBack = true;
+      this.needsRevert = true;
       this.committed = await this.upload.commit(this.write.send);
       return this.committed;
     } catch (error) {
-      if (this.needsTakingBack && hasStatus(error, 409, 412)) return undefined;
+      if (this.needsRevert && hasStatus(error, 409, 412)) return undefined;
       throw error;
     }
   }
 
   keep(): Promise<void> {
-    return this.finish(async () => this.replacement?.removeCompanions());
+    return this.finish(async () => this.replacement?.removeBackupAndRecord());
   }
 
   async undo(isSuperseded: boolean): Promise<void> {
     const aborting = tryThrice(() => this.upload.abort());
     await Promise.allSettled([aborting]);
     await this.finish(async () => {
-      if (this.needsTakingBack) await this.write.undo(() => this.takeBack(isSuperseded));
-      this.needsTakingBack = false;
+      if (this.needsRevert) await this.write.undo(() => this.revert(isSuperseded));
+      this.needsRevert = false;
       if (this.write.mayStillLand) this.warn('got no answer, and may still land');
-      else await this.replacement?.removeCompanions();
+      else await this.replacement?.removeBackupAndRecord();
     });
     await aborting;
   }
 
-  private takeBack(isSuperseded: boolean): Promise<void> {
+  private revert(isSuperseded: boolean): Promise<void> {
     const { replacement, objects, key, committed } = this;
     return replacement
       ? replacement.restore(committed, isSuperseded)
@@ -85,6 +85,6 @@ export class S3Rollback {
 
   private warn(what: string): void {
     const { objects, key, replacement } = this;
-    logger.warn(`An upload to ${objects.show(key)} ${what}.${replacement?.whereabouts ?? ''}`);
+    logger.warn(`An upload to ${objects.show(key)} ${what}.${replacement?.recoveryHint ?? ''}`);
   }
 }

@@ -9,24 +9,24 @@ import type {
 import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { atMost } from '../../common/utils/waiting.js';
 import { STAGED_FOLDER } from '../../files/content/temp-names.js';
-import { isPieceName, LARGEST_PIECE } from '../staging/pieces.js';
+import { isPieceName, MAX_PIECE_SIZE } from '../staging/pieces.js';
 import { newTokenId } from '../staging/token.js';
 import type { PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { accessOf } from './object-parameters.js';
 import { holdObject } from './s3-files.js';
 import { copySourceOf, isVersion, type S3Objects } from './s3-objects.js';
-import { isAmazon, tryUnsignedHeaders } from './unsigned-headers.js';
+import { isAmazon, probeUnsignedHeaders } from './unsigned-headers.js';
 import { GUARD_HEADERS, signUpload } from './upload-url.js';
 
 /** A server that does not answer must not hold up a URL, which needs no call. */
-const TRIAL_WAIT = 5000;
-const MAX_NOTED = 2000;
+const PROBE_WAIT = 5000;
+const MAX_UNVERSIONED_NAMES = 2000;
 
 /** Everything in it is private, and has a type that a browser only downloads. */
 export class S3StagingArea implements StagingArea {
   readonly objects: S3Objects;
-  private trial: Promise<unknown> | undefined;
+  private probe: Promise<unknown> | undefined;
   /** Entries that were seen to have no version, so that `remove` need not ask for one. */
   private readonly unversioned = new Set<string>();
   private wasLastWriteUnversioned = false;
@@ -61,7 +61,7 @@ export class S3StagingArea implements StagingArea {
   async write(name: string, content: Readable): Promise<void> {
     const { objects } = this;
     // In one call, which leaves no unfinished parts if the process is killed.
-    const parts = isPieceName(name) ? { ...this.parts, partSize: LARGEST_PIECE } : this.parts;
+    const parts = isPieceName(name) ? { ...this.parts, partSize: MAX_PIECE_SIZE } : this.parts;
     const held = await holdObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
     const { VersionId } = await held.commit(objects.sendWrite).finally(() => held.abort());
     this.wasLastWriteUnversioned = !isVersion(VersionId);
@@ -105,18 +105,18 @@ export class S3StagingArea implements StagingArea {
     if (guardHeaders)
       return signUpload(objects, key, { size, expiresIn, signer, guards: GUARD_HEADERS });
     const request = await signUpload(objects, key, { size, expiresIn, signer });
-    if (!isAmazon(request.url)) await (this.trial ??= this.tryServer());
+    if (!isAmazon(request.url)) await (this.probe ??= this.probeServer());
     return request;
   }
 
   private noteVersion(name: string, versionId: string | undefined): void {
     const { unversioned } = this;
-    if (unversioned.size === MAX_NOTED) unversioned.clear();
+    if (unversioned.size === MAX_UNVERSIONED_NAMES) unversioned.clear();
     if (isVersion(versionId)) unversioned.delete(name);
     else unversioned.add(name);
   }
 
-  private tryServer(): Promise<unknown> {
-    return atMost(TRIAL_WAIT, tryUnsignedHeaders(this.objects, this.keyOf(newTokenId(0))));
+  private probeServer(): Promise<unknown> {
+    return atMost(PROBE_WAIT, probeUnsignedHeaders(this.objects, this.keyOf(newTokenId(0))));
   }
 }

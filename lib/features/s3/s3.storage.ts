@@ -17,9 +17,9 @@ import {
 } from '../../common/options/option-readers.js';
 import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import { withConcurrency } from '../../storage/concurrency.js';
-import { guardKeys, deleterOf } from '../../storage/key-guard.js';
+import { deleterOf, guardKeys } from '../../storage/key-guard.js';
 import { isReserved, mayBeStoredKey } from '../../storage/storage-key.js';
-import { LEAST_PART } from '../staging/pieces.js';
+import { MIN_PART_SIZE } from '../staging/pieces.js';
 import type { S3ObjectParameters } from './object-parameters.js';
 import { signerFor } from './presigner.js';
 import { S3Calls } from './s3-calls.js';
@@ -95,7 +95,7 @@ export function s3Storage(
   options: S3StorageOptions,
 ): FileStorage & Required<Pick<FileStorage, 'signedUrl' | 'list'>> {
   const {
-    partSize = LEAST_PART,
+    partSize = MIN_PART_SIZE,
     queueSize = 2,
     timeout = 30_000,
     guardHeaders = false,
@@ -105,7 +105,7 @@ export function s3Storage(
     READERS.client(options?.client, 'client');
     READERS.bucket(options.bucket, 'bucket');
     const read = readOptions(options, READERS);
-    if ((read.partSize ?? Infinity) < LEAST_PART) throw new Error("partSize is below S3's 5mb");
+    if ((read.partSize ?? Infinity) < MIN_PART_SIZE) throw new Error("partSize is below S3's 5mb");
     return read;
   });
   const { client, bucket, params } = options;

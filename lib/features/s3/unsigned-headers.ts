@@ -4,7 +4,7 @@ import { logger } from '../../common/utils/logger.js';
 import { copySourceOf, type S3Objects } from './s3-objects.js';
 import { signUpload } from './upload-url.js';
 
-const TRIAL_TIME = 5000;
+const PROBE_TIMEOUT = 5000;
 /** Of different lengths, so that the object's size tells which it got. */
 const SOURCE = 'source';
 const SENT = 'sent';
@@ -19,7 +19,7 @@ export function isAmazon(url: string): boolean {
 }
 
 /** Does what a client could do with an upload URL, to two objects of ours in `folder`. Never rejects. */
-export async function tryUnsignedHeaders(objects: S3Objects, folder: string): Promise<void> {
+export async function probeUnsignedHeaders(objects: S3Objects, folder: string): Promise<void> {
   const [source, target] = [`${folder}/source`, `${folder}/target`];
   try {
     const misuse = await findMisuse(objects, source, target);
@@ -45,7 +45,7 @@ async function findMisuse(
   await objects.putText(source, SOURCE);
   const { url, headers } = await signUpload(objects, target, {
     size: SENT.length,
-    expiresIn: 2 * TRIAL_TIME,
+    expiresIn: 2 * PROBE_TIMEOUT,
   });
   const putWith = (unsigned: object): Promise<boolean> =>
     isAllowed(objects, url, { ...headers, 'content-length': `${SENT.length}`, ...unsigned }, SENT);
@@ -80,7 +80,7 @@ async function isAllowed(
     headers: { ...headers, host },
     body,
   };
-  const abortSignal = AbortSignal.timeout(TRIAL_TIME);
+  const abortSignal = AbortSignal.timeout(PROBE_TIMEOUT);
   const { response } = (await calls.client.config.requestHandler.handle(request, {
     abortSignal,
   })) as { response: { statusCode: number; body?: Partial<Readable> } };

@@ -15,7 +15,7 @@ const HEADER_OF_PARAMETER = {
  */
 export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range': 'bytes=1-0' };
 
-export interface UploadTerms {
+export interface UploadUrlOptions {
   readonly size: number;
   readonly expiresIn: number;
   /** Default: the storage's own client. */
@@ -28,7 +28,7 @@ export interface UploadTerms {
 export async function signUpload(
   { calls, bucket, params }: S3Objects,
   key: string,
-  { size, expiresIn, signer = calls.client, guards = {} }: UploadTerms,
+  { size, expiresIn, signer = calls.client, guards = {} }: UploadUrlOptions,
 ): Promise<DirectRequest> {
   const command = new PutObjectCommand({
     ...params,

@@ -3,7 +3,7 @@ import type { PutObjectCommand } from '@aws-sdk/client-s3';
 import { hasCode } from '../../common/utils/errno.js';
 import { statusOf } from './s3-call.error.js';
 import type { S3Calls } from './s3-calls.js';
-import type { Committed, ObjectHead, SendWrite } from './s3-objects.js';
+import type { CommitReply, ObjectHead, SendWrite } from './s3-objects.js';
 
 const FIRST_PAUSE = 500;
 const LONGEST_PAUSE = 4000;
@@ -45,7 +45,7 @@ export class WatchedWrite {
       priority: 'high',
     });
     try {
-      return await this.calls.send<Committed>(command, { extraTime, controller });
+      return await this.calls.send<CommitReply>(command, { extraTime, controller });
     } catch (error) {
       if (this.landed) return { ETag: this.landed.ETag, VersionId: this.landed.VersionId };
       if (!isFinal((error as Error).cause)) this.unanswered ||= 1;
@@ -53,19 +53,19 @@ export class WatchedWrite {
     }
   };
 
-  /** Calls `takeBack` now, and again for each attempt that lands in the time that the call had. */
-  async undo(takeBack: () => Promise<void>): Promise<void> {
+  /** Calls `revert` now, and again for each attempt that lands in the time that the call had. */
+  async undo(revert: () => Promise<void>): Promise<void> {
     if (this.mayStillLand && !this.wasAnswered) {
       await sleep(FIRST_PAUSE);
       if (await this.find()) this.sawItLand();
     }
-    await takeBack();
+    await revert();
     let pause = FIRST_PAUSE;
     while (this.mayStillLand && Date.now() < this.deadline) {
       await sleep(Math.min(pause, this.deadline - Date.now()));
       pause = Math.min(2 * pause, LONGEST_PAUSE);
       if (!(await this.find())) continue;
-      await takeBack();
+      await revert();
       this.unanswered--;
     }
   }

@@ -47,8 +47,8 @@ function readAnnouncement({ filename, size, contentType }: Record<string, unknow
     throw invalid('filename', `must be text of 1 to ${MAX_FILENAME_LENGTH} characters`);
   if (typeof size !== 'number' || !Number.isSafeInteger(size) || size < 0)
     throw invalid('size', 'must be a whole number of bytes');
-  const label = typeof contentType === 'string' ? contentType : '';
-  return { filename, size, contentType: tidyContentType(label) };
+  const sentType = typeof contentType === 'string' ? contentType : '';
+  return { filename, size, contentType: tidyContentType(sentType) };
 }
 
 function readStart(head: unknown, size: number): Buffer {

@@ -19,13 +19,13 @@ interface SentToken {
 
 /** Writes the tokens of a JSON body as a form, so that they pass the same checks as a form's. */
 export function splitJson(body: unknown, root: DtoShape): ReturnType<Staging['splitJson']> {
-  const taker = new TokenTaker();
-  const rest = taker.fromObject(body, [root], []);
-  return { tokens: formOf(taker.taken), rest };
+  const extractor = new TokenExtractor();
+  const rest = extractor.fromObject(body, [root], []);
+  return { tokens: formOf(extractor.taken), rest };
 }
 
 /** Each method gives a value without the tokens that stood in it. */
-class TokenTaker {
+class TokenExtractor {
   readonly taken: SentToken[] = [];
 
   fromObject(value: unknown, shapes: DtoShape[], path: PathStep[]): unknown {

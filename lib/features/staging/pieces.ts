@@ -5,11 +5,11 @@ import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
-export const USUAL_PIECE = 8 * MB;
+export const USUAL_PIECE_SIZE = 8 * MB;
 /** S3 joins no smaller parts. */
-export const LEAST_PART = 5 * MB;
+export const MIN_PART_SIZE = 5 * MB;
 /** Anything longer can be cut in two that S3 will join. */
-export const LARGEST_PIECE = 2 * LEAST_PART;
+export const MAX_PIECE_SIZE = 2 * MIN_PART_SIZE;
 /** For work on all the pieces of a file. */
 export const CALLS_AT_ONCE = 8;
 

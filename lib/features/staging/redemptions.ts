@@ -14,7 +14,7 @@ import { TokenLock } from './token-lock.js';
 import { hasExpired, headOf, readToken, type TokenPayload } from './token.js';
 
 /** A staged file that this request has the sole right to. */
-interface Held {
+interface LockedFile {
   readonly lock: TokenLock;
   readonly file: FileSnapshot;
 }
@@ -25,10 +25,10 @@ interface Held {
  */
 export class Redemptions implements Redeemer {
   private owner: Promise<string> | undefined;
-  private readonly tickets = new Map<IncomingPart, Promise<TokenPayload>>();
+  private readonly payloads = new Map<IncomingPart, Promise<TokenPayload>>();
   private readonly ids = new Set<string>();
   /** An attempt gives `undefined` if another request was in its way. */
-  private readonly attempts = new Map<IncomingPart, Promise<Held | undefined>>();
+  private readonly attempts = new Map<IncomingPart, Promise<LockedFile | undefined>>();
   /** By a token's field: the part that its file has become. */
   private readonly parts = new Map<IncomingPart, IncomingPart>();
   private looksAhead: boolean;
@@ -42,7 +42,7 @@ export class Redemptions implements Redeemer {
   }
 
   expect(field: IncomingPart): void {
-    if (!this.looksAhead || !field.match || this.tickets.size >= this.maxFiles) return;
+    if (!this.looksAhead || !field.match || this.payloads.size >= this.maxFiles) return;
     const attempt = this.attempt(field);
     // `redeem` throws it, in its turn.
     attempt.catch(() => undefined);
@@ -61,8 +61,8 @@ export class Redemptions implements Redeemer {
   }
 
   private payloadOf(field: IncomingPart): Promise<TokenPayload> {
-    const payload = this.tickets.get(field) ?? this.readPayload(field);
-    this.tickets.set(field, payload);
+    const payload = this.payloads.get(field) ?? this.readPayload(field);
+    this.payloads.set(field, payload);
     return payload;
   }
 
@@ -76,20 +76,20 @@ export class Redemptions implements Redeemer {
     return payload;
   }
 
-  private async attempt(field: IncomingPart): Promise<Held | undefined> {
+  private async attempt(field: IncomingPart): Promise<LockedFile | undefined> {
     const payload = await this.payloadOf(field);
     const { resources } = this.sender;
     return resources.receiving.run(this.settings.storage, async () => {
       if (!this.looksAhead || resources.signal.aborted) return undefined;
       const lock = this.newLock(field, payload);
-      if (!(await this.taking(field, lock, () => lock.tryOnce()))) return undefined;
+      if (!(await this.enlistLock(field, lock, () => lock.tryOnce()))) return undefined;
       const file = await snapshotOf(this.settings.area, payload, field.head.name);
       await this.readAhead(field, file);
       return { lock, file };
     });
   }
 
-  private async hold(field: IncomingPart, payload: TokenPayload): Promise<Held> {
+  private async hold(field: IncomingPart, payload: TokenPayload): Promise<LockedFile> {
     const attempt = this.attempts.get(field);
     this.attempts.delete(field);
     const held = await attempt;
@@ -98,7 +98,7 @@ export class Redemptions implements Redeemer {
     const { signal } = this.sender.resources;
     signal.throwIfAborted();
     const lock = this.newLock(field, payload);
-    await this.taking(field, lock, () => lock.take(signal));
+    await this.enlistLock(field, lock, () => lock.take(signal));
     return { lock, file: await snapshotOf(this.settings.area, payload, field.head.name) };
   }
 
@@ -122,7 +122,7 @@ export class Redemptions implements Redeemer {
   }
 
   /** Has the claim, if `take` wins it, used up if its file stays, and otherwise let go. */
-  private taking<T>(field: IncomingPart, lock: TokenLock, take: () => Promise<T>): Promise<T> {
+  private enlistLock<T>(field: IncomingPart, lock: TokenLock, take: () => Promise<T>): Promise<T> {
     const { transaction, finishing } = this.sender.resources;
     return transaction.enlist(take, async (isKept) => {
       const isUsed = isKept || (await transaction.spares(this.parts.get(field)));

@@ -141,7 +141,7 @@ export class StagedUploads {
     else await write();
     if (file.location !== undefined) transaction?.discard(file.location);
     const { originalFilename: filename, size } = file;
-    const contentType = labelOf(file);
+    const contentType = contentTypeOf(file);
     return this.issue({ id, filename, contentType, size, isDirect: false }, owner);
   }
 
@@ -157,7 +157,7 @@ export class StagedUploads {
 }
 
 /** With its parameters, such as the charset, unless the app has given the file another type. */
-function labelOf({ contentType, headers }: MultipartFile): string {
+function contentTypeOf({ contentType, headers }: MultipartFile): string {
   const sent = headers?.['content-type'] ?? '';
   return tidyContentType(parseFileContentType(sent).token === contentType ? sent : contentType);
 }

@@ -39,7 +39,7 @@ export async function snapshotOfPieces(
   const readFrom = new Map(chain.map((extent, index) => [extent, chain[index - 1]?.end ?? 0]));
   for (const extent of extents.values()) {
     const unreadUpTo = Math.min(readFrom.get(extent) ?? extent.end, file.size);
-    if (extent.start < unreadUpTo && !(await agrees(extent, unreadUpTo, file)))
+    if (extent.start < unreadUpTo && !(await matchesFile(extent, unreadUpTo, file)))
       throw new InvalidUploadTokenException(part, 'is for an upload that got two different files');
   }
   return file;
@@ -60,7 +60,7 @@ async function snapshotOfWholeUpload(
   return snapshotOfPieces(area, pieces, part);
 }
 
-async function agrees(extent: Extent, end: number, file: FileSnapshot): Promise<boolean> {
+async function matchesFile(extent: Extent, end: number, file: FileSnapshot): Promise<boolean> {
   const own = await digestOf(file.chunksOf(extent, extent.start, end));
   return own === (await digestOf(file.chunks(extent.start, end)));
 }

@@ -8,7 +8,7 @@ import { removePieces } from './pieces.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
 /** A failed request lets go of its tokens just after its answer, so a retry may have to wait. */
-const PATIENCE = 3000;
+const MAX_LOCK_WAIT = 3000;
 const FIRST_PAUSE = 25;
 const LONGEST_PAUSE = 400;
 
@@ -55,7 +55,7 @@ export class TokenLock {
   async take(signal?: AbortSignal): Promise<void> {
     for (let waited = 0, pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       if (await this.tryOnce()) return;
-      if (waited >= PATIENCE)
+      if (waited >= MAX_LOCK_WAIT)
         throw new InvalidUploadTokenException(
           this.part,
           'has been used, or another request is using it',

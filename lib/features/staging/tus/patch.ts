@@ -15,7 +15,7 @@ import { UploadReporter, type ReportedRoute } from '../../../upload/events/uploa
 import { acquireUploadSlot } from '../../../upload/upload-slots.js';
 import { earlyCheckOf, PART_NAME, type EarlyRule } from '../announced-file.js';
 import { discard } from '../discard.js';
-import { LARGEST_PIECE, LEAST_PART, listPieces, USUAL_PIECE } from '../pieces.js';
+import { listPieces, MAX_PIECE_SIZE, MIN_PART_SIZE, USUAL_PIECE_SIZE } from '../pieces.js';
 import type { StagingSettings } from '../staging-settings.js';
 import { snapshotOfPieces } from '../take-snapshot.js';
 import type { TokenPayload } from '../token.js';
@@ -41,7 +41,7 @@ export class Patch {
   private readonly writer: PieceWriter;
   private readonly reporter: UploadReporter;
   /** The bytes that the file has left. */
-  private readonly room: number;
+  private readonly bytesLeft: number;
 
   constructor(
     private readonly exchange: Exchange,
@@ -51,7 +51,7 @@ export class Patch {
   ) {
     const { settings, staging, uploads } = route;
     const { id, size } = payload;
-    this.room = size - offset;
+    this.bytesLeft = size - offset;
     this.body = new BodySource(exchange, settings.limits);
     this.chunks = new BodyChunks(this.body, (bytesRead) => this.count(bytesRead));
     this.memory = new MemoryShare(settings.maxInMemorySize, uploads.shared.memory);
@@ -100,11 +100,11 @@ export class Patch {
   private async receive(): Promise<void> {
     const { body, chunks } = this;
     body.assertReadable();
-    const turn = this.stoppingOnError(this.writer.assertInTurn());
-    if ((body.length ?? 0) > this.room) chunks.fail(pastTheEnd(this.room));
+    const offsetCheck = this.stoppingOnError(this.writer.assertCanAppend());
+    if ((body.length ?? 0) > this.bytesLeft) chunks.fail(pastTheEnd(this.bytesLeft));
     if (!chunks.failure) body.start(chunks);
-    if (this.offset < HEAD_SIZE) await turn.then(() => this.checkStart());
-    await this.storePieces(turn);
+    if (this.offset < HEAD_SIZE) await offsetCheck.then(() => this.checkStart());
+    await this.storePieces(offsetCheck);
     if (chunks.failure) throw chunks.failure;
   }
 
@@ -115,7 +115,7 @@ export class Patch {
   }
 
   private count(bytesRead: number): void {
-    if (bytesRead > this.room) throw pastTheEnd(this.room);
+    if (bytesRead > this.bytesLeft) throw pastTheEnd(this.bytesLeft);
     this.reporter.progress(bytesRead, PART_NAME);
   }
 
@@ -124,7 +124,7 @@ export class Patch {
     const { chunks, offset, payload } = this;
     const { rule, staging } = this.route;
     if (!(rule.accept ?? rule.image)) return;
-    const wanted = Math.min(HEAD_SIZE - offset, this.room);
+    const wanted = Math.min(HEAD_SIZE - offset, this.bytesLeft);
     // After the first request, only the one that completes the start looks again.
     if (offset > 0 && (await chunks.peek(wanted)).length < wanted) return;
     const stored = await this.storedStart();
@@ -148,11 +148,11 @@ export class Patch {
     return (await snapshotOfPieces(area, pieces, PART_NAME)).read(0, this.offset);
   }
 
-  /** The first piece arrives during `turn`, and each other while the one before it is stored. */
-  private async storePieces(turn: Promise<void>): Promise<void> {
+  /** The first piece arrives during `offsetCheck`, and each other while the one before it is stored. */
+  private async storePieces(offsetCheck: Promise<void>): Promise<void> {
     const { body, chunks } = this;
-    let left = body.length ?? this.room;
-    let storing = turn;
+    let left = body.length ?? this.bytesLeft;
+    let storing = offsetCheck;
     try {
       while ((await chunks.peek(1)).length > 0) {
         const size = sizeOfNextPiece(left);
@@ -161,7 +161,7 @@ export class Patch {
         const expectedSize = body.length === undefined ? undefined : size;
         const earlier = storing;
         storing = this.stoppingOnError(this.store(piece, expectedSize, earlier));
-        await Promise.all([piece.arrival, earlier]);
+        await Promise.all([piece.received, earlier]);
         left -= piece.size;
       }
     } finally {
@@ -191,5 +191,5 @@ export class Patch {
 }
 
 function sizeOfNextPiece(left: number): number {
-  return left <= LARGEST_PIECE ? left : Math.min(USUAL_PIECE, left - LEAST_PART);
+  return left <= MAX_PIECE_SIZE ? left : Math.min(USUAL_PIECE_SIZE, left - MIN_PART_SIZE);
 }

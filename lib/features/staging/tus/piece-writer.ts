@@ -36,7 +36,7 @@ export class PieceWriter {
   }
 
   /** Throws unless the upload exists, ends at `offset`, and may have another piece. */
-  async assertInTurn(): Promise<void> {
+  async assertCanAppend(): Promise<void> {
     const progress = await this.findProgress();
     if (progress.end !== this.offset) throw wrongOffset(this.offset, progress.end);
     const limit = BASE_PIECES + Math.floor((PIECES_PER_MB * progress.end) / MB);
@@ -44,12 +44,12 @@ export class PieceWriter {
     this.progress = progress;
   }
 
-  /** Call `assertInTurn` once before. It is asked again last, as the client may have resumed elsewhere. */
+  /** Call `assertCanAppend` once before. It is asked again last, as the client may have resumed elsewhere. */
   async append(piece: WaitingPiece, expectedSize: number | undefined): Promise<void> {
     if (expectedSize !== undefined && (await this.writeAsItArrives(piece, expectedSize))) return;
-    await piece.arrival;
+    await piece.received;
     const write = async (): Promise<void> => {
-      await this.assertInTurn();
+      await this.assertCanAppend();
       await this.write(piece.size, piece.stream());
     };
     return piece.isSpilled ? this.spilledWrites.run(FROM_TEMP_FILES, write) : write();
@@ -64,8 +64,8 @@ export class PieceWriter {
       for (const chunk of chunks ?? []) written += chunk.length;
       if (chunks) return chunks;
       if (written !== size) throw fellShort;
-      await piece.arrival;
-      await this.assertInTurn();
+      await piece.received;
+      await this.assertCanAppend();
       return undefined;
     });
     try {

@@ -30,8 +30,8 @@ export function readCreation(request: PlatformRequest): { file: Announcement; me
   const values = parseMetadata(metadata);
   // tus-js-client's examples use the first of each pair, and Uppy the second.
   const filename = readFilename(values.get('filename') ?? values.get('name'));
-  const label = values.get('filetype') ?? values.get('type') ?? '';
-  return { file: { filename, size, contentType: tidyContentType(label.toString()) }, metadata };
+  const sentType = values.get('filetype') ?? values.get('type') ?? '';
+  return { file: { filename, size, contentType: tidyContentType(sentType.toString()) }, metadata };
 }
 
 /** Where the bytes of a PATCH belong in a file of this `size`. */

@@ -12,8 +12,8 @@ import {
   hasExpired,
   mainEntryOf,
   newTokenId,
-  signToken,
   payloadIn,
+  signToken,
   type TokenPayload,
 } from '../token.js';
 import { Patch, type TusRoute } from './patch.js';
@@ -58,7 +58,7 @@ export class TusRequest {
     const owner = await tokenOwnerOf(this.exchange.request, this.route.staging);
     try {
       if (method === 'POST') return await this.create(owner);
-      if (method === 'HEAD') return await this.tellOffset(this.payloadFor(owner));
+      if (method === 'HEAD') return await this.reportOffset(this.payloadFor(owner));
       if (method === 'PATCH') return await this.append(this.payloadFor(owner));
       if (method === 'DELETE') return await this.terminate(this.payloadFor(owner));
     } catch (error) {
@@ -86,11 +86,11 @@ export class TusRequest {
     const payload = { id, ...file, isDirect: false, isResumable: true };
     await staging.area.write(mainEntryOf(payload), streamOf(Buffer.from(metadata, 'latin1')));
     this.set({ Location: this.locationFor(signToken(payload, owner, staging)) });
-    this.tellExpiry(payload);
+    this.setExpiryHeader(payload);
     return 201;
   }
 
-  private async tellOffset(payload: TokenPayload): Promise<number> {
+  private async reportOffset(payload: TokenPayload): Promise<number> {
     const [pieces, metadata] = await Promise.all([
       listPieces(this.route.staging.area, payload),
       this.metadataOf(payload),
@@ -98,12 +98,12 @@ export class TusRequest {
     if (!pieces) throw noUpload();
     this.set({ 'Upload-Offset': progressOf(chainOf(pieces)).end, 'Upload-Length': payload.size });
     if (metadata) this.set({ 'Upload-Metadata': metadata });
-    this.tellExpiry(payload);
+    this.setExpiryHeader(payload);
     return 200;
   }
 
   private async append(payload: TokenPayload): Promise<number> {
-    this.tellExpiry(payload);
+    this.setExpiryHeader(payload);
     const offset = readOffset(this.exchange.request, payload.size);
     this.set({
       'Upload-Offset': await new Patch(this.exchange, this.route, payload, offset).run(),
@@ -147,7 +147,7 @@ export class TusRequest {
     return `${this.url.pathname.replace(/^\/+/, '/')}?${query.toString()}`;
   }
 
-  private tellExpiry({ id }: TokenPayload): void {
+  private setExpiryHeader({ id }: TokenPayload): void {
     this.set({ 'Upload-Expires': new Date(expiryOf(id)).toUTCString() });
   }
 

@@ -12,10 +12,10 @@ import { SpooledContent } from '../../../files/content/spooled-content.js';
 export class WaitingPiece {
   size = 0;
   /** Resolves once all its bytes are here. */
-  readonly arrival: Promise<void>;
+  readonly received: Promise<void>;
   private readonly held = new ChunkList();
   /** Those of `held` that `follow` has yet to give. */
-  private readonly fresh = new ChunkList();
+  private readonly unread = new ChunkList();
   private memoryTaken = 0;
   private spilled: SpooledContent | undefined;
   private isFollowable = true;
@@ -27,7 +27,7 @@ export class WaitingPiece {
     private readonly memory: MemoryShare,
     tempDir: string,
   ) {
-    this.arrival = this.receive(tempDir);
+    this.received = this.receive(tempDir);
   }
 
   get isSpilled(): boolean {
@@ -36,15 +36,15 @@ export class WaitingPiece {
 
   /** Its bytes as they arrive. They end early if it has to go to a temp file. */
   async follow(): ReturnType<ReadChunks> {
-    while (this.fresh.size === 0 && this.isFollowable) {
+    while (this.unread.size === 0 && this.isFollowable) {
       await new Promise<void>((resolve) => {
         this.wake = resolve;
       });
     }
-    return this.fresh.size > 0 ? this.fresh.take() : undefined;
+    return this.unread.size > 0 ? this.unread.take() : undefined;
   }
 
-  /** All its bytes, for one reader, after the `arrival`. */
+  /** All its bytes, for one reader, after the `received`. */
   stream(): Readable {
     const { held, spilled } = this;
     if (spilled) return Readable.from(spilled.chunks(), { objectMode: false });
@@ -52,7 +52,7 @@ export class WaitingPiece {
   }
 
   async release(): Promise<void> {
-    await Promise.allSettled([this.arrival]);
+    await Promise.allSettled([this.received]);
     this.leaveMemory();
     await this.spilled?.remove().catch((error) => logError('Could not remove a temp file', error));
   }
@@ -76,7 +76,7 @@ export class WaitingPiece {
       this.held.pushAll(chunks);
       if (!this.memory.take(this.size - this.memoryTaken)) return false;
       this.memoryTaken = this.size;
-      this.fresh.pushAll(chunks);
+      this.unread.pushAll(chunks);
       this.wake?.();
     }
     return true;
@@ -90,7 +90,7 @@ export class WaitingPiece {
 
   private leaveMemory(): void {
     this.held.take();
-    this.fresh.take();
+    this.unread.take();
     this.memory.giveBack(this.memoryTaken);
     this.memoryTaken = 0;
   }
