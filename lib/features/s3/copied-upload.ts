@@ -14,7 +14,10 @@ import {
 } from './s3-objects.js';
 import type { S3StagingArea } from './s3-staging.js';
 
-/** The staged file behind `content`, checked to its end, if `client` can copy it within S3. */
+/**
+ * Returns the staged file behind `content` if `client` can copy it within S3, after finishing the
+ * file's checks. Returns `undefined` if the bytes must pass through the app.
+ */
 export async function takeCopyOffer(
   content: Readable,
   client: S3Client,
@@ -33,7 +36,10 @@ async function accountOf({ config }: S3Client): Promise<string> {
   return JSON.stringify([await config.endpoint?.(), (await config.credentials()).accessKeyId]);
 }
 
-/** Stands in for a `HeldUpload`: S3 copies the staged object, in the state that was checked. */
+/**
+ * Stores a staged file with a CopyObject call, in place of a `HeldUpload`. The commit throws if the
+ * staged object has changed since it was checked.
+ */
 export class CopiedUpload {
   constructor(
     private readonly objects: S3Objects,
@@ -57,17 +63,18 @@ export class CopiedUpload {
       throw error;
     });
     const committed = { ...reply, ETag: etagOfCopy(reply) };
-    // Not every server honours the condition, and a client can craft two files with one ETag.
+    // Check the source again after the copy: not every server honours CopySourceIfMatch, and a
+    // client can craft two files with the same ETag.
     if (file.mayBeRewritten || !isSameEtag(committed.ETag, source.version.etag))
       await file.assertUnchanged();
     if (reply.VersionId || area.lacksVersions(objects.bucket)) return committed;
-    // Ceph leaves the copy's version out of its reply.
+    // Ceph leaves the copy's version id out of its reply, so read it with a HEAD.
     const head = await objects.head(input.Key!);
     const isOurs = head?.Metadata?.[UPLOAD_TAG] === input.Metadata?.[UPLOAD_TAG];
     return { ...committed, VersionId: isOurs ? head?.VersionId : undefined };
   }
 
-  /** Nothing is held before the commit. */
+  /** Does nothing, because a copy sends nothing before its commit. */
   abort(): Promise<void> {
     return Promise.resolve();
   }

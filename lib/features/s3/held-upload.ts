@@ -19,9 +19,12 @@ import { accessOf, checksumsOf } from './object-parameters.js';
 import { hasStatus } from './s3-call.error.js';
 import type { CommitReply, S3Objects, SendWrite } from './s3-objects.js';
 
-/** Small files wait in memory for their one call. Past this, for all requests together, they wait in S3. */
+/**
+ * The most memory, across all requests, for small files that wait for their PutObject call. Further
+ * files wait in S3, as multipart uploads of one part.
+ */
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
-/** The slowest rate, in bytes a millisecond, at which S3 is expected to join parts. */
+/** The slowest rate, in bytes per millisecond, at which S3 is expected to join parts. */
 const MIN_JOIN_RATE = 20_000;
 
 const heldMemory = new Budget(MAX_HELD_BYTES);
@@ -41,7 +44,11 @@ type MakeParts = (upload: OpenUpload) => Promise<CompletedPart[]>;
 
 type LastCall = PutObjectCommand | CompleteMultipartUploadCommand;
 
-/** Sends an object, a large one through lib-storage, but holds back the last call, which makes it visible. */
+/**
+ * Uploads an object, but holds back the last call, which would make it visible, until `commit`. The
+ * last call is PutObject for a small object, and CompleteMultipartUpload for a large one, whose
+ * parts lib-storage sends.
+ */
 export class HeldUpload {
   private lastCall: LastCall | undefined;
   private uploadId: string | undefined;
@@ -53,6 +60,10 @@ export class HeldUpload {
     private readonly input: PutObjectCommandInput,
   ) {}
 
+  /**
+   * Reads `content` and sends everything but the last call. `mayWait` says that the commit may come
+   * much later, so a small file counts against `MAX_HELD_BYTES`.
+   */
   send(
     content: Readable | Uint8Array,
     parts: PartOptions,
@@ -72,7 +83,7 @@ export class HeldUpload {
     });
   }
 
-  /** For an object of this `size` whose parts the caller makes. */
+  /** Starts a multipart upload of `size` bytes in all, and lets `make` upload or copy the parts. */
   async sendOwnParts(
     size: number,
     make: MakeParts,
@@ -89,7 +100,7 @@ export class HeldUpload {
     return reply;
   }
 
-  /** Frees what has been sent, unless it was committed. */
+  /** Frees the buffered body, and aborts the multipart upload unless it has been committed. */
   async abort(): Promise<void> {
     this.releaseLastCall();
     if (this.uploadId === undefined) return;
@@ -100,7 +111,7 @@ export class HeldUpload {
       Key,
       UploadId: this.uploadId,
     });
-    // Some servers have no such call.
+    // Some servers do not implement AbortMultipartUpload.
     await this.objects.calls.send(command).catch((error: unknown) => {
       if (!hasStatus(error, 404, 405, 501)) throw error;
     });
@@ -119,7 +130,7 @@ export class HeldUpload {
       }
       if (command instanceof CreateMultipartUploadCommand || command instanceof UploadPartCommand)
         return this.sendPart(command, signal);
-      // It may be the last call, which must not go out before the file has been checked.
+      // An unknown command may be the last call, which must not be sent before the file is checked.
       throw new Error(
         '@aws-sdk/lib-storage made a call that is not known. Is @aws-sdk/client-s3 installed twice?',
       );
@@ -136,7 +147,8 @@ export class HeldUpload {
     const isStart = command instanceof CreateMultipartUploadCommand;
     if (!isStart) this.size += (command.input.Body as Uint8Array).length;
     signal?.throwIfAborted();
-    // Cut short, the start would leave an upload whose id we never learn.
+    // CreateMultipartUpload gets no signal: aborting it could leave an upload whose id we never
+    // learn.
     const reply = await this.objects.calls.send<{ UploadId?: string }>(command, {
       signal: isStart ? undefined : signal,
     });
@@ -176,7 +188,10 @@ export class HeldUpload {
     }
   }
 
-  /** The start of an upload must name the checksum that the SDK will add to its parts. */
+  /**
+   * Returns the checksum algorithm that the SDK will use for the parts. CreateMultipartUpload must
+   * name it.
+   */
   private async checksumAlgorithm(): Promise<ChecksumAlgorithm | undefined> {
     const when = await this.objects.calls.client.config.requestChecksumCalculation?.();
     return this.input.ChecksumAlgorithm ?? (when === 'WHEN_SUPPORTED' ? 'CRC32' : undefined);

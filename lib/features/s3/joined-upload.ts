@@ -20,13 +20,13 @@ interface PlannedPart {
   readonly number: number;
   readonly start: number;
   readonly end: number;
-  /** The piece that holds exactly this range. */
+  /** The piece that holds exactly this range, or `undefined` if there is none. */
   readonly piece: Extent | undefined;
 }
 
 /**
- * Makes the pieces of a resumable upload the parts of an object. S3 copies those that are a part
- * as they stand. The others pass through the app, `queueSize` parts at a time.
+ * Joins the pieces of a resumable upload into one object, with a multipart upload. S3 copies each
+ * piece that is exactly one part. The other parts pass through the app, `queueSize` at a time.
  */
 export class JoinedUpload {
   private readonly held: HeldUpload;
@@ -49,7 +49,10 @@ export class JoinedUpload {
     return held.sendOwnParts(file.size, (upload) => this.sendParts(plan, upload), options.signal);
   }
 
-  /** Cloudflare R2 takes only parts of one size, and says so only now. */
+  /**
+   * Completes the upload. Cloudflare R2 accepts only parts of equal size, and says so only at this
+   * call, with a 400. The file is then sent again in equal parts, and later uploads start that way.
+   */
   async commit(send: SendWrite): Promise<CommitReply> {
     try {
       return await this.held.commit(send);
@@ -80,7 +83,10 @@ export class JoinedUpload {
     return plan.map((part) => done.get(part)!);
   }
 
-  /** `undefined` if the part must be sent. Some servers lack the call, and not all of them say so. */
+  /**
+   * Has S3 copy a piece as a part. Returns `undefined` if the app must send the part itself. Some
+   * servers lack UploadPartCopy, and not all of those answer with an error.
+   */
   private async copy(
     { piece, number: PartNumber }: PlannedPart,
     { input }: OpenUpload,
@@ -110,7 +116,10 @@ export class JoinedUpload {
   }
 }
 
-/** Each piece is a part, or shares one with those after it if it is too small for that. */
+/**
+ * Plans one part for each piece. A piece that is too small for a part shares one with the pieces
+ * after it.
+ */
 function partsByPiece(file: FileSnapshot): PlannedPart[] {
   const ends: number[] = [];
   for (const { end } of file.extents)
@@ -118,7 +127,10 @@ function partsByPiece(file: FileSnapshot): PlannedPart[] {
   return partsUpTo(ends, file);
 }
 
-/** As large as the first piece, so that those before any break in the upload are parts too. */
+/**
+ * Plans parts of equal size. They are as large as the first piece, if S3 allows, so that the pieces
+ * before any interruption of the upload match a part each and can be copied.
+ */
 function equalParts(file: FileSnapshot): PlannedPart[] {
   const size = Math.max(file.extents[0]!.end, minPartSizeOf(file));
   const length = Math.ceil(file.size / size);

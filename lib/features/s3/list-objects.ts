@@ -4,7 +4,10 @@ import { accessOf } from './object-parameters.js';
 import { hasStatus } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
-/** The objects whose whole keys start with `prefix`, a page at a time. Those up to `after` may be left out. */
+/**
+ * Lists the objects whose full keys start with `prefix`, fetching a page at a time. Keys up to
+ * `after` may be left out, but are not on every server.
+ */
 export async function* listObjects(
   objects: S3Objects,
   prefix: string,
@@ -13,7 +16,7 @@ export async function* listObjects(
   const folder = prefix.slice(0, prefix.lastIndexOf('/') + 1);
   let asked = prefix;
   let page = await pageOf(objects, asked, { StartAfter: after }).catch((error: unknown) => {
-    // A directory bucket lists only whole folders.
+    // A directory bucket lists only whole folders, so list the folder and filter the keys below.
     if ((folder === prefix && !after) || !hasStatus(error, 400, 501)) throw error;
     asked = folder;
     return pageOf(objects, asked);

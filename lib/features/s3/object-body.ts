@@ -5,9 +5,12 @@ import { hasStatus } from './s3-call.error.js';
 import type { S3Calls } from './s3-calls.js';
 import { sizeOfFullPool } from './socket-pool.js';
 
-/** How long a reader may stall while other calls wait for a socket. */
+/** The milliseconds for which a stalled reader keeps its socket while other calls wait for one. */
 const BRIEF_STALL = 1000;
-/** And how long otherwise. Amazon drops a connection that is idle for about 20 seconds. */
+/**
+ * The most milliseconds for which a stalled reader keeps its socket when no call waits for one.
+ * Amazon drops a connection that is idle for about 20 seconds.
+ */
 const LONG_STALL = 15_000;
 
 export interface GetRange {
@@ -15,7 +18,7 @@ export interface GetRange {
   readonly IfMatch?: string | undefined;
 }
 
-/** Sends the GET. Aborting `controller` closes its connection. */
+/** Sends a GetObject call. Aborting `controller` closes its connection. */
 type Get = (slice: GetRange, controller: AbortController) => Promise<GetObjectCommandOutput>;
 
 interface Connection {
@@ -25,8 +28,9 @@ interface Connection {
 }
 
 /**
- * An object's content. It fails if S3 stops sending while the reader waits. If the reader stalls,
- * it gives its socket back to the client's pool, and later reads on from where it was.
+ * A stream of an object's content. The stream fails if S3 stops sending while the reader waits. If
+ * the reader stalls, the stream closes its connection to free a socket in the client's pool, and
+ * fetches the rest with a range request when the reader continues.
  */
 export class ObjectBody extends Readable {
   readonly etag: string | undefined;
@@ -87,7 +91,7 @@ export class ObjectBody extends Readable {
     });
     if (this.destroyed) return this.disconnect();
     const { reply } = this.connection;
-    // Not every server honours the condition, or the range.
+    // Not every server honours If-Match or Range, so check the reply for both.
     if (reply.ETag !== etag) throw replaced;
     if (startOf(reply) !== position)
       throw new Error('S3 did not send the range that was asked for');
@@ -124,7 +128,8 @@ async function connect({ timeout }: S3Calls, get: Get, slice: GetRange): Promise
       return unlessAborted(chunks.next(), controller.signal).finally(() => clearTimeout(timer));
     },
     close() {
-      // The SDK may have wrapped the response to check its sum, and the wrapper passes no end on.
+      // Destroying the body is not enough: the SDK may have wrapped the response to verify its
+      // checksum, and destroying the wrapper does not close the connection.
       controller.abort();
       body.destroy();
     },

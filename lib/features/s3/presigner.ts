@@ -2,7 +2,7 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { badOption } from '../../common/options/option-readers.js';
 import { ignoreAbsentModule } from '../../common/utils/errno.js';
 
-/** An optional peer that only signing needs. */
+/** Loads the presigner, an optional peer dependency that only signed URLs need. */
 export async function loadPresigner(): Promise<typeof import('@aws-sdk/s3-request-presigner')> {
   try {
     return await import('@aws-sdk/s3-request-presigner');
@@ -14,7 +14,10 @@ export async function loadPresigner(): Promise<typeof import('@aws-sdk/s3-reques
   }
 }
 
-/** A signature covers the host, so URLs for another need a client of their own. It sends nothing. */
+/**
+ * Creates a client that signs URLs for another endpoint, and never sends a request. A signature
+ * covers the host, so the host of a signed URL cannot be swapped afterwards.
+ */
 export function signerFor({ config }: S3Client, endpoint: string): S3Client {
   const { region, credentials, forcePathStyle, requestHandler } = config;
   const { requestChecksumCalculation, responseChecksumValidation } = config;
@@ -26,7 +29,8 @@ export function signerFor({ config }: S3Client, endpoint: string): S3Client {
     requestHandler,
     requestChecksumCalculation,
     responseChecksumValidation,
-    // The SDK refuses these beside an endpoint, and would take them from the environment.
+    // The SDK refuses dual-stack and FIPS together with a custom endpoint, and would otherwise read
+    // both settings from the environment.
     useDualstackEndpoint: false,
     useFipsEndpoint: false,
   });
@@ -34,7 +38,7 @@ export function signerFor({ config }: S3Client, endpoint: string): S3Client {
 
 const WEEK = 7 * 24 * 60 * 60;
 
-/** S3 counts whole seconds. */
+/** Converts a signed URL's lifetime to whole seconds, at least 1. Throws if it is over 7 days. */
 export function toSeconds(milliseconds: number): number {
   const seconds = Math.max(Math.floor(milliseconds / 1000), 1);
   if (seconds > WEEK)

@@ -18,10 +18,13 @@ import { recordFolderOf, warnOfNoRecords } from './s3-records.js';
 import { isRealVersion } from './s3-versions.js';
 import { WatchedWrite } from './watched-write.js';
 
-/** The metadata by which an object of this upload is known. */
+/** The name of the metadata entry that holds the id of the upload that wrote an object. */
 export const UPLOAD_TAG = 'nestjs-multipart-upload';
 
-/** An object of our own. `reply` stays unset if the write failed, which may mean that it landed. */
+/**
+ * An upload's record or backup. `reply` stays `undefined` if the write failed, in which case the
+ * object may exist all the same.
+ */
 interface HelperObject {
   readonly key: string;
   reply?: WriteReply;
@@ -32,10 +35,13 @@ interface Backup extends HelperObject {
   head?: ObjectHead | undefined;
 }
 
-/** What a chosen key held before an upload, and the way back to it. */
+/**
+ * Remembers what a key chosen by the app held before an upload, and can restore it. The earlier
+ * object survives as a version if the bucket has versions, and otherwise as a backup copy.
+ */
 export class Replacement {
   private earlier: ObjectHead | undefined;
-  /** A copy may have another ETag than its source. */
+  /** The ETags of the earlier object and its copies. A copy's ETag may differ from its source's. */
   private readonly earlierEtags = new Set<string>();
   private record: HelperObject | undefined;
   private backup: Backup | undefined;
@@ -52,7 +58,7 @@ export class Replacement {
     return this.earlier !== undefined;
   }
 
-  /** For the log: what is left to find the earlier file by. */
+  /** Sentences for a log message that say where the earlier file and the record can be found. */
   get recoveryHint(): string {
     const { objects, earlier, backup, record } = this;
     const ofRecord = record ? ` Its record is ${objects.show(record.key)}.` : '';
@@ -61,15 +67,19 @@ export class Replacement {
     return ` The earlier file is its version ${printable(earlier.VersionId)}.${ofRecord}`;
   }
 
-  /** False if the key may not be written, because it is taken. */
+  /**
+   * Writes the upload's record, and backs up the earlier object if needed. Returns false, with
+   * nothing written, if the key is taken and `IfNoneMatch: '*'` forbids replacing its object.
+   */
   async prepare(signal: AbortSignal | undefined): Promise<boolean> {
     const { objects, key, id } = this;
     const earlier = await objects.head(key, { signal });
     this.earlier = earlier;
-    // Not every server checks it.
+    // Not every server checks If-None-Match itself.
     if (earlier && objects.params.IfNoneMatch === '*') return false;
     if (earlier) this.earlierEtags.add(unquoted(earlier.ETag));
-    // A version stays by itself. The backup stands beside its key, where the client may write.
+    // An earlier version survives the write, so it needs no backup. A backup goes next to its key,
+    // where the S3 client is allowed to write.
     const isVersioned = await isRealVersion(objects, key, earlier?.VersionId);
     const versionId = isVersioned ? earlier?.VersionId : undefined;
     const backup = earlier && !isVersioned ? `${key}${RESERVED_MARK}${id.slice(-36)}` : undefined;
@@ -85,11 +95,15 @@ export class Replacement {
     return head && this.isOurs(head, undefined) ? head : undefined;
   }
 
-  /** Returns only once it has seen that the key holds what it should. */
+  /**
+   * Removes the uploaded object and restores the key's earlier state. Returns only after a HEAD has
+   * confirmed the result. `isSuperseded` says that the app has changed the key since the upload, so
+   * only the uploaded object is removed.
+   */
   async restore(committed: CommitReply | undefined, isSuperseded: boolean): Promise<void> {
     const { objects, key, earlier, backup } = this;
     this.hasSeenOurs ||= committed !== undefined;
-    // By its id, ours is found even under a later write.
+    // Deleting by version id removes our object even if a later write lies on top of it.
     if (await isRealVersion(objects, key, committed?.VersionId))
       await objects.deleteVersion(key, committed!.VersionId!);
     for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
@@ -104,7 +118,10 @@ export class Replacement {
     throw new Error(`the earlier state of ${objects.show(key)} did not come back`);
   }
 
-  /** The record goes last, since it is what leads to the backup. */
+  /**
+   * Deletes the backup and then the record. The record goes last, because it is how the backup is
+   * found after a crash.
+   */
   async removeBackupAndRecord(): Promise<void> {
     const { objects, backup, record } = this;
     await backup?.write.undo(() => objects.eraseOwn(backup.key, backup.reply));
@@ -133,10 +150,12 @@ export class Replacement {
     const backup: Backup = { key: backupKey, write };
     this.backup = backup;
     const reply = await objects.copy(key, backupKey, earlier, { send: write.send });
-    // It would copy the new object over the backup. Not every server honours a condition on that.
+    // A copy that lands late would overwrite the backup with the new object. CopySourceIfMatch
+    // cannot prevent that, because not every server honours it.
     if (write.mayStillLand)
       throw new Error(`a copy of ${objects.show(key)} may still be under way`);
-    // Ceph leaves a copy's version out of its reply, but not that of the record.
+    // Ceph leaves the version id out of its reply to a copy, but not out of its reply to the
+    // record's PUT. If the record got no version, the backup has none either.
     const ofRecord = this.record?.reply;
     const isVersionKnown = reply.VersionId ?? (ofRecord && !isVersion(ofRecord.VersionId));
     const isProven = isVersionKnown && isSameEtag(etagOfCopy(reply), earlier.ETag);
@@ -156,13 +175,13 @@ export class Replacement {
   private isOurs({ Metadata, ETag }: ObjectHead, committed: CommitReply | undefined): boolean {
     const tag = Metadata?.[UPLOAD_TAG];
     if (tag !== undefined) return tag === this.id;
-    // For a server that drops metadata.
+    // Some servers drop metadata, so fall back on the ETag.
     return isSameEtag(ETag, committed?.ETag) && !this.earlierEtags.has(unquoted(ETag));
   }
 
-  /** Whether the backup can go, with an object under the key that is not ours. */
+  /** Whether the backup may be deleted, given that the key holds an object that is not ours. */
   private canDropBackup({ ETag }: ObjectHead): boolean {
-    // Whoever wrote over our object took that for the earlier file, and may yet put it back.
+    // An upload that overwrote our object took it for the earlier file, and may still restore it.
     return this.earlierEtags.has(unquoted(ETag)) || !this.backup || !this.hasSeenOurs;
   }
 
@@ -186,7 +205,10 @@ export class Replacement {
     this.earlierEtags.add(unquoted(etagOfCopy(reply)));
   }
 
-  /** With versioning suspended, our write took the place of the marker that hid this version. */
+  /**
+   * Hides an old version that the rollback has uncovered. With versioning suspended, our write
+   * replaced the delete marker that hid that version.
+   */
   private async restoreDeleteMarker(head: ObjectHead | undefined): Promise<void> {
     if (this.hasErasedNullVersion && isVersion(head?.VersionId))
       await this.objects.delete(this.key);

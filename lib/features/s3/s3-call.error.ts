@@ -6,9 +6,12 @@ export interface CallInput {
   readonly Body?: unknown;
 }
 
-/** The SDK calls any failed HEAD "UnknownError", since such a reply has no body. */
+/**
+ * A failed S3 call, with a message that names the call, the key and the status. The SDK's own error
+ * for any failed HEAD says only "UnknownError", because such a reply has no body.
+ */
 export class S3CallError extends Error {
-  /** `undefined` if no reply came. */
+  /** The HTTP status of the reply, or `undefined` if no reply came. */
   readonly status: number | undefined;
 
   constructor(command: { readonly input: CallInput }, cause: unknown) {
@@ -24,7 +27,7 @@ export class S3CallError extends Error {
   }
 }
 
-/** For an error of the SDK's. */
+/** Returns the HTTP status in an error that the SDK threw, if it has one. */
 export function statusOf(error: unknown): number | undefined {
   return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata
     ?.httpStatusCode;
@@ -34,12 +37,15 @@ export function hasStatus(error: unknown, ...statuses: number[]): boolean {
   return error instanceof S3CallError && statuses.includes(error.status ?? 0);
 }
 
-/** For `catch`: an object that is not there is no error. */
+/** A `catch` handler that turns a 404 into `undefined`, and rethrows any other error. */
 export function ignoreNotFound(error: unknown): undefined {
   if (!hasStatus(error, 404)) throw error;
 }
 
-/** For `catch` on a HEAD. Without s3:ListBucket, S3 answers 403 for a key that is not there. */
+/**
+ * A `catch` handler for a HEAD that turns a 403 into `undefined`. Without s3:ListBucket, S3 answers
+ * 403 for a key that does not exist.
+ */
 export function ignoreForbidden(error: unknown): undefined {
   if (!hasStatus(error, 403)) throw error;
 }

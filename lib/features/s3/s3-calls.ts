@@ -4,7 +4,7 @@ import { LONGEST_TIMER, unlessAborted } from '../../common/utils/waiting.js';
 import { S3CallError, type CallInput } from './s3-call.error.js';
 import { sizeOfFullPool } from './socket-pool.js';
 
-/** The slowest rate, in bytes a millisecond, that a call's time allows for. */
+/** The slowest upload rate, in bytes per millisecond, that a call's timeout allows for. */
 const MIN_UPLOAD_RATE = 50;
 
 interface Command {
@@ -13,15 +13,21 @@ interface Command {
 
 export interface CallOptions {
   readonly signal?: AbortSignal | undefined;
-  /** Milliseconds beyond the usual, for a call that has much to do. */
+  /** Milliseconds to add to the timeout, for a slow call such as a large copy. */
   readonly extraTime?: number;
-  /** Ends the call and its connection, even once the reply has begun. A timeout aborts it too. */
+  /**
+   * Aborts the call and closes its connection, even after the reply has begun. A timeout aborts
+   * this controller too.
+   */
   readonly controller?: AbortController;
 }
 
-/** Sends one storage's commands so that none waits for ever, and a failure says what was asked. */
+/**
+ * Sends the commands of one storage, each with a timeout. Wraps a failure in an `S3CallError`,
+ * which names the call.
+ */
 export class S3Calls {
-  /** What we have seen of the server. */
+  /** What earlier calls have shown about the server. A flag is `undefined` until it is known. */
   readonly server: { hasVersions?: boolean; needsEqualParts?: boolean; refusesIfMatch?: boolean } =
     {};
   private readonly warnings = new Set<string>();
@@ -57,7 +63,9 @@ export class S3Calls {
     return this.timeout + extraTime + size / MIN_UPLOAD_RATE;
   }
 
-  /** `detail` may differ from one time to the next. */
+  /**
+   * Logs each distinct `warning` once. `detail` is appended, and does not make a warning distinct.
+   */
   warnOnce(warning: string, detail = ''): void {
     if (!this.warnings.has(warning)) logger.warn(warning + detail);
     this.warnings.add(warning);

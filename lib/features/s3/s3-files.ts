@@ -25,12 +25,12 @@ import { hasStatus } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 import { isRecordedElsewhere } from './s3-records.js';
 
-/** Some servers take a backslash for a slash. */
+/** Splits a key into segments. Some servers treat a backslash as a slash. */
 export const SEPARATOR = /[/\\]/;
 const DEFAULT_LIFETIME = 5 * 60 * 1000;
 const URL_OPTIONS = ['expiresIn', 'filename', 'disposition', 'contentType'];
 
-/** The objects in a storage's bucket, by key. */
+/** Reads, writes, lists and deletes the files of an S3 storage, by keys relative to its prefix. */
 export class S3Files implements KeyedFiles {
   private readonly warnOfUnknown = unknownOptionWarner('signedUrl()', URL_OPTIONS);
 
@@ -57,7 +57,7 @@ export class S3Files implements KeyedFiles {
     if (prefix.split(SEPARATOR).slice(0, -1).includes('..')) return;
     for await (const object of listObjects(objects, this.wholeKey(prefix))) {
       const key = object.key.slice(objects.prefix.length);
-      // Consoles make such objects to stand for folders.
+      // S3 consoles create empty objects whose keys end in a slash to represent folders.
       const isFolder = key.endsWith('/') && object.size === 0;
       if (this.isKey(key) && !isFolder) yield { ...object, key };
     }
@@ -113,7 +113,7 @@ export class S3Files implements KeyedFiles {
     const upload = Metadata?.[UPLOAD_TAG];
     const isRecent = Date.now() - Number(LastModified) < LONGEST_UNDECIDED;
     return {
-      // The same bytes have the same ETag, so it takes more to tell two uploads apart.
+      // Equal bytes have equal ETags, so the ETag alone cannot tell two uploads apart.
       id: [etag, upload ?? Number(LastModified), VersionId].join(),
       etag,
       isUndecidedElsewhere: async () =>
@@ -129,7 +129,8 @@ export class S3Files implements KeyedFiles {
     const isInline = options.disposition === 'inline';
     const type =
       options.contentType ?? (isInline ? (await this.stat(key))?.contentType : undefined);
-    // S3 cannot send the policy that would keep such a file from running its scripts.
+    // A type that can run scripts is never inline, because S3 cannot send the
+    // Content-Security-Policy that would block them.
     const disposition = isInline && type && !isActiveType(type) ? 'inline' : 'attachment';
     const command = new GetObjectCommand({
       RequestPayer: params.RequestPayer,
@@ -155,18 +156,24 @@ export class S3Files implements KeyedFiles {
   }
 }
 
-/** `aws-chunked` tells how an SDK sent the object. Some servers store it all the same. */
+/**
+ * Removes `aws-chunked` from a Content-Encoding. That coding only says how an SDK sent the object,
+ * but some servers store it.
+ */
 function withoutFraming(contentEncoding = ''): string {
   const codings = contentEncoding.split(',').map((coding) => coding.trim());
   return codings.filter((coding) => coding !== 'aws-chunked').join(', ');
 }
 
-/** A missing bucket is a 404 too, but it is the app's mistake. */
+/**
+ * Whether an error means that the object is missing. A missing bucket is a 404 too, but is a
+ * mistake in the app's configuration.
+ */
 function isMissingObject(error: unknown): boolean {
   return hasStatus(error, 404) && ((error as Error).cause as Error).name !== 'NoSuchBucket';
 }
 
-/** Sends an object, but for the call that makes it visible. */
+/** Uploads an object, except for the last call. The object appears when the result is committed. */
 export async function holdObject(
   objects: S3Objects,
   Key: string,

@@ -21,14 +21,17 @@ import {
 import { hasStatus, ignoreForbidden, ignoreNotFound } from './s3-call.error.js';
 import type { S3Calls } from './s3-calls.js';
 
-/** The slowest rate, in bytes a millisecond, at which S3 is expected to copy. */
+/** The slowest rate, in bytes per millisecond, at which S3 is expected to copy. */
 export const MIN_COPY_RATE = 5000;
-/** The SDK's retries can leave several versions of one write. */
+/**
+ * The most rounds that a clean-up spends on one key. The SDK's retries can leave several versions
+ * of one write, and each round removes one.
+ */
 export const MAX_OWN_VERSIONS = 20;
 
 export type ObjectHead = HeadObjectCommandOutput & { readonly needsCustomerKey: boolean };
 
-/** The reply to a write. */
+/** The fields of S3's reply to a write that are needed to delete the object again. */
 export interface WriteReply {
   readonly VersionId?: string | undefined;
   readonly $metadata?: { readonly attempts?: number | undefined };
@@ -36,7 +39,7 @@ export interface WriteReply {
 
 export type CommitReply = WriteReply & { readonly ETag?: string | undefined };
 
-/** Sends a call that puts an object under a key, with that much time beyond the usual. */
+/** Sends a call that puts an object under a key. `extraTime` adds milliseconds to its timeout. */
 export type SendWrite = (
   command: PutObjectCommand | CopyObjectCommand | CompleteMultipartUploadCommand,
   extraTime: number,
@@ -46,7 +49,7 @@ export function isVersion(versionId: string | undefined): versionId is string {
   return versionId !== undefined && versionId !== 'null';
 }
 
-/** The calls on one bucket, each with the `params` that it needs. */
+/** Makes the object calls on one bucket, and gives each call those of `params` that it needs. */
 export class S3Objects {
   private readonly base: { Bucket: string };
 
@@ -54,7 +57,10 @@ export class S3Objects {
     readonly calls: S3Calls,
     readonly bucket: string,
     readonly params: S3ObjectParameters,
-    /** The storage's: empty, or ending in a slash. The keys that the calls take have it already. */
+    /**
+     * The storage's prefix: empty, or ending in a slash. The methods of this class take full keys,
+     * which already include it.
+     */
     readonly prefix: string,
   ) {
     this.base = { ...accessOf(params), Bucket: bucket };
@@ -70,7 +76,7 @@ export class S3Objects {
     return this.withParams(accessOf(this.params));
   }
 
-  /** A key's location, for the log. */
+  /** Formats a key as an `s3://` location that is safe to log. */
   show(key: string): string {
     return printable(`s3://${this.bucket}/${key}`, MAX_LOCATION_LENGTH);
   }
@@ -87,7 +93,8 @@ export class S3Objects {
       return head && { ...head, needsCustomerKey: Object.keys(customerKey).length > 0 };
     };
     return send(customerKeyOf(this.params)).catch((error: unknown) => {
-      // The object is from before the app began to encrypt.
+      // A 400 can mean that the object was stored before the app began to use a customer key, so
+      // retry without the key.
       if (!this.params.SSECustomerKey || !hasStatus(error, 400)) throw error;
       return send({});
     });
@@ -102,14 +109,17 @@ export class S3Objects {
     return ObjectBody.open(calls, get, slice);
   }
 
-  /** For a small object of our own. It must be readable without the customer's key. */
+  /**
+   * Writes a small internal object, such as a record. The object is never encrypted with the
+   * customer key, because it must be readable without that key.
+   */
   putText(Key: string, Body: string): Promise<PutObjectCommandOutput> {
     const protection = this.params.SSECustomerKey ? {} : protectionOf(this.params);
     const ACL = this.params.ACL?.startsWith('bucket-owner') ? this.params.ACL : undefined;
     return this.calls.send(new PutObjectCommand({ ...this.base, ...protection, ACL, Key, Body }));
   }
 
-  /** `source` is the head of `from`. */
+  /** Copies the object at `from` to `Key`. `source` is the result of a HEAD on `from`. */
   copy(
     from: string,
     Key: string,
@@ -135,14 +145,20 @@ export class S3Objects {
     return send(command, ContentLength / MIN_COPY_RATE);
   }
 
-  /** In a bucket with versions, this hides the object behind a delete marker. */
+  /**
+   * Deletes an object, or one version of it. Without `VersionId`, a bucket with versions only hides
+   * the object behind a delete marker.
+   */
   async delete(Key: string, VersionId?: string): Promise<void> {
     await this.calls
       .send(new DeleteObjectCommand({ ...this.base, Key, VersionId }))
       .catch(ignoreNotFound);
   }
 
-  /** Leaves an object with another ETag alone, on a server that checks `If-Match`, as Amazon's does. */
+  /**
+   * Deletes an object unless it has another ETag. Only a server that checks If-Match, as Amazon S3
+   * does, gives that protection. Any other server deletes the object regardless.
+   */
   async deleteIfMatch(Key: string, IfMatch: string): Promise<void> {
     const { server } = this.calls;
     if (server.refusesIfMatch) return this.delete(Key);
@@ -156,7 +172,10 @@ export class S3Objects {
     }
   }
 
-  /** False if the server will not: it has no versions, or protects them. */
+  /**
+   * Deletes one version. Returns false if the server refuses, because it has no versions or
+   * protects them.
+   */
   async deleteVersion(key: string, versionId: string): Promise<boolean> {
     const { calls, bucket } = this;
     if (calls.server.hasVersions === false) return false;
@@ -177,12 +196,18 @@ export class S3Objects {
     }
   }
 
-  /** Leaves no delete marker, where the server and the client's permissions allow that. */
+  /**
+   * Deletes an object without leaving a delete marker, where the server and the client's
+   * permissions allow that. Falls back on a plain delete.
+   */
   async erase(key: string, versionId = 'null'): Promise<void> {
     if (!(await this.deleteVersion(key, versionId))) await this.delete(key);
   }
 
-  /** Erases a key that only we have written. `written` is the reply to that, if one came. */
+  /**
+   * Erases a key that only this library writes, including any extra versions that retries have
+   * left. `written` is the reply to the write, if one came.
+   */
   async eraseOwn(key: string, written: WriteReply | undefined): Promise<void> {
     if (written) await this.erase(key, written.VersionId);
     if (written && (written.$metadata?.attempts === 1 || !isVersion(written.VersionId))) return;
@@ -199,7 +224,7 @@ export function etagOfCopy(reply: CommitReply): string | undefined {
   return (reply as CopyObjectCommandOutput).CopyObjectResult?.ETag ?? reply.ETag;
 }
 
-/** Some servers quote an ETag in a header, but not in XML. */
+/** Strips the quotes from an ETag. Some servers quote an ETag in a header, but not in XML. */
 export function unquoted(etag = ''): string {
   return etag.replaceAll('"', '');
 }
@@ -209,7 +234,7 @@ export function isSameEtag(one: string | undefined, other: string | undefined): 
 }
 
 export function copySourceOf(bucket: string, key: string, versionId?: string): string {
-  // The ARN of an access point.
+  // When the bucket is the ARN of an access point, a copy source needs `/object` before the key.
   const root = bucket.startsWith('arn:') ? `${bucket}/object` : bucket;
   const path = `${root}/${key.split('/').map(encodeURIComponent).join('/')}`;
   return versionId ? `${path}?versionId=${encodeURIComponent(versionId)}` : path;

@@ -6,14 +6,17 @@ import { listObjects } from './list-objects.js';
 import { hasStatus, ignoreForbidden, ignoreNotFound } from './s3-call.error.js';
 import type { S3Objects } from './s3-objects.js';
 
-/** Apart from the keys, so that a start can find them without listing the whole bucket. */
+/**
+ * Returns the folder of a storage's upload records. Records have a folder of their own so that
+ * start-up can find them without listing the whole bucket.
+ */
 export function recordFolderOf({ prefix }: S3Objects): string {
   return `${prefix}${RESERVED_MARK}records/`;
 }
 
-/** Whether the upload with this id is another process's, and still has its record. */
+/** Whether the upload with this id belongs to another process and still has its record. */
 export async function isRecordedElsewhere(objects: S3Objects, id: string): Promise<boolean> {
-  // The id is an object's metadata, which whoever wrote that object has chosen.
+  // The id comes from an object's metadata, which any writer can choose, so check its format.
   if (OWNED_ID.exec(id)?.[0] !== id || isRecordInUse(id)) return false;
   const plain = objects.withoutCustomerKey();
   return Boolean(await plain.head(recordFolderOf(plain) + id).catch(ignoreForbidden));
@@ -27,7 +30,8 @@ export function s3Sweep(objects: S3Objects): () => Promise<void> {
     remove: (name) => plain.eraseOwn(name, undefined),
     exists: (key) =>
       plain.head(key).then(Boolean, (error: unknown) => {
-        // It needs the customer's key, or we may not know.
+        // Assume that the object exists: a 400 means that it needs a customer key, and a 403 that
+        // we are not allowed to know.
         if (hasStatus(error, 400, 403)) return true;
         throw error;
       }),
@@ -46,7 +50,10 @@ export function s3Sweep(objects: S3Objects): () => Promise<void> {
   };
 }
 
-/** A client that may only use a prefix of its own goes on working without records. */
+/**
+ * Warns once that the S3 client may not use the records folder, as when its permissions cover only
+ * the app's own keys. Uploads go on working without records.
+ */
 export function warnOfNoRecords(objects: S3Objects): void {
   objects.calls.warnOnce(
     `The S3 client may not use ${objects.show(recordFolderOf(objects))}, so an interrupted upload will not be logged.`,

@@ -10,7 +10,10 @@ import { WatchedWrite } from './watched-write.js';
 /** An object that lacks only the call that makes it visible. */
 export type PendingWrite = Pick<HeldUpload, 'commit' | 'abort'>;
 
-/** Commits an upload so that it can be taken back. `undo` goes by what is in the bucket. */
+/**
+ * Commits an upload so that it can be rolled back. `undo` acts on what it finds in the bucket,
+ * because a write that failed may have landed all the same.
+ */
 export class S3Rollback {
   private readonly replacement: Replacement | undefined;
   private readonly write: WatchedWrite;
@@ -21,7 +24,10 @@ export class S3Rollback {
     private readonly objects: S3Objects,
     private readonly key: string,
     private readonly upload: PendingWrite,
-    /** Set for a chosen key, under which there may be an earlier object. */
+    /**
+     * The id of the upload's record, if the app chose the key, which may then hold an earlier
+     * object. `undefined` for a random key.
+     */
     private readonly id: string | undefined,
   ) {
     const replacement = id === undefined ? undefined : new Replacement(objects, key, id);
@@ -35,7 +41,10 @@ export class S3Rollback {
     return this.replacement?.hasEarlierFile ?? false;
   }
 
-  /** `undefined` if the write's condition, such as `IfNoneMatch`, does not hold. */
+  /**
+   * Makes the object visible. Returns `undefined` if a condition of the write, such as
+   * `IfNoneMatch`, does not hold.
+   */
   async publish(signal: AbortSignal | undefined): Promise<CommitReply | undefined> {
     try {
       if (this.replacement && !(await this.replacement.prepare(signal))) return undefined;

@@ -19,15 +19,23 @@ import { copySourceOf, isVersion, type S3Objects } from './s3-objects.js';
 import { isAmazon, probeUnsignedHeaders } from './unsigned-headers.js';
 import { GUARD_HEADERS, signUpload } from './upload-url.js';
 
-/** A server that does not answer must not hold up a URL, which needs no call. */
+/**
+ * The most milliseconds that `presign` waits for the probe of unsigned headers. Signing needs no
+ * call, so a server that does not answer must not block it.
+ */
 const PROBE_WAIT = 5000;
 const MAX_UNVERSIONED_NAMES = 2000;
 
-/** Everything in it is private, and has a type that a browser only downloads. */
+/**
+ * The staging area of an S3 storage. Its objects are private, and have a Content-Type that a
+ * browser only downloads.
+ */
 export class S3StagingArea implements StagingArea {
   readonly objects: S3Objects;
   private probe: Promise<unknown> | undefined;
-  /** Entries that were seen to have no version, so that `remove` need not ask for one. */
+  /**
+   * The names of entries known to have no version id, for which `remove` can skip its HEAD call.
+   */
   private readonly unversioned = new Set<string>();
   private wasLastWriteUnversioned = false;
 
@@ -53,14 +61,18 @@ export class S3StagingArea implements StagingArea {
     return copySourceOf(this.objects.bucket, this.keyOf(name));
   }
 
-  /** Whether the last write got no version. Before a copy, that write is the claim on its file. */
+  /**
+   * Whether `bucket` is the staging bucket, and the last write to it got no version id. Before a
+   * staged file is copied, its token lock has just been written, so the answer is recent.
+   */
   lacksVersions(bucket: string): boolean {
     return bucket === this.objects.bucket && this.wasLastWriteUnversioned;
   }
 
   async write(name: string, content: Readable): Promise<void> {
     const { objects } = this;
-    // In one call, which leaves no unfinished parts if the process is killed.
+    // A piece goes in a single PutObject, which leaves no unfinished parts if the process is
+    // killed.
     const parts = isPieceName(name) ? { ...this.parts, partSize: MAX_PIECE_SIZE } : this.parts;
     const held = await holdObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
     const { VersionId } = await held.commit(objects.sendWrite).finally(() => held.abort());
@@ -72,7 +84,7 @@ export class S3StagingArea implements StagingArea {
     const head = await this.objects.head(this.keyOf(name));
     if (!head) return undefined;
     this.noteVersion(name, head.VersionId);
-    // An ETag is an MD5 sum, which two crafted files can share.
+    // The ETag alone cannot show a change: it is an MD5 sum, which two crafted files can share.
     return {
       size: head.ContentLength ?? 0,
       etag: head.ETag!,

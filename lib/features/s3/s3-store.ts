@@ -26,7 +26,7 @@ export interface S3Target {
     S3ObjectParameters | ((file: IncomingFile, context: ExecutionContext) => S3ObjectParameters);
 }
 
-/** Makes the `store` method of an S3 storage. */
+/** Creates the `store` method of an S3 storage. */
 export function s3Store(
   target: S3Target,
   shared: S3Objects,

@@ -4,8 +4,9 @@ import { isVersion, type S3Objects } from './s3-objects.js';
 const NO_SUCH_VERSION = '00000000-0000-4000-8000-000000000000';
 
 /**
- * Whether an id that the server gave out names a version. Garage and R2 have ids but no versions:
- * one acts on the current object whatever the id, and the other refuses the call.
+ * Whether a version id from the server names a real version. Garage and R2 return ids but keep no
+ * versions: Garage acts on the current object whatever the id, and R2 refuses the call. Until the
+ * answer is known for the server, this probes with a HEAD for a wrong id and one for the given id.
  */
 export async function isRealVersion(
   objects: S3Objects,
@@ -22,7 +23,7 @@ export async function isRealVersion(
   }
   const ofRightId = await statusOfVersion(objects, key, versionId);
   if (ofRightId === 200) server.hasVersions = true;
-  // A server that has a permission of its own for reading versions has versions.
+  // A 403 counts too: a server with a separate permission for reading versions has versions.
   return ofRightId === 200 || ofRightId === 403;
 }
 

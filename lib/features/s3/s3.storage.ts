@@ -34,23 +34,36 @@ import { socketsForUploads } from './socket-pool.js';
 export interface S3StorageOptions {
   client: S3Client;
   bucket: string;
-  /** A folder in the bucket. Keys are relative to it, and records and staged files lie in it too. */
+  /**
+   * A folder in the bucket, such as `'avatars/'`. Keys are relative to it, and upload records and
+   * staged files are stored in it too.
+   */
   prefix?: string;
-  /** The address in signed URLs, if browsers reach the bucket under another than the client's. */
+  /**
+   * The endpoint to use in signed URLs, if browsers reach the bucket at another address than the S3
+   * client does.
+   */
   publicEndpoint?: string;
-  /** The object's key. Default: a random name. */
+  /** Returns the key under which a file is stored. Default: a random name. */
   key?: StorageKeyFactory;
   params?:
     S3ObjectParameters | ((file: IncomingFile, context: ExecutionContext) => S3ObjectParameters);
-  /** At least, and by default, `'5mb'`. An object has at most 10,000 parts. */
+  /**
+   * The size of each part of a multipart upload. At least, and by default, `'5mb'`. An object has
+   * at most 10,000 parts.
+   */
   partSize?: Size;
-  /** Parts sent at once, each held in memory. Default 2. */
+  /** How many parts of a file are sent at once. Each is held in memory. Default 2. */
   queueSize?: number;
-  /** Milliseconds that one call may take, beside time for its bytes. Default 30000. */
+  /**
+   * The timeout of one S3 call, in milliseconds. A call that sends or copies bytes gets extra time
+   * for them. Default 30000.
+   */
   timeout?: number;
   /**
-   * Upload URLs also sign headers that stop a copy or an ACL, for a server that honours unsigned
-   * ones, as Ceph does. The bucket's CORS rule must allow them. Default false.
+   * Makes upload URLs sign two more headers, which stop a client from copying another object or
+   * setting an ACL. Turn it on for a server that honours unsigned headers, as Ceph does. The
+   * bucket's CORS rule must allow `x-amz-acl` and `x-amz-copy-source-range`. Default false.
    */
   guardHeaders?: boolean;
 }
@@ -71,7 +84,10 @@ const READERS = {
   guardHeaders: readBoolean,
 };
 
-/** It ends in a slash, or the storage at `a` would reach the one at `ab`. */
+/**
+ * Validates the `prefix` option and returns it with a trailing slash. Without the slash, a storage
+ * at `a` could reach the files of a storage at `ab`.
+ */
 function readPrefix(value: unknown, key: string): string {
   const folder = readText(value, key).replace(/\/$/, '');
   const hasBadName = folder.split('/').some((name) => name === '' || name === '.');
@@ -110,7 +126,7 @@ export function s3Storage(
   });
   const { client, bucket, params } = options;
   const calls = new S3Calls(client, timeout);
-  // A function of a file has no file to be asked about here.
+  // When `params` is a function it needs an incoming file, so only `store` calls it.
   const shared = new S3Objects(calls, bucket, typeof params === 'object' ? params : {}, prefix);
   const signer = publicEndpoint ? signerFor(client, publicEndpoint) : client;
   const files = new S3Files(shared, { partSize, queueSize }, signer);

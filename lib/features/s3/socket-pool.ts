@@ -5,13 +5,13 @@ interface PooledHandler {
   httpHandlerConfigs?(): { httpAgent?: Partial<Agent>; httpsAgent?: Partial<Agent> };
 }
 
-/** The SDK's. */
+/** The SDK's default `maxSockets`. */
 const DEFAULT_POOL = 50;
-/** A pool may have no limit, but a server has. */
+/** The largest pool size that uploads count on. A pool may have no limit, but a server has one. */
 const LARGEST_POOL = 150;
 const SHARE_OF_UPLOADS = 2 / 3;
 
-/** There are none before the client's first call. */
+/** Returns the HTTP agents of a client. There are none before the client's first call. */
 function agentsOf(client: S3Client): Partial<Agent>[] {
   const handler = client.config?.requestHandler as PooledHandler | undefined;
   const { httpAgent, httpsAgent } = handler?.httpHandlerConfigs?.() ?? {};
@@ -22,12 +22,15 @@ function hasEntries(byHost: NodeJS.ReadOnlyDict<unknown[]> = {}): boolean {
   return Object.values(byHost).some((entries) => entries?.length);
 }
 
-/** The size of the client's pool of sockets, if calls are waiting for one. */
+/**
+ * Returns the size of the client's socket pool if calls are waiting for a socket, and otherwise
+ * `undefined`.
+ */
 export function sizeOfFullPool(client: S3Client): number | undefined {
   return agentsOf(client).find((agent) => hasEntries(agent.requests))?.maxSockets;
 }
 
-/** How many sockets the files of large forms may take, so that some are left for other calls. */
+/** Returns how many sockets the files of large forms may use, which leaves some for other calls. */
 export function socketsForUploads(client: S3Client): number {
   const inUse = agentsOf(client).find(
     (agent) => hasEntries(agent.sockets) || hasEntries(agent.freeSockets),

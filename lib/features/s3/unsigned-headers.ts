@@ -5,20 +5,32 @@ import { copySourceOf, type S3Objects } from './s3-objects.js';
 import { signUpload } from './upload-url.js';
 
 const PROBE_TIMEOUT = 5000;
-/** Of different lengths, so that the object's size tells which it got. */
+/**
+ * `SOURCE` and `SENT` are the probe's two bodies. They differ in length, so that the size of the
+ * target object shows which of them it got.
+ */
 const SOURCE = 'source';
 const SENT = 'sent';
 
-/** Not every host under amazonaws.com: an EC2 machine or a load balancer may run any server. */
+/**
+ * Matches the hosts of Amazon S3. Other hosts under amazonaws.com, such as an EC2 machine or a load
+ * balancer, may run any server.
+ */
 const AMAZON_S3_HOST =
   /(?:^|\.)s3[\w-]*(?:\.dualstack)?(?:\.[a-z]{2}(?:-[a-z]+)+-\d)?\.amazonaws\.com(?:\.cn)?$/;
 
-/** Amazon S3 refuses every `x-amz-` header that is not signed. */
+/**
+ * Whether a URL points to Amazon S3, which refuses every unsigned `x-amz-` header and so needs no
+ * probe.
+ */
 export function isAmazon(url: string): boolean {
   return AMAZON_S3_HOST.test(new URL(url).hostname);
 }
 
-/** Does what a client could do with an upload URL, to two objects of ours in `folder`. Never rejects. */
+/**
+ * Tests whether a client could misuse an upload URL by adding unsigned headers, and logs an error
+ * if so. Uses two temporary objects in `folder`. Never rejects.
+ */
 export async function probeUnsignedHeaders(objects: S3Objects, folder: string): Promise<void> {
   const [source, target] = [`${folder}/source`, `${folder}/target`];
   try {
@@ -33,7 +45,7 @@ export async function probeUnsignedHeaders(objects: S3Objects, folder: string): 
       `Could not try whether upload URLs for s3://${objects.bucket} need guardHeaders: ${describeError(error)}`,
     );
   }
-  // The sweep takes what is left.
+  // If a deletion fails, the staging sweep removes the object later.
   await Promise.allSettled([source, target].map((key) => objects.eraseOwn(key, undefined)));
 }
 
@@ -62,7 +74,10 @@ async function findMisuse(
   return isMadePublic ? 'make its unchecked file public' : undefined;
 }
 
-/** A PUT of `body`, or else a GET. It takes the client's way, with its proxy and certificates. */
+/**
+ * Sends a PUT of `body`, or a GET without one, and returns whether the server accepted it. Goes
+ * through the S3 client's request handler, so that its proxy and certificates apply.
+ */
 async function isAllowed(
   { calls }: S3Objects,
   url: string,

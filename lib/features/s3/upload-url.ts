@@ -10,21 +10,27 @@ const HEADER_OF_PARAMETER = {
 } as const;
 
 /**
- * For a server that honours headers which a URL has not signed. A signed ACL rules out any other,
- * and no copy can have a range that ends before it starts.
+ * The headers that `guardHeaders` signs, for a server that honours unsigned headers. The signed ACL
+ * rules out any other ACL. The range ends before it starts, which makes any copy fail.
  */
 export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range': 'bytes=1-0' };
 
 export interface UploadUrlOptions {
   readonly size: number;
   readonly expiresIn: number;
-  /** Default: the storage's own client. */
+  /** The client that signs the URL. Default: the storage's own client. */
   readonly signer?: S3Client;
-  /** Signed as headers, which the client must send. In the query, they would guard nothing. */
+  /**
+   * Extra headers to sign, which the uploader must then send. They stay out of the URL's query,
+   * where they would guard nothing.
+   */
   readonly guards?: Readonly<Record<string, string>>;
 }
 
-/** A request by which a client can write one object, of a type that browsers only download. */
+/**
+ * Signs a PUT request with which a client can write one object of a fixed size. The object gets a
+ * Content-Type that browsers only download.
+ */
 export async function signUpload(
   { calls, bucket, params }: S3Objects,
   key: string,

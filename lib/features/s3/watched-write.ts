@@ -7,16 +7,20 @@ import type { CommitReply, ObjectHead, SendWrite } from './s3-objects.js';
 
 const FIRST_PAUSE = 500;
 const LONGEST_PAUSE = 4000;
-/** For a storage whose calls have no time limit. */
+/** The most milliseconds to watch for a late write, which matters if calls have no timeout. */
 const LONGEST_WATCH = 15 * 60 * 1000;
 
 const NEVER_SENT = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN'];
-/** A gateway's, which has given up on a server that may still be at work. 524 is Cloudflare's. */
+/**
+ * The statuses of a gateway that has given up on a server, which may still be carrying out the
+ * call. 524 is Cloudflare's timeout.
+ */
 const GATEWAY_STATUSES = [502, 504, 524];
 
 /**
- * A call that puts an object under a key. A server may carry out an attempt that it never
- * answered, even after a rollback, so those are counted until they are seen to have landed.
+ * Sends a write and tracks each attempt that the SDK makes. A server may carry out an attempt that
+ * it never answered, even after a rollback, so unanswered attempts are counted until they are seen
+ * to have landed.
  */
 export class WatchedWrite {
   private unanswered = 0;
@@ -26,7 +30,7 @@ export class WatchedWrite {
 
   constructor(
     private readonly calls: S3Calls,
-    /** The object under the key, if it is this write's. */
+    /** Returns the head of the object under the key, if this write put it there. */
     private readonly find: () => Promise<ObjectHead | undefined>,
   ) {}
 
@@ -34,7 +38,10 @@ export class WatchedWrite {
     return this.unanswered > 0;
   }
 
-  /** It takes no signal: only by waiting for the answer can we know what there is to undo. */
+  /**
+   * Sends the write. There is no abort signal, because only the answer tells what a rollback has to
+   * undo.
+   */
   readonly send: SendWrite = async (command, extraTime) => {
     const controller = new AbortController();
     this.deadline = Date.now() + Math.min(this.calls.timeFor(command, extraTime), LONGEST_WATCH);
@@ -53,7 +60,10 @@ export class WatchedWrite {
     }
   };
 
-  /** Calls `revert` now, and again for each attempt that lands in the time that the call had. */
+  /**
+   * Calls `revert` now, and again for each unanswered attempt that lands before the call's timeout
+   * has passed.
+   */
   async undo(revert: () => Promise<void>): Promise<void> {
     if (this.mayStillLand && !this.wasAnswered) {
       await sleep(FIRST_PAUSE);
@@ -86,7 +96,10 @@ export class WatchedWrite {
     }
   }
 
-  /** Only its reply was lost. A retry would be one more attempt that could go unanswered. */
+  /**
+   * Stops the SDK's retries if the object is there, which means that only the reply was lost. A
+   * retry would be one more attempt that could go unanswered.
+   */
   private async stopIfLanded(controller: AbortController): Promise<void> {
     const head = await this.find().catch(() => undefined);
     if (!head || controller.signal.aborted) return;
@@ -100,13 +113,19 @@ export class WatchedWrite {
     this.wasAnswered = true;
   }
 
-  /** The object accounts for an attempt, unless one that was answered may have written it. */
+  /**
+   * Counts one attempt as answered because its object was found. Does nothing if an attempt has
+   * been answered already, since that one may have written the object.
+   */
   private sawItLand(): void {
     if (!this.wasAnswered) this.gotAnswer();
   }
 }
 
-/** Whether an attempt that failed with the SDK's `error` is over at the server too. */
+/**
+ * Whether the SDK's `error` shows that a failed attempt cannot land later: the request was never
+ * sent, or the server itself answered it.
+ */
 function isFinal(error: unknown): boolean {
   const status = statusOf(error) ?? 0;
   return hasCode(error, ...NEVER_SENT) || (status >= 300 && !GATEWAY_STATUSES.includes(status));
