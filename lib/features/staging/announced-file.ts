@@ -8,18 +8,21 @@ import { isRecord } from '../../common/utils/type-guards.js';
 import { EarlyCheck } from '../../files/accept/early-check.js';
 import { headOf, type Announcement } from './token.js';
 
-/** S3's limit for one PUT, and for one copy. */
+/** The most bytes that S3 accepts in one PutObject or CopyObject call. */
 export const LARGEST_SINGLE_WRITE = 5 * 1024 ** 3;
 export const MAX_FILENAME_LENGTH = 1024;
-/** What errors call a file that comes ahead of its form, and so has no part yet. */
+/** The part name in errors about a file that is sent ahead of its form, and so has no part yet. */
 export const PART_NAME = 'file';
 
 const ANY_DECLARATION = { isList: true, mayBeRaw: true };
 
-/** A declaration, as a file that comes ahead of its form must meet it. */
+/** The rule that a file sent ahead of its form must meet, with `maxSize` always filled in. */
 export type EarlyRule = PartRule & { readonly maxSize: number };
 
-/** Takes the options of one file or of a list. `method` names the caller in errors. */
+/**
+ * Builds an `EarlyRule` from the options of a file or a list of files. `method` names the caller in
+ * errors.
+ */
 export function readEarlyRule(method: string, options: unknown, limits: Limits): EarlyRule {
   const rule = within(method, () => fileRule(PART_NAME, ANY_DECLARATION, options));
   return { ...rule, maxSize: rule.maxSize ?? limits.maxFileSize };
@@ -29,7 +32,10 @@ export function earlyCheckOf(file: Announcement, rule: EarlyRule): EarlyCheck {
   return new EarlyCheck(rule, headOf(file, PART_NAME), file.size);
 }
 
-/** Checks a client's JSON, which no pipe may have seen, and the file that it announces. */
+/**
+ * Validates the JSON in which a client announces a file, since no pipe may have done so. Then
+ * checks the announced size and first bytes against `rule`.
+ */
 export async function checkAnnouncedFile(sent: unknown, rule: EarlyRule): Promise<Announcement> {
   const values: Record<string, unknown> = isRecord(sent) ? sent : {};
   const file = readAnnouncement(values);

@@ -4,8 +4,8 @@ import { TokenLock } from './token-lock.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
 /**
- * Removes a ticket's file, as its use would. False if there was none. Throws if a request is using
- * it, which must not lose it halfway.
+ * Removes a token's staged file and uses the token up. Returns false if there was no file. Throws
+ * if a request holds the token's lock, because that request must not lose the file halfway.
  */
 export async function discard(
   area: StagingArea,
@@ -17,7 +17,8 @@ export async function discard(
     await lock.take();
   } catch (error) {
     if (await area.stat(mainEntryOf(payload))) throw error;
-    // An earlier try may have stopped halfway, and a client that has a URL may yet send its file.
+    // The main entry is gone, but an interrupted removal may have left pieces, and a client with an
+    // upload URL may still send its file.
     if (payload.isResumable) await removePieces(area, payload);
     if (payload.isDirect) await lock.block();
     return false;

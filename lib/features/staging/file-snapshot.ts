@@ -3,7 +3,7 @@ import { fromStorageError } from '../../common/exceptions/translate.js';
 import type { StagedVersion, StagingArea } from '../../common/interfaces/file-storage.interface.js';
 import { joinChunks } from '../../files/content/content.js';
 
-/** An entry of the staging area, in one state, and the range of the file that it holds. */
+/** One version of an entry in the staging area, and the range of the staged file that it holds. */
 export interface Extent {
   readonly name: string;
   readonly version: StagedVersion;
@@ -11,27 +11,31 @@ export interface Extent {
   readonly end: number;
 }
 
-/** A staged file in the one state that is being checked. Reading any other state fails. */
+/**
+ * A staged file as it was when its checks began. Reading fails if the file has changed since, so
+ * the bytes that are stored are the bytes that were checked.
+ */
 export class FileSnapshot {
   readonly size: number;
   private ahead: { start: number; bytes: Buffer }[] = [];
 
   constructor(
     readonly area: StagingArea,
-    /** In order. One may start before the last has ended. */
+    /** The entries that hold the file, in order. An extent may overlap the one before it. */
     readonly extents: readonly Extent[],
     private readonly part: string,
-    /** Whether a client has a URL by which it can write the file again. */
+    /** Whether a client has an upload URL with which it can overwrite the file. */
     readonly mayBeRewritten = false,
   ) {
     this.size = extents.at(-1)?.end ?? 0;
   }
 
-  /** The entry that holds all of it, unless it is in pieces. */
+  /** The entry that holds the whole file, or `undefined` unless there is exactly one entry. */
   get whole(): Extent | undefined {
     return this.extents.length === 1 ? this.extents[0] : undefined;
   }
 
+  /** The number of bytes that `readAhead` has buffered. */
   get bytesAhead(): number {
     return this.ahead.reduce((sum, { bytes }) => sum + bytes.length, 0);
   }
@@ -46,7 +50,9 @@ export class FileSnapshot {
     }
   }
 
-  /** `start` and `end` are positions in the file. */
+  /**
+   * Reads a range from one extent. `start` and `end` are positions in the file, not in the extent.
+   */
   async *chunksOf(extent: Extent, start: number, end: number): AsyncGenerator<Buffer> {
     const range = { start: start - extent.start, end: end - extent.start - 1 };
     let position = start;
@@ -62,7 +68,7 @@ export class FileSnapshot {
     }
   }
 
-  /** Holds a range for the one `read` that starts where it does. */
+  /** Fetches a range and buffers it for the next `read` that has the same `start`. */
   async readAhead(start: number, end: number): Promise<Buffer> {
     const bytes = await this.fetch(start, end);
     this.ahead.push({ start, bytes });
@@ -80,7 +86,10 @@ export class FileSnapshot {
     this.ahead = [];
   }
 
-  /** Nothing writes a piece again, so one is looked at only by name. */
+  /**
+   * Throws if `extent` has changed since the snapshot was taken. Without an argument, checks a file
+   * that is a single entry, and skips a file in several pieces, because a piece is never rewritten.
+   */
   async assertUnchanged(extent = this.whole): Promise<void> {
     if (!extent) return;
     const now = await this.area.stat(extent.name);

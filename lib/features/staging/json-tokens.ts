@@ -17,14 +17,17 @@ interface SentToken {
   readonly token: string;
 }
 
-/** Writes the tokens of a JSON body as a form, so that they pass the same checks as a form's. */
+/**
+ * Splits a JSON body into its upload tokens and the rest. The tokens are encoded as a multipart
+ * form, so that they pass the same checks as tokens sent in a form.
+ */
 export function splitJson(body: unknown, root: DtoShape): ReturnType<Staging['splitJson']> {
   const extractor = new TokenExtractor();
   const rest = extractor.fromObject(body, [root], []);
   return { tokens: formOf(extractor.taken), rest };
 }
 
-/** Each method gives a value without the tokens that stood in it. */
+/** Collects the tokens of a JSON body in `taken`. Each method returns its value without them. */
 class TokenExtractor {
   readonly taken: SentToken[] = [];
 
@@ -60,7 +63,7 @@ class TokenExtractor {
 function areTokens(items: unknown[], properties: DtoProperty[]): items is string[] {
   if (properties.some(({ file }) => file?.staged))
     return items.every((item) => typeof item === 'string');
-  // A token under an unknown name is a misnamed file, and is refused as one.
+  // A token under an unknown name is extracted too, so that it is refused as a misnamed file.
   return properties.length === 0 && items.length > 0 && items.every(looksLikeToken);
 }
 

@@ -6,28 +6,31 @@ import { tryThrice } from '../../common/utils/waiting.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
 export const USUAL_PIECE_SIZE = 8 * MB;
-/** S3 joins no smaller parts. */
+/** The smallest part that S3 accepts in a multipart upload, apart from the last. */
 export const MIN_PART_SIZE = 5 * MB;
-/** Anything longer can be cut in two that S3 will join. */
+/** The largest piece. Anything longer can be split into two pieces that S3 accepts as parts. */
 export const MAX_PIECE_SIZE = 2 * MIN_PART_SIZE;
-/** For work on all the pieces of a file. */
+/** How many storage calls run at once in work on all the pieces of a file. */
 export const CALLS_AT_ONCE = 8;
 
 const POSITION_DIGITS = String(Number.MAX_SAFE_INTEGER).length;
-/** Its end comes first, so that names sort by it, and before the folder's other entries. */
+/**
+ * Matches a piece's name, `<end>-<start>-<count>-<uuid>`. The zero-padded end comes first, so that
+ * pieces sort by their end, and before the other entries of the folder.
+ */
 const PIECE_NAME = new RegExp(String.raw`/(\d{${POSITION_DIGITS}})-(\d+)-(\d+)-[0-9a-f-]{36}$`);
 
-/** Some bytes of a resumable upload. It is written once, under a name that no other write has. */
+/** A stored range of a resumable upload. Each piece is written once, under a unique name. */
 export interface Piece {
   readonly name: string;
   readonly start: number;
-  /** The position after its last byte. */
+  /** The position in the file after the piece's last byte. */
   readonly end: number;
-  /** How many pieces lead up to `end`, itself included. */
+  /** How many pieces lead up to `end`, including this piece. */
   readonly count: number;
 }
 
-/** How far an upload has got. */
+/** How many bytes and pieces an upload has stored. */
 export type Progress = Pick<Piece, 'end' | 'count'>;
 
 export function isPieceName(name: string): boolean {
@@ -41,7 +44,10 @@ export function nextPiece({ id }: TokenPayload, before: Progress, size: number):
   return { name: `${prefixFor(id, end)}-${start}-${count}-${randomUUID()}`, start, end, count };
 }
 
-/** The pieces that end at `from` or later, by their end. `undefined` if the upload is gone. */
+/**
+ * Lists the pieces that end at `from` or later, sorted by their end. Returns `undefined` if the
+ * upload no longer exists.
+ */
 export async function listPieces(
   area: StagingArea,
   payload: TokenPayload,
@@ -54,8 +60,8 @@ export async function listPieces(
 }
 
 /**
- * The fewest of `pieces` that hold a file's start without a gap. Requests that ran at once can have
- * left others, and these may overlap too.
+ * Picks the fewest pieces that cover the file from its start without a gap. Concurrent requests can
+ * leave redundant pieces, and even the picked pieces may overlap.
  */
 export function chainOf(pieces: readonly Piece[]): Piece[] {
   const chain: Piece[] = [];

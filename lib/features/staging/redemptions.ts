@@ -13,23 +13,26 @@ import { snapshotOf } from './take-snapshot.js';
 import { TokenLock } from './token-lock.js';
 import { hasExpired, headOf, readToken, type TokenPayload } from './token.js';
 
-/** A staged file that this request has the sole right to. */
+/** A staged file whose token lock this request holds. */
 interface LockedFile {
   readonly lock: TokenLock;
   readonly file: FileSnapshot;
 }
 
 /**
- * The tokens of one request. Their files are claimed side by side as the tokens arrive, and then
- * checked in the order of the form.
+ * Redeems the upload tokens of one request. Where the storage allows, tokens are locked
+ * concurrently as they arrive. Their files are then checked in the order of the form.
  */
 export class Redemptions implements Redeemer {
   private owner: Promise<string> | undefined;
   private readonly payloads = new Map<IncomingPart, Promise<TokenPayload>>();
   private readonly ids = new Set<string>();
-  /** An attempt gives `undefined` if another request was in its way. */
+  /**
+   * The early attempts to lock each field's token. An attempt resolves to `undefined` if another
+   * request was in the way, or if the attempt was skipped.
+   */
   private readonly attempts = new Map<IncomingPart, Promise<LockedFile | undefined>>();
-  /** By a token's field: the part that its file has become. */
+  /** Maps a token's field to the file part that has replaced it. */
   private readonly parts = new Map<IncomingPart, IncomingPart>();
   private looksAhead: boolean;
 
@@ -44,7 +47,7 @@ export class Redemptions implements Redeemer {
   expect(field: IncomingPart): void {
     if (!this.looksAhead || !field.match || this.payloads.size >= this.maxFiles) return;
     const attempt = this.attempt(field);
-    // `redeem` throws it, in its turn.
+    // `redeem` throws the attempt's error when the form reaches this field.
     attempt.catch(() => undefined);
     this.attempts.set(field, attempt);
   }
@@ -102,12 +105,16 @@ export class Redemptions implements Redeemer {
     return { lock, file: await snapshotOf(this.settings.area, payload, field.head.name) };
   }
 
-  /** Two requests that each held some of one form's tokens would wait for each other, and both fail. */
+  /**
+   * Releases the locks taken early for later tokens, before this request waits for a lock. Two
+   * requests that each held some of the same tokens would otherwise wait for each other, and both
+   * fail.
+   */
   private async giveUpLaterTokens(): Promise<void> {
     const { sender, settings } = this;
     this.looksAhead = false;
     const giveUp = async (field: IncomingPart): Promise<void> => {
-      // One that has failed stays, and is thrown in its turn.
+      // A failed attempt stays in the map, so that `redeem` throws its error in form order.
       const held = await this.attempts.get(field)!.catch(() => undefined);
       if (!held) return;
       this.attempts.delete(field);
@@ -121,7 +128,10 @@ export class Redemptions implements Redeemer {
     return new TokenLock(this.settings.area, payload, head.name);
   }
 
-  /** Has the claim, if `take` wins it, used up if its file stays, and otherwise let go. */
+  /**
+   * Runs `take` and enlists the lock in the request's transaction. When the transaction ends, the
+   * token is used up if its file is kept, and otherwise the lock is released.
+   */
   private enlistLock<T>(field: IncomingPart, lock: TokenLock, take: () => Promise<T>): Promise<T> {
     const { transaction, finishing } = this.sender.resources;
     return transaction.enlist(take, async (isKept) => {
@@ -130,7 +140,10 @@ export class Redemptions implements Redeemer {
     });
   }
 
-  /** Fetches what the checks will ask for, as far as memory allows. */
+  /**
+   * Prefetches the bytes that `accept` and `image` will need, as far as the memory budget allows:
+   * the start of the file, and the end of a zip.
+   */
   private async readAhead({ match }: IncomingPart, file: FileSnapshot): Promise<void> {
     const { accept, image } = match!.rule;
     const { memory } = this.sender.resources;

@@ -9,17 +9,26 @@ import type { FileSnapshot } from './file-snapshot.js';
 
 export const FIRST_RANGE = 64 * 1024;
 
-/** Registered, so that the ESM and CommonJS builds see the same one. */
+/**
+ * The property under which a stream offers its staged file for a copy within the storage. The
+ * symbol is registered, so that the ESM and CommonJS builds share it.
+ */
 const OFFER = Symbol.for('nestjs-multipart.copy-offer');
 
 type Offering = Readable & { [OFFER]?: StagedFeed };
 
-/** The staged file behind a stream, if nobody wants to see the bytes. */
+/**
+ * Returns the staged file that a stream offers for a copy. Returns `undefined` if there is no
+ * offer, or if something has begun to read the stream and so needs its bytes.
+ */
 export function copyOfferedBy(content: Offering): StagedFeed | undefined {
   return isUntouched(content) ? content[OFFER] : undefined;
 }
 
-/** Reads in growing ranges while the checks look at the start, and then all the rest at once. */
+/**
+ * Reads a staged file in growing ranges while the checks look at its start, and then streams the
+ * rest in one go.
+ */
 class RangeReader {
   isChecking = true;
   private isClosed = false;
@@ -40,11 +49,12 @@ class RangeReader {
       return [range];
     }
     if (part.size > part.maxSize) throw tooLarge(part);
-    // Whoever takes the bytes, or copies them, looks whether they have changed.
+    // The checks have read the whole file. Whether it has changed is tested later, when its bytes
+    // are consumed or copied.
     if (this.isChecking) return undefined;
     const next = await (this.rest ??= file.chunks(position)).next();
     if (!next.done) return [next.value];
-    // What has been read must not pass for the whole file.
+    // `close` ends the generator early, and a truncated file must not pass for a whole one.
     if (this.isClosed) throw new UploadAbortedException();
     await file.assertUnchanged();
     return undefined;
@@ -56,7 +66,7 @@ class RangeReader {
   }
 }
 
-/** A staged file, under the same checks as one that arrives with its form. */
+/** Reads a staged file through the same checks as a file that arrives with its form. */
 export class StagedFeed extends FileFeed {
   private readonly ranges: RangeReader;
 
@@ -71,7 +81,11 @@ export class StagedFeed extends FileFeed {
     this.ranges = ranges;
   }
 
-  /** The offer rides on the stream, so a storage that wraps another and changes the bytes drops it. */
+  /**
+   * Returns the file's stream, with an offer to copy the file unless a digest or check needs every
+   * byte, or the file is too large. The offer is a property of the stream, so a storage that wraps
+   * another and transforms the bytes drops it.
+   */
   override toStream(): Readable {
     const stream: Offering = super.toStream();
     const needsEveryByte = this.hashName || this.typeCheck?.endBytesNeeded === Infinity;
@@ -82,12 +96,13 @@ export class StagedFeed extends FileFeed {
   override async check(): Promise<void> {
     await super.check();
     this.ranges.isChecking = false;
-    // Otherwise its refusal could come second to that of a later part.
+    // A file that may still be refused is not read alongside later parts, because a later part's
+    // error could then be reported ahead of its own.
     const mayYetBeRefused = this.isTooLarge || Boolean(this.typeCheck?.endBytesNeeded);
     if (!mayYetBeRefused && takesSeveral(this.storage)) this.sideSource = this.storage;
   }
 
-  /** Finishes the checks, for a storage that copies the file by itself. */
+  /** Finishes the checks by reading only the end of the file, for a storage that copies it. */
   async skipToEnd(): Promise<void> {
     const { size } = this.file;
     this.see(await this.file.read(Math.max(size - (this.typeCheck?.endBytesNeeded ?? 0), 0), size));
@@ -106,7 +121,7 @@ export class StagedFeed extends FileFeed {
   }
 
   protected override next(): Promise<Buffer[] | undefined> {
-    // What was fetched for a copy is of no use to one who reads it all.
+    // Prefetched bytes help only a copy. The file is being read in full, so free them.
     this.file.dropAhead();
     if (this.sideSource) this.onDetached?.(this.part.size);
     return super.next();

@@ -30,7 +30,8 @@ import { TusRequest } from './tus/tus-request.js';
 const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 
 /**
- * Takes files ahead of their form. A name with `staged: true` then takes the token for the file.
+ * Accepts files ahead of their form, and issues a token for each. A part declared with
+ * `staged: true` then accepts the token in place of the file.
  *
  * @example
  * \@Post('uploads')
@@ -54,15 +55,20 @@ export class StagedUploads {
     return this.staging.area.presign !== undefined;
   }
 
-  /** Moves a file to the staging area. If the request then fails, it is removed again. */
+  /**
+   * Moves an uploaded file to the staging area and returns its token. If the request then fails,
+   * the staged file is removed.
+   */
   async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
     const transaction = ACTIVE_REQUEST.get(request)?.transaction;
     return this.stageFor(file, await tokenOwnerOf(request, this.staging), transaction);
   }
 
   /**
-   * Lets a client send one file of a known size straight to the bucket. `file` may be raw input.
-   * `options` are those of the declaration that will take the token, and refuse what they can now.
+   * Returns a token and a signed request with which a client can send one file of a known size
+   * straight to the bucket. `file` is validated here, so it may be the client's raw JSON. Pass the
+   * `options` of the declaration that will take the token, to refuse an unsuitable file before it
+   * is uploaded.
    */
   async presign(
     file: AnnouncedFile,
@@ -84,8 +90,8 @@ export class StagedUploads {
   }
 
   /**
-   * Answers one request of tus 1.0, the protocol for uploads that can be resumed. The upload's URL
-   * has the token in its query. `options` are those of the declaration that will take the token.
+   * Answers one request of tus 1.0, the protocol for resumable uploads. The upload's URL has the
+   * token in its query. Pass the `options` of the declaration that will take the token.
    *
    * @example
    * \@All('uploads')
@@ -109,8 +115,9 @@ export class StagedUploads {
   }
 
   /**
-   * Removes a staged file, finished or not, and ends its token. No error if it is gone. Throws
-   * `INVALID_UPLOAD_TOKEN` if the token is not this user's, or a request is using it.
+   * Removes a staged file, finished or not, and invalidates its token. A file that is already gone
+   * is no error. Throws `INVALID_UPLOAD_TOKEN` if the token belongs to another user, or if a
+   * request is using it.
    */
   async discard(token: string, request: object): Promise<void> {
     const { staging } = this;
@@ -156,7 +163,10 @@ export class StagedUploads {
   }
 }
 
-/** With its parameters, such as the charset, unless the app has given the file another type. */
+/**
+ * Returns the Content-Type to put in a file's token: the header as it was sent, with parameters
+ * such as the charset, unless the app has given the file another type.
+ */
 function contentTypeOf({ contentType, headers }: MultipartFile): string {
   const sent = headers?.['content-type'] ?? '';
   return tidyContentType(parseFileContentType(sent).token === contentType ? sent : contentType);

@@ -19,7 +19,7 @@ export interface StagingSettings {
   readonly owner: (request: object) => unknown;
   readonly expiresIn: number;
   readonly area: StagingArea;
-  /** The one that `area` belongs to. */
+  /** The storage that `area` belongs to. */
   readonly storage: MultipartStorage;
 }
 
@@ -30,7 +30,10 @@ const READERS = {
   storage: readStorage,
 };
 
-/** `overridden` are the module's settings with a test's storages in their places. */
+/**
+ * Validates the module's `staging` option. `overridden` is the module's settings with a test's
+ * storage overrides applied.
+ */
 export function readStaging(declared: Settings, overridden: Settings): StagingSettings {
   return within('MultipartModule: staging', () => {
     const read = readOptions(declared.staging, READERS);
@@ -58,7 +61,9 @@ function areaOf(storage: MultipartStorage | false | undefined): StagingArea | un
   return (storage as Partial<FileStorage> | undefined)?.stagingArea;
 }
 
-/** Unlike other readers, it never repeats the value in its error. */
+/**
+ * Validates the `secret` option. Unlike other option readers, it never puts the value in its error.
+ */
 function readSecrets(value: unknown): string[] {
   const secrets: unknown[] = Array.isArray(value) ? value : [value];
   const isLong = (each: unknown): each is string =>
@@ -69,7 +74,10 @@ function readSecrets(value: unknown): string[] {
   );
 }
 
-/** Throws if there is none: all such requests would otherwise share their tokens. */
+/**
+ * Returns the id of a request's user, from `staging.owner`. Throws if there is no id, because all
+ * requests without one would otherwise share their tokens.
+ */
 export async function tokenOwnerOf(request: object, { owner }: StagingSettings): Promise<string> {
   return readOwner(await owner(request));
 }

@@ -1,10 +1,10 @@
 import type { Size } from '../../common/interfaces/limits.interface.js';
 import type { MultipartFilesOptions } from '../../common/interfaces/part-options.interface.js';
 
-/** What a client sends in place of a file. */
+/** The token of a staged file, which a client sends in a form in place of the file. */
 export interface StagedUpload {
   readonly token: string;
-  /** In milliseconds since 1970. */
+  /** When the token expires, in milliseconds since 1970. */
   readonly expiresAt: number;
 }
 
@@ -13,12 +13,18 @@ export interface AnnouncedFile {
   readonly filename: string;
   readonly size: number;
   readonly contentType?: string | undefined;
-  /** Its first bytes in base64, by which `accept` and `image` can refuse it. 64 KB are enough. */
+  /**
+   * The file's first bytes in base64, which let `accept` and `image` refuse the file before it is
+   * uploaded. 64 KB are enough.
+   */
   readonly head?: string | undefined;
 }
 
-/** Options of `StagedUploads.presign`: those of the declaration that will take the token. */
+/** Options of `StagedUploads.presign`. Pass those of the declaration that will take the token. */
 export interface PresignOptions extends MultipartFilesOptions {
-  /** Default: the module's `limits.maxFileSize`. S3 takes at most 5 GiB in one request. */
+  /**
+   * The largest size that a client may announce. Default: the module's `limits.maxFileSize`. S3
+   * takes at most 5 GiB in one request.
+   */
   maxSize?: Size;
 }

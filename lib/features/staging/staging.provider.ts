@@ -10,7 +10,10 @@ import { Redemptions } from './redemptions.js';
 import { readStaging, type StagingSettings } from './staging-settings.js';
 import { expiryOf, looksLikeToken } from './token.js';
 
-/** Room for clocks that differ, and for a request that began just in time. */
+/**
+ * How long after its token expires a staged file is spared by the sweep. The delay allows for clock
+ * skew, and for a request that began just before the expiry.
+ */
 const SWEEP_GRACE = 15 * 60 * 1000;
 
 export class ModuleStaging implements Staging {
@@ -44,7 +47,11 @@ export const stagingProvider: FactoryProvider<ModuleStaging | null> = {
   },
 };
 
-/** Where only a file can be meant, any text is taken for a token, so that a bad one is named. */
+/**
+ * Returns the upload token that a text field holds, or `undefined`. Where a staged part can only be
+ * a file, any text but a JSON object counts as a token, so that a malformed one is reported as an
+ * invalid token.
+ */
 function tokenIn({ isFile, match, pending, size }: IncomingPart): string | undefined {
   if (isFile || pending.size === 0 || (match && (!match.rule.staged || match.isPiece)))
     return undefined;

@@ -7,7 +7,7 @@ import { CALLS_AT_ONCE, chainOf, listPieces, progressOf, type Piece } from './pi
 import { NO_FILE } from './token-lock.js';
 import { fileNameOf, type TokenPayload } from './token.js';
 
-/** Finds a ticket's file as it is now. Throws unless it is all there. */
+/** Takes a snapshot of a token's staged file. Throws if the file is missing or unfinished. */
 export async function snapshotOf(
   area: StagingArea,
   payload: TokenPayload,
@@ -21,7 +21,10 @@ export async function snapshotOf(
   return new FileSnapshot(area, [whole], part, payload.isDirect);
 }
 
-/** As much of a resumable upload as `pieces` hold. Throws if two of them differ on a byte. */
+/**
+ * Takes a snapshot of as much of a resumable upload as `pieces` hold. Throws if a piece is missing
+ * or has the wrong size, or if overlapping pieces differ in a byte.
+ */
 export async function snapshotOfPieces(
   area: StagingArea,
   pieces: readonly Piece[],
@@ -60,6 +63,7 @@ async function snapshotOfWholeUpload(
   return snapshotOfPieces(area, pieces, part);
 }
 
+/** Whether an extent's bytes up to `end` equal the same range as read from the snapshot. */
 async function matchesFile(extent: Extent, end: number, file: FileSnapshot): Promise<boolean> {
   const own = await digestOf(file.chunksOf(extent, extent.start, end));
   return own === (await digestOf(file.chunks(extent.start, end)));

@@ -7,22 +7,25 @@ import { tryThrice } from '../../common/utils/waiting.js';
 import { removePieces } from './pieces.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
-/** A failed request lets go of its tokens just after its answer, so a retry may have to wait. */
+/**
+ * How many milliseconds `take` waits for a lock. A failed request releases its locks just after its
+ * response, so the client's retry may have to wait.
+ */
 const MAX_LOCK_WAIT = 3000;
 const FIRST_PAUSE = 25;
 const LONGEST_PAUSE = 400;
 
 export const NO_FILE = 'has been used, or its file never arrived';
 
-/** Other programs leave files in a folder too, such as `.DS_Store`. */
+/** Whether an entry is a lock. Other programs leave files in a folder too, such as `.DS_Store`. */
 function isLockEntry(name: string): boolean {
   return name.includes('/claim-');
 }
 
 /**
- * The sole right to a staged file. Each contender writes an entry of its own and then lists the
- * folder, so of two, at least one sees the other. That needs no conditional write, which not
- * every S3 server honours.
+ * An exclusive lock on a token's staged file, across processes. Each contender writes a `claim-…`
+ * entry of its own and then lists the folder, so of two contenders at least one sees the other. The
+ * lock needs no conditional write, which not every S3 server honours.
  */
 export class TokenLock {
   private readonly name: string;
@@ -36,9 +39,9 @@ export class TokenLock {
     this.name = `${payload.id}/claim-${randomUUID()}`;
   }
 
-  /** False if another request holds the file, or wants it at this moment. */
+  /** Tries to take the lock. Returns false if another request holds it or is trying to take it. */
   async tryOnce(): Promise<boolean> {
-    // So a token that is used up, or in use, causes no write.
+    // List first, so that a token that is used up or in use causes no write.
     if ((await this.locks()).length > 0) return false;
     let hasWon = false;
     try {
@@ -51,7 +54,7 @@ export class TokenLock {
     }
   }
 
-  /** Waits a while for another request to let go. */
+  /** Takes the lock, retrying with backoff. Throws if it is still held after `MAX_LOCK_WAIT`. */
   async take(signal?: AbortSignal): Promise<void> {
     for (let waited = 0, pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       if (await this.tryOnce()) return;
@@ -67,13 +70,16 @@ export class TokenLock {
     }
   }
 
-  /** The token can be used again. */
+  /** Releases the lock, so that the token can be used again. */
   async release(): Promise<void> {
     await tryThrice(() => this.area.remove(this.name));
     this.isWritten = false;
   }
 
-  /** Where the client could write the file again, a used claim stays until it is swept. */
+  /**
+   * Removes the staged file if `isUsed`, and releases the lock. A used direct upload keeps its lock
+   * until the sweep, because the client could upload the file again and reuse the token.
+   */
   async finish(isUsed: boolean): Promise<void> {
     if (!this.isWritten) return;
     const { area, payload } = this;
@@ -82,7 +88,10 @@ export class TokenLock {
     if (!isUsed || !payload.isDirect) await this.release();
   }
 
-  /** Uses a token up before its file has come. */
+  /**
+   * Uses up a token whose file has not arrived, by leaving a lock entry that only the sweep
+   * removes.
+   */
   async block(): Promise<void> {
     if (!(await this.area.list(this.payload.id)).some(isLockEntry)) await this.write();
   }
@@ -92,7 +101,7 @@ export class TokenLock {
     return this.area.write(this.name, Readable.from([Buffer.from('claimed')]));
   }
 
-  /** Throws if there is no file to claim. */
+  /** Lists the token's lock entries. Throws if the staged file does not exist. */
   private async locks(): Promise<string[]> {
     const names = await this.area.list(this.payload.id);
     if (!names.includes(mainEntryOf(this.payload)))

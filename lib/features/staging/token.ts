@@ -4,7 +4,9 @@ import { PartHead } from '../../parser/part-head.js';
 import type { StagingSettings } from './staging-settings.js';
 
 const VERSION = 'mpt1';
-/** `clip()` knows this shape too, to keep tokens out of errors and logs. */
+/**
+ * Matches an upload token. `clip()` knows this shape too, to keep tokens out of errors and logs.
+ */
 const WHOLE_TOKEN = /^mpt\d{1,3}\.[\w-]+\.[\w-]{43}$/;
 
 /** What a client has said about its file. */
@@ -14,13 +16,13 @@ export interface Announcement {
   readonly size: number;
 }
 
-/** What a token says. Its holder can read it, but not change it. */
+/** The signed content of an upload token. The token's holder can read it, but not change it. */
 export interface TokenPayload extends Announcement {
-  /** The file's folder in the staging area. It starts with the time at which it expires. */
+  /** The name of the file's folder in the staging area, which starts with the expiry time. */
   readonly id: string;
-  /** The client has a URL by which it can write the file again. */
+  /** Whether the file came from `presign()`, so that the client has a URL that can overwrite it. */
   readonly isDirect: boolean;
-  /** The file comes in pieces, by tus. */
+  /** Whether the file is uploaded in pieces, with tus. */
   readonly isResumable?: boolean;
 }
 
@@ -33,7 +35,7 @@ export function newTokenId(expiresIn: number): string {
   return `${Date.now() + expiresIn}-${randomUUID()}`;
 }
 
-/** Takes an id, or the name of an entry in its folder. */
+/** Returns a token's expiry time, given its id or the name of an entry in its folder. */
 export function expiryOf(id: string): number {
   return Number(/^(\d+)-/.exec(id)?.[1]);
 }
@@ -43,8 +45,9 @@ export function fileNameOf({ id }: Pick<TokenPayload, 'id'>): string {
 }
 
 /**
- * The entry without which a ticket stands for nothing. For a resumable upload it holds the
- * client's metadata, and its name has the version of the pieces' format.
+ * Returns the name of the entry that must exist for a token to be usable. Normally that entry is
+ * the file. For a resumable upload it holds the client's metadata, and its name carries the version
+ * of the pieces' format.
  */
 export function mainEntryOf(payload: TokenPayload): string {
   return payload.isResumable ? `${payload.id}/resumable-1` : fileNameOf(payload);
@@ -54,7 +57,7 @@ export function hasExpired({ id }: TokenPayload): boolean {
   return expiryOf(id) <= Date.now();
 }
 
-/** The headers that the file would have had as a part of a form. */
+/** Builds the headers that a staged file would have had as a part of a form. */
 export function headOf({ filename, contentType }: Announcement, part: string): PartHead {
   return PartHead.of(part, filename, { 'content-type': contentType });
 }
@@ -68,7 +71,10 @@ export function signToken(
   return `${VERSION}.${encoded}.${signatureOf(encoded, owner, secrets[0]!)}`;
 }
 
-/** `undefined` unless we signed the token for this owner. */
+/**
+ * Verifies a token and returns its payload, or `undefined` unless it was signed for this owner.
+ * Does not check the expiry.
+ */
 export function payloadIn(
   token: unknown,
   owner: string,
@@ -82,7 +88,10 @@ export function payloadIn(
   return JSON.parse(Buffer.from(encoded, 'base64url').toString()) as TokenPayload;
 }
 
-/** The same, but it throws. The ticket may have expired. */
+/**
+ * Verifies a token and returns its payload. Throws unless it was signed for this owner. Does not
+ * check the expiry.
+ */
 export function readToken(
   token: unknown,
   part: string,
@@ -94,7 +103,10 @@ export function readToken(
   throw new InvalidUploadTokenException(part, 'is not one that was given to this user');
 }
 
-/** The owner is signed, but is not in the token, so a token gives no user's id away. */
+/**
+ * Signs a payload for an owner. The owner is covered by the signature but is not in the token, so a
+ * token does not disclose a user's id.
+ */
 function signatureOf(encoded: string, owner: string, secret: string): string {
   return createHmac('sha256', secret)
     .update(JSON.stringify([VERSION, encoded, owner]))

@@ -1,12 +1,18 @@
 import { ChunkList } from '../../../files/content/chunk-list.js';
 import type { BodyListener, BodySource } from '../../../host/platform/body-source.js';
 
-/** How far reading runs ahead of the consumer. */
+/** How many bytes are buffered ahead of the consumer before the request is paused. */
 const READ_AHEAD = 256 * 1024;
 
-/** A body that has no parts. Pulling from it is what lets the client send. */
+/**
+ * Reads a request body that is not multipart, with backpressure: the client can send only as fast
+ * as the chunks are consumed.
+ */
 export class BodyChunks implements BodyListener {
-  /** Why the body has ended early. The bytes that came before can still be read. */
+  /**
+   * The error that ended the body early, if any. The bytes before it can still be read, unless
+   * `onData` threw it.
+   */
   failure: Error | undefined;
   private readonly pending = new ChunkList();
   private refusal: Error | undefined;
@@ -16,11 +22,14 @@ export class BodyChunks implements BodyListener {
 
   constructor(
     private readonly body: BodySource,
-    /** What it throws refuses the body: the reader gets that in place of further bytes. */
+    /**
+     * Called with the running total for each chunk. If it throws, the body is refused: `read` and
+     * `peek` throw that error in place of further bytes.
+     */
     private readonly onData: (bytesRead: number) => void,
   ) {}
 
-  /** The next bytes, at most `size` of them, or `undefined` at the end. */
+  /** Consumes and returns up to `size` bytes, or `undefined` at the end of the body. */
   async read(size: number): Promise<Buffer[] | undefined> {
     await this.waitFor(1);
     if (this.pending.size === 0) return undefined;
@@ -35,7 +44,7 @@ export class BodyChunks implements BodyListener {
     return taken;
   }
 
-  /** At least the next `size` bytes, or all that are left. They stay for `read`. */
+  /** Returns at least the next `size` bytes, or all that are left, without consuming them. */
   async peek(size: number): Promise<Buffer> {
     await this.waitFor(size);
     return this.pending.start(size);

@@ -24,23 +24,26 @@ import { PieceWriter } from './piece-writer.js';
 import { pastTheEnd } from './tus-errors.js';
 import { WaitingPiece } from './waiting-piece.js';
 
-/** What a route that speaks tus works with. */
+/** The settings and services that the requests of a tus route need. */
 export interface TusRoute extends ReportedRoute {
   readonly rule: EarlyRule;
   readonly staging: StagingSettings;
   readonly uploads: ActiveUploads;
-  /** The app's, for storing pieces from temp files. */
+  /** Limits, across the whole app, how many pieces are stored from temp files at once. */
   readonly spilledWrites: ConcurrencyLimiter;
 }
 
-/** Stores the body of one PATCH. If the body breaks off, what has arrived is stored all the same. */
+/**
+ * Stores the body of one tus PATCH request as pieces. If the body breaks off, the bytes that have
+ * arrived are still stored.
+ */
 export class Patch {
   private readonly body: BodySource;
   private readonly chunks: BodyChunks;
   private readonly memory: MemoryShare;
   private readonly writer: PieceWriter;
   private readonly reporter: UploadReporter;
-  /** The bytes that the file has left. */
+  /** The number of bytes from the request's offset to the end of the file. */
   private readonly bytesLeft: number;
 
   constructor(
@@ -67,7 +70,7 @@ export class Patch {
     );
   }
 
-  /** Gives the new offset. */
+  /** Receives and stores the body, and returns the upload's new offset. */
   async run(): Promise<number> {
     const { uploads } = this.route;
     uploads.add(this);
@@ -108,7 +111,10 @@ export class Patch {
     if (chunks.failure) throw chunks.failure;
   }
 
-  /** For work that runs while bytes arrive, and is awaited later. */
+  /**
+   * Stops reading the body as soon as `work` fails. Returns `work`, which the caller must still
+   * await.
+   */
   private stoppingOnError<T>(work: Promise<T>): Promise<T> {
     work.catch((error: Error) => this.chunks.fail(error));
     return work;
@@ -119,13 +125,16 @@ export class Patch {
     this.reporter.progress(bytesRead, PART_NAME);
   }
 
-  /** A file that is refused for its first bytes can never be used, so its upload goes. */
+  /**
+   * Checks the file's first bytes against `accept` and `image`. A file that they refuse can never
+   * be used, so its upload is removed.
+   */
   private async checkStart(): Promise<void> {
     const { chunks, offset, payload } = this;
     const { rule, staging } = this.route;
     if (!(rule.accept ?? rule.image)) return;
     const wanted = Math.min(HEAD_SIZE - offset, this.bytesLeft);
-    // After the first request, only the one that completes the start looks again.
+    // A later PATCH repeats the check only if it completes the bytes that the check needs.
     if (offset > 0 && (await chunks.peek(wanted)).length < wanted) return;
     const stored = await this.storedStart();
     try {
@@ -148,7 +157,10 @@ export class Patch {
     return (await snapshotOfPieces(area, pieces, PART_NAME)).read(0, this.offset);
   }
 
-  /** The first piece arrives during `offsetCheck`, and each other while the one before it is stored. */
+  /**
+   * Splits the body into pieces and stores them in order. The first piece is received while
+   * `offsetCheck` runs, and each later piece while the one before it is being stored.
+   */
   private async storePieces(offsetCheck: Promise<void>): Promise<void> {
     const { body, chunks } = this;
     let left = body.length ?? this.bytesLeft;
@@ -156,7 +168,7 @@ export class Patch {
     try {
       while ((await chunks.peek(1)).length > 0) {
         const size = sizeOfNextPiece(left);
-        // The last piece reads on to the end of the body, and so learns whether that is too long.
+        // The last piece reads to the end of the body, and so finds out if the body is too long.
         const piece = this.receivePiece(size < left ? size : Infinity);
         const expectedSize = body.length === undefined ? undefined : size;
         const earlier = storing;
@@ -176,7 +188,7 @@ export class Patch {
   ): Promise<void> {
     try {
       await earlier;
-      // A piece can be released only once it has stopped arriving.
+      // On an error, stop the body first: `release` waits until the piece has stopped arriving.
       await this.stoppingOnError(this.writer.append(piece, expectedSize));
     } finally {
       await piece.release();

@@ -8,15 +8,19 @@ import type { TokenPayload } from '../token.js';
 import { noUpload, tooManyPieces, wrongOffset } from './tus-errors.js';
 import type { WaitingPiece } from './waiting-piece.js';
 
-/** An upload may have this many pieces, and two more for each MB that has arrived. */
+/** An upload may have `BASE_PIECES` pieces, plus `PIECES_PER_MB` for each MB that has arrived. */
 const BASE_PIECES = 10_000;
 const PIECES_PER_MB = 2;
-/** A storage may hold a whole piece in memory, which for these the budget had no room for. */
+/**
+ * The concurrency limit for storing pieces from temp files. A storage may buffer a whole piece, and
+ * the memory budget had no room for these pieces.
+ */
 const FROM_TEMP_FILES = { maxConcurrentFiles: 4 };
 
 /**
- * Adds pieces to an upload, with no lock. Two writers that both find it their turn leave two
- * pieces, and neither harms the other. Whoever reads the file compares them.
+ * Appends pieces to a resumable upload, without a lock. Two writers at the same offset leave two
+ * pieces under different names, so neither harms the other. `snapshotOfPieces` compares overlapping
+ * pieces before the file is read.
  */
 export class PieceWriter {
   private progress: Progress;
@@ -30,7 +34,7 @@ export class PieceWriter {
     this.progress = { end: offset, count: 0 };
   }
 
-  /** Where the next piece starts. */
+  /** The position in the file at which the next piece starts. */
   get offset(): number {
     return this.progress.end;
   }
@@ -44,7 +48,10 @@ export class PieceWriter {
     this.progress = progress;
   }
 
-  /** Call `assertCanAppend` once before. It is asked again last, as the client may have resumed elsewhere. */
+  /**
+   * Stores a piece. Call `assertCanAppend` once before the first piece. That check is repeated
+   * after each piece has arrived, because the client may have resumed in another request meanwhile.
+   */
   async append(piece: WaitingPiece, expectedSize: number | undefined): Promise<void> {
     if (expectedSize !== undefined && (await this.writeAsItArrives(piece, expectedSize))) return;
     await piece.received;
@@ -55,7 +62,10 @@ export class PieceWriter {
     return piece.isSpilled ? this.spilledWrites.run(FROM_TEMP_FILES, write) : write();
   }
 
-  /** False, with nothing written, if the piece breaks off or leaves memory. */
+  /**
+   * Streams a piece to the storage while it arrives. Returns false, with nothing written, if the
+   * piece ends short of `size` or spills to a temp file.
+   */
   private async writeAsItArrives(piece: WaitingPiece, size: number): Promise<boolean> {
     const fellShort = new Error('the piece is not as long as was expected');
     let written = 0;
@@ -84,7 +94,11 @@ export class PieceWriter {
     this.progress = piece;
   }
 
-  /** Usually the last piece tells, so that the thousandth request costs what the first did. */
+  /**
+   * Finds how far the upload has got. Lists only the pieces from `offset` on, so that the
+   * thousandth request costs no more than the first. Lists them all only if the upload does not end
+   * there.
+   */
   private async findProgress(): Promise<Progress> {
     const { area, payload, offset } = this;
     const latest = await listPieces(area, payload, offset);

@@ -1,6 +1,7 @@
 import { MultipartException } from '../../../common/exceptions/multipart.exception.js';
 
-// tus prescribes statuses. Each error takes the nearest of the codes that forms have.
+// The tus protocol prescribes the HTTP statuses of these errors. Each error reuses the closest of
+// the error codes for forms.
 
 export function badRequest(message: string, status = 400): MultipartException {
   return new MultipartException('MALFORMED_MULTIPART', message, {}, { status });

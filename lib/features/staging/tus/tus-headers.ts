@@ -12,14 +12,17 @@ import { badHeader, badRequest } from './tus-errors.js';
 const METADATA = 'Upload-Metadata';
 const MAX_METADATA_LENGTH = 8192;
 const METADATA_PAIR = /^([^ ]+)(?: ([^ ]*))?$/;
-/** Of extensions that we lack. A client that sends one counts on it. */
+/**
+ * The headers of tus extensions that are not implemented. They are refused and not ignored, because
+ * a client that sends one relies on it.
+ */
 const UNSUPPORTED = ['Upload-Defer-Length', 'Upload-Concat', 'Upload-Checksum'];
 
 export function headerOf({ headers }: PlatformRequest, name: string): string | undefined {
   return headers[name.toLowerCase()]?.toString();
 }
 
-/** What a POST says about its file. `metadata` is the header as it came. */
+/** Reads what a tus POST says about its file. `metadata` is the raw Upload-Metadata header. */
 export function readCreation(request: PlatformRequest): { file: Announcement; metadata: string } {
   refuseUnsupported(request);
   const length = contentLengthOf(request);
@@ -28,13 +31,13 @@ export function readCreation(request: PlatformRequest): { file: Announcement; me
   const size = readPosition(request, 'Upload-Length');
   const metadata = headerOf(request, METADATA) ?? '';
   const values = parseMetadata(metadata);
-  // tus-js-client's examples use the first of each pair, and Uppy the second.
+  // tus-js-client's examples use the keys `filename` and `filetype`. Uppy uses `name` and `type`.
   const filename = readFilename(values.get('filename') ?? values.get('name'));
   const sentType = values.get('filetype') ?? values.get('type') ?? '';
   return { file: { filename, size, contentType: tidyContentType(sentType.toString()) }, metadata };
 }
 
-/** Where the bytes of a PATCH belong in a file of this `size`. */
+/** Validates the headers of a PATCH for a file of `size` bytes, and returns its Upload-Offset. */
 export function readOffset(request: PlatformRequest, size: number): number {
   refuseUnsupported(request);
   if (!isTusType(request.headers['content-type']))

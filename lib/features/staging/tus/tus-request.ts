@@ -27,7 +27,10 @@ const OUR_HEADERS =
   'Location, Retry-After, Tus-Resumable, Tus-Version, Tus-Extension, Tus-Max-Size, ' +
   'Upload-Offset, Upload-Length, Upload-Metadata, Upload-Expires';
 
-/** One request of the tus protocol. It sets the status and headers, and Nest sends them. */
+/**
+ * Handles one request of the tus protocol. `answer` sets the status and headers, and Nest sends the
+ * response.
+ */
 export class TusRequest {
   private readonly url: URL;
 
@@ -48,7 +51,7 @@ export class TusRequest {
     response.status(await this.run(method.toUpperCase()));
   }
 
-  /** Gives the status. */
+  /** Handles the request according to its method, and returns the HTTP status. */
   private async run(method: string): Promise<number> {
     if (method === 'OPTIONS') return this.describe();
     if (headerOf(this.exchange.request, 'Tus-Resumable') !== VERSION) {
@@ -80,7 +83,7 @@ export class TusRequest {
     const { file, metadata } = readCreation(this.exchange.request);
     const check = earlyCheckOf(file, rule);
     check.checkSize(rule.maxSize);
-    // No PATCH will follow.
+    // An empty file gets no PATCH, so check its content now.
     if (file.size === 0) await check.checkStart(() => Promise.resolve(Buffer.alloc(0)));
     const id = newTokenId(staging.expiresIn);
     const payload = { id, ...file, isDirect: false, isResumable: true };
@@ -122,7 +125,10 @@ export class TusRequest {
     return 204;
   }
 
-  /** Someone else's upload is one that does not exist. */
+  /**
+   * Returns the payload of the token in the URL. Another user's upload gets the same 404 as an
+   * upload that does not exist.
+   */
   private payloadFor(owner: string): TokenPayload {
     const payload = payloadIn(this.url.searchParams.get('token'), owner, this.route.staging);
     if (!payload?.isResumable) throw noUpload();
@@ -139,11 +145,14 @@ export class TusRequest {
     return (await joinChunks(content)).toString('latin1');
   }
 
-  /** Fastify refuses a token in a path as too long, and Uppy a URL that is only a query. */
+  /**
+   * Builds an upload's URL: the request's path, with the token in the query. Fastify refuses a
+   * token in the path as too long, and Uppy refuses a URL that is only a query.
+   */
   private locationFor(token: string): string {
     const query = new URLSearchParams(this.url.search);
     query.set('token', token);
-    // With two slashes, it would name a host.
+    // A path that starts with two slashes would be read as a host name.
     return `${this.url.pathname.replace(/^\/+/, '/')}?${query.toString()}`;
   }
 

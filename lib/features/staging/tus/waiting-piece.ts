@@ -6,15 +6,16 @@ import { ChunkList, type ReadChunks } from '../../../files/content/chunk-list.js
 import { SpooledContent } from '../../../files/content/spooled-content.js';
 
 /**
- * A piece is named by its range, and a request can break off anywhere. So its bytes wait until they
- * are stored: in memory, or in a temp file.
+ * Buffers the bytes of one piece until they are stored, in memory or else in a temp file. A piece's
+ * name includes its range, and a request can break off anywhere, so a piece that ends early must be
+ * written again under another name.
  */
 export class WaitingPiece {
   size = 0;
-  /** Resolves once all its bytes are here. */
+  /** Resolves once all of the piece's bytes have arrived. */
   readonly received: Promise<void>;
   private readonly held = new ChunkList();
-  /** Those of `held` that `follow` has yet to give. */
+  /** The chunks of `held` that `follow` has not returned yet. */
   private readonly unread = new ChunkList();
   private memoryTaken = 0;
   private spilled: SpooledContent | undefined;
@@ -22,7 +23,9 @@ export class WaitingPiece {
   private wake: (() => void) | undefined;
 
   constructor(
-    /** Told how many bytes it has given so far. */
+    /**
+     * Returns the piece's next chunks. `size` is the number of bytes that it has returned so far.
+     */
     private readonly source: (size: number) => ReturnType<ReadChunks>,
     private readonly memory: MemoryShare,
     tempDir: string,
@@ -34,7 +37,10 @@ export class WaitingPiece {
     return this.spilled !== undefined;
   }
 
-  /** Its bytes as they arrive. They end early if it has to go to a temp file. */
+  /**
+   * Returns the next chunks as they arrive, or `undefined` at the end. The end comes early if the
+   * piece spills to a temp file.
+   */
   async follow(): ReturnType<ReadChunks> {
     while (this.unread.size === 0 && this.isFollowable) {
       await new Promise<void>((resolve) => {
@@ -44,7 +50,7 @@ export class WaitingPiece {
     return this.unread.size > 0 ? this.unread.take() : undefined;
   }
 
-  /** All its bytes, for one reader, after the `received`. */
+  /** Returns a stream of the whole piece. Call it only once, after `received` has resolved. */
   stream(): Readable {
     const { held, spilled } = this;
     if (spilled) return Readable.from(spilled.chunks(), { objectMode: false });
@@ -64,13 +70,15 @@ export class WaitingPiece {
     });
     if (hasEnded) return;
     this.spilled = await SpooledContent.write(tempDir, this.held.take(), () => {
-      // What was held has been written by now.
+      // The buffered chunks are in the temp file by now, so their memory can be given back.
       this.leaveMemory();
       return this.read();
     });
   }
 
-  /** False if the memory runs out first. */
+  /**
+   * Buffers the piece in memory. Returns false if the memory budget runs out before the piece ends.
+   */
   private async receiveInMemory(): Promise<boolean> {
     for (let chunks = await this.read(); chunks; chunks = await this.read()) {
       this.held.pushAll(chunks);
