@@ -21,7 +21,7 @@ export function findRoute(registry: RouteRegistry, context: ExecutionContext): R
   }
   const declaresFiles = route && (route.declarations.length > 0 || route.hasTransactionParameter);
   if (!declaresFiles && !isMultipartRequest(requestOf(context))) return route;
-  const [missedHook] = registry.awaitedHooks;
+  const [missedHook] = registry.pendingHooks;
   if (missedHook) {
     throw setUpError(
       context,

@@ -2,7 +2,7 @@ import type { CanActivate, NestInterceptor } from '@nestjs/common';
 import type { GlobalEnhancers } from './host/nest/global-enhancers.js';
 import { MultipartInterceptor } from './multipart.interceptor.js';
 import type { Route } from './routes/plan/route.js';
-import { watching, watchRoute } from './upload/transaction/chain-watchers.js';
+import { withResultWatchers, watchRoute } from './upload/transaction/chain-watchers.js';
 
 /**
  * Changes the app's global guards and interceptors at start-up. Puts `guard` first if a route needs
@@ -25,7 +25,7 @@ export function installEnhancers(
   for (const [index, interceptor] of interceptors.entries()) {
     // Nest skips a global interceptor that has no `intercept()`, so wrapping one would make it run.
     const isRun = typeof interceptor?.intercept === 'function';
-    if (index !== ownIndex && isRun) interceptors[index] = watching(interceptor);
+    if (index !== ownIndex && isRun) interceptors[index] = withResultWatchers(interceptor);
   }
   if (ownIndex > 0) {
     interceptors[0] = (interceptors[ownIndex] as MultipartInterceptor).markNotOutermost(

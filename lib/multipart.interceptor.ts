@@ -13,7 +13,7 @@ import { Exchange, requestOf } from './host/platform/exchange.js';
 import { refuseIfLetThrough } from './host/platform/let-through.js';
 import { mapException } from './routes/plan/map-exception.js';
 import { RouteRegistry } from './routes/plan/route-registry.js';
-import { bringsParts, type Route } from './routes/plan/route.js';
+import { hasPartsInBody, type Route } from './routes/plan/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 import {
   FEATURE_HOOKS,
@@ -62,7 +62,7 @@ export class MultipartInterceptor implements NestInterceptor {
     const request = requestOf(context);
     const { protocol } = this;
     protocol?.prepare(route, request);
-    if (route.mode !== 'off' && bringsParts(request, route))
+    if (route.mode !== 'off' && hasPartsInBody(request, route))
       return this.handleParts(route, context, next);
     if (route.takesTokensInJson && isPlainObject(request.body))
       return this.handleUpload(route, context, next);

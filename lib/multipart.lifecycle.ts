@@ -62,7 +62,7 @@ export class MultipartLifecycle
     if (this.hasRawRoute) this.skipParsersForRawRoutes();
     this.drainRefusals();
     this.enhancerCount = countEnhancers(this.globals);
-    this.registry.awaitedHooks.delete('configure');
+    this.registry.pendingHooks.delete('configure');
   }
 
   async onModuleInit(): Promise<void> {
@@ -150,6 +150,6 @@ export class MultipartLifecycle
         'A global guard or interceptor was added while the app started. It may not see a form in request.body, and its failure may not roll files back. Register it before app.init(), or as APP_GUARD or APP_INTERCEPTOR.',
       );
     }
-    this.registry.awaitedHooks.delete('onModuleInit');
+    this.registry.pendingHooks.delete('onModuleInit');
   }
 }

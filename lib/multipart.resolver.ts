@@ -7,7 +7,7 @@ import { ModuleImport } from './host/nest/module-import.js';
 import { isMultipartRequest, requestOf } from './host/platform/exchange.js';
 import { mapException } from './routes/plan/map-exception.js';
 import { RouteRegistry } from './routes/plan/route-registry.js';
-import { bringsParts } from './routes/plan/route.js';
+import { hasPartsInBody } from './routes/plan/route.js';
 import { ActiveUploads } from './upload/active-uploads.js';
 
 /**
@@ -46,7 +46,7 @@ export class MultipartResolver {
     }
     try {
       const request = requestOf(context);
-      if (!bringsParts(request, route)) {
+      if (!hasPartsInBody(request, route)) {
         throw new NotMultipartException(request.headers['content-type']);
       }
       const upload = uploads.of(route, context);

@@ -28,7 +28,7 @@ export interface KeyChoice {
   readonly whenChecked: StoreContext['whenChecked'] | undefined;
   /** Reports a failed publish right away, so that the client need not wait for the clean-up. */
   readonly failEarly?: (error: unknown) => void;
-  readonly inTurn: NonNullable<StoreContext['inTurn']>;
+  readonly withinLimit: NonNullable<StoreContext['withinLimit']>;
   readonly isRequestOver: () => boolean;
 }
 
@@ -44,7 +44,7 @@ export async function chooseKey(
   separator = /\//,
 ): Promise<KeyChoice> {
   const { fieldName } = file;
-  const inTurn: KeyChoice['inTurn'] = (task) => upload?.inTurn?.(task) ?? task();
+  const withinLimit: KeyChoice['withinLimit'] = (task) => upload?.withinLimit?.(task) ?? task();
   const isRequestOver = (): boolean => upload?.isRequestOver?.() ?? false;
   if (!options.key || upload?.needsGeneratedKey) {
     const key = randomKey(extensionOf(file, upload));
@@ -55,7 +55,7 @@ export async function chooseKey(
       fieldName,
       whenChecked: undefined,
       failEarly,
-      inTurn,
+      withinLimit,
       isRequestOver,
     };
   }
@@ -65,7 +65,7 @@ export async function chooseKey(
   if (isReserved(key)) throw new Error(`the key has '${RESERVED_MARK}' in it, which is reserved`);
   if (segments.includes('undefined')) warnOfUndefined(options, key);
   const whenChecked = upload?.whenChecked.bind(upload);
-  return { key, isChosen: true, fieldName, whenChecked, inTurn, isRequestOver };
+  return { key, isChosen: true, fieldName, whenChecked, withinLimit, isRequestOver };
 }
 
 const NO_FIELDS =

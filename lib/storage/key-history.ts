@@ -9,7 +9,7 @@ export interface KeyHistory {
   /**
    * When a request last kept a file under the key in doubt: its row may not have been saved yet.
    */
-  readonly doubtedAt: number;
+  readonly keptInDoubtAt: number;
   /** When a rollback last restored an earlier file under the key. */
   readonly restoredAt: number;
 }
@@ -49,7 +49,7 @@ export function historyOf(names: readonly string[]): KeyHistory {
   return {
     storedAt: latest('storedAt'),
     decidedAt: Math.max(latest('decidedAt'), forgottenUntil),
-    doubtedAt: latest('doubtedAt'),
+    keptInDoubtAt: latest('keptInDoubtAt'),
     restoredAt: latest('restoredAt'),
   };
 }

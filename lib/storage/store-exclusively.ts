@@ -32,7 +32,7 @@ export interface StoreTarget {
  * one key would overwrite each other, and the rollback of one would delete the other.
  */
 export async function storeExclusively(
-  { isChosen, fieldName, whenChecked, failEarly, inTurn, isRequestOver }: KeyChoice,
+  { isChosen, fieldName, whenChecked, failEarly, withinLimit, isRequestOver }: KeyChoice,
   { location, identity = location }: StoreTarget,
   deleter: FileDeleter,
   prepare: () => Promise<PreparedFile>,
@@ -57,11 +57,11 @@ export async function storeExclusively(
   const rollBack = (): Promise<void> =>
     locked(() => prepared.remove(isChosen && claim.isSuperseded));
   const publish = (): Promise<void> =>
-    (publishing ??= whenChecked ? inTurn(putUnderKey) : putUnderKey());
+    (publishing ??= whenChecked ? withinLimit(putUnderKey) : putUnderKey());
   const settle = (decide: () => Promise<void>): Promise<void> => {
     claim.isSettling = true;
     return Promise.allSettled([publishing])
-      .then(() => inTurn(decide))
+      .then(() => withinLimit(decide))
       .finally(() => claim.release());
   };
   const remove = (): Promise<void> => settle(rollBack);

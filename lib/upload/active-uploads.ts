@@ -1,6 +1,6 @@
 import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
 import { logger } from '../common/utils/logger.js';
-import { atMost } from '../common/utils/waiting.js';
+import { waitWithTimeout } from '../common/utils/waiting.js';
 import { Budget } from '../files/content/budget.js';
 import { requestOf } from '../host/platform/exchange.js';
 import { RouteRegistry } from '../routes/plan/route-registry.js';
@@ -89,7 +89,7 @@ export class ActiveUploads {
     const emptied = new Promise<void>((resolve) => {
       this.onEmpty = resolve;
     });
-    if (await atMost(SHUTDOWN_WAIT, emptied)) return;
+    if (await waitWithTimeout(SHUTDOWN_WAIT, emptied)) return;
     logger.warn(`Shutting down with ${this.active.size} upload(s) still in use`);
   }
 

@@ -1,5 +1,5 @@
 import type { MultipartStorage } from '../common/interfaces/storage.interface.js';
-import { takesSeveral } from '../common/utils/concurrency-limiter.js';
+import { allowsConcurrency } from '../common/utils/concurrency-limiter.js';
 import type { Content } from '../files/content/content.js';
 import { originalFilenameOf, UploadedFile, type FileFacts } from '../files/form/file.js';
 import { Form, type FormPart } from '../files/form/form.js';
@@ -59,15 +59,17 @@ export class FormCollector {
    */
   private async receiveFile(feed: Feed): Promise<void> {
     const { reading, inFlight } = this;
-    const { sideSource } = feed;
+    const { concurrentSource } = feed;
     const storage = reading.storageOf(feed.part);
-    if (storage && takesSeveral(storage)) {
+    if (storage && allowsConcurrency(storage)) {
       const placing = this.place(feed, storage);
       inFlight.follow(placing);
       await inFlight.untilDetached(feed, placing);
-    } else if (!storage && sideSource) {
+    } else if (!storage && concurrentSource) {
       // `spool()` reserves memory as it reads, so there is no need to wait in `untilDetached()`.
-      inFlight.follow(reading.resources.receiving.run(sideSource, () => this.place(feed, false)));
+      inFlight.follow(
+        reading.resources.receiving.run(concurrentSource, () => this.place(feed, false)),
+      );
     } else {
       inFlight.inOrder(await this.place(feed, storage));
     }
@@ -106,7 +108,7 @@ export class FormCollector {
   ): void {
     const { route, reporter } = this.reading;
     const file = new UploadedFile(described, facts, content, reads, route.settings);
-    if (route.settings.strict && file.location !== undefined) file.hidePlace();
+    if (route.settings.strict && file.location !== undefined) file.hideLocation();
     reporter.file(file, content.place);
     this.add(file, head);
   }

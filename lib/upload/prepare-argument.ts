@@ -8,12 +8,12 @@ import {
   type Exchange,
   type PlatformRequest,
 } from '../host/platform/exchange.js';
-import { assertHarmlessBody, parsedBodyOf } from '../routes/convert/request-input.js';
+import { assertSafeJsonBody, parsedBodyOf } from '../routes/convert/request-input.js';
 import type { Converted } from '../routes/dto/dto-input.js';
 import type { ParameterContext } from '../routes/pipes/as-form.js';
 import { ARGUMENT } from '../routes/plan/argument-slot.js';
 import type { ParameterPlan, GetArgument } from '../routes/plan/declaration.js';
-import { bringsParts, formContextOf, type Route } from '../routes/plan/route.js';
+import { hasPartsInBody, formContextOf, type Route } from '../routes/plan/route.js';
 import { fillBody, missedBodyOf } from './request-body.js';
 import { ACTIVE_REQUEST } from './transaction/active-request.js';
 import type { Upload } from './upload.js';
@@ -27,11 +27,11 @@ export async function prepareArgument(upload: Upload, request: PlatformRequest):
   if (route.mode === 'stream') {
     const stream = await upload.readStream();
     setArgument(request, () => stream);
-  } else if (bringsParts(request, route)) {
+  } else if (hasPartsInBody(request, route)) {
     const form = await readCheckedForm(upload, request, () => upload.readForm());
     setArgument(request, argumentsFrom(form, route));
   } else {
-    assertHarmlessBody(request.body);
+    assertSafeJsonBody(request.body);
     const form = await readCheckedForm(upload, request, () => upload.readTokensInJson());
     setArgument(
       request,

@@ -79,11 +79,14 @@ class StoringFile {
     stream.on('error', failEarly);
     failure.catch(() => undefined);
     const file = resources.transaction.addUpload(storage, feed.part);
-    const stored = resources.receiving.run(withLowerLimit(storage, feed.sideSource), async () => {
-      signal.throwIfAborted();
-      const upload = this.storeContext(file, failEarly);
-      return storage.store(stream, reading.describe(feed), reading.context, signal, upload);
-    });
+    const stored = resources.receiving.run(
+      withLowerLimit(storage, feed.concurrentSource),
+      async () => {
+        signal.throwIfAborted();
+        const upload = this.storeContext(file, failEarly);
+        return storage.store(stream, reading.describe(feed), reading.context, signal, upload);
+      },
+    );
     const interrupt = (): void => {
       stream.destroy(
         feed.isEnded && stream.readableEnded ? undefined : new UploadAbortedException(),
@@ -110,7 +113,7 @@ class StoringFile {
       keyFields: () => reading.keyFields,
       failEarly,
       isRequestOver: () => this.signal.aborted || file.state !== 'undecided',
-      inTurn: (task) => resources.finishing.run(storage, task),
+      withinLimit: (task) => resources.finishing.run(storage, task),
       whenChecked: (publish) => {
         file.unpublished++;
         resources.whenChecked(() => this.publish(file, publish));

@@ -1,6 +1,6 @@
 import { storageNamed, type Settings } from '../common/options/settings.js';
 import { logError } from '../common/utils/logger.js';
-import { atMost } from '../common/utils/waiting.js';
+import { waitWithTimeout } from '../common/utils/waiting.js';
 import { sweepOrphans } from '../files/content/orphans.js';
 import { touchTempFiles } from '../files/content/temp-names.js';
 import type { RoutePlan } from '../routes/plan/route-plan.js';
@@ -41,7 +41,7 @@ export class Sweeper {
     };
     this.timer = setInterval(() => void sweep(), SWEEP_INTERVAL).unref();
     // A storage that does not answer must not keep the app from starting.
-    await atMost(START_UP_WAIT, sweep());
+    await waitWithTimeout(START_UP_WAIT, sweep());
   }
 
   stop(): void {

@@ -121,7 +121,7 @@ export interface StoreContext {
    * @internal Runs `task` within the storage's `maxConcurrentFiles`. Meant for a step that all the
    * request's files reach at the same time.
    */
-  inTurn?(task: () => Promise<void>): Promise<void>;
+  withinLimit?(task: () => Promise<void>): Promise<void>;
 }
 
 /**

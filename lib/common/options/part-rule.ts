@@ -67,7 +67,7 @@ export interface RuleMatch {
    * Whether the part is only one field of an object (`name[key]`) or a checkbox marker (`_name`).
    * Such a part does not count toward `maxCount`.
    */
-  readonly isPiece?: boolean;
+  readonly isSubfield?: boolean;
 }
 
 type CountOptions = Partial<Pick<PartRule, 'required' | 'minCount' | 'maxCount'>> & {

@@ -11,7 +11,7 @@ export interface SharedConcurrency {
   used: number;
 }
 
-export function takesSeveral({ maxConcurrentFiles = 1 }: HasConcurrencyLimit): boolean {
+export function allowsConcurrency({ maxConcurrentFiles = 1 }: HasConcurrencyLimit): boolean {
   return maxConcurrentFiles > 1;
 }
 
@@ -79,7 +79,7 @@ export class ConcurrencyLimiter {
  * Runs `task` on up to `limit` items at a time. After a failure, starts no more tasks, waits for
  * the running ones, and throws the first error.
  */
-export async function forEachAtOnce<T>(
+export async function forEachConcurrently<T>(
   limit: number,
   items: readonly T[],
   task: (item: T) => Promise<void>,

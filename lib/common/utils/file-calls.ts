@@ -7,11 +7,11 @@ import { retrying } from './waiting.js';
 const FILE_IN_USE_CODES = ['EPERM', 'EACCES', 'EBUSY'];
 const RETRY_DELAYS = [10, 40, 150, 400, 900];
 
-export function renamePatiently(from: string, to: string): Promise<void> {
+export function renameWithRetry(from: string, to: string): Promise<void> {
   return retryWhileInUse(() => rename(from, to));
 }
 
-export function unlinkPatiently(path: string): Promise<void> {
+export function unlinkWithRetry(path: string): Promise<void> {
   return retryWhileInUse(() => unlink(path));
 }
 

@@ -44,7 +44,7 @@ function parseHarmless(text: string): unknown {
   } catch (error) {
     throw new BadValueError(`it is not valid JSON (${describeError(error)})`, { cause: error });
   }
-  assertHarmless(value);
+  assertSafeJson(value);
   return value;
 }
 
@@ -56,7 +56,7 @@ export function looksLikeJson(text: string): boolean {
  * Throws if a parsed JSON value is nested too deeply or has a `__proto__` key. Calls `checkNumber`
  * with each number in the value.
  */
-export function assertHarmless(
+export function assertSafeJson(
   value: unknown,
   checkNumber?: (number: number) => void,
   depth = 1,
@@ -68,7 +68,7 @@ export function assertHarmless(
   // A `__proto__` key does no harm in JSON.parse(), but does in a later Object.assign() or merge.
   if (Object.hasOwn(value, '__proto__'))
     throw new BadValueError("its JSON has the key '__proto__'");
-  for (const item of Object.values(value)) assertHarmless(item, checkNumber, depth + 1);
+  for (const item of Object.values(value)) assertSafeJson(item, checkNumber, depth + 1);
 }
 
 export function isJsonObject(text: string): boolean {

@@ -20,7 +20,7 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
  * Waits for `work`, but no longer than `milliseconds`. Resolves to `false` on a timeout, and to
  * `true` if `work` finished in time.
  */
-export function atMost(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
+export function waitWithTimeout(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   let timer: NodeJS.Timeout;
   const deadline = new Promise<boolean>((resolve) => {
     timer = setTimeout(resolve, milliseconds, false);

@@ -4,7 +4,7 @@ import {
   type PutObjectCommandInput,
   type UploadPartCopyCommandOutput,
 } from '@aws-sdk/client-s3';
-import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
+import { forEachConcurrently } from '../../common/utils/concurrency-limiter.js';
 import type { Extent, FileSnapshot } from '../staging/file-snapshot.js';
 import { CALLS_AT_ONCE, MIN_PART_SIZE } from '../staging/pieces.js';
 import { HeldUpload, type OpenUpload } from './held-upload.js';
@@ -72,11 +72,11 @@ export class JoinedUpload {
 
   private async sendParts(plan: PlannedPart[], upload: OpenUpload): Promise<CompletedPart[]> {
     const done = new Map<PlannedPart, CompletedPart | undefined>();
-    await forEachAtOnce(CALLS_AT_ONCE, plan, async (part) => {
+    await forEachConcurrently(CALLS_AT_ONCE, plan, async (part) => {
       done.set(part, await this.copy(part, upload));
     });
     const rest = plan.filter((part) => !done.get(part));
-    await forEachAtOnce(this.options.queueSize, rest, async (part) => {
+    await forEachConcurrently(this.options.queueSize, rest, async (part) => {
       const bytes = await this.file.read(part.start, part.end);
       done.set(part, await upload.sendPart(part.number, bytes));
     });

@@ -7,7 +7,7 @@ import type {
   StagingArea,
 } from '../../common/interfaces/file-storage.interface.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
-import { atMost } from '../../common/utils/waiting.js';
+import { waitWithTimeout } from '../../common/utils/waiting.js';
 import { STAGED_FOLDER } from '../../files/content/temp-names.js';
 import { isPieceName, MAX_PIECE_SIZE } from '../staging/pieces.js';
 import { newTokenId } from '../staging/token.js';
@@ -129,6 +129,9 @@ export class S3StagingArea implements StagingArea {
   }
 
   private probeServer(): Promise<unknown> {
-    return atMost(PROBE_WAIT, probeUnsignedHeaders(this.objects, this.keyOf(newTokenId(0))));
+    return waitWithTimeout(
+      PROBE_WAIT,
+      probeUnsignedHeaders(this.objects, this.keyOf(newTokenId(0))),
+    );
   }
 }

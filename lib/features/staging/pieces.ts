@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
 import { MB } from '../../common/options/limits.js';
-import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
+import { forEachConcurrently } from '../../common/utils/concurrency-limiter.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
@@ -83,7 +83,7 @@ export function progressOf(chain: readonly Piece[]): Progress {
 
 export async function removePieces(area: StagingArea, { id }: TokenPayload): Promise<void> {
   const names = (await area.list(id)).filter(isPieceName);
-  await forEachAtOnce(CALLS_AT_ONCE, names, (name) => tryThrice(() => area.remove(name)));
+  await forEachConcurrently(CALLS_AT_ONCE, names, (name) => tryThrice(() => area.remove(name)));
 }
 
 function prefixFor(id: string, end: number): string {

@@ -1,6 +1,6 @@
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
 import { fromStorageError } from '../../common/exceptions/translate.js';
-import { takesSeveral } from '../../common/utils/concurrency-limiter.js';
+import { allowsConcurrency } from '../../common/utils/concurrency-limiter.js';
 import { unlessAborted } from '../../common/utils/waiting.js';
 import { isZip, ZIP_TAIL_SIZE } from '../../files/accept/containers.js';
 import { requestOf } from '../../host/platform/exchange.js';
@@ -41,7 +41,7 @@ export class Redemptions implements Redeemer {
     private readonly settings: StagingSettings,
     private readonly maxFiles: number,
   ) {
-    this.looksAhead = takesSeveral(settings.storage);
+    this.looksAhead = allowsConcurrency(settings.storage);
   }
 
   expect(field: IncomingPart): void {
@@ -135,7 +135,7 @@ export class Redemptions implements Redeemer {
   private enlistLock<T>(field: IncomingPart, lock: TokenLock, take: () => Promise<T>): Promise<T> {
     const { transaction, finishing } = this.sender.resources;
     return transaction.enlist(take, async (isKept) => {
-      const isUsed = isKept || (await transaction.spares(this.parts.get(field)));
+      const isUsed = isKept || (await transaction.isUploadSpared(this.parts.get(field)));
       await finishing.run(this.settings.storage, () => lock.finish(isUsed));
     });
   }
@@ -163,7 +163,7 @@ export class Redemptions implements Redeemer {
     const { size } = file;
     resources.memory.giveBack(file.bytesAhead);
     const head = headOf(payload, name);
-    const part = reader.checker.admitOutsideFile(head, field.match!, size, reader.knownSize);
+    const part = reader.checker.admitStagedFile(head, field.match!, size, reader.knownSize);
     this.parts.set(field, part);
     if (size !== payload.size)
       throw new InvalidUploadTokenException(

@@ -1,6 +1,9 @@
 import type { Readable } from 'node:stream';
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
-import { takesSeveral, type HasConcurrencyLimit } from '../../common/utils/concurrency-limiter.js';
+import {
+  allowsConcurrency,
+  type HasConcurrencyLimit,
+} from '../../common/utils/concurrency-limiter.js';
 import { isUntouched } from '../../files/content/batch-stream.js';
 import { FileFeed } from '../../upload/reading/file-feed.js';
 import type { IncomingPart } from '../../upload/reading/incoming-part.js';
@@ -99,7 +102,7 @@ export class StagedFeed extends FileFeed {
     // A file that may still be refused is not read alongside later parts, because a later part's
     // error could then be reported ahead of its own.
     const mayYetBeRefused = this.isTooLarge || Boolean(this.typeCheck?.endBytesNeeded);
-    if (!mayYetBeRefused && takesSeveral(this.storage)) this.sideSource = this.storage;
+    if (!mayYetBeRefused && allowsConcurrency(this.storage)) this.concurrentSource = this.storage;
   }
 
   /** Finishes the checks by reading only the end of the file, for a storage that copies it. */
@@ -123,7 +126,7 @@ export class StagedFeed extends FileFeed {
   protected override next(): Promise<Buffer[] | undefined> {
     // Prefetched bytes help only a copy. The file is being read in full, so free them.
     this.file.dropAhead();
-    if (this.sideSource) this.onDetached?.(this.part.size);
+    if (this.concurrentSource) this.onDetached?.(this.part.size);
     return super.next();
   }
 }

@@ -53,7 +53,7 @@ export const stagingProvider: FactoryProvider<ModuleStaging | null> = {
  * invalid token.
  */
 function tokenIn({ isFile, match, pending, size }: IncomingPart): string | undefined {
-  if (isFile || pending.size === 0 || (match && (!match.rule.staged || match.isPiece)))
+  if (isFile || pending.size === 0 || (match && (!match.rule.staged || match.isSubfield)))
     return undefined;
   const text = pending.start(size).toString().trim();
   return looksLikeToken(text) || (match?.rule.kind === 'file' && text && !isJsonObject(text))

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
-import { forEachAtOnce } from '../../common/utils/concurrency-limiter.js';
+import { forEachConcurrently } from '../../common/utils/concurrency-limiter.js';
 import { FileSnapshot, type Extent } from './file-snapshot.js';
 import { CALLS_AT_ONCE, chainOf, listPieces, progressOf, type Piece } from './pieces.js';
 import { NO_FILE } from './token-lock.js';
@@ -31,7 +31,7 @@ export async function snapshotOfPieces(
   part: string,
 ): Promise<FileSnapshot> {
   const extents = new Map<Piece, Extent>();
-  await forEachAtOnce(CALLS_AT_ONCE, pieces, async (piece) => {
+  await forEachConcurrently(CALLS_AT_ONCE, pieces, async (piece) => {
     const version = await area.stat(piece.name);
     if (version?.size !== piece.end - piece.start)
       throw new InvalidUploadTokenException(part, 'is for an upload that has lost bytes');

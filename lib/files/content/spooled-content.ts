@@ -1,6 +1,6 @@
 import { chmod, open, type FileHandle } from 'node:fs/promises';
 import { hasCode } from '../../common/utils/errno.js';
-import { renamePatiently } from '../../common/utils/file-calls.js';
+import { renameWithRetry } from '../../common/utils/file-calls.js';
 import type { Content } from './content.js';
 import { PRIVATE_MODE, writeChunks, writeTempFile } from './temp-file.js';
 import { forgetTempPath, removeTempPath } from './temp-names.js';
@@ -82,7 +82,7 @@ export class SpooledContent implements Content {
 
   private async move(target: string, mode: number): Promise<boolean> {
     try {
-      await renamePatiently(this.path, target);
+      await renameWithRetry(this.path, target);
     } catch (error) {
       if (hasCode(error, 'EXDEV')) return false;
       throw error;

@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { renamePatiently } from '../../common/utils/file-calls.js';
+import { renameWithRetry } from '../../common/utils/file-calls.js';
 import type { Content } from './content.js';
 import { discardTempFile, ORDINARY_MODE, writeTempFile } from './temp-file.js';
 
@@ -19,7 +19,7 @@ export async function transfer(content: Content, path: string): Promise<void> {
     if (!isMoved) await writeFile(handle, content.chunks());
   });
   try {
-    if (!isMoved) await renamePatiently(copy, target);
+    if (!isMoved) await renameWithRetry(copy, target);
   } finally {
     await discardTempFile(copy);
   }

@@ -128,7 +128,7 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
   copyForRun(run: object): UploadedFile {
     if (!this.#actions) return this;
     const copy = Object.assign(this.#copyWith!(this.#actions.forRun(run)), this);
-    if (!Object.keys(this).includes('location')) copy.hidePlace();
+    if (!Object.keys(this).includes('location')) copy.hideLocation();
     return copy;
   }
 
@@ -136,7 +136,7 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
    * Makes `location` and `storageDetails` non-enumerable. Both stay readable, but a file that a
    * handler returns no longer tells the client where the server keeps it.
    */
-  hidePlace(): void {
+  hideLocation(): void {
     const hidden = { enumerable: false };
     Object.defineProperties(this, { location: hidden, storageDetails: hidden });
   }

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { InvalidPartException } from '../../common/exceptions/part.exceptions.js';
 import { essenceOf, URL_ENCODED } from '../../common/text/media-type.js';
 import { BadValueError } from '../../common/utils/bad-value.error.js';
-import { assertHarmless } from '../../common/utils/json.js';
+import { assertSafeJson } from '../../common/utils/json.js';
 import { assertNotRounded } from '../../common/utils/numbers.js';
 import type { FieldNode } from '../../files/form/field-node.js';
 import type { Form } from '../../files/form/form.js';
@@ -20,7 +20,7 @@ export async function inputOfRequest(
   parsedBody: Converted | undefined,
 ): Promise<DtoInput> {
   if (!parsedBody) return inputOfForm(form, shape);
-  assertHarmlessBody(parsedBody.value);
+  assertSafeJsonBody(parsedBody.value);
   if (form.parts.length === 0) return parsedBody;
   const { value, files = new Map() } = await inputOfForm(form, shape);
   return { ...parsedBody, files, fileTree: value as FieldNode };
@@ -30,9 +30,9 @@ export async function inputOfRequest(
  * Applies the checks for JSON in a part to a parsed body. Throws for too deep a nesting, a
  * `__proto__` key, or a number that may have been rounded.
  */
-export function assertHarmlessBody(body: unknown): void {
+export function assertSafeJsonBody(body: unknown): void {
   try {
-    assertHarmless(body, assertNotRounded);
+    assertSafeJson(body, assertNotRounded);
   } catch (error) {
     if (!(error instanceof BadValueError)) throw error;
     throw new InvalidPartException(undefined, [{ path: '', message: error.message }]);

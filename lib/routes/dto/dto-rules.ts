@@ -9,7 +9,7 @@ import {
   type RuleMatch,
 } from '../../common/options/part-rule.js';
 import { isJsonType, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
-import { onceForEach } from '../../common/utils/once-for-each.js';
+import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
 import {
   assertIndex,
   formatFieldPath,
@@ -57,7 +57,7 @@ export function fileRulesOf(shape: DtoShape): PartRule[] {
   return propertiesWithin(shape).flatMap(({ file }) => file ?? []);
 }
 
-const knownTargetsOf = onceForEach((_root: DtoShape) => new Map<string, DtoTarget>());
+const knownTargetsOf = memoizeByObject((_root: DtoShape) => new Map<string, DtoTarget>());
 
 export function findTarget(root: DtoShape, name: string, limits: Limits): DtoTarget | undefined {
   const known = knownTargetsOf(root);

@@ -1,6 +1,6 @@
 import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
 import type { PartRule } from '../../common/options/part-rule.js';
-import { onceForEach } from '../../common/utils/once-for-each.js';
+import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
 import type { DtoTools, ValidationRule } from './dto-tools.js';
 import type { PropertyType } from './property-type.js';
 
@@ -74,7 +74,7 @@ export function propertiesWithin(shape: DtoShape): DtoProperty[] {
 }
 
 /** Whether a DTO has a file field at any depth. */
-export const holdsFiles = onceForEach((shape: DtoShape) =>
+export const holdsFiles = memoizeByObject((shape: DtoShape) =>
   propertiesWithin(shape).some(({ file }) => file),
 );
 
@@ -82,6 +82,6 @@ export const holdsFiles = onceForEach((shape: DtoShape) =>
  * Whether a DTO has, at any depth, a file field or a `@Type()` callback that might select a class
  * with one.
  */
-export const mayHoldFiles = onceForEach((shape: DtoShape) =>
+export const mayHoldFiles = memoizeByObject((shape: DtoShape) =>
   propertiesWithin(shape).some(({ file, typeFor }) => file ?? typeFor),
 );

@@ -1,5 +1,5 @@
 import type { PartRule } from '../../common/options/part-rule.js';
-import { onceForEach } from '../../common/utils/once-for-each.js';
+import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
 import type { FieldNode } from '../../files/form/field-node.js';
 import { formatFieldPath, inListOrder } from '../../files/form/field-path.js';
 import type { UploadedFile } from '../../files/form/file.js';
@@ -114,7 +114,7 @@ function nameOf(steps: readonly Step[]): string {
  * Returns the properties that are files or may contain files, each with all the names that it may
  * be sent under.
  */
-const propertiesLeadingToFiles = onceForEach(({ properties, aliases }: DtoShape) =>
+const propertiesLeadingToFiles = memoizeByObject(({ properties, aliases }: DtoShape) =>
   [...properties.values()].filter(mayLeadToFiles).map((property) => {
     const others = [...aliases.keys()].filter((alias) => aliases.get(alias) === property);
     return { property, sentAs: [property.name, ...others] };

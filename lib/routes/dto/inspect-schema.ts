@@ -1,6 +1,6 @@
 import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
 import { isStandardSchema } from '../../common/options/option-readers.js';
-import { onceForEach } from '../../common/utils/once-for-each.js';
+import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
 
 /** The JSON Schema keywords that we use to convert text and to find optional fields. */
 export interface JsonSchema {
@@ -29,7 +29,7 @@ export function schemaOfClass(type: object): StandardSchema | undefined {
  * Returns the JSON Schema of a schema's input, through the Standard JSON Schema interface, or `{}`
  * if the schema library cannot provide one.
  */
-export const inputJsonSchemaOf = onceForEach((schema: StandardSchema): JsonSchema => {
+export const inputJsonSchemaOf = memoizeByObject((schema: StandardSchema): JsonSchema => {
   const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
   return jsonSchemaOf(schema, options) ?? {};
 });

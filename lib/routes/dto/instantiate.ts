@@ -1,5 +1,5 @@
 import type { ValidationPipeOptions } from '@nestjs/common';
-import { onceForEach } from '../../common/utils/once-for-each.js';
+import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
 import { isScalarType } from '../../common/utils/scalars.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import type { DtoShape } from './dto-shape.js';
@@ -13,7 +13,9 @@ interface TargetMap {
 /** Which properties `enableImplicitConversion` applies to. */
 type Implicit = 'none' | 'untransformed' | 'all';
 
-const knownMapsOf = onceForEach((_shape: DtoShape): Partial<Record<Implicit, TargetMap>> => ({}));
+const knownMapsOf = memoizeByObject(
+  (_shape: DtoShape): Partial<Record<Implicit, TargetMap>> => ({}),
+);
 
 /**
  * Turns coerced data into a class instance. `shapes` maps `plain`, and each object inside it, to

@@ -1,7 +1,7 @@
 import type { RequestPartOptions } from '../../common/interfaces/part-options.interface.js';
 import { isStoredType, normalizeEmittedType } from '../../common/options/part-target.js';
 import { describeError } from '../../common/utils/client-text.js';
-import { unmeetableEntries } from '../../files/accept/unmeetable-entries.js';
+import { unmatchableEntries } from '../../files/accept/unmatchable-entries.js';
 import { isFileInterceptor } from '../../host/nest/injection-metadata.js';
 import { isCondition } from '../dto/conditions.js';
 import {
@@ -137,7 +137,7 @@ function* aboutLimits({ settings, declarations }: Route): Iterable<string> {
 
 async function* aboutAccept({ parts }: Route): AsyncIterable<StartupWarning> {
   for (const { accept, name = '*' } of parts.allRules) {
-    for (const { entry, fix } of accept ? await unmeetableEntries(accept) : []) {
+    for (const { entry, fix } of accept ? await unmatchableEntries(accept) : []) {
       yield { message: `no file can meet '${entry}' in the accept of '${name}'. Write ${fix}.` };
     }
   }

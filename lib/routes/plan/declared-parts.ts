@@ -93,11 +93,11 @@ export class DeclaredParts {
     const sent = canonicalName(name);
     for (const [declared, match] of sent.endsWith(']') ? this.byCanonicalName : []) {
       if (match.rule.spelling === 'object' && isInsideName(declared, sent))
-        return { ...match, isPiece: true };
+        return { ...match, isSubfield: true };
     }
     const marked = this.byCanonicalName.get(markedNameOf(sent) ?? '');
     const isTickable =
       marked?.rule.kind !== 'file' && (marked?.rule.isList || marked?.rule.spelling === 'checkbox');
-    return isTickable ? { ...marked, isPiece: true } : undefined;
+    return isTickable ? { ...marked, isSubfield: true } : undefined;
   }
 }

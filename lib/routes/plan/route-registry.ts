@@ -30,7 +30,7 @@ export class RouteRegistry {
    * The Nest lifecycle hooks that set up the routes' checks and have not run yet. Uploads are
    * refused until the set is empty.
    */
-  readonly awaitedHooks = new Set(['configure', 'onModuleInit']);
+  readonly pendingHooks = new Set(['configure', 'onModuleInit']);
   readonly settings: Settings;
   private readonly extensions: Extensions;
   private readonly hasOwnValidation: boolean;

@@ -35,6 +35,6 @@ export function formContextOf(route: Route, received: ReceivedNames, limits: Lim
  * Whether the route reads parts from the request's body: the request is multipart, or the route
  * takes a `raw` file.
  */
-export function bringsParts(request: PlatformRequest, { parts }: Route): boolean {
+export function hasPartsInBody(request: PlatformRequest, { parts }: Route): boolean {
   return parts.rawFile !== undefined || isMultipartRequest(request);
 }

@@ -10,7 +10,7 @@ import type {
 } from '../../common/interfaces/file-storage.interface.js';
 import type { FileVersion } from '../../common/interfaces/storage.interface.js';
 import { isActiveType, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
-import { unlinkPatiently } from '../../common/utils/file-calls.js';
+import { unlinkWithRetry } from '../../common/utils/file-calls.js';
 import { logError } from '../../common/utils/logger.js';
 import { loadFormats } from '../../files/accept/formats.js';
 import { possibleFormatsOf } from '../../files/accept/possible-formats.js';
@@ -123,7 +123,7 @@ export class DiskFiles implements KeyedFiles {
   async delete(key: string): Promise<void> {
     const path = resolve(this.root, key);
     if ((await stat(path).catch(ignoreAbsent))?.isFile())
-      await unlinkPatiently(path).catch(ignoreAbsent);
+      await unlinkWithRetry(path).catch(ignoreAbsent);
   }
 
   async versionOf(keyOrLocation: string): Promise<FileVersion | undefined> {

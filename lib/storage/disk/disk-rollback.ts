@@ -2,7 +2,7 @@ import { copyFile, link, lstat, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
 import { hasCode, ignoreMissing } from '../../common/utils/errno.js';
-import { exists, renamePatiently, unlinkPatiently } from '../../common/utils/file-calls.js';
+import { exists, renameWithRetry, unlinkWithRetry } from '../../common/utils/file-calls.js';
 import { logger } from '../../common/utils/logger.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { forgetTempPath, removeTempPath } from '../../files/content/temp-names.js';
@@ -83,8 +83,8 @@ export class DiskRollback {
       }
       if (this.moved && !(await exists(this.moved))) {
         const { backup } = this.sidecars;
-        if (this.hasBackup) await renamePatiently(backup, this.path).catch(ignoreMissing);
-        else await unlinkPatiently(this.path).catch(ignoreMissing);
+        if (this.hasBackup) await renameWithRetry(backup, this.path).catch(ignoreMissing);
+        else await unlinkWithRetry(this.path).catch(ignoreMissing);
         if (this.options.flush) await flushFolder(dirname(this.path));
       }
       this.moved = undefined;
@@ -135,7 +135,7 @@ export class DiskRollback {
         // Without hard links, the file is copied and then renamed, so that a backup is never
         // partial.
         await this.copy(path);
-        await renamePatiently(copy, backup);
+        await renameWithRetry(copy, backup);
       });
     } catch (error) {
       // Another process has just deleted the earlier file.
@@ -163,7 +163,7 @@ export class DiskRollback {
 
   private renameToKey(source: string): Promise<void> {
     this.moved = source;
-    return renamePatiently(source, this.path);
+    return renameWithRetry(source, this.path);
   }
 
   private async copy(source: string): Promise<void> {
@@ -183,7 +183,7 @@ export class DiskRollback {
       ...(this.options.isRecorded ? [backup, record] : []),
     ];
     for (const path of paths) {
-      await unlinkPatiently(path).catch((error: unknown) => {
+      await unlinkWithRetry(path).catch((error: unknown) => {
         if (!hasCode(error, 'ENOENT', 'ENOTDIR')) throw error;
       });
     }

@@ -3,7 +3,7 @@ import { mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
 import { hasCode, ignoreMissing } from '../../common/utils/errno.js';
-import { renamePatiently } from '../../common/utils/file-calls.js';
+import { renameWithRetry } from '../../common/utils/file-calls.js';
 import { logError } from '../../common/utils/logger.js';
 import { tryThrice } from '../../common/utils/waiting.js';
 import { READ_SIZE } from '../../files/content/open-file.js';
@@ -29,7 +29,7 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
         // Retries, since another request may remove the empty folder between these two calls.
         await tryThrice(async () => {
           await mkdir(dirname(path), { recursive: true });
-          await renamePatiently(written, path);
+          await renameWithRetry(written, path);
         });
       } finally {
         await discardTempFile(written);

@@ -21,7 +21,7 @@ export abstract class Feed {
    * The storage that a staged file's bytes come from, if the file can be read concurrently with
    * later parts. Otherwise `undefined`.
    */
-  sideSource: HasConcurrencyLimit | undefined;
+  concurrentSource: HasConcurrencyLimit | undefined;
   /**
    * Called once later parts need not wait for this file, with the number of its bytes that may then
    * be in memory.

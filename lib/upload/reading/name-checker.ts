@@ -49,7 +49,7 @@ export class NameChecker {
       return false;
     }
     if (!isValue) this.rulesWithFiles.add(match.rule);
-    if (match.isPiece) this.slotsWithPieces.add(match.slot);
+    if (match.isSubfield) this.slotsWithPieces.add(match.slot);
     else if (isFile || match.rule.kind === 'value') this.countUnder(match);
     const { everyFile } = declared;
     if (isFile && everyFile && match !== everyFile) this.countUnder(everyFile);
@@ -63,7 +63,7 @@ export class NameChecker {
   finish(part: IncomingPart): void {
     const { head, match, isFile, size, pending } = part;
     if (part.token !== undefined) return this.admitToken(part);
-    if (isFile || !match || match.isPiece || match.rule.kind === 'value') return;
+    if (isFile || !match || match.isSubfield || match.rule.kind === 'value') return;
     const text = pending.start(size).toString();
     if (isJsonObject(text)) this.metadata.push(part);
     else if (match.rule.kind === 'either') this.countUnder(match);

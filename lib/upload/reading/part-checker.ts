@@ -160,12 +160,7 @@ export class PartChecker {
    * file's feed enforces `maxSize` later, so that errors come in the same order as for an uploaded
    * file.
    */
-  admitOutsideFile(
-    head: PartHead,
-    match: RuleMatch,
-    size: number,
-    bodyBytes: number,
-  ): IncomingPart {
+  admitStagedFile(head: PartHead, match: RuleMatch, size: number, bodyBytes: number): IncomingPart {
     const { maxFileSize = Infinity } = this.policyLimits;
     const part = this.register(new IncomingPart(head, match, 'file'));
     part.maxSize = Math.min(match.rule.maxSize ?? this.limits.maxFileSize, maxFileSize);

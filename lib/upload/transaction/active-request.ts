@@ -2,9 +2,9 @@ import type { ExecutionContext } from '@nestjs/common';
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
 import type { SharedConcurrency } from '../../common/utils/concurrency-limiter.js';
 import { logger } from '../../common/utils/logger.js';
-import { atMost } from '../../common/utils/waiting.js';
+import { waitWithTimeout } from '../../common/utils/waiting.js';
+import { delayResponseEnd } from '../../host/platform/delay-response-end.js';
 import { Exchange } from '../../host/platform/exchange.js';
-import { holdAnswer } from '../../host/platform/hold-answer.js';
 import { RequestSlot } from '../../host/platform/request-slot.js';
 import { readsForms } from '../../routes/plan/route-plan.js';
 import type { Route } from '../../routes/plan/route.js';
@@ -79,7 +79,8 @@ export class ActiveRequest {
   watchResponse(onGone: () => void): void {
     const { exchange } = this;
     this.onGone = onGone;
-    if (this.route.settings.serverless) holdAnswer(exchange.rawResponse, () => this.beforeAnswer());
+    if (this.route.settings.serverless)
+      delayResponseEnd(exchange.rawResponse, () => this.beforeAnswer());
     exchange.onOver((wasSent) => {
       this.isResponseOver = true;
       if (!wasSent) this.upload?.abort(new UploadAbortedException());
@@ -169,8 +170,8 @@ export class ActiveRequest {
       this.onOver = resolve;
       if (this.isOver) resolve();
     });
-    if (!(await atMost(HANDLER_WAIT, over))) warn('its handler was still running');
-    else if (!(await atMost(STORAGE_WAIT, Promise.resolve(this.cleaning))))
+    if (!(await waitWithTimeout(HANDLER_WAIT, over))) warn('its handler was still running');
+    else if (!(await waitWithTimeout(STORAGE_WAIT, Promise.resolve(this.cleaning))))
       warn('a storage, or an onKept() callback, was still at work');
   }
 }

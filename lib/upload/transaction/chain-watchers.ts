@@ -36,7 +36,7 @@ const aroundHandler: NestInterceptor = {
  * Wraps a global interceptor, to watch the results on both sides of it. Adding a separate global
  * interceptor for that would slow down every route of the app.
  */
-export function watching(interceptor: NestInterceptor): NestInterceptor {
+export function withResultWatchers(interceptor: NestInterceptor): NestInterceptor {
   const intercept: NestInterceptor['intercept'] = (context, next) => {
     if (!mayHaveFiles(context)) return interceptor.intercept(context, next);
     const watchedNext: CallHandler = { handle: () => watched(context, () => next.handle()) };

@@ -148,7 +148,8 @@ export class Deletion {
   private async mayBelongToOtherRequest(target: Target, history: KeyHistory): Promise<boolean> {
     const overlapped = history.decidedAt > this.owner.startedAt;
     if (!overlapped && !target.wasUndecidedElsewhere) return false;
-    if (!this.owner.environment.isInUse || history.doubtedAt > this.owner.startedAt) return true;
+    if (!this.owner.environment.isInUse || history.keptInDoubtAt > this.owner.startedAt)
+      return true;
     return Boolean(target.wasUndecidedElsewhere && (await target.version!.isUndecidedElsewhere()));
   }
 

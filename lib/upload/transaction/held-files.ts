@@ -1,5 +1,5 @@
 import type { MultipartStorage, StoredFile } from '../../common/interfaces/storage.interface.js';
-import { onceForEach } from '../../common/utils/once-for-each.js';
+import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
 
 // Tracks which requests of this process hold a new file that another request could ask to delete. A
 // file is listed under several names, since only the built-in storages can tell whether two
@@ -20,7 +20,7 @@ const holders = new Map<string, FileHolder[]>();
 
 let lastStorageId = 0;
 
-const idOf = onceForEach((_storage: MultipartStorage) => {
+const idOf = memoizeByObject((_storage: MultipartStorage) => {
   lastStorageId++;
   return lastStorageId;
 });

@@ -1,6 +1,6 @@
 import { badOption } from '../../common/options/option-readers.js';
 import { MAX_LOCATION_LENGTH, printable } from '../../common/utils/client-text.js';
-import { atMost } from '../../common/utils/waiting.js';
+import { waitWithTimeout } from '../../common/utils/waiting.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
 
 /**
@@ -22,7 +22,8 @@ export async function mayBeInUse(
   if (!isInUse) return false;
   try {
     const asking = Promise.resolve(isInUse(storage === undefined ? { key } : { key, storage }));
-    if (!(await atMost(ANSWER_WAIT, asking))) throw new Error(`no answer in ${ANSWER_WAIT} ms`);
+    if (!(await waitWithTimeout(ANSWER_WAIT, asking)))
+      throw new Error(`no answer in ${ANSWER_WAIT} ms`);
     const answer = await asking;
     if (typeof answer !== 'boolean') throw badOption('its answer', 'true or false', answer);
     return answer;

@@ -172,7 +172,7 @@ export class NewFile {
       addToHistory(this.names, {
         storedAt: this.storedAt,
         decidedAt,
-        ...(isInDoubt && { doubtedAt: decidedAt }),
+        ...(isInDoubt && { keptInDoubtAt: decidedAt }),
       });
   }
 

@@ -106,7 +106,7 @@ export class Transaction implements FileHolder {
    * Returns whether the upload that came in the part `source` stays despite a rollback, because
    * `isInUse` has spared it. Call during the rollback.
    */
-  async spares(source: object | undefined): Promise<boolean> {
+  async isUploadSpared(source: object | undefined): Promise<boolean> {
     const file = source && this.uploads.find((each) => each.source === source);
     return (await file?.stays()) ?? false;
   }

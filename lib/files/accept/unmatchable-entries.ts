@@ -6,7 +6,7 @@ const TOP_LEVEL =
   /^(?:\*|application|audio|chemical|font|image|message|model|multipart|text|video|x-[^/]*)\//;
 
 /** Returns the `accept` entries that no file can match, such as `image/jpg`, each with a fix. */
-export async function unmeetableEntries({
+export async function unmatchableEntries({
   entries,
 }: AcceptList): Promise<{ entry: string; fix: string }[]> {
   const formats = await loadFormats();

@@ -1,5 +1,5 @@
 /** Memoizes `compute` by its argument. Each result is cached for as long as that object lives. */
-export function onceForEach<Key extends object, Value>(
+export function memoizeByObject<Key extends object, Value>(
   compute: (key: Key) => Value,
 ): (key: Key) => Value {
   const known = new WeakMap<Key, Value>();

@@ -14,7 +14,7 @@ const END_FLAGS = ['headersSent', 'writableEnded'];
  * response's `write()` and `end()`, because guards, filters and handlers with `@Res()` all respond
  * outside the interceptors.
  */
-export function holdAnswer(
+export function delayResponseEnd(
   response: ServerResponse,
   beforeEnd: () => Promise<unknown> | undefined,
 ): void {
