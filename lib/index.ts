@@ -24,11 +24,11 @@ export { MultipartEvents } from './upload/events/multipart.events.js';
 export * from './common/exceptions/index.js';
 export type {
   ImageSize,
-  // Aliases for the three types that share their names with decorators. A compiler needs an
-  // exported name for each type in order to emit declarations.
-  MultipartFile as ReceivedFile,
-  MultipartForm as ReceivedForm,
-  MultipartStream as ReceivedStream,
+  // `MultipartFile`, `MultipartForm` and `MultipartStream` are aliases of these three. A compiler
+  // needs an exported name for each in order to emit declarations.
+  ReceivedFile,
+  ReceivedForm,
+  ReceivedStream,
   MultipartField,
   MultipartFields,
   MultipartPart,

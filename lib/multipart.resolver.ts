@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Inject, Injectable, type ExecutionContext } from '@nestjs/common';
 import { NotMultipartException } from './common/exceptions/request.exceptions.js';
-import type { MultipartForm } from './common/interfaces/part.interface.js';
+import type { ReceivedForm } from './common/interfaces/part.interface.js';
 import { findRoute } from './find-route.js';
 import { ModuleImport } from './host/nest/module-import.js';
 import { isMultipartRequest, requestOf } from './host/platform/exchange.js';
@@ -34,7 +34,7 @@ export class MultipartResolver {
    * Reads the request's form and returns it. A request is parsed once: later calls, and the
    * handler, get the same form or the same error.
    */
-  async resolve(context: ExecutionContext): Promise<MultipartForm> {
+  async resolve(context: ExecutionContext): Promise<ReceivedForm> {
     const { registry, uploads } = (this.firstImport ??= {
       registry: this.imported.first(RouteRegistry),
       uploads: this.imported.first(ActiveUploads),

@@ -46,7 +46,7 @@ export interface PutFileOptions {
  * A request's changes to stored files. Unless you call `commit()` or `rollback()` first, the way
  * that the request ends decides whether they are kept or rolled back.
  */
-export interface FileTransaction {
+export interface FileTransactionMethods {
   /**
    * Deletes files once the request has succeeded. Take the keys or references from your database,
    * never from the client.

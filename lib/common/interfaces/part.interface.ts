@@ -41,7 +41,7 @@ export interface ImageSize {
  * An uploaded file, in memory, on disk or in a storage. The content can be read until the request
  * is over, or for as long as a storage keeps it.
  */
-export interface MultipartFile extends MultipartPartBase {
+export interface ReceivedFile extends MultipartPartBase {
   readonly isFile: true;
   /**
    * The filename that the client sent, without a path, or `''` if it sent none. Never use it as a
@@ -73,7 +73,7 @@ export interface MultipartFile extends MultipartPartBase {
 }
 
 /** A field or a file. Check `isFile` to tell which. */
-export type MultipartPart = MultipartField | MultipartFile;
+export type MultipartPart = MultipartField | ReceivedFile;
 
 /** Text fields by name. */
 export interface MultipartFields {
@@ -84,19 +84,19 @@ export interface MultipartFields {
 }
 
 /** The fields and files that a request sent. */
-export interface MultipartForm extends MultipartFields {
+export interface ReceivedForm extends MultipartFields {
   /** All parts, in the order in which they were sent. */
   readonly parts: readonly MultipartPart[];
   /** The part names under which files were sent, without duplicates. */
   readonly fileNames: string[];
   /** Returns the first file under `name`. */
-  file(name: string): MultipartFile | undefined;
+  file(name: string): ReceivedFile | undefined;
   /** Returns every file under `name`, `name[]` and `name[0]`, or without a name, all files. */
-  files(name?: string): MultipartFile[];
+  files(name?: string): ReceivedFile[];
 }
 
 /**
  * A request's parts, yielded as they arrive. Each part can be read once, and only until the next
  * part is asked for.
  */
-export type MultipartStream = AsyncIterable<MultipartPart>;
+export type ReceivedStream = AsyncIterable<MultipartPart>;

@@ -1,10 +1,10 @@
 import type { Readable } from 'node:stream';
 import type { ExecutionContext } from '@nestjs/common';
-import type { ImageSize, MultipartFields, MultipartFile } from './part.interface.js';
+import type { ImageSize, MultipartFields, ReceivedFile } from './part.interface.js';
 
 /** What is known about a file before its content is stored. */
 export type IncomingFile = Pick<
-  MultipartFile,
+  ReceivedFile,
   'fieldName' | 'originalFilename' | 'safeFilename' | 'contentType' | 'detectedType' | 'headers'
 > & {
   /** The image's width and height. Only set with the `image` option. */

@@ -4,7 +4,7 @@ import etag from 'etag';
 import { FileNotFoundException } from '../../common/exceptions/storage.exceptions.js';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { ByteRange, FileStorage } from '../../common/interfaces/file-storage.interface.js';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { withCharsetOf } from '../../common/text/file-content-type.js';
 import { streamOf } from '../../files/content/content.js';
 import { readKeyOrReference } from '../../files/form/file-reference.js';
@@ -92,7 +92,7 @@ export class FileDownload extends StreamableFile {
   }
 
   /** Sends a file that was uploaded in this request. The file's `digest` is the ETag. */
-  static fromFile(file: MultipartFile, options: FileDownloadOptions = {}): FileDownload {
+  static fromFile(file: ReceivedFile, options: FileDownloadOptions = {}): FileDownload {
     const named = {
       filename: file.originalFilename,
       contentType: withCharsetOf(

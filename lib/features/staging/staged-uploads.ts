@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { fromStorageError } from '../../common/exceptions/translate.js';
 import type { DirectRequest } from '../../common/interfaces/file-storage.interface.js';
 import type { MultipartFilesOptions } from '../../common/interfaces/part-options.interface.js';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { parseFileContentType, tidyContentType } from '../../common/text/file-content-type.js';
 import { ConcurrencyLimiter } from '../../common/utils/concurrency-limiter.js';
 import { Exchange } from '../../host/platform/exchange.js';
@@ -59,7 +59,7 @@ export class StagedUploads {
    * Moves an uploaded file to the staging area and returns its token. If the request then fails,
    * the staged file is removed.
    */
-  async stage(file: MultipartFile, request: object): Promise<StagedUpload> {
+  async stage(file: ReceivedFile, request: object): Promise<StagedUpload> {
     const transaction = ACTIVE_REQUEST.get(request)?.transaction;
     return this.stageFor(file, await tokenOwnerOf(request, this.staging), transaction);
   }
@@ -129,7 +129,7 @@ export class StagedUploads {
 
   /** @internal */
   async stageFor(
-    file: MultipartFile,
+    file: ReceivedFile,
     owner: string,
     transaction?: Transaction,
   ): Promise<StagedUpload> {
@@ -167,7 +167,7 @@ export class StagedUploads {
  * Returns the Content-Type to put in a file's token: the header as it was sent, with parameters
  * such as the charset, unless the app has given the file another type.
  */
-function contentTypeOf({ contentType, headers }: MultipartFile): string {
+function contentTypeOf({ contentType, headers }: ReceivedFile): string {
   const sent = headers?.['content-type'] ?? '';
   return tidyContentType(parseFileContentType(sent).token === contentType ? sent : contentType);
 }

@@ -1,5 +1,5 @@
 import mime from 'mime-types';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { MemoryContent } from '../../files/content/content.js';
 import { UploadedFile, type StoredFileActions } from '../../files/form/file.js';
@@ -10,7 +10,7 @@ import { joinTransaction } from './join-transaction.js';
 
 /** Options of `createMultipartFile`. */
 export interface TestFileOptions extends Partial<
-  Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
+  Pick<ReceivedFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > {
   /** The file's content. Default: empty. */
   content?: string | Uint8Array;
@@ -27,7 +27,7 @@ export interface TestFileOptions extends Partial<
  * Maps each test file to a function that rebuilds it under another field name, for
  * `createMultipartForm()`.
  */
-export const fileRebuilders = new WeakMap<MultipartFile, (fieldName: string) => UploadedFile>();
+export const fileRebuilders = new WeakMap<ReceivedFile, (fieldName: string) => UploadedFile>();
 
 /**
  * Creates a real `MultipartFile`, held in memory, for tests that need no HTTP.
@@ -35,7 +35,7 @@ export const fileRebuilders = new WeakMap<MultipartFile, (fieldName: string) => 
  * @example
  * const cover = createMultipartFile({ originalFilename: 'cover.png', content: png });
  */
-export function createMultipartFile(options: TestFileOptions = {}): MultipartFile {
+export function createMultipartFile(options: TestFileOptions = {}): ReceivedFile {
   const { key, location = key } = options;
   if (location === undefined) return buildFile(options, undefined);
   // The file's transaction never ends, so `replaces()` deletes nothing and `onKept()` never fires.

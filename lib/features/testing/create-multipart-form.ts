@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import type {
-  MultipartFile,
-  MultipartForm,
-  MultipartStream,
+  ReceivedFile,
+  ReceivedForm,
+  ReceivedStream,
 } from '../../common/interfaces/part.interface.js';
 import { defaultSettings } from '../../common/options/settings.js';
 import { Form, type FormPart } from '../../files/form/form.js';
@@ -14,7 +14,7 @@ import { fileRebuilders } from './create-multipart-file.js';
  * A value for `createMultipartForm`: a primitive, which becomes a text field, or a file from
  * `createMultipartFile`.
  */
-export type TestFormValue = string | number | boolean | MultipartFile;
+export type TestFormValue = string | number | boolean | ReceivedFile;
 
 /**
  * Creates a real `MultipartForm`, for tests that need no HTTP. The form also serves as a
@@ -25,7 +25,7 @@ export type TestFormValue = string | number | boolean | MultipartFile;
  */
 export function createMultipartForm(
   values: Readonly<Record<string, TestFormValue | readonly TestFormValue[]>> = {},
-): MultipartForm & MultipartStream {
+): ReceivedForm & ReceivedStream {
   const parts = Object.entries(values).flatMap(([name, value]) =>
     [value].flat().map((item) => toPart(name, item)),
   );

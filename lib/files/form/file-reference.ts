@@ -1,5 +1,5 @@
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import {
   parseFileContentType,
   tidyContentType,
@@ -20,8 +20,8 @@ export interface NamedFile {
 }
 
 export function referenceTo(
-  file: Pick<MultipartFile, 'originalFilename' | 'size'> &
-    Partial<Pick<MultipartFile, 'digest' | 'image'>>,
+  file: Pick<ReceivedFile, 'originalFilename' | 'size'> &
+    Partial<Pick<ReceivedFile, 'digest' | 'image'>>,
   key: string,
   contentType: string,
   storage: string | undefined,

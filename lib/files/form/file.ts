@@ -1,6 +1,6 @@
 import { File } from 'node:buffer';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
-import type { ImageSize, MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ImageSize, ReceivedFile } from '../../common/interfaces/part.interface.js';
 import type { Settings } from '../../common/options/settings.js';
 import { logger } from '../../common/utils/logger.js';
 import type { PartHead } from '../../parser/part-head.js';
@@ -27,7 +27,7 @@ export interface StoredFileActions {
 
 /** What was learned about a file while it was read and stored. */
 export type FileFacts = Partial<
-  Pick<MultipartFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
+  Pick<ReceivedFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
 > & {
   size: number;
   /** The transaction's actions for the file, or `undefined` if the file is not in a storage. */
@@ -47,14 +47,14 @@ export function originalFilenameOf(
   return preserveFilename ? filename : baseName(filename);
 }
 
-export class UploadedFile extends ContentPart<true> implements MultipartFile {
+export class UploadedFile extends ContentPart<true> implements ReceivedFile {
   readonly originalFilename: string;
   detectedType: string | undefined;
   digest: string | undefined;
   image: ImageSize | undefined;
   readonly key: string | undefined;
   readonly location: string | undefined;
-  readonly storageDetails: MultipartFile['storageDetails'];
+  readonly storageDetails: ReceivedFile['storageDetails'];
   readonly #actions: StoredFileActions | undefined;
   readonly #copyWith: ((actions: StoredFileActions) => UploadedFile) | undefined;
   readonly #isTypeListed: boolean | undefined;
@@ -97,7 +97,7 @@ export class UploadedFile extends ContentPart<true> implements MultipartFile {
     return this.read((content) => transfer(content, path));
   }
 
-  async toFile(): ReturnType<MultipartFile['toFile']> {
+  async toFile(): ReturnType<ReceivedFile['toFile']> {
     return new File([await this.bytes()], this.originalFilename, { type: this.contentType });
   }
 

@@ -1,5 +1,5 @@
 import type { PartConverter, PartReadHook } from '../../common/interfaces/converter.interface.js';
-import type { MultipartForm } from '../../common/interfaces/part.interface.js';
+import type { ReceivedForm } from '../../common/interfaces/part.interface.js';
 import type { Limits } from '../../common/options/limits.js';
 import type { Settings } from '../../common/options/settings.js';
 import { canonicalName, inListOrder, isInsideName, listNameOf } from './field-path.js';
@@ -20,7 +20,7 @@ export interface FormContext {
   readonly declaredNames?: ReadonlySet<string | undefined>;
 }
 
-export class Form implements MultipartForm {
+export class Form implements ReceivedForm {
   readonly #context: FormContext;
   #byRoot: Map<string, FormPart[]> | undefined;
 

@@ -1,5 +1,5 @@
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { FILE_TYPE, STORED_TYPE } from '../../common/options/part-target.js';
 
 /** The key that marks a stored file. `Symbol.for` lets the ESM and CommonJS builds share it. */
@@ -8,7 +8,7 @@ export const IS_STORED = Symbol.for('nestjs-multipart.is-stored');
 /* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- the class is never built */
 
 /** A file in a storage. */
-export interface StoredMultipartFile extends MultipartFile {
+export interface StoredMultipartFile extends ReceivedFile {
   readonly key: string;
   readonly location: string;
   /**

@@ -1,12 +1,12 @@
 import type { MultipartFileOptions } from '../../common/interfaces/part-options.interface.js';
-import type { MultipartFile as File } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { FILE_TYPE } from '../../common/options/part-target.js';
 import { MultipartFilePipe } from '../pipes/multipart-file.pipe.js';
 import { splitFileArguments, type LoneTransform } from './file-arguments.js';
 import { multipartParameter, type Pipe } from './parameter.js';
 
 /** An uploaded file. */
-export type MultipartFile = File;
+export type MultipartFile = ReceivedFile;
 
 /**
  * Injects one file. An argument with only `{ transform }` may be a pipe or the `transform` option;
@@ -14,7 +14,7 @@ export type MultipartFile = File;
  */
 export function MultipartFile(
   name: string,
-  lone: LoneTransform<File>,
+  lone: LoneTransform<ReceivedFile>,
   ...pipes: Pipe[]
 ): ParameterDecorator;
 /**

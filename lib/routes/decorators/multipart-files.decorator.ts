@@ -1,5 +1,5 @@
 import type { MultipartFilesOptions } from '../../common/interfaces/part-options.interface.js';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { MultipartFilesPipe } from '../pipes/multipart-files.pipe.js';
 import { splitFileArguments, type LoneTransform } from './file-arguments.js';
 import { multipartParameter, type Pipe } from './parameter.js';
@@ -10,7 +10,7 @@ import { multipartParameter, type Pipe } from './parameter.js';
  */
 export function MultipartFiles(
   name: string | undefined,
-  lone: LoneTransform<MultipartFile & MultipartFile[]>,
+  lone: LoneTransform<ReceivedFile & ReceivedFile[]>,
   ...pipes: Pipe[]
 ): ParameterDecorator;
 /**
@@ -18,7 +18,7 @@ export function MultipartFiles(
  * `transform` option; a start-up warning says which one was assumed.
  */
 export function MultipartFiles(
-  lone: LoneTransform<MultipartFile & MultipartFile[]>,
+  lone: LoneTransform<ReceivedFile & ReceivedFile[]>,
   ...pipes: Pipe[]
 ): ParameterDecorator;
 /**

@@ -1,8 +1,8 @@
-import type { MultipartForm as Form } from '../../common/interfaces/part.interface.js';
+import type { ReceivedForm } from '../../common/interfaces/part.interface.js';
 import { multipartParameter, type Pipe } from './parameter.js';
 
 /** All the fields and files of a multipart request. */
-export type MultipartForm = Form;
+export type MultipartForm = ReceivedForm;
 
 /**
  * Injects the whole form. The route then accepts files under any field name.

@@ -1,9 +1,9 @@
 import type { MultipartStreamOptions } from '../../common/interfaces/part-options.interface.js';
-import type { MultipartStream as Stream } from '../../common/interfaces/part.interface.js';
+import type { ReceivedStream } from '../../common/interfaces/part.interface.js';
 import { multipartParameter, splitArguments, type Pipe } from './parameter.js';
 
 /** The parts of a multipart request, as an async iterable that yields each part as it arrives. */
-export type MultipartStream = Stream;
+export type MultipartStream = ReceivedStream;
 
 /**
  * Injects a stream that yields the request's parts in order. The handler starts before the body has

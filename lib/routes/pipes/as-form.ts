@@ -1,4 +1,4 @@
-import type { MultipartForm } from '../../common/interfaces/part.interface.js';
+import type { ReceivedForm } from '../../common/interfaces/part.interface.js';
 import type { Form, FormContext } from '../../files/form/form.js';
 import type { Converted } from '../dto/dto-input.js';
 import type { DtoShape } from '../dto/dto-shape.js';
@@ -7,7 +7,7 @@ import type { DtoShape } from '../dto/dto-shape.js';
  * Narrows a `MultipartForm` to the internal `Form`, since the pipes need more than the public
  * interface. Throws for a value that is not one of our forms.
  */
-export function asForm(form: MultipartForm): Form {
+export function asForm(form: ReceivedForm): Form {
   if (!(form as Partial<Form> | undefined)?.context) {
     throw new TypeError('This pipe takes the form of @MultipartForm() or createMultipartForm()');
   }

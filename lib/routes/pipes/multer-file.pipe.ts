@@ -1,7 +1,7 @@
 import { basename, dirname } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { PipeTransform } from '@nestjs/common';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { readBoolean, readOptions, within } from '../../common/options/option-readers.js';
 
 /**
@@ -41,17 +41,17 @@ export class MulterFilePipe implements PipeTransform {
       within('MulterFilePipe', () => readOptions(options, { buffer: readBoolean })).buffer ?? true;
   }
 
-  transform(file: MultipartFile): Promise<MulterFile>;
-  transform(files: readonly MultipartFile[]): Promise<MulterFile[]>;
-  transform(file: MultipartFile | undefined): Promise<MulterFile | undefined>;
+  transform(file: ReceivedFile): Promise<MulterFile>;
+  transform(files: readonly ReceivedFile[]): Promise<MulterFile[]>;
+  transform(file: ReceivedFile | undefined): Promise<MulterFile | undefined>;
   async transform(
-    sent: MultipartFile | readonly MultipartFile[] | undefined,
+    sent: ReceivedFile | readonly ReceivedFile[] | undefined,
   ): Promise<MulterFile | MulterFile[] | undefined> {
-    if (!Array.isArray(sent)) return sent && this.convert(sent as MultipartFile);
-    return Promise.all((sent as MultipartFile[]).map((file) => this.convert(file)));
+    if (!Array.isArray(sent)) return sent && this.convert(sent as ReceivedFile);
+    return Promise.all((sent as ReceivedFile[]).map((file) => this.convert(file)));
   }
 
-  private async convert(file: MultipartFile): Promise<MulterFile> {
+  private async convert(file: ReceivedFile): Promise<MulterFile> {
     if (!file.isFile) throw new TypeError('MulterFilePipe takes a file, or a list of files');
     const path = file.storageDetails?.path;
     const converted = {

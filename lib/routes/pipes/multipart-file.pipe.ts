@@ -1,6 +1,6 @@
 import type { PipeTransform } from '@nestjs/common';
 import type { MultipartFileOptions } from '../../common/interfaces/part-options.interface.js';
-import type { MultipartFile, MultipartForm } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile, ReceivedForm } from '../../common/interfaces/part.interface.js';
 import { ONE_FILE, partCount } from '../../common/options/part-rule.js';
 import { pickFiles } from './multipart-files.pipe.js';
 
@@ -10,13 +10,13 @@ import { pickFiles } from './multipart-files.pipe.js';
  * @example
  * create(@MultipartForm(new MultipartFilePipe('cover')) cover: MultipartFile) {}
  */
-export class MultipartFilePipe implements PipeTransform<MultipartForm, MultipartFile | undefined> {
+export class MultipartFilePipe implements PipeTransform<ReceivedForm, ReceivedFile | undefined> {
   constructor(
     private readonly name: string,
     private readonly options: Pick<MultipartFileOptions, 'required' | 'allowEmpty'> = {},
   ) {}
 
-  transform(form: MultipartForm): MultipartFile | undefined {
+  transform(form: ReceivedForm): ReceivedFile | undefined {
     return pickFiles(form, partCount(this.name, ONE_FILE, this.options), this.options)[0];
   }
 }

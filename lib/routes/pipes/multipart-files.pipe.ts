@@ -1,7 +1,7 @@
 import type { PipeTransform } from '@nestjs/common';
 import { EmptyFileException } from '../../common/exceptions/part.exceptions.js';
 import type { MultipartFilesOptions } from '../../common/interfaces/part-options.interface.js';
-import type { MultipartFile, MultipartForm } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile, ReceivedForm } from '../../common/interfaces/part.interface.js';
 import { FILE_LIST, partCount, type PartCount } from '../../common/options/part-rule.js';
 import { asForm } from './as-form.js';
 
@@ -21,26 +21,26 @@ export type MultipartFilesPipeOptions = Pick<
  * @example
  * create(@MultipartForm(new MultipartFilesPipe('photos')) photos: MultipartFile[]) {}
  */
-export class MultipartFilesPipe implements PipeTransform<MultipartForm, MultipartFile[]> {
+export class MultipartFilesPipe implements PipeTransform<ReceivedForm, ReceivedFile[]> {
   constructor(
     private readonly name?: string,
     private readonly options: MultipartFilesPipeOptions = {},
   ) {}
 
-  transform(form: MultipartForm): MultipartFile[] {
+  transform(form: ReceivedForm): ReceivedFile[] {
     return pickFiles(form, partCount(this.name, FILE_LIST, this.options), this.options);
   }
 }
 
 export function pickFiles(
-  source: MultipartForm,
+  source: ReceivedForm,
   count: PartCount,
   { allowEmpty = true }: { allowEmpty?: boolean },
-): MultipartFile[] {
+): ReceivedFile[] {
   const form = asForm(source);
   const all = form.files();
   const files =
-    count.name === undefined ? all : (form.named(count.name, count, all) as MultipartFile[]);
+    count.name === undefined ? all : (form.named(count.name, count, all) as ReceivedFile[]);
   form.context.received.requireCount(count, files.length);
   const empty = !allowEmpty && files.find((file) => file.isEmpty);
   if (empty) throw new EmptyFileException(empty.fieldName, empty.originalFilename);

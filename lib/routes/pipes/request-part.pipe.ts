@@ -1,7 +1,7 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import type { PartTarget } from '../../common/interfaces/converter.interface.js';
 import type { RequestPartOptions } from '../../common/interfaces/part-options.interface.js';
-import type { MultipartForm } from '../../common/interfaces/part.interface.js';
+import type { ReceivedForm } from '../../common/interfaces/part.interface.js';
 import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
 import { isConverted, partCount } from '../../common/options/part-rule.js';
 import { isDtoClass, targetOf, type PartKind } from '../../common/options/part-target.js';
@@ -24,7 +24,7 @@ import { asForm, type ParameterContext } from './as-form.js';
  * @example
  * create(@MultipartForm(new RequestPartPipe('meta', { type: AlbumDto })) meta: AlbumDto) {}
  */
-export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unknown>> {
+export class RequestPartPipe implements PipeTransform<ReceivedForm, Promise<unknown>> {
   constructor(
     private readonly name: string,
     private readonly options: Pick<
@@ -33,7 +33,7 @@ export class RequestPartPipe implements PipeTransform<MultipartForm, Promise<unk
     > = {},
   ) {}
 
-  async transform(source: MultipartForm, metadata?: ArgumentMetadata): Promise<unknown> {
+  async transform(source: ReceivedForm, metadata?: ArgumentMetadata): Promise<unknown> {
     const form = asForm(source);
     const { context } = form;
     const { options } = this;

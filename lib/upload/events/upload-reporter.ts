@@ -1,5 +1,5 @@
 import { MultipartException } from '../../common/exceptions/multipart.exception.js';
-import type { MultipartFile } from '../../common/interfaces/part.interface.js';
+import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { printable, quote } from '../../common/utils/client-text.js';
 import { logger } from '../../common/utils/logger.js';
 import type { RoutePlan } from '../../routes/plan/route-plan.js';
@@ -51,7 +51,7 @@ export class UploadReporter {
     this.emit({ type: 'progress', bytesRead, total, part });
   }
 
-  file(file: MultipartFile, place: string): void {
+  file(file: ReceivedFile, place: string): void {
     const { fieldName: part, originalFilename: filename, size, location } = file;
     if (this.route.settings.logFiles) {
       logger.debug(

@@ -1,6 +1,6 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import { COPY_METADATA, setUpError } from '../../common/exceptions/set-up.error.js';
-import type { FileTransaction as Transaction } from '../../common/interfaces/file-transaction.interface.js';
+import type { FileTransactionMethods } from '../../common/interfaces/file-transaction.interface.js';
 import { hideParameterType } from '../../host/nest/handler-metadata.js';
 import { requestOf } from '../../host/platform/exchange.js';
 import { TransactionPipe } from '../../routes/plan/declaration.js';
@@ -12,7 +12,7 @@ import { fileTransactionOf } from './handler-api.js';
  * changes are kept or rolled back according to how the request ends.
  */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- a name that compilers can emit
-export interface FileTransaction extends Transaction {}
+export interface FileTransaction extends FileTransactionMethods {}
 
 const Argument = createParamDecorator((_data: unknown, context: ExecutionContext) => {
   const transaction = ACTIVE_REQUEST.get(requestOf(context))?.transaction;

@@ -1,4 +1,4 @@
-import type { FileTransaction } from '../../common/interfaces/file-transaction.interface.js';
+import type { FileTransactionMethods } from '../../common/interfaces/file-transaction.interface.js';
 import { readOptions, readStorage, within } from '../../common/options/option-readers.js';
 import type { StoredFileActions } from '../../files/form/file.js';
 import type { NewFile } from './new-file.js';
@@ -9,7 +9,10 @@ import type { Transaction } from './transaction.js';
 // The objects through which a handler uses its transaction: the `FileTransaction`, and the actions
 // behind each stored file's `reference()`, `replaces()` and `onKept()`.
 
-export function fileTransactionOf(transaction: Transaction, changes: RunChanges): FileTransaction {
+export function fileTransactionOf(
+  transaction: Transaction,
+  changes: RunChanges,
+): FileTransactionMethods {
   const { settings } = transaction.environment;
   return {
     delete(old, options) {
