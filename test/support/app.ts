@@ -54,12 +54,12 @@ export function filesIn(directory: string): string[] {
     : [];
 }
 
-export function descriptorsIn(directory: string): string[] {
+export function descriptorsIn(...directories: string[]): string[] {
   if (!existsSync('/proc/self/fd')) return [];
   return readdirSync('/proc/self/fd').flatMap((fd) => {
     try {
       const path = readlinkSync(`/proc/self/fd/${fd}`);
-      return path.startsWith(directory) ? path : [];
+      return directories.some((directory) => path.startsWith(directory)) ? path : [];
     } catch {
       return [];
     }
@@ -76,6 +76,13 @@ export async function eventually(assertion: () => unknown): Promise<void> {
     }
   }
   await assertion();
+}
+
+/** Takes all folders at once, since a spec can have a hundred apps, each with descriptors to read. */
+function expectEmpty(...directories: string[]): Promise<void> {
+  return eventually(() =>
+    expect([...directories.flatMap(filesIn), ...descriptorsIn(...directories)]).toEqual([]),
+  );
 }
 
 export async function createAdapter(options?: object) {
@@ -115,8 +122,7 @@ export async function startApp(setup: AppSetup): Promise<TestApp> {
     send: (path, options) => send(port, path, options),
     post: (path, parts, options) => send(port, path, { body: encode(parts), ...options }),
     tempFiles: () => filesIn(tempDir),
-    expectClean: () =>
-      eventually(() => expect([...filesIn(tempDir), ...descriptorsIn(tempDir)]).toEqual([])),
+    expectClean: () => expectEmpty(tempDir),
     budgets() {
       const shared =
         ours.length > 0 ? nest.get(ActiveUploads, { strict: false }).shared : undefined;
@@ -145,10 +151,12 @@ export function useApp(setup: AppSetup | (() => AppSetup)): TestApp {
 
 // Every test of every suite also proves that it left nothing behind.
 afterEach(async () => {
-  for (const app of runningApps) {
-    await app.expectClean();
-    await eventually(() => expect(app.budgets()).toEqual({ memory: 0, places: 0 }));
-  }
+  const apps = [...runningApps];
+  await expectEmpty(...apps.map(({ tempDir }) => tempDir));
+  await eventually(() => {
+    const held = apps.map((app) => app.budgets());
+    expect(held.filter(({ memory, places }) => memory !== 0 || places !== 0)).toEqual([]);
+  });
 });
 
 afterAll(async () => {
