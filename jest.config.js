@@ -1,4 +1,8 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+
+// The scripts in package.json set these.
+const { SUITE, ADAPTERS, S3_TESTS } = process.env;
 
 const base = {
   testEnvironment: 'node',
@@ -12,29 +16,56 @@ const base = {
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.tmp'],
+  testPathIgnorePatterns: S3_TESTS === 'real' ? [] : ['\\.real\\.spec\\.ts$'],
 };
 
-const project = (displayName, folder, adapter = 'express') => ({
+const E2E = new URL('test/e2e/', import.meta.url);
+
+/** They never ask for the adapter, but sockets, responses and shutdown are each platform's own. */
+const ABOUT_THE_PLATFORM = [
+  'download.spec.ts',
+  'early-refusals.spec.ts',
+  'lifecycle.spec.ts',
+  'limits.spec.ts',
+  'raw.spec.ts',
+  'shutdown-order.spec.ts',
+  'stream.spec.ts',
+];
+
+const e2e = readdirSync(E2E).filter((name) => name.endsWith('.spec.ts'));
+const missing = ABOUT_THE_PLATFORM.filter((name) => !e2e.includes(name));
+if (missing.length > 0) throw new Error(`test/e2e has no ${missing.join(' or ')}`);
+
+const isNeutral = (name) =>
+  !ABOUT_THE_PLATFORM.includes(name) &&
+  !readFileSync(new URL(name, E2E), 'utf8').includes('/support/adapter.js');
+
+const project = (displayName, specs, adapter = 'express') => ({
   ...base,
   displayName,
-  testMatch: [`<rootDir>/test/${folder}/*.spec.ts`],
+  testMatch: specs.map((spec) => `<rootDir>/test/${spec}`),
   globals: { ADAPTER: adapter },
 });
 
-// SUITE picks a suite that needs more than npm provides; see the scripts in package.json.
-const { SUITE } = process.env;
+function onFastify(names) {
+  const specs = names.map((name) => `e2e/${name}`);
+  return project('fastify', specs, 'fastify');
+}
+
+function projects() {
+  if (SUITE === 'fastify') return [onFastify(e2e.filter(isNeutral))];
+  if (SUITE) return [project(SUITE, [`${SUITE}/*.spec.ts`])];
+  return [
+    // One project for three folders, since each project compiles lib/ anew.
+    project('express', ['{e2e,sample,unit}/*.spec.ts']),
+    onFastify(e2e.filter((name) => ADAPTERS === 'all' || !isNeutral(name))),
+  ];
+}
 
 export default {
   testTimeout: 60_000,
   // One more than there are cores, since tests also wait for timers and child processes.
   maxWorkers: Math.min(availableParallelism() + 1, 8),
   workerIdleMemoryLimit: '1500MB',
-  projects: SUITE
-    ? [project(SUITE, SUITE)]
-    : [
-        project('unit', 'unit'),
-        project('sample', 'sample'),
-        project('express', 'e2e'),
-        project('fastify', 'e2e', 'fastify'),
-      ],
+  projects: projects(),
 };

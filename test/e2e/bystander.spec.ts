@@ -6,7 +6,8 @@ import { Body, Controller, Get, Post, Res, Sse, UseGuards, UseInterceptors } fro
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { Multipart, MultipartEvents, MultipartFile, MultipartResolver } from 'nestjs-multipart';
 import { of } from 'rxjs';
-import { adapter, eventually, startApp, useApp, type TestApp } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { eventually, startApp, useApp, type TestApp } from '../support/app.js';
 import { encode, field, file, KB } from '../support/body.js';
 import { asJson, controllerOf, routeOf } from '../support/forms.js';
 import { RawClient, type SendOptions } from '../support/http.js';

@@ -17,14 +17,8 @@ import {
 import compression from 'compression';
 import { FileDownload, MultipartFile, type MultipartOptions } from 'nestjs-multipart';
 import { memoryStorage } from 'nestjs-multipart/testing';
-import {
-  adapter,
-  descriptorsIn,
-  eventually,
-  scratchDir,
-  startApp,
-  useApp,
-} from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { descriptorsIn, eventually, scratchDir, startApp, useApp } from '../support/app.js';
 import { file } from '../support/body.js';
 import { Latch } from '../support/echo.js';
 import { RawClient } from '../support/http.js';

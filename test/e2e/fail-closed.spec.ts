@@ -4,7 +4,7 @@ import { APP_PIPE, ApplicationConfig } from '@nestjs/core';
 import { IsString, ValidateNested } from 'class-validator';
 import { MultipartBody, MultipartFile } from 'nestjs-multipart';
 import { setTimeout } from 'node:timers/promises';
-import { adapter } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
 import { file } from '../support/body.js';
 import { routeOf, type RouteSetup } from '../support/forms.js';
 

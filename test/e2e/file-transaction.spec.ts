@@ -18,7 +18,8 @@ import {
   memoryStorage,
 } from 'nestjs-multipart/testing';
 import { concatMap, from, race, retry } from 'rxjs';
-import { adapter, eventually, filesIn, scratchDir, startApp } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { eventually, filesIn, scratchDir, startApp } from '../support/app.js';
 import { encode, field, file, MB, PNG } from '../support/body.js';
 import { Latch } from '../support/echo.js';
 import { keysIn } from '../support/file-storage-contract.js';

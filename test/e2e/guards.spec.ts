@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { Body, UseGuards, type CallHandler, type ExecutionContext } from '@nestjs/common';
 import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
 import { Multipart, type MultipartOptions } from 'nestjs-multipart';
-import { adapter } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
 import { encode, field, file, KB, MB } from '../support/body.js';
 import { routeOf, type RouteSetup } from '../support/forms.js';
 

@@ -18,7 +18,7 @@ import {
   StoredMultipartFile,
 } from 'nestjs-multipart';
 import { catchError, concatMap, from, lastValueFrom, map, of, race, retry, throwError } from 'rxjs';
-import { adapter, eventually, filesIn, scratchDir, startApp } from '../support/app.js';
+import { eventually, filesIn, scratchDir, startApp } from '../support/app.js';
 import { encode, file } from '../support/body.js';
 import { startChild } from '../support/child-app.js';
 import { Latch } from '../support/echo.js';
@@ -201,7 +201,6 @@ describe.each(['interceptor', 'decorator'])(
       for (const key of ['key', 'earlier']) writeFileSync(join(directory, key), 'old');
       const command = [process.execPath, '--no-warnings', 'test/apps/transactional-app.js'];
       const { port } = await startChild(command, {
-        ADAPTER: adapter,
         DIRECTORY: directory,
         TRANSACTION: place,
       });

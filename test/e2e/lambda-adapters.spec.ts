@@ -4,7 +4,8 @@ import { expect, it } from '@jest/globals';
 import { ConflictException, Controller, Post, Query } from '@nestjs/common';
 import { FileDownload, MultipartFile } from 'nestjs-multipart';
 import serverlessHttp from 'serverless-http';
-import { adapter, startApp } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { startApp } from '../support/app.js';
 import { encode, file, FORM_DATA } from '../support/body.js';
 import { slowToSettle } from '../support/slow-storage.js';
 

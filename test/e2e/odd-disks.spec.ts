@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { diskStorage, MultipartFile, type StagingArea } from 'nestjs-multipart';
-import { adapter, eventually, filesIn, scratchDir } from '../support/app.js';
+import { eventually, filesIn, scratchDir } from '../support/app.js';
 import { encode, field, file, type Part } from '../support/body.js';
 import { startChild } from '../support/child-app.js';
 import { routeOf } from '../support/forms.js';
@@ -12,7 +12,7 @@ import { STAGED, startStagingApp } from '../support/staging-app.js';
 async function start(HABIT: string, env: Record<string, string> = {}) {
   const [DIRECTORY, TEMP_DIR] = [scratchDir(), scratchDir()];
   const { port } = await startChild([process.execPath, 'test/apps/odd-disk-app.js'], {
-    ...{ DIRECTORY, TEMP_DIR, HABIT, ADAPTER: adapter },
+    ...{ DIRECTORY, TEMP_DIR, HABIT },
     ...env,
   });
   const at = (name: string) => join(DIRECTORY, name);

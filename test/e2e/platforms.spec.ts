@@ -5,7 +5,8 @@ import { describe, expect, it } from '@jest/globals';
 import { Body, Controller, Get, Post, Req, UploadedFile, UseInterceptors } from '@nestjs/common';
 import multer from 'multer';
 import { FileDownload, MultipartFile } from 'nestjs-multipart';
-import { adapter, eventually, startApp } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { eventually, startApp } from '../support/app.js';
 import { bytes, encode, field, file, FORM_DATA, MB, sha256 } from '../support/body.js';
 import { EchoController } from '../support/echo.js';
 

@@ -5,7 +5,8 @@ import { MultipartFile, RequestPart } from 'nestjs-multipart';
 import { createMultipartDocument } from 'nestjs-multipart/swagger';
 import { createZodDto } from 'nestjs-zod';
 import { z } from 'zod';
-import { adapter, startApp } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { startApp } from '../support/app.js';
 
 it("knows Nest's file interceptor by what it injects", async () => {
   const { FileInterceptor } =

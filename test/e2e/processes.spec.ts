@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from '@jest/globals';
-import { adapter, eventually, filesIn, scratchDir, startApp } from '../support/app.js';
+import { eventually, filesIn, scratchDir, startApp } from '../support/app.js';
 import { encode, file, MB } from '../support/body.js';
 import { startChild } from '../support/child-app.js';
 import { compile, withSwc } from '../support/compilers.js';
@@ -18,7 +18,7 @@ describe('an app in its own process', () => {
 
   async function startUploading(tempDir: string) {
     const before = filesIn(tempDir).length;
-    const { child, port } = await startChild(command, { ADAPTER: adapter, TEMP_DIR: tempDir });
+    const { child, port } = await startChild(command, { TEMP_DIR: tempDir });
     const body = encode([file('f', 3 * MB)]);
     const client = await RawClient.post(port, '/sizes', body.length);
     await client.write(body.subarray(0, 2 * MB));
@@ -56,7 +56,6 @@ describe('an app in its own process', () => {
   (canMount ? it : it.skip)('answers 507 on a full disk, and frees the space', async () => {
     const mount = 'mount -t tmpfs -o size=4m tmpfs "$TEMP_DIR" && exec "$@"';
     const { port } = await startChild(['unshare', '-rm', 'sh', '-c', mount, 'sh', ...command], {
-      ADAPTER: adapter,
       TEMP_DIR: scratchDir(),
     });
     const post = async (size: number) =>

@@ -18,7 +18,8 @@ import {
 import { RouteConfig } from '@nestjs/platform-fastify';
 import express from 'express';
 import { MultipartEvents, MultipartFile } from 'nestjs-multipart';
-import { adapter, eventually } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { eventually } from '../support/app.js';
 import { bytes, MB, sha256 } from '../support/body.js';
 import {
   describeFile,

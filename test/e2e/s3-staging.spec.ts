@@ -2,7 +2,7 @@ import { HeadObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import type { MultipartOptions } from 'nestjs-multipart';
 import { s3Storage, type S3StorageOptions } from 'nestjs-multipart/s3';
-import { adapter, eventually } from '../support/app.js';
+import { eventually } from '../support/app.js';
 import { bytes, encode, field, KB, MB, PNG, sha256 } from '../support/body.js';
 import { createBucket, type Versioning } from '../support/buckets.js';
 import { startChild } from '../support/child-app.js';
@@ -225,7 +225,7 @@ function itStages(versionings: Versioning[]) {
 
   it('gives each token to one of two processes', async () => {
     const bucket = await createBucket(s3.client, 'off');
-    const env = { ...(proxied ?? s3).env, S3_BUCKET: bucket.Bucket, ADAPTER: adapter };
+    const env = { ...(proxied ?? s3).env, S3_BUCKET: bucket.Bucket };
     const apps = await Promise.all(
       [1, 2].map(() => startChild([process.execPath, 'test/apps/staging-app.js'], env)),
     );

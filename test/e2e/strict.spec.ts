@@ -14,7 +14,7 @@ import {
   RequestPart,
 } from 'nestjs-multipart';
 import { z } from 'zod';
-import { adapter } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
 import { file, json } from '../support/body.js';
 import { routeOf, type Parameter, type RouteSetup } from '../support/forms.js';
 

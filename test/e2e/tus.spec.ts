@@ -5,7 +5,8 @@ import { All, Body, Controller, HttpException, Inject, Patch, Req, Res } from '@
 import { diskStorage, MultipartEvents, StagedUploads, type MultipartEvent } from 'nestjs-multipart';
 import { createUploadToken, memoryStorage } from 'nestjs-multipart/testing';
 import { Upload } from 'tus-js-client';
-import { adapter, eventually, scratchDir } from '../support/app.js';
+import { adapter } from '../support/adapter.js';
+import { eventually, scratchDir } from '../support/app.js';
 import { KB, MB, PNG } from '../support/body.js';
 import { Latch } from '../support/echo.js';
 import { PROGRAM, real } from '../support/files.js';

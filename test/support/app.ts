@@ -7,10 +7,9 @@ import { Module, type INestApplication, type ModuleMetadata } from '@nestjs/comm
 import { NestFactory, type AbstractHttpAdapter } from '@nestjs/core';
 import { MultipartModule, type MultipartOptions } from 'nestjs-multipart';
 import { ActiveUploads } from '../../lib/upload/active-uploads.js';
+import { adapter } from './adapter.js';
 import { encode, type Part } from './body.js';
 import { send, type Answer, type SendOptions } from './http.js';
-
-export const adapter: 'express' | 'fastify' = (globalThis as any).ADAPTER;
 
 export interface AppSetup extends ModuleMetadata {
   options?: MultipartOptions;

@@ -2,6 +2,7 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { afterAll } from '@jest/globals';
+import { adapter } from './adapter.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -12,7 +13,7 @@ afterAll(() => children.forEach((child) => child.kill('SIGKILL')));
 export async function startChild(command: string[], env: Record<string, string> = {}) {
   const child = spawn(command[0]!, command.slice(1), {
     cwd: ROOT,
-    env: { ...process.env, ...env },
+    env: { ...process.env, ADAPTER: adapter, ...env },
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   children.push(child);

@@ -1,5 +1,4 @@
 import { beforeAll, expect, it } from '@jest/globals';
-import { adapter } from './app.js';
 import { encode, field, file, sha256, type Part } from './body.js';
 import { startChild } from './child-app.js';
 import { send } from './http.js';
@@ -12,7 +11,7 @@ export function itSettlesBeforeItAnswers(create: () => Promise<FaultyStore>) {
 
   beforeAll(async () => {
     store = await create();
-    const env = { ...store.env, ADAPTER: adapter, AWS_LAMBDA_FUNCTION_NAME: 'uploads' };
+    const env = { ...store.env, AWS_LAMBDA_FUNCTION_NAME: 'uploads' };
     const command = [process.execPath, '--no-warnings', 'test/apps/serverless-app.js'];
     apps = await Promise.all([1, 2].map(() => startChild(command, env)));
   });

@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
-import { adapter, scratchDir } from './app.js';
+import { adapter } from './adapter.js';
+import { scratchDir } from './app.js';
 import { DIALECTS, type Dialect } from './s3-dialects.js';
 import { startProxy } from './s3-proxy.js';
 

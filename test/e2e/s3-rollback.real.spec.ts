@@ -9,7 +9,7 @@ import { Latch } from '../support/echo.js';
 import { RawClient } from '../support/http.js';
 import { DIALECTS, type Dialect } from '../support/s3-dialects.js';
 import { refusal, type Call, type Layer } from '../support/s3-proxy.js';
-import { behindProxy, isRealS3, startS3 } from '../support/s3-server.js';
+import { behindProxy, startS3 } from '../support/s3-server.js';
 import { STAGED, startStagingApp } from '../support/staging-app.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
@@ -59,7 +59,7 @@ function once(isChosen: (call: Call) => boolean, layer: Layer): Layer {
   };
 }
 
-(isRealS3 ? describe : describe.skip)('on a real server', () => {
+describe('on a real server', () => {
   const versionDialects = Object.keys(DIALECTS).filter((name) => name.includes('version'));
 
   describe.each(versionDialects as Dialect[])('with %s', (dialect) => {

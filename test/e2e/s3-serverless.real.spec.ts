@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe } from '@jest/globals';
 import { createBucket } from '../support/buckets.js';
 import { itSettlesBeforeItAnswers } from '../support/frozen-apps.js';
-import { isRealS3, startS3 } from '../support/s3-server.js';
+import { startS3 } from '../support/s3-server.js';
 
-(isRealS3 ? describe : describe.skip)('on Lambda, with a real server', () => {
+describe('on Lambda, with a real server', () => {
   let s3: Awaited<ReturnType<typeof startS3>>;
   beforeAll(async () => {
     s3 = await startS3();
