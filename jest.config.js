@@ -12,7 +12,7 @@ const base = {
     '^(@fastify/)?(middie|light-my-request)$': '<rootDir>/test/support/native/$2.cjs',
     '^nestjs-multipart$': '<rootDir>/lib/index.ts',
     '^nestjs-multipart/(\\w+)$': '<rootDir>/lib/features/$1/index.ts',
-    '^(\\.{1,2}/.*require-esm)\\.cjs$': '$1.cts',
+    '^(\\.{1,2}/.*require-late)\\.cjs$': '$1.cts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.tmp'],

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { ExecutionContext } from '@nestjs/common';
-import mime from 'mime-types';
 import type {
   IncomingFile,
   StorageKeyFactory,
@@ -9,6 +8,7 @@ import type {
 import { readText } from '../common/options/option-readers.js';
 import { quote } from '../common/utils/client-text.js';
 import { logger } from '../common/utils/logger.js';
+import { mimeTypes } from '../common/utils/require-late.cjs';
 import { RESERVED_MARK } from '../files/content/temp-names.js';
 import { isReserved, mayBeStoredKey } from './storage-key.js';
 
@@ -128,7 +128,7 @@ function extensionOf(
   upload: StoreContext | undefined,
 ): string | undefined {
   if (upload) return upload.extension;
-  return (detectedType && mime.extension(detectedType)) || undefined;
+  return (detectedType && mimeTypes().extension(detectedType)) || undefined;
 }
 
 export function randomKey(extension: string | undefined): string {

@@ -1,4 +1,4 @@
-import mime from 'mime-types';
+import { mimeTypes } from '../common/utils/require-late.cjs';
 import { RESERVED_MARK } from '../files/content/temp-names.js';
 
 export function isReserved(key: string): boolean {
@@ -26,5 +26,5 @@ export function mayBeStoredKey(key: unknown, separator: RegExp): key is string {
 }
 
 export function typeOfKey(key: string): string | undefined {
-  return (/[^/]\.[^./]+$/.test(key) && mime.lookup(key)) || undefined;
+  return (/[^/]\.[^./]+$/.test(key) && mimeTypes().lookup(key)) || undefined;
 }

@@ -1,4 +1,4 @@
-// Usage: npm run bench -- [keeping] [tokens] [resumable] [throughput] [overhead] [memory] [scaling] [--chart]
+// Usage: npm run bench -- [keeping] [tokens] [resumable] [throughput] [overhead] [memory] [scaling] [start-up] [--chart]
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { chart } from './chart.js';
@@ -8,6 +8,7 @@ import { overhead } from './overhead.js';
 import { resumable } from './resumable.js';
 import { ROUNDS, SECONDS } from './rounds.js';
 import { scaling } from './scaling.js';
+import { startUp } from './start-up.js';
 import { throughput } from './throughput.js';
 
 const adapters = process.env.ADAPTER ? [process.env.ADAPTER] : ['express', 'fastify'];
@@ -29,3 +30,4 @@ if (args.includes('--chart')) writeFileSync('docs/performance.svg', chart(speedu
 if (wants('overhead')) for (const adapter of adapters) await overhead(adapter);
 if (wants('memory')) await memory(adapters);
 if (wants('scaling')) await scaling(adapters[0]!);
+if (wants('start-up')) startUp();

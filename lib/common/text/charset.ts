@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 // Node's own TextDecoder departs from the WHATWG tables for a dozen charsets, or lacks them.
-import { requireEncodings } from '../utils/require-esm.cjs';
+import { requireEncodings } from '../utils/require-late.cjs';
 import { ParseError } from './parse.error.js';
 
 /** Charset names that Java, Python and .NET use and WHATWG does not list. */

@@ -3,7 +3,7 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- see above */
 import { ignoreAbsentModule } from './errno.js';
 import type * as AsEsm from './load-modules.js';
-import { requireEsm } from './require-esm.cjs';
+import { requireEsm } from './require-late.cjs';
 
 // file-type's main entry has no condition for require(), so a bundler would not find that one.
 export const loadFileType: typeof AsEsm.loadFileType = () =>

@@ -1,6 +1,6 @@
 import contentDisposition from 'content-disposition';
-import mime from 'mime-types';
 import { isActiveType, OCTET_STREAM } from '../../common/text/media-type.js';
+import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { visibleName } from '../../files/form/filename.js';
 import type { DownloadSource } from './download.interface.js';
 
@@ -43,7 +43,7 @@ export function contentTypeOf({ contentType, filename }: DownloadSource): string
 }
 
 function typeOfName(name: string): string {
-  return (name.includes('.') && mime.lookup(name)) || OCTET_STREAM;
+  return (name.includes('.') && mimeTypes().lookup(name)) || OCTET_STREAM;
 }
 
 /**

@@ -1,7 +1,7 @@
-import mime from 'mime-types';
 import type { RequestPartOptions } from '../../common/interfaces/part-options.interface.js';
 import type { PartRule } from '../../common/options/part-rule.js';
 import { targetOf } from '../../common/options/part-target.js';
+import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { formatFieldPath, type PathStep } from '../../files/form/field-path.js';
 import { holdsFiles, type DtoProperty, type DtoShape } from '../../routes/dto/dto-shape.js';
 import type { Declaration } from '../../routes/plan/declaration.js';
@@ -154,7 +154,7 @@ export class RequestBody {
     const { entries = [], namedTypes = [], extensions = [] } = rule.accept ?? {};
     const types = [
       ...namedTypes,
-      ...extensions.flatMap((extension) => mime.lookup(extension) || []),
+      ...extensions.flatMap((extension) => mimeTypes().lookup(extension) || []),
     ];
     const contentType = [...new Set([...entries.filter((each) => each.endsWith('/*')), ...types])];
     if (contentType.length > 0) this.encoding[name] = { contentType: contentType.join(', ') };

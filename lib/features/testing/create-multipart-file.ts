@@ -1,6 +1,6 @@
-import mime from 'mime-types';
 import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { MemoryContent } from '../../files/content/content.js';
 import { UploadedFile, type StoredFileActions } from '../../files/form/file.js';
 import { ReadTracker } from '../../files/form/read-tracker.js';
@@ -48,7 +48,7 @@ export function buildFile(
   actions: StoredFileActions | undefined,
 ): UploadedFile {
   const { content = '', fieldName = 'file', originalFilename = 'file', headers } = options;
-  const contentType = options.contentType ?? (mime.lookup(originalFilename) || OCTET_STREAM);
+  const contentType = options.contentType ?? (mimeTypes().lookup(originalFilename) || OCTET_STREAM);
   const head = PartHead.of(fieldName, originalFilename, {
     'content-type': contentType,
     ...headers,

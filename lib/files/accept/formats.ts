@@ -1,6 +1,6 @@
-import mime from 'mime-types';
 import { isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
 import { loadFileType } from '../../common/utils/load-modules.js';
+import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { FAMILIES, OTHERS, type ContentKind, type FormatRow } from './format-table.js';
 import { SVG } from './text-sniffing.js';
 
@@ -73,7 +73,7 @@ export class Formats {
   /** Returns the formats that a file with the given extension may have. */
   ofExtension(extension: string): readonly Format[] {
     return this.cached(`.${extension}`, () => {
-      const registered = mime.types[extension] ?? '';
+      const registered = mimeTypes().types[extension] ?? '';
       const rows = this.table.filter(
         ({ type, extensions }) => extensions.includes(extension) && type !== OCTET_STREAM,
       );
@@ -93,7 +93,7 @@ export class Formats {
   intendedFormatOf(type: string): Format | undefined {
     const { supportedMimeTypes } = this.fileType;
     const isKnown =
-      mime.extensions[type] ??
+      mimeTypes().extensions[type] ??
       (supportedMimeTypes.has(type) || this.table.includes(this.ofType(type)));
     const [meant] = isKnown ? [] : this.ofExtension(normalizeType(type).split('/')[1] ?? '');
     const isMisnamed =
@@ -112,7 +112,9 @@ export class Formats {
   ): Format {
     // mime-db lists dozens of unrelated extensions under octet-stream.
     const isVague = type === OCTET_STREAM || type === 'application/vnd.visio';
-    const extensions = [...new Set([...own, ...(isVague ? [] : (mime.extensions[type] ?? []))])];
+    const extensions = [
+      ...new Set([...own, ...(isVague ? [] : (mimeTypes().extensions[type] ?? []))]),
+    ];
     const sharing = typesByUsualExtension().get(extensions[0] ?? '') ?? [];
     // audio/3gpp and video/3gpp share an extension, but they are relatives and not one format.
     const alike = sharing.filter(
@@ -163,7 +165,7 @@ let byExtension: Map<string, string[]> | undefined;
 function typesByUsualExtension(): Map<string, string[]> {
   if (byExtension) return byExtension;
   byExtension = new Map();
-  for (const [type, [usual = '']] of Object.entries(mime.extensions)) {
+  for (const [type, [usual = '']] of Object.entries(mimeTypes().extensions)) {
     byExtension.set(usual, [...(byExtension.get(usual) ?? []), type]);
   }
   return byExtension;

@@ -1,6 +1,5 @@
 import { Readable } from 'node:stream';
 import type { ExecutionContext } from '@nestjs/common';
-import mime from 'mime-types';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
 import type {
@@ -17,6 +16,7 @@ import {
 } from '../../common/options/option-readers.js';
 import { parseFileContentType, tidyContentType } from '../../common/text/file-content-type.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { hasMethod } from '../../common/utils/type-guards.js';
 import { referenceTo } from '../../files/form/file-reference.js';
 import { safeFilename } from '../../files/form/filename.js';
@@ -108,7 +108,7 @@ export class PutFile {
   private async store(content: Readable, signal: AbortSignal): Promise<StoredFile> {
     const { storage, contentType } = this;
     const type = parseFileContentType(contentType).token;
-    const extension = (HAS_SAFE_EXTENSION.test(type) && mime.extension(type)) || undefined;
+    const extension = (HAS_SAFE_EXTENSION.test(type) && mimeTypes().extension(type)) || undefined;
     // A custom storage's `store()` might choose a key that is in use, so its `put()` is called with
     // a random key instead.
     if (!deleterOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete')) {
@@ -163,7 +163,7 @@ function firstText(...values: unknown[]): string | undefined {
 }
 
 function defaultType(filename: string, isText: boolean): string {
-  const type = (filename.includes('.') && mime.lookup(filename)) || undefined;
+  const type = (filename.includes('.') && mimeTypes().lookup(filename)) || undefined;
   return isText ? `${type ?? 'text/plain'}; charset=utf-8` : (type ?? OCTET_STREAM);
 }
 

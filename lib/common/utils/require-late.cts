@@ -4,8 +4,15 @@
 import { runInThisContext } from 'node:vm';
 
 type Encodings = typeof import('@exodus/bytes/encoding.js');
+type MimeTypes = typeof import('mime-types');
 
 let encodings: Encodings | undefined;
+let mime: MimeTypes | undefined;
+
+/** Loads mime-types, whose table takes a quarter as long to build as the whole library to load. */
+export function mimeTypes(): MimeTypes {
+  return (mime ??= require('mime-types') as MimeTypes);
+}
 
 /** Loads the WHATWG decoders and their tables, which an app that gets only UTF-8 never needs. */
 export function requireEncodings(): Encodings {
