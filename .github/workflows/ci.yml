@@ -14,7 +14,20 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        stage: [test, static, clients, databases, hosts, package, browser, s3, faults, tus-faults]
+        stage:
+          [
+            test,
+            fastify,
+            static,
+            clients,
+            databases,
+            hosts,
+            package,
+            browser,
+            s3,
+            faults,
+            tus-faults,
+          ]
     runs-on: ubuntu-latest
     timeout-minutes: 30
     # .ci/run installs Debian's packages. Its tests leave child processes for an init to reap.
