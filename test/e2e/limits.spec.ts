@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { Body, Controller, Post } from '@nestjs/common';
 import {
   Multipart,
@@ -253,10 +253,18 @@ describe('a client that is still sending', () => {
   });
 
   it('is cut off in time if it only trickles', async () => {
-    const client = await RawClient.post(app.port, '/sizes', 41 * MB);
-    expect((await client.answer()).status).toBe(413);
-    for (let turn = 0; turn < 80 && (await client.write('x')); turn++) await setTimeout(500);
-    expect(client.socket.destroyed).toBe(true);
+    jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'], advanceTimers: true });
+    try {
+      const client = await RawClient.post(app.port, '/sizes', 41 * MB);
+      expect((await client.answer()).status).toBe(413);
+      for (let turn = 0; turn < 80 && (await client.write('x')); turn++) {
+        jest.advanceTimersByTime(500);
+        await setTimeout(20);
+      }
+      expect(client.socket.destroyed).toBe(true);
+    } finally {
+      jest.useRealTimers();
+    }
   });
 
   it('is told when the connection will be closed', async () => {
