@@ -15,6 +15,7 @@ import {
 } from '../support/projects.js';
 import { useHost } from './host.js';
 import { itKeepsThePromises } from './promises.js';
+import { pastePluginApp } from './swagger-plugin.js';
 
 jest.setTimeout(15 * 60_000);
 
@@ -76,6 +77,41 @@ describe("the README's example, pasted into a new project,", () => {
     const [shown] = /\{"statusCode":400[^`]*/.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))!;
     expect(curl('avatars')).toEqual(JSON.parse(shown));
     expect(host.output).not.toMatch(/(WARN|ERROR) \[Multipart\]/);
+  });
+});
+
+describe('under the Swagger CLI plugin', () => {
+  let cwd: string;
+  beforeAll(() => {
+    cwd = copyOfScaffold();
+    runWith(onNode24)(cwd, 'npm', 'install', '@nestjs/swagger@12', '@swc/cli', '@swc/core');
+  });
+
+  describe.each([
+    ['module', 'tsc'],
+    ['module', 'swc'],
+    ['commonjs', 'tsc'],
+    ['commonjs', 'swc'],
+  ])('an app of type %s, built by %s,', (type, builder) => {
+    const host = useHost(() => {
+      pastePluginApp(cwd, type, builder);
+      runWith(onNode24)(cwd, 'npm', 'run', 'build');
+      return { cwd, command: [node24, 'dist/main.js'] };
+    });
+
+    it('takes a file in a DTO', async () => {
+      const body = new FormData();
+      body.set('title', 'Broken');
+      body.set('screenshot', new File(['pixels'], 'a.txt'));
+      const url = `http://127.0.0.1:${host.port}/tickets`;
+      const answer = await (await fetch(url, { method: 'POST', body })).json();
+      expect(answer).toEqual({ title: 'Broken', key: filesIn(host.directory)[0] });
+    });
+
+    it('has a document with a DTO of all our types', async () => {
+      const { components } = JSON.parse((await send(host.port, '/api-json')).raw.toString());
+      expect(components.schemas.EveryTypeDto.properties).toHaveProperty('aStoredMultipartFile');
+    });
   });
 });
 

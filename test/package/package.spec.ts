@@ -21,6 +21,10 @@ it('passes publint and are-the-types-wrong', () => {
   expect(run(ROOT, 'npx', 'attw', tarball)).toContain('No problems found');
 });
 
+it('has under 100 files, since each module adds to a cold start', () => {
+  expect(run(ROOT, 'tar', 'tzf', tarball).trim().split('\n').length).toBeLessThan(100);
+});
+
 describe.each([
   [10, 'commonjs'],
   [11, 'commonjs'],
@@ -43,6 +47,18 @@ describe.each([
     expect(run(app, 'node', 'avatars.js')).toMatch(
       /^200 image\/jpeg\n.*MISSING_PART.*as 'avatars'/,
     );
+  });
+
+  it('shares its classes between entry points', () => {
+    const load = type === 'module' ? 'await import' : 'require';
+    const program = `
+      const { FileNotFoundException } = ${load}('nestjs-multipart');
+      const { memoryStorage } = ${load}('nestjs-multipart/testing');
+      memoryStorage().open('absent').catch((error) => {
+        console.log(error.constructor.name, error instanceof FileNotFoundException);
+      });`;
+    const printed = run(app, 'node', `--input-type=${type}`, '-e', program);
+    expect(printed).toBe('FileNotFoundException true\n');
   });
 
   if (nest !== 11) return;
