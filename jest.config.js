@@ -21,7 +21,10 @@ const base = {
 
 const E2E = new URL('test/e2e/', import.meta.url);
 
-/** They never ask for the adapter, but sockets, responses and shutdown are each platform's own. */
+/**
+ * Specs that run on every adapter, although they do not branch on it. Each adapter has its own way
+ * with sockets, responses and shutdown.
+ */
 const ABOUT_THE_PLATFORM = [
   'download.spec.ts',
   'early-refusals.spec.ts',

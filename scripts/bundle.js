@@ -7,7 +7,7 @@ import { dts } from 'rollup-plugin-dts';
 
 const OTHER_ENTRY_POINTS = ['s3', 'swagger', 'testing'];
 const OUTPUTS = { 'dist/esm': 'es', 'dist/cjs': 'cjs' };
-/** This file is CommonJS in both builds, so it is copied and not bundled. */
+/** The one module that is CommonJS in both builds, and so is copied and not bundled. */
 const UNBUNDLED = 'require-late.cjs';
 
 export async function bundle(compiled) {

@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-// Node's own TextDecoder departs from the WHATWG tables for a dozen charsets, or lacks them.
+// The decoders come from @exodus/bytes: Node's own TextDecoder misreads or lacks a dozen charsets.
 import { requireEncodings } from '../utils/require-late.cjs';
 import { ParseError } from './parse.error.js';
 

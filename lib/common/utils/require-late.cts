@@ -9,7 +9,7 @@ type MimeTypes = typeof import('mime-types');
 let encodings: Encodings | undefined;
 let mime: MimeTypes | undefined;
 
-/** Loads mime-types, whose table takes a quarter as long to build as the whole library to load. */
+/** Loads mime-types on first use, since building its table would slow down every cold start. */
 export function mimeTypes(): MimeTypes {
   return (mime ??= require('mime-types') as MimeTypes);
 }
