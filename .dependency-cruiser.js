@@ -47,8 +47,8 @@ export default {
     },
     {
       name: 'only platformOf() imports an adapter',
-      from: { pathNot: '^lib/host/platform/(platform-of\\.ts$|express/|fastify/)' },
-      to: { path: '^lib/host/platform/(express|fastify)/' },
+      from: { pathNot: '^lib/host/platform/(platform-of\\.ts$|express/|fastify/|node/)' },
+      to: { path: '^lib/host/platform/(express|fastify|node)/' },
     },
     {
       name: 'every folder is in the order',

@@ -50,18 +50,21 @@ const project = (displayName, specs, adapter = 'express') => ({
   globals: { ADAPTER: adapter },
 });
 
-function onFastify(names) {
+function e2eOn(adapter, names) {
   const specs = names.map((name) => `e2e/${name}`);
-  return project('fastify', specs, 'fastify');
+  return project(adapter, specs, adapter);
 }
 
+const OTHER_ADAPTERS = ['fastify', 'node'];
+
 function projects() {
-  if (SUITE === 'fastify') return [onFastify(e2e.filter(isNeutral))];
+  if (OTHER_ADAPTERS.includes(SUITE)) return [e2eOn(SUITE, e2e.filter(isNeutral))];
   if (SUITE) return [project(SUITE, [`${SUITE}/*.spec.ts`])];
+  const onOthers = e2e.filter((name) => ADAPTERS === 'all' || !isNeutral(name));
   return [
     // One project for three folders, since each project compiles lib/ anew.
     project('express', ['{e2e,sample,unit}/*.spec.ts']),
-    onFastify(e2e.filter((name) => ADAPTERS === 'all' || !isNeutral(name))),
+    ...OTHER_ADAPTERS.map((adapter) => e2eOn(adapter, onOthers)),
   ];
 }
 

@@ -32,6 +32,7 @@ export class MultipartLifecycle
   implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown
 {
   private readonly sweeper = new Sweeper();
+  private chosenPlatform: Platform | undefined;
   private refusals: RefusalDrains | undefined;
   private enhancerCount = Infinity;
   private finishing: Promise<void> | undefined;
@@ -115,8 +116,11 @@ export class MultipartLifecycle
     if (protocol) this.platform?.letThrough?.(protocol.contentTypes);
   }
 
+  /** `undefined` for an app without HTTP, such as a worker or a microservice. */
   private get platform(): Platform | undefined {
-    return platformOf(this.adapterHost.httpAdapter, this.filters);
+    const { httpAdapter } = this.adapterHost;
+    if (httpAdapter) this.chosenPlatform ??= platformOf(httpAdapter, this.filters);
+    return this.chosenPlatform;
   }
 
   private get hasRawRoute(): boolean {

@@ -18,6 +18,7 @@ jobs:
           [
             test,
             fastify,
+            node,
             static,
             clients,
             databases,

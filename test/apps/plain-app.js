@@ -16,11 +16,13 @@ export function decorate(controller, routes) {
 export async function createApp(metadata, logger = false) {
   class AppModule {}
   Module(metadata)(AppModule);
-  const adapter =
-    process.env.ADAPTER === 'fastify'
-      ? new (await import('@nestjs/platform-fastify')).FastifyAdapter()
-      : new (await import('@nestjs/platform-express')).ExpressAdapter();
-  return NestFactory.create(AppModule, adapter, { logger });
+  return NestFactory.create(AppModule, await createAdapter(process.env.ADAPTER), { logger });
+}
+
+async function createAdapter(name) {
+  if (name === 'fastify') return new (await import('@nestjs/platform-fastify')).FastifyAdapter();
+  if (name === 'node') return new (await import('@nestjs/platform-node')).NodeAdapter();
+  return new (await import('@nestjs/platform-express')).ExpressAdapter();
 }
 
 export async function listen(app) {

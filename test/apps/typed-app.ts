@@ -70,10 +70,8 @@ class TypedController {
 })
 class TypedModule {}
 
-const adapter =
-  process.env.ADAPTER === 'fastify'
-    ? new (await import('@nestjs/platform-fastify')).FastifyAdapter()
-    : new (await import('@nestjs/platform-express')).ExpressAdapter();
+const platform = await import(`@nestjs/platform-${process.env.ADAPTER}`);
+const adapter = new (platform.FastifyAdapter ?? platform.NodeAdapter ?? platform.ExpressAdapter)();
 const app = await NestFactory.create(TypedModule, adapter, { logger: false });
 app.useGlobalPipes(
   new ValidationPipe({ transform: true, whitelist: true, validateCustomDecorators: true }),

@@ -1,7 +1,7 @@
 import type { Speedup } from './rounds.js';
 
-const COLOURS: Record<string, string> = { express: '#1f6f68', fastify: '#d9822b' };
-const [LEFT, TOP, PLOT_WIDTH, ROW] = [200, 64, 480, 46];
+const COLOURS: Record<string, string> = { express: '#1f6f68', fastify: '#d9822b', node: '#5b4b9a' };
+const [LEFT, TOP, PLOT_WIDTH, ROW] = [200, 64, 480, 64];
 
 /** A bar for each workload and adapter, as SVG. */
 export function chart(speedups: Speedup[]): string {

@@ -17,6 +17,7 @@ import {
 } from '@nestjs/common';
 import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
 import { IsBoolean, IsInt, IsString } from 'class-validator';
+import { importFileInterceptors } from './adapters.js';
 import { KEEPING_CONTESTANTS } from './keeping-contestants.js';
 import { summary } from './requests.js';
 import { RESUMABLE_CONTESTANTS } from './resumable-contestants.js';
@@ -135,9 +136,7 @@ const oursRaw: Contestant = async (_adapter, tempDir) => {
 };
 
 const nest: Contestant = async (adapter, tempDir) => {
-  const { FileInterceptor, FilesInterceptor }: any = await (adapter === 'express'
-    ? import('@nestjs/platform-express')
-    : import('@nestjs/platform-fastify/multipart'));
+  const { FileInterceptor, FilesInterceptor } = await importFileInterceptors(adapter);
   const limits = { fileSize: 2 ** 31 };
 
   @Controller()

@@ -14,6 +14,7 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { FileStorage } from 'nestjs-multipart';
+import { importFileInterceptors } from './adapters.js';
 import type { Contestant } from './contestants.js';
 import { summary } from './requests.js';
 
@@ -71,9 +72,7 @@ async function oursWithS3(clientSettings = {}): Promise<ModuleMetadata> {
 
 /** On Fastify, Nest's interceptors run on @fastify/multipart, and take multer's engines. */
 async function nestWith(adapter: string, options: object) {
-  const { FilesInterceptor }: any = await (adapter === 'express'
-    ? import('@nestjs/platform-express')
-    : import('@nestjs/platform-fastify/multipart'));
+  const { FilesInterceptor } = await importFileInterceptors(adapter);
 
   @Controller()
   class NestController {
@@ -90,8 +89,9 @@ const nestOnDisk: Contestant = async (adapter, directory) => {
   @Controller()
   class DownloadController {
     @Get('files/:key') show(@Param('key') key: string, @Res() response: any) {
-      if (adapter === 'express') response.download(join(directory, key));
-      else response.sendFile(key);
+      if (adapter === 'fastify') response.sendFile(key);
+      else if (adapter === 'node') response.sendFile(join(directory, key));
+      else response.download(join(directory, key));
     }
   }
   const withStatic = {

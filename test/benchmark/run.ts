@@ -11,7 +11,7 @@ import { scaling } from './scaling.js';
 import { startUp } from './start-up.js';
 import { throughput } from './throughput.js';
 
-const adapters = process.env.ADAPTER ? [process.env.ADAPTER] : ['express', 'fastify'];
+const adapters = process.env.ADAPTER ? [process.env.ADAPTER] : ['express', 'fastify', 'node'];
 const args = process.argv.slice(2);
 const sections = args.filter((arg) => !arg.startsWith('--'));
 const wants = (section: string) => sections.length === 0 || sections.includes(section);

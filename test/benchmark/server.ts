@@ -1,6 +1,7 @@
 // One contestant on one adapter. It tells its parent the port, and ends with it.
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { createAdapter } from './adapters.js';
 import { moduleOf } from './contestants.js';
 
 const [name, adapter, tempDir] = process.argv.slice(2) as [string, string, string];
@@ -8,10 +9,7 @@ const [name, adapter, tempDir] = process.argv.slice(2) as [string, string, strin
 @Module(await moduleOf(name, adapter, tempDir))
 class BenchModule {}
 
-const platform =
-  adapter === 'express'
-    ? new (await import('@nestjs/platform-express')).ExpressAdapter()
-    : new (await import('@nestjs/platform-fastify')).FastifyAdapter();
+const platform = await createAdapter(adapter);
 const app = await NestFactory.create(BenchModule, platform);
 if (adapter === 'fastify' && name === 'formData') {
   platform

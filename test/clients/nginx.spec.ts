@@ -7,6 +7,7 @@ import { promisify } from 'node:util';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Post, UnauthorizedException, UseGuards } from '@nestjs/common';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { NodeAdapter } from '@nestjs/platform-node';
 import { Multipart, MultipartFile } from 'nestjs-multipart';
 import { scratchDir, startApp } from '../support/app.js';
 import { bytes, encode, file, FORM_DATA, MB } from '../support/body.js';
@@ -62,6 +63,7 @@ async function expectRefusals(upload: () => Promise<string>) {
 describe.each([
   ['Express', undefined],
   ['Fastify', new FastifyAdapter()],
+  ['NodeAdapter', new NodeAdapter()],
 ])("%s behind nginx, with the recipe's configuration", (_title, httpAdapter) => {
   let ports: { http1: number; http2: number };
 

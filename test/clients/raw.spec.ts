@@ -5,6 +5,7 @@ import { promisify } from 'node:util';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { NodeAdapter } from '@nestjs/platform-node';
 import { scratchDir } from '../support/app.js';
 import { bytes, MB, sha256 } from '../support/body.js';
 import { JSON_TYPE, startRawApp, URL_ENCODED } from '../support/raw-app.js';
@@ -21,6 +22,7 @@ const [path, tooLarge] = [content, bytes(20 * MB)].map((each) => {
 describe.each([
   ['Express', ExpressAdapter],
   ['Fastify', FastifyAdapter],
+  ['NodeAdapter', NodeAdapter],
 ])('a raw route on %s', (_name, Adapter) => {
   let url: string;
   beforeAll(async () => {

@@ -12,6 +12,8 @@ it.each([
   ['express', 'BullModule'],
   ['fastify', 'ours'],
   ['fastify', 'BullModule'],
+  ['node', 'ours'],
+  ['node', 'BullModule'],
 ])(
   'on %s, with %s imported first, a SIGTERM during the handler loses no job',
   async (ADAPTER, FIRST) => {

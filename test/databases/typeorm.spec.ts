@@ -16,7 +16,7 @@ beforeAll(async () => {
 });
 afterAll(() => db.end());
 
-describe.each(['express', 'fastify'])('on %s', (ADAPTER) => {
+describe.each(['express', 'fastify', 'node'])('on %s', (ADAPTER) => {
   /** One row, which names the file 'old'. */
   async function start(env: Record<string, string>) {
     const DIRECTORY = scratchDir();

@@ -175,7 +175,7 @@ it('logs nothing, and holds nothing, if the client leaves first', async () => {
   expect(own.logs).toEqual([]);
 });
 
-(adapter === 'express' ? it : it.skip).each(['path', 'cached'])(
+(adapter !== 'fastify' ? it : it.skip).each(['path', 'cached'])(
   'keeps compression off a range of /%s',
   async (path) => {
     write('long.txt', 'a'.repeat(9000));

@@ -262,7 +262,7 @@ describe.each<[string, MultipartOptions['isInUse']]>([
 
   it.each<[string, (given: Given) => unknown]>([
     ['@Res()', ({ response }) => void response.status(500).send('failed')],
-    ...(adapter === 'express'
+    ...(adapter !== 'fastify'
       ? [['next(error)', ({ next }: Given) => next(new Error('failed'))] as any]
       : []),
   ])('if the handler sends a 500 through %s', async (_way, send) => {

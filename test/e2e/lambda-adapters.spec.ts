@@ -18,13 +18,13 @@ class FilesController {
   }
 }
 
-const HANDLERS: Record<string, Record<string, (instance: any) => any>> = {
-  express: {
-    '@codegenie/serverless-express': (app) => (serverlessExpress as any)({ app }),
-    'serverless-http': (app) => serverlessHttp(app),
-  },
-  fastify: { '@fastify/aws-lambda': (app) => awsLambdaFastify(app) },
-};
+const HANDLERS: Record<string, (instance: any) => any> =
+  adapter === 'fastify'
+    ? { '@fastify/aws-lambda': (app) => awsLambdaFastify(app) }
+    : {
+        '@codegenie/serverless-express': (app) => (serverlessExpress as any)({ app }),
+        'serverless-http': (app) => serverlessHttp(app),
+      };
 
 /** As API Gateway's HTTP API sends it. */
 function eventOf(then: string) {
@@ -41,7 +41,7 @@ function eventOf(then: string) {
   };
 }
 
-it.each(Object.entries(HANDLERS[adapter]!))(
+it.each(Object.entries(HANDLERS))(
   '%s resolves only once the file is kept or rolled back',
   async (_name, createHandler) => {
     const steps: string[] = [];

@@ -108,7 +108,7 @@ describe('decorators.md', () => {
     const given = { Multipart: () => () => undefined };
     const without = await startExample('decorators.md', '`@Body()`', { given });
     expect(await without.post('/comments', comment)).toMatchObject(
-      adapter === 'express' ? { status: 201, body: '' } : { status: 415 },
+      adapter === 'fastify' ? { status: 415 } : { status: 201, body: '' },
     );
   });
 

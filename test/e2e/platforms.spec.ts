@@ -5,14 +5,12 @@ import { describe, expect, it } from '@jest/globals';
 import { Body, Controller, Get, Post, Req, UploadedFile, UseInterceptors } from '@nestjs/common';
 import multer from 'multer';
 import { FileDownload, MultipartFile } from 'nestjs-multipart';
-import { adapter } from '../support/adapter.js';
-import { eventually, startApp } from '../support/app.js';
+import { adapter, importFileInterceptors } from '../support/adapter.js';
+import { createAdapter, eventually, startApp } from '../support/app.js';
 import { bytes, encode, field, file, FORM_DATA, MB, sha256 } from '../support/body.js';
 import { EchoController } from '../support/echo.js';
 
-const nest: any = await (adapter === 'express'
-  ? import('@nestjs/platform-express')
-  : import('@nestjs/platform-fastify/multipart'));
+const nest = await importFileInterceptors();
 
 it("leaves routes on Nest's own interceptors working", async () => {
   @Controller()
@@ -34,6 +32,17 @@ it("leaves routes on Nest's own interceptors working", async () => {
   expect((await app.post('/file', parts)).body).toEqual({ size: 5, a: '1' });
   expect((await app.post('/any', parts)).body).toEqual({ size: 5, a: '1' });
   expect((await app.post('/sizes', parts)).body).toEqual([1, 5]);
+});
+
+it('warns once of an adapter that it does not know, and of no other', async () => {
+  expect((await startApp({ controllers: [EchoController] })).logs).toEqual([]);
+  const httpAdapter = Object.assign(await createAdapter(), { getType: () => 'koa' });
+  const app = await startApp({
+    controllers: [EchoController],
+    options: { strict: true },
+    httpAdapter,
+  });
+  expect(app.logs).toEqual([expect.stringMatching(/^warn .*"koa".*raw routes.*BODY_ALREADY_READ/)]);
 });
 
 describe('a body that the platform has read', () => {
@@ -71,7 +80,7 @@ describe('a body that the platform has read', () => {
   });
 });
 
-if (adapter === 'express') {
+if (adapter !== 'fastify') {
   it('leaves a @Body() route to multer as a middleware', async () => {
     @Controller()
     class MiddlewareController {
@@ -90,6 +99,21 @@ if (adapter === 'express') {
   });
 }
 
+if (adapter !== 'express') {
+  it('works through inject()', async () => {
+    const app = await startApp({ controllers: [EchoController] });
+    const inject = (size: number) =>
+      (app.nest as any).inject({
+        method: 'POST',
+        url: '/sizes',
+        headers: { 'content-type': FORM_DATA },
+        payload: encode([file('f', size)]),
+      });
+    expect((await inject(2 * MB)).json()).toEqual([2 * MB]);
+    expect((await inject(26 * MB)).json().code).toBe('FILE_TOO_LARGE');
+  });
+}
+
 if (adapter === 'fastify') {
   it('works beside @fastify/multipart', async () => {
     @Controller()
@@ -105,19 +129,6 @@ if (adapter === 'fastify') {
     });
     expect((await app.post('/plugin', [file('f', 5)])).body).toEqual([5]);
     expect((await app.post('/sizes', [file('f', 2 * MB)])).body).toEqual([2 * MB]);
-  });
-
-  it('works through inject()', async () => {
-    const app = await startApp({ controllers: [EchoController] });
-    const inject = (size: number) =>
-      (app.nest as any).inject({
-        method: 'POST',
-        url: '/sizes',
-        headers: { 'content-type': FORM_DATA },
-        payload: encode([file('f', size)]),
-      });
-    expect((await inject(2 * MB)).json()).toEqual([2 * MB]);
-    expect((await inject(26 * MB)).json().code).toBe('FILE_TOO_LARGE');
   });
 
   describe('over HTTP/2', () => {

@@ -5,14 +5,11 @@ import { MultipartFile, RequestPart } from 'nestjs-multipart';
 import { createMultipartDocument } from 'nestjs-multipart/swagger';
 import { createZodDto } from 'nestjs-zod';
 import { z } from 'zod';
-import { adapter } from '../support/adapter.js';
+import { importFileInterceptors } from '../support/adapter.js';
 import { startApp } from '../support/app.js';
 
 it("knows Nest's file interceptor by what it injects", async () => {
-  const { FileInterceptor } =
-    adapter === 'express'
-      ? await import('@nestjs/platform-express')
-      : await import('@nestjs/platform-fastify/multipart');
+  const { FileInterceptor } = await importFileInterceptors();
   @Controller()
   class Both {
     @Post()

@@ -34,7 +34,7 @@ const RAW = { hash: sha256(TEXT), contentType: JSON_TYPE };
 const PARSED = { parsed: { a: 1 } };
 const CONSUMED = { statusCode: 500, code: 'BODY_ALREADY_READ' };
 const Raw = () => MultipartFile('file', { raw: true });
-const onlyOn = (name: string) => (adapter === name ? describe : describe.skip);
+const onlyOn = (...names: string[]) => (names.includes(adapter) ? describe : describe.skip);
 
 @Controller('files')
 class FilesController {
@@ -119,9 +119,9 @@ describe('a raw route gets its bytes', () => {
   it('beside a parser that the app has set up', async () => {
     const app = await startRawApp({
       configure: (nest) =>
-        adapter === 'express'
-          ? nest.useBodyParser('json', { limit: 20 }).useBodyParser('text')
-          : nest.useBodyParser(JSON_TYPE, { bodyLimit: 20 }),
+        adapter === 'fastify'
+          ? nest.useBodyParser(JSON_TYPE, { bodyLimit: 20 })
+          : nest.useBodyParser('json', { limit: 20 }).useBodyParser('text'),
     });
     for (const type of [JSON_TYPE, 'text/plain'])
       expect((await app.put(bytes(99), type)).body.hash).toBe(sha256(bytes(99)));
@@ -182,7 +182,7 @@ it.each([
   expect(app.logs.join()).toContain('already read');
 });
 
-onlyOn('express')('on Express', () => {
+onlyOn('express', 'node')('where parsers are middleware', () => {
   it('a parser that has taken the body gives its Buffer, or else an error', async () => {
     const withBuffer = await startRawApp(withMiddleware(express.raw({ type: '*/*' })));
     expect((await withBuffer.put(TEXT)).body).toMatchObject(RAW);
@@ -207,7 +207,7 @@ onlyOn('express')('on Express', () => {
   it('a path that is shared between hosts stays parsed', async () => {
     @Controller({ host: 'uploads.test', path: 'files' })
     class Uploads {
-      @Put(':name') raw(@Raw() file: MultipartFile) {
+      @Put(['meta', ':name']) raw(@Raw() file: MultipartFile) {
         return describeFile(file);
       }
     }
@@ -220,7 +220,7 @@ onlyOn('express')('on Express', () => {
     expect(await put('/files/a', 'uploads.test')).toMatchObject(RAW);
   });
 
-  it('a route that the app has added to Express itself stays parsed', async () => {
+  it('a route that the app has added to the router itself stays parsed', async () => {
     const app = await startRawApp({
       controllers: [FilesController],
       configure: (nest) =>
@@ -245,6 +245,53 @@ onlyOn('express')('on Express', () => {
     });
     const { status, body } = await app.put(TEXT, JSON_TYPE, { path: '/files/a' });
     expect([status, body.message]).toEqual([500, expect.stringMatching(/meta.*raw route/)]);
+  });
+});
+
+onlyOn('node')('on NodeAdapter', () => {
+  const PATHS = ['files/meta', 'files/:name', 'files/:name/text', 'files/*rest', 'fïles{/:name}'];
+  const TARGETS = [
+    ...['/files/meta', '/files/meta/', '/files/%6Deta', '/files/Meta', '/files/a?b=/c'],
+    ...['/files/a/text', '/files/a%2Ftext', '/files/a/b/c', '/f%C3%AFles', '/f%C3%AFles/a'],
+    ...['http://localhost/files/meta', 'http://localhost/files/a'],
+  ];
+
+  function controllerOf(path: string, isRaw: boolean) {
+    @Controller()
+    class RawRoute {
+      @Put(path) put(@Raw() file: MultipartFile) {
+        return { isRight: file.size === TEXT.length };
+      }
+    }
+    @Controller()
+    class ParsedRoute {
+      @Put(path) put(@Body() parsed: any) {
+        return { isRight: parsed?.a === 1 };
+      }
+    }
+    return isRaw ? RawRoute : ParsedRoute;
+  }
+
+  it('whichever of the overlapping paths are raw, each route gets its kind of body', async () => {
+    for (let rawBits = 1; rawBits < 2 ** PATHS.length; rawBits++) {
+      const controllers = PATHS.map((path, at) => controllerOf(path, Boolean((rawBits >> at) & 1)));
+      // The most specific path wins, even if it comes last.
+      const app = await startRawApp({ controllers: controllers.reverse() });
+      for (const path of TARGETS) {
+        const { body } = await app.put(TEXT, JSON_TYPE, { path });
+        expect({ rawBits, path, body }).toEqual({ rawBits, path, body: { isRight: true } });
+      }
+      await app.close();
+    }
+  });
+
+  it("a path's parameter may be as long as maxParamLength says", async () => {
+    const path = `/files/${'a'.repeat(200)}`;
+    const usual = await startRawApp({ controllers: [FilesController] });
+    expect((await usual.put(TEXT, JSON_TYPE, { path })).status).toBe(414);
+    const adapterOptions = { maxParamLength: 200 };
+    const raised = await startRawApp({ controllers: [FilesController], adapterOptions });
+    expect((await raised.put(TEXT, JSON_TYPE, { path })).body).toMatchObject(RAW);
   });
 });
 

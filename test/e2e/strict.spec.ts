@@ -192,7 +192,7 @@ describe('a route whose parts are all optional', () => {
     const { app } = await routeOf(optional);
     const answer = await app.send('/', { body, headers: { 'content-type': type } });
     expect(answer.status).toBe(415);
-    if (adapter === 'express' || type !== 'image/png')
+    if (adapter !== 'fastify' || type !== 'image/png')
       expect(answer.body.code).toBe('NOT_MULTIPART');
   });
 

@@ -120,7 +120,7 @@ describe('the app of promises', () => {
   beforeAll(() => {
     cwd = copyOfScaffold();
     const run24 = runWith(onNode24);
-    const nest = ['swagger', 'mapped-types', 'platform-fastify'].map(
+    const nest = ['swagger', 'mapped-types', 'platform-fastify', 'platform-node'].map(
       (name) => `@nestjs/${name}@12`,
     );
     const others = ['nestjs-zod@5', 'zod@4', '@sentry/nestjs@11', 'esbuild@0.28'];
@@ -180,6 +180,10 @@ describe('the app of promises', () => {
 
   describe('as the second app of its process, on Fastify,', () => {
     itKeepsThePromises(useHost(() => ({ cwd, command: ['node', 'dist/second-app.js'] })));
+  });
+
+  describe('on NodeAdapter', () => {
+    itKeepsThePromises(useHost(() => ({ cwd, command: ['node', 'dist/node-adapter.js'] })));
   });
 
   describe('in a testing module with overrides', () => {

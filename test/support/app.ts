@@ -86,6 +86,7 @@ function expectEmpty(...directories: string[]): Promise<void> {
 
 export async function createAdapter(options?: object) {
   if (adapter === 'express') return new (await import('@nestjs/platform-express')).ExpressAdapter();
+  if (adapter === 'node') return new (await import('@nestjs/platform-node')).NodeAdapter(options);
   return new (await import('@nestjs/platform-fastify')).FastifyAdapter(options as any);
 }
 

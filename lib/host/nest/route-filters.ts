@@ -9,8 +9,8 @@ export type RouteFilter = (request: IncomingMessage) => 'yes' | 'no' | 'maybe';
 type Version = Parameters<AbstractHttpAdapter['applyVersionFilter']>[1];
 
 /**
- * Predicts whether a route's host and version filters accept a request. On Express, a route passes
- * a request for another host or version on to the next route.
+ * Predicts whether a route's host and version filters accept a request. On Express and NodeAdapter,
+ * a route passes a request for another host or version on to the next route.
  */
 @Injectable()
 export class RouteFilters {

@@ -7,7 +7,7 @@ import { RequestSlot } from './request-slot.js';
 /** Node's request. Over HTTP/2, it is a compatible object that also has a `stream`. */
 export type RawRequest = IncomingMessage & { stream?: Http2Stream; rawBody?: unknown };
 
-/** Express's request, or Fastify's wrapper around Node's. */
+/** Node's request with the adapter's additions, or Fastify's wrapper around it. */
 export interface PlatformRequest {
   readonly method: string;
   readonly headers: IncomingMessage['headers'];
@@ -17,7 +17,7 @@ export interface PlatformRequest {
   rawBody?: unknown;
 }
 
-/** Express's response, or Fastify's reply. */
+/** Node's response with the adapter's additions, or Fastify's reply. */
 export interface PlatformResponse {
   readonly raw?: ServerResponse;
   status(code: number): unknown;
@@ -31,7 +31,7 @@ type Arguments = Pick<ExecutionContext, 'getArgByIndex'>;
 /** The callbacks that `Exchange.onOver()` has registered for a request. */
 const ON_OVER_CALLBACKS = new RequestSlot<((wasSent: boolean) => void)[]>('onOver');
 
-/** Wraps a request and its response behind one interface for Express and Fastify. */
+/** Wraps a request and its response behind one interface for all adapters. */
 export class Exchange {
   readonly request: PlatformRequest;
   readonly response: PlatformResponse;

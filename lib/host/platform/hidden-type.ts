@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { RequestSlot } from './request-slot.js';
 
-// Neither Express nor Fastify can exempt one route from its body parsers. The parsers choose by the
+// No adapter can exempt one route from its body parsers. The parsers choose by the
 // Content-Type, so a raw route's request has that header hidden while it passes them.
 
 const HIDDEN = new RequestSlot<{ readonly type: string | undefined }>('hiddenType');
