@@ -1,4 +1,5 @@
 import { NotMultipartException } from '../common/exceptions/request.exceptions.js';
+import { essenceOf, isJsonType } from '../common/text/media-type.js';
 import { isRecord } from '../common/utils/type-guards.js';
 import { Form, type FormContext } from '../files/form/form.js';
 import { ReceivedNames } from '../files/form/received-names.js';
@@ -63,7 +64,11 @@ async function readCheckedForm(
 export function prepareWithoutParts(route: Route, exchange: Exchange): void {
   const { request } = exchange;
   const contentType = request.headers['content-type'];
-  if (isBodyLost(route, exchange)) throw new NotMultipartException(contentType);
+  if (isBodyLost(route, exchange)) {
+    // If JSON itself was not parsed, the app has no parser for it.
+    const takesJson = route.needsMultipart === 'if-unparsed' && !isJsonType(essenceOf(contentType));
+    throw new NotMultipartException(contentType, takesJson);
+  }
   const form = new Form([], formContextOf(route, new ReceivedNames(), route.settings.limits));
   // The parsed body is read lazily, since an interceptor may still replace `request.body`.
   const parsedBody = (): Converted => parsedBodyOf(request);

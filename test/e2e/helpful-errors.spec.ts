@@ -1,5 +1,13 @@
 import { expect, it } from '@jest/globals';
-import { diskStorage, MultipartFile, MultipartFiles, RequestPart } from 'nestjs-multipart';
+import { BaseExceptionFilter } from '@nestjs/core';
+import {
+  diskStorage,
+  MultipartBody,
+  MultipartFile,
+  MultipartFiles,
+  RequestPart,
+} from 'nestjs-multipart';
+import { z } from 'zod';
 import { scratchDir } from '../support/app.js';
 import { field, file, latin1 } from '../support/body.js';
 import { routeOf } from '../support/forms.js';
@@ -38,4 +46,30 @@ it.each([
   const app = await startStagingApp({ storage }, { owner: () => owner });
   await app.stage();
   expect(app.logs).toEqual([expect.stringMatching(message)]);
+});
+
+it('says that JSON would do, where it would', async () => {
+  const asText = { body: '{}', headers: { 'content-type': 'text/plain' } };
+  const either = await routeOf([MultipartBody({ schema: z.object({}), json: true })]);
+  expect((await either.app.send('/', asText)).body).toMatchObject({
+    code: 'NOT_MULTIPART',
+    message: expect.stringContaining('multipart/form-data or application/json'),
+  });
+  const onlyForms = await routeOf([MultipartBody({ schema: z.object({}) })]);
+  expect((await onlyForms.app.send('/', asText)).body.message).not.toMatch(/json/i);
+});
+
+it("gives a filter the code as Nest's errorCode, and keeps that out of the body", async () => {
+  const seen: unknown[] = [];
+  class Filter extends BaseExceptionFilter {
+    override catch(exception: any, host: any) {
+      seen.push(exception.errorCode);
+      super.catch(exception, host);
+    }
+  }
+  const route = await routeOf([MultipartFile('f')], {
+    configure: (nest) => nest.useGlobalFilters(new Filter(nest.getHttpAdapter())),
+  });
+  const body = await route.form('a=1');
+  expect([seen, body.code, body.errorCode]).toEqual([['MISSING_PART'], 'MISSING_PART', undefined]);
 });

@@ -82,6 +82,8 @@ export class MultipartException extends HttpException {
       cause: options.cause,
     });
     this.code = code;
+    // Nest 12 calls the code `errorCode`. Our body is an object, so Nest does not add that to it.
+    this.errorCode = code;
     this.part = shown.part;
     this.limit = shown.limit;
     this.received = shown.received;

@@ -11,11 +11,13 @@ export class MalformedMultipartException extends MultipartException {
 
 /** 415 `NOT_MULTIPART`: the route needs parts and the request has none. */
 export class NotMultipartException extends MultipartException {
-  constructor(contentType: string | undefined) {
+  /** @param takesJson Whether the route would also take a body that the app's parsers have read. */
+  constructor(contentType: string | undefined, takesJson = false) {
     const sent = contentType
       ? `its Content-Type is ${quote(contentType)}`
       : 'it has no Content-Type';
-    super('NOT_MULTIPART', `The request must be multipart/form-data, but ${sent}.`);
+    const wanted = takesJson ? 'multipart/form-data or application/json' : 'multipart/form-data';
+    super('NOT_MULTIPART', `The request must be ${wanted}, but ${sent}.`);
   }
 }
 
