@@ -19,7 +19,7 @@ export function findRoute(registry: RouteRegistry, context: ExecutionContext): R
       'got a body that was left unparsed, since its URL was that of a raw route. Do not rewrite or pass on such a request.',
     );
   }
-  const declaresFiles = route && (route.declarations.length > 0 || route.hasTransactionParameter);
+  const declaresFiles = route && (route.declaresParts || route.hasTransactionParameter);
   if (!declaresFiles && !isMultipartRequest(requestOf(context))) return route;
   const [missedHook] = registry.pendingHooks;
   if (missedHook) {

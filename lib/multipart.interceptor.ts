@@ -66,7 +66,8 @@ export class MultipartInterceptor implements NestInterceptor {
       return this.handleParts(route, context, next);
     if (route.takesTokensInJson && isPlainObject(request.body))
       return this.handleUpload(route, context, next);
-    if (route.declarations.length > 0) return this.handleWithoutUpload(route, context, next);
+    if (route.declarations.length > 0 || route.needsMultipart === 'always')
+      return this.handleWithoutUpload(route, context, next);
     if (protocol?.mayServe(route)) return this.handleProtocol(protocol, route, context, next);
     if (protocol?.contentTypes.test(request.headers['content-type'] ?? ''))
       refuseIfLetThrough(context);

@@ -53,7 +53,7 @@ async function readCheckedForm(
   if (missed) throw missed.missedBecause;
   await upload.checkAndPublish(form);
   upload.assertLive();
-  if (upload.route.fillsBody && isMultipartRequest(request)) fillBody(form, upload.limits, request);
+  if (upload.route.fillsBody && isMultipartRequest(request)) await fillBody(form, upload, request);
   return form;
 }
 

@@ -7,6 +7,8 @@ import type { Form } from '../files/form/form.js';
 import { Exchange, requestOf, type PlatformRequest } from '../host/platform/exchange.js';
 import { RequestSlot } from '../host/platform/request-slot.js';
 import { readingPart } from '../routes/convert/convert-part.js';
+import { inputOfForm } from '../routes/convert/form-input.js';
+import { DtoBinding } from '../routes/dto/dto-binding.js';
 import type { Route } from '../routes/plan/route.js';
 import { UPLOAD, type Upload } from './upload.js';
 
@@ -24,7 +26,7 @@ const EARLY_BODY = new RequestSlot<'shown' | { missedBecause: unknown }>('earlyB
 export async function fillBodyEarly(upload: Upload, request: PlatformRequest): Promise<void> {
   try {
     const form = await upload.readFormEarly();
-    request.body = nestFields(form, form.context.limits);
+    request.body = await bodyOf(form, form.context.limits, upload.route);
     EARLY_BODY.set(request, 'shown');
   } catch (error) {
     showEmptyBody(request, () => EARLY_BODY.set(request, { missedBecause: error }));
@@ -40,12 +42,23 @@ export function missedBodyOf(request: PlatformRequest): { missedBecause: unknown
   return early === 'shown' ? undefined : early;
 }
 
-export function fillBody(form: Form, limits: Limits, request: PlatformRequest): void {
+export async function fillBody(
+  form: Form,
+  upload: Upload,
+  request: PlatformRequest,
+): Promise<void> {
   const early = EARLY_BODY.get(request);
   // A body that was filled early stays, since guards and interceptors may have changed it.
   if (early === 'shown') return;
-  request.body = nestFields(form, limits);
+  request.body = await bodyOf(form, upload.limits, upload.route);
   if (early) EARLY_BODY.set(request, 'shown');
+}
+
+/** Returns a form's fields. For a schema with files, they are converted, and the files are added. */
+async function bodyOf(form: Form, limits: Limits, { bodyShape }: Route): Promise<unknown> {
+  if (!bodyShape) return nestFields(form, limits);
+  const binding = new DtoBinding(bodyShape, { ...form.context, validation: false });
+  return binding.fromBody(await inputOfForm(form, bodyShape));
 }
 
 function nestFields({ parts, context }: Form, limits: Limits): Record<string, unknown> {

@@ -50,6 +50,7 @@ export function show(value: any): unknown {
   if (Array.isArray(value)) return value.map(show);
   if (Buffer.isBuffer(value)) return { Buffer: value.toString('hex') };
   if (value instanceof Date) return { Date: value };
+  if (value instanceof File) return { WebFile: value.name, type: value.type, size: value.size };
   // Only a file that was never copied can still reach its private fields.
   if (value.isFile) return value.headers && { File: value.originalFilename };
   const shown = Object.fromEntries(Object.entries(value).map(([key, item]) => [key, show(item)]));

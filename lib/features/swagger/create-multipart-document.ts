@@ -84,7 +84,7 @@ export async function createMultipartDocument(
       delete operation[MARK];
       const route = routes[index]!;
       describeDownload(operation.responses, route);
-      if (route.mode === 'off' || route.declarations.length === 0) continue;
+      if (route.mode === 'off' || !route.declaresParts) continue;
       for (const shape of shapes[index]!) completeDtoSchema(shape, context);
       describeOperation(operation, route, context);
       addRawBody(operation, route);
@@ -164,10 +164,11 @@ function describeOperation(operation: Operation, route: Route, context: Document
   const isRequired = route.needsMultipart === 'always';
   const body = new RequestBody(route, context);
   const form = body.describe(Object.values(content)[0]?.schema);
-  const json = route.takesJson && !isRequired && body.describeJson();
+  const takesJson = route.takesJson || route.bodyShape !== undefined;
+  const json = takesJson && !isRequired && body.describeJson();
   operation.requestBody = {
     ...operation.requestBody,
-    required: isRequired || route.takesJson,
+    required: isRequired || takesJson,
     content: {
       ...(isRequired ? {} : content),
       ...(json && { 'application/json': json }),

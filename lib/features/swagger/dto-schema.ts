@@ -84,8 +84,13 @@ function keywordsOf(validators: readonly ValidationRule[], table: typeof KEYWORD
 
 /**
  * Whether a DTO becomes a component of the document. A class with a schema does so only if it
- * describes itself to `@nestjs/swagger`, as nestjs-zod's classes do.
+ * describes itself to `@nestjs/swagger`, as nestjs-zod's classes do, and the schema has no files.
  */
-export function isComponent({ schema, type }: DtoShape): boolean {
-  return !schema || '_OPENAPI_METADATA_FACTORY' in type;
+export function isComponent({ schema, type, inSchema }: DtoShape): boolean {
+  return !inSchema && (!schema || describesItself(type));
+}
+
+/** Whether a class has the method that the CLI plugin adds, and that nestjs-zod's classes have. */
+function describesItself(type: object): boolean {
+  return '_OPENAPI_METADATA_FACTORY' in type;
 }

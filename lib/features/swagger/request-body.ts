@@ -3,7 +3,12 @@ import type { PartRule } from '../../common/options/part-rule.js';
 import { targetOf } from '../../common/options/part-target.js';
 import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { formatFieldPath, type PathStep } from '../../files/form/field-path.js';
-import { holdsFiles, type DtoProperty, type DtoShape } from '../../routes/dto/dto-shape.js';
+import {
+  holdsFiles,
+  isAlwaysPresent,
+  type DtoProperty,
+  type DtoShape,
+} from '../../routes/dto/dto-shape.js';
 import type { Declaration } from '../../routes/plan/declaration.js';
 import type { RoutePlan } from '../../routes/plan/route-plan.js';
 import { BodyFields } from './body-fields.js';
@@ -45,9 +50,11 @@ export class RequestBody {
 
   /** Describes the form. `bodySchema` is the schema that `@nestjs/swagger` made for `@Body()`. */
   describe(bodySchema: Schema | undefined): { schema: Schema; encoding?: object } {
-    const { parts, declarations } = this.route;
+    const { parts, declarations, bodyParameters, bodyShape } = this.route;
     const body = new BodyFields(this.context);
-    for (const parameter of this.route.bodyParameters) body.add(parameter, bodySchema);
+    // A whole body whose schema has files is described by `parts.dto` instead.
+    const parameters = bodyParameters.filter(({ name }) => !bodyShape || name !== undefined);
+    for (const parameter of parameters) body.add(parameter, bodySchema);
     for (const [name, { schema, isRequired }] of body.fields) this.add(name, schema, isRequired);
     if (parts.dto) {
       this.addFields(this.schemaOfShape(parts.dto, 'body'));
@@ -87,9 +94,9 @@ export class RequestBody {
 
   private schemaOfShape(shape: DtoShape, name: string): Schema {
     if (isComponent(shape)) return refToDto(shape);
-    return (
-      toJsonSchema(shape.schema!, `${this.route.label}.${name}`, this.context) ?? { type: 'object' }
-    );
+    const label = `${this.route.label}.${name}`;
+    const options = { dropsFiles: shape.inSchema !== undefined };
+    return toJsonSchema(shape.schema!, label, this.context, options) ?? { type: 'object' };
   }
 
   private addFields(source: Schema): void {
@@ -109,12 +116,15 @@ export class RequestBody {
     ancestors: DtoShape[] = [],
   ): void {
     for (const [name, property] of shape.properties) {
-      const { file, shape: inner, isList, isMap } = property;
+      const { file, shape: inner, isList, isMap, inSchema } = property;
       const here = [...path, name];
       if (file) {
         const isNeeded = file.required && !property.isOptional;
-        const description = this.context.fileDescriptions.get(property);
-        this.addFiles(formatFieldPath(here), file, isRequired && isNeeded, description);
+        const description = inSchema?.description ?? this.context.fileDescriptions.get(property);
+        const part = formatFieldPath(here);
+        const value = inSchema?.mayBeValue && this.properties[part];
+        this.addFiles(part, file, isRequired && isNeeded, description);
+        if (value) this.properties[part] = { anyOf: [this.properties[part], value] };
         if (path.length > 0 && !isRequired) this.noteNestedFile(here, isNeeded);
       } else if (inner && holdsFiles(inner) && !ancestors.includes(inner)) {
         const innerPath = isList || isMap ? [...here, 0] : here;
@@ -213,11 +223,6 @@ function schemaOfJsonFiles(shape: DtoShape, ancestors: DtoShape[] = []): Schema 
     }
   }
   return { type: 'object', properties, ...(required.length > 0 && { required }) };
-}
-
-/** Whether a nested DTO's files are required even if nothing else of it is sent. */
-function isAlwaysPresent({ isList, isMap, isOptional }: DtoProperty): boolean {
-  return !isList && !isMap && !isOptional;
 }
 
 function wrapInContainer(item: Schema, { isList, isMap }: DtoProperty): Schema {

@@ -1,3 +1,4 @@
+import { Blob } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { ByteRange } from '../../common/interfaces/file-storage.interface.js';
 
@@ -11,6 +12,8 @@ export interface Content {
    * Returns all the bytes in a new Buffer. Implemented where that is faster than joining chunks.
    */
   readAll?(): Promise<Buffer>;
+  /** Returns a Blob that reads the bytes only when it is read itself. */
+  openAsBlob?(): Promise<Blob>;
   /** Moves the content to `path`, which saves a copy. Returns false if it cannot be moved. */
   moveTo?(path: string, mode: number): Promise<boolean>;
 }
@@ -34,6 +37,13 @@ export class MemoryContent implements Content {
  */
 export function readAll(content: Content): Promise<Buffer> {
   return content.readAll ? content.readAll() : joinChunks(content.chunks());
+}
+
+export async function blobOf(content: Content): Promise<Blob> {
+  if (content.openAsBlob) return content.openAsBlob();
+  const chunks: Buffer[] = [];
+  for await (const chunk of content.chunks()) chunks.push(chunk);
+  return new Blob(chunks);
 }
 
 export async function joinChunks(source: ReturnType<Content['chunks']>): Promise<Buffer> {

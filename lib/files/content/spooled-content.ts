@@ -1,3 +1,5 @@
+import type { Blob } from 'node:buffer';
+import { openAsBlob } from 'node:fs';
 import { chmod, open, type FileHandle } from 'node:fs/promises';
 import { hasCode } from '../../common/utils/errno.js';
 import { renameWithRetry } from '../../common/utils/file-calls.js';
@@ -56,6 +58,11 @@ export class SpooledContent implements Content {
     } finally {
       await handle.close();
     }
+  }
+
+  async openAsBlob(): Promise<Blob> {
+    await this.moving;
+    return openAsBlob(this.path);
   }
 
   async moveTo(target: string, mode: number): Promise<boolean> {

@@ -1,10 +1,10 @@
-import { File } from 'node:buffer';
+import { File, type Blob } from 'node:buffer';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
 import type { ImageSize, ReceivedFile } from '../../common/interfaces/part.interface.js';
 import type { Settings } from '../../common/options/settings.js';
 import { logger } from '../../common/utils/logger.js';
 import type { PartHead } from '../../parser/part-head.js';
-import type { Content } from '../content/content.js';
+import { blobOf, type Content } from '../content/content.js';
 import { transfer } from '../content/transfer.js';
 import { referenceTo } from './file-reference.js';
 import { baseName, safeFilename } from './filename.js';
@@ -99,6 +99,10 @@ export class UploadedFile extends ContentPart<true> implements ReceivedFile {
 
   async toFile(): ReturnType<ReceivedFile['toFile']> {
     return new File([await this.bytes()], this.originalFilename, { type: this.contentType });
+  }
+
+  toBlob(): Promise<Blob> {
+    return this.read(blobOf);
   }
 
   reference(): FileReference {

@@ -8,6 +8,11 @@ import { quote } from '../../common/utils/client-text.js';
 import { findNearMiss } from '../../common/utils/near-miss.js';
 import { canonicalName, listNameOf } from './field-path.js';
 
+const JSON_AS_FILE =
+  'It has a filename, as a Blob does, so it counts as a file. Send its JSON as a string, or declare it with @RequestPart().';
+const FILE_NOT_IN_SCHEMA =
+  "The route's schema shows no such file in its JSON Schema. To take the file, name it in the files option of @MultipartBody().";
+
 /** The part names that a request sent, kept for the errors about missing and unexpected parts. */
 export class ReceivedNames {
   readonly names: string[] = [];
@@ -41,12 +46,12 @@ export class ReceivedNames {
   unexpected(
     name: string,
     declared: readonly PartCount[],
-    isJson = false,
+    { isJson = false, hasSchema = false } = {},
   ): UnexpectedPartException {
     const names = declared.flatMap((count) => count.name ?? []);
     const meant = findNearMiss(name, names);
-    if (!isJson || meant !== undefined) return this.misspelt(name, meant);
-    const message = `Unexpected part ${quote(name)}. It has a filename, as a Blob does, so it counts as a file. Send its JSON as a string, or declare it with @RequestPart().`;
+    if (meant !== undefined || !(isJson || hasSchema)) return this.misspelt(name, meant);
+    const message = `Unexpected part ${quote(name)}. ${isJson ? JSON_AS_FILE : FILE_NOT_IN_SCHEMA}`;
     return new UnexpectedPartException(name, this.names, message);
   }
 

@@ -19,6 +19,8 @@ export interface HandlerParameter {
   /** The argument that the parameter's decorator was given before the pipes. */
   readonly data: unknown;
   readonly pipes: readonly unknown[];
+  /** The decorator's `schema` option, which Nest has from version 12. */
+  readonly schema: unknown;
 }
 
 interface RouteArgument {
@@ -26,6 +28,7 @@ interface RouteArgument {
   readonly data?: unknown;
   readonly factory?: unknown;
   readonly pipes?: unknown[];
+  readonly schema?: unknown;
 }
 
 const SOURCES: Record<number, HandlerParameter['source']> = {
@@ -58,10 +61,10 @@ export function isGetOrHead(handler: object): boolean {
 export function parametersOf(controller: Type, method: string): HandlerParameter[] {
   const byKey = Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, method) as
     Record<string, RouteArgument> | undefined;
-  return Object.entries(byKey ?? {}).map(([key, { index, data, factory, pipes = [] }]) => {
+  return Object.entries(byKey ?? {}).map(([key, { index, data, factory, pipes = [], schema }]) => {
     // The key of one of Nest's own decorators is `<type>:<index>`.
     const source = factory ? 'custom' : (SOURCES[parseInt(key, 10)] ?? 'other');
-    return { index, source, data, pipes };
+    return { index, source, data, pipes, schema };
   });
 }
 

@@ -1,9 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { PartIssue } from '../../common/exceptions/part.exceptions.js';
-import type {
-  StandardSchema,
-  StandardSchemaResult,
-} from '../../common/interfaces/standard-schema.interface.js';
+import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
 import { InexactNumberError } from '../../common/utils/numbers.js';
 import type { Converted } from './dto-input.js';
 import {
@@ -14,9 +11,8 @@ import {
   readAs,
   NOT_CONVERTIBLE,
 } from './fit-to-schema.js';
-import { inputJsonSchemaOf } from './inspect-schema.js';
+import { inputJsonSchemaOf, keysOf, type SchemaIssue } from './inspect-schema.js';
 
-type Issue = NonNullable<StandardSchemaResult['issues']>[number];
 type Holder = Record<string, unknown>;
 
 export interface SchemaOutcome {
@@ -95,14 +91,14 @@ class Retyping {
    * Converts each value that has an issue, or undoes a wrong guess. Returns false if nothing
    * changed, so that validating again is pointless.
    */
-  retypeForIssues(issues: readonly Issue[]): boolean {
+  retypeForIssues(issues: readonly SchemaIssue[]): boolean {
     const byPath = new Map(
       [...issues].reverse().map((issue) => [JSON.stringify(keysOf(issue)), issue]),
     );
     return [...byPath].filter(([path, issue]) => this.retype(path, issue)).length > 0;
   }
 
-  private retype(path: string, issue: Issue): boolean {
+  private retype(path: string, issue: SchemaIssue): boolean {
     if (this.tried.has(path)) {
       const undo = this.tried.get(path);
       this.tried.set(path, undefined);
@@ -146,8 +142,4 @@ function ownValue(holder: unknown, key: string): unknown {
   return typeof holder === 'object' && holder && !cameAsJson(holder) && Object.hasOwn(holder, key)
     ? (holder as Holder)[key]
     : undefined;
-}
-
-function keysOf({ path = [] }: Issue): string[] {
-  return [...path].map((step) => String(typeof step === 'object' ? step.key : step));
 }

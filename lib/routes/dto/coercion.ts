@@ -18,6 +18,7 @@ import {
   type DtoProperty,
   type DtoShape,
 } from './dto-shape.js';
+import { noteAsJson } from './fit-to-schema.js';
 import { joinPath, UntypedData } from './untyped-data.js';
 
 /** The types that JSON cannot express, which are parsed from strings even in a JSON body. */
@@ -45,11 +46,12 @@ export class Coercion {
     private readonly onFields?: (node: FieldNode, shape: DtoShape) => void,
   ) {}
 
-  object(value: unknown, shape: DtoShape, path: string, isText: boolean): object | undefined {
+  object(value: unknown, declared: DtoShape, path: string, isText: boolean): object | undefined {
     if (!isRecord(value) || (value instanceof FieldNode && value.isList && value.name !== '')) {
       this.hasRefusedObject = true;
       return this.data.refuse(path, 'must be an object');
     }
+    const shape = narrowed(declared, value);
     if (value instanceof FieldNode) {
       value.assertNotMixed();
       this.onFields?.(value, shape);
@@ -70,7 +72,7 @@ export class Coercion {
       } else if (property) {
         set(name, this.property(item, property, itemPath, isText));
       } else if (!holdsOnlyFiles(item)) {
-        set(name, this.data.copy(item, itemPath));
+        set(name, this.data.copy(item, itemPath, shape.inSchema ? 'keys' : 'indexes'));
       }
     }
     for (const [name, item, property] of dependent) {
@@ -82,6 +84,7 @@ export class Coercion {
       set(name, typed && this.property(item, typed, itemPath, isText));
     }
     this.shapes.set(result, shape);
+    if (shape.inSchema && !isText) noteAsJson(result);
     return result;
   }
 
@@ -90,10 +93,7 @@ export class Coercion {
     if (value === null || value === undefined) return value;
     const inner = shapesOfProperty(property);
     if (holdsOnlyFiles(value) && inner.length === 0) return undefined;
-    if (property.file) {
-      // Refuse data under a file property: a client could otherwise forge a file object in JSON.
-      return isText && value === '' ? undefined : this.data.refuse(path, 'must be sent as a file');
-    }
+    if (property.file) return this.underFile(value, property, path, isText);
     if (property.isTransformed && !inner.some(holdsFiles))
       return this.untyped(value, property, path);
     if (property.isMap) return this.map(value, property, path, isText);
@@ -101,6 +101,21 @@ export class Coercion {
     return isSingle
       ? this.item(value, property, path, isText)
       : this.list(value, property, path, isText);
+  }
+
+  /** Refuses data under a file property: a client could otherwise forge a file object in JSON. */
+  private underFile(
+    value: unknown,
+    { inSchema }: DtoProperty,
+    path: string,
+    isText: boolean,
+  ): unknown {
+    if (isText && value === '') return undefined;
+    const isForSchema =
+      inSchema && (inSchema.mayBeValue || (Array.isArray(value) && value.length === 0));
+    return isForSchema
+      ? this.data.copy(value, path, 'keys')
+      : this.data.refuse(path, 'must be sent as a file');
   }
 
   private list(value: unknown, property: DtoProperty, path: string, isText: boolean): unknown {
@@ -219,6 +234,14 @@ export class Coercion {
       return this.data.refuse(path, describeError(error));
     }
   }
+}
+
+/** Returns the shape for the branches of a schema's union that an object's fields select. */
+export function narrowed(shape: DtoShape, value: unknown): DtoShape {
+  if (!shape.inSchema || !isRecord(value)) return shape;
+  return shape.inSchema.narrow((name) =>
+    value instanceof FieldNode ? textOrBranch(value.children?.get(name)) : value[name],
+  );
 }
 
 function readListOf(type: unknown, text: string): ReturnType<typeof readList> {

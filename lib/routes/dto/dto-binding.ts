@@ -1,24 +1,24 @@
 import type { ValidationError } from '@nestjs/common';
-import { InvalidFieldNameException } from '../../common/exceptions/part.exceptions.js';
 import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
 import { areReadAlike } from '../../common/options/part-rule.js';
 import { findNearMiss } from '../../common/utils/near-miss.js';
 import { isPlainObject, isRecord } from '../../common/utils/type-guards.js';
 import { FieldNode } from '../../files/form/field-node.js';
-import type { UploadedFile } from '../../files/form/file.js';
 import type { FormContext } from '../../files/form/form.js';
 import { applySchema, retypeFor } from './apply-schema.js';
-import { Coercion } from './coercion.js';
+import { attachWebFiles } from './attach-web-files.js';
+import { Coercion, narrowed } from './coercion.js';
 import { DtoFiles, requireUnconditional } from './dto-files.js';
 import type { Converted, DtoInput } from './dto-input.js';
 import {
   mayHoldFiles,
   propertiesWithin,
   propertyNamed,
+  shapesWithin,
   type DtoProperty,
   type DtoShape,
 } from './dto-shape.js';
-import { FileSlots, type FileSlot } from './file-slots.js';
+import { FileSlots, noSuchItem, type FileSlot } from './file-slots.js';
 import { schemaFieldsOf } from './inspect-schema.js';
 import { instantiate } from './instantiate.js';
 import { recheckFile } from './recheck-file.js';
@@ -49,13 +49,18 @@ export class DtoBinding {
     const { shape, context } = this;
     const plain = this.coerce(input, '');
     if (!plain) return this.assertValid(undefined, []);
-    const slots = this.slotsOf(plain, input);
+    const allSlots = this.slotsOf(plain, input);
     // Skip the file checks if an object was refused. Its files have nowhere to go, and the client
     // should be told why the object was refused instead.
     if (!this.coercion.hasRefusedObject) {
-      await this.assertFilesHaveSlots(slots, input);
-      requireUnconditional(slots, context.received);
+      await this.assertFilesHaveSlots(allSlots, input);
+      requireUnconditional(allSlots, context.received);
+      const ofSchema = allSlots.filter(({ property }) => property.inSchema);
+      if (ofSchema.length > 0) await attachWebFiles(plain, ofSchema, this.data);
+    } else if (shape.inSchema) {
+      return this.assertValid(undefined, []);
     }
+    const slots = allSlots.filter(({ property }) => !property.inSchema);
     const instance = await this.build(plain, input, '');
     if (!isRecord(instance)) {
       if (slots.length > 0 && this.data.issues.length === 0)
@@ -124,14 +129,15 @@ export class DtoBinding {
   }
 
   /**
-   * Converts the input to the DTO's declared types. If the DTO has a schema, only the file
-   * properties are looked at, in order to refuse text that poses as a file.
+   * Converts the input to the DTO's declared types. If the DTO has a schema, only the
+   * properties with files are looked at, in order to place the files and to refuse text that poses
+   * as one.
    */
   private coerce({ value, isText }: Converted, path: string): object | undefined {
-    const { shape } = this;
+    const shape = narrowed(this.shape, value);
     if (!shape.schema) return this.coercion.object(value, shape, path, isText);
     const entries = isRecord(value) ? this.data.entries(value, path) : [];
-    const files = entries.filter(([name]) => propertyNamed(shape, name)?.file);
+    const files = entries.filter(([name]) => isAboutFiles(shape, name));
     return this.coercion.object(Object.fromEntries(files), shape, path, isText);
   }
 
@@ -139,27 +145,35 @@ export class DtoBinding {
     const { schema, schemaOfPipe } = this.shape;
     const { isText } = input;
     if (schemaOfPipe && isText) await retypeFor(schemaOfPipe, plain);
-    if (schema) return this.buildBySchema(schema, input, path);
+    if (schema) return this.buildBySchema(schema, plain, input, path);
     return instantiate({ plain, isText }, this.coercion.shapes, this.context.validation || {});
   }
 
   private async buildBySchema(
     schema: StandardSchema,
+    plain: object,
     { value, isText }: Converted,
     path: string,
   ): Promise<unknown> {
-    const { shape, context } = this;
+    const { context } = this;
+    const shape = this.coercion.shapes.get(plain)!;
     if (context.strict && value instanceof FieldNode) refuseNearMisses(value, shape, context);
-    const fields = this.withoutFiles(value, path);
-    const input = isText ? this.data.copy(fields, path, 'keys') : fields;
+    const others = this.withoutFiles(value, shape, path);
+    const fields = isText ? this.data.copy(others, path, 'keys') : others;
+    const files = Object.entries(plain).filter(([name]) => propertyNamed(shape, name)?.inSchema);
+    const input = isPlainObject(fields) ? { ...fields, ...Object.fromEntries(files) } : fields;
+    // The schema would report a value that was refused here as missing.
+    const refused = new Set(this.data.issues.map((issue) => issue.path));
     const { value: output, issues } = await applySchema(schema, { value: input, isText });
-    for (const issue of issues)
-      this.data.refuse([path, issue.path].filter(Boolean).join('.'), issue.message);
+    for (const issue of issues) {
+      const issuePath = [path, issue.path].filter(Boolean).join('.');
+      if (!refused.has(issuePath)) this.data.refuse(issuePath, issue.message);
+    }
     if (issues.length > 0) return undefined;
     return isPlainObject(output) ? Object.assign(new shape.type(), output) : output;
   }
 
-  private withoutFiles(value: unknown, path: string): unknown {
+  private withoutFiles(value: unknown, shape: DtoShape, path: string): unknown {
     if (!(value instanceof FieldNode) && !isPlainObject(value)) return value;
     // Use a new `UntypedData`, since `coerce` has already recorded these keys' issues in
     // `this.data`.
@@ -167,14 +181,14 @@ export class DtoBinding {
       value instanceof FieldNode
         ? new UntypedData(this.data.maxIndex).entries(value, path)
         : Object.entries(value);
-    return Object.fromEntries(entries.filter(([name]) => !propertyNamed(this.shape, name)?.file));
+    return Object.fromEntries(entries.filter(([name]) => !isAboutFiles(shape, name)));
   }
 
   private slotsOf(plain: object, { value, fileTree }: DtoInput): FileSlot[] {
     if (!mayHoldFiles(this.shape)) return [];
     return new FileSlots(this.coercion).find(
       plain,
-      this.shape,
+      this.coercion.shapes.get(plain)!,
       value instanceof FieldNode ? value : fileTree,
     );
   }
@@ -198,10 +212,7 @@ export class DtoBinding {
       }
     }
     for (const [file] of unplaced) {
-      const hasSubtypes = propertiesWithin(this.shape).some(
-        (each) => each.subtypes ?? each.typeFor,
-      );
-      if (!hasSubtypes) throw noSuchItem(file);
+      if (!dependsOnData(this.shape)) throw noSuchItem(file);
       requireUnconditional(slots, received);
       throw received.unexpected(
         file.fieldName,
@@ -217,8 +228,18 @@ export class DtoBinding {
   }
 }
 
-function noSuchItem(file: UploadedFile): Error {
-  return new InvalidFieldNameException(file.fieldName, 'points to no item of the form');
+/** Whether a name of a schema's body is a file, or leads to one that the schema checks. */
+function isAboutFiles(shape: DtoShape, name: string): boolean {
+  const property = propertyNamed(shape, name);
+  return Boolean(property?.file ?? property?.inSchema);
+}
+
+/** Whether the data chooses which files a DTO takes, as with subtypes or a union. */
+function dependsOnData(shape: DtoShape): boolean {
+  return (
+    shapesWithin(shape).some(({ inSchema }) => inSchema?.isUnion) ||
+    propertiesWithin(shape).some((each) => each.subtypes ?? each.typeFor)
+  );
 }
 
 /**
@@ -227,7 +248,7 @@ function noSuchItem(file: UploadedFile): Error {
  */
 function refuseNearMisses(node: FieldNode, shape: DtoShape, context: FormContext): void {
   const { children = new Map<string, FieldNode>() } = node;
-  const { all, optional } = schemaFieldsOf(shape.schema);
+  const { all, optional } = shape.inSchema?.fields ?? schemaFieldsOf(shape.schema);
   const isRoot = node.name === '';
   const undeclared = [...children.keys()]
     .map(String)
@@ -243,6 +264,7 @@ function refuseNearMisses(node: FieldNode, shape: DtoShape, context: FormContext
 }
 
 function isOptional(property: DtoProperty): boolean {
-  const { file, hasDefault, validators } = property;
+  const { file, hasDefault, validators, inSchema } = property;
+  if (inSchema && !file) return property.isOptional;
   return property.isOptional || (file ? !file.required : hasDefault || validators.length === 0);
 }

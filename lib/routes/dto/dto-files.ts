@@ -1,13 +1,10 @@
 import type { ValidationError, ValidationPipeOptions } from '@nestjs/common';
-import { isRecord } from '../../common/utils/type-guards.js';
 import type { UploadedFile } from '../../files/form/file.js';
 import type { ReceivedNames } from '../../files/form/received-names.js';
 import { activeRules, isCondition, isExempt } from './conditions.js';
 import type { DtoShape } from './dto-shape.js';
-import type { FileSlot, Step } from './file-slots.js';
+import { ownersOf, type FileSlot, type Instance, type Step } from './file-slots.js';
 import { validate, withoutErrors, type Validation } from './validate.js';
-
-type Instance = Record<string, unknown>;
 
 /**
  * Throws for the first slot that has too few files. Skips the slots that `@IsOptional()` or
@@ -46,12 +43,12 @@ export class DtoFiles {
   attach(): UploadedFile | undefined {
     for (const { steps, property, files } of this.slots) {
       const owner =
-        files.length > 0 && this.ownersOf(steps, { createsMissing: true })[steps.length];
+        files.length > 0 && ownersOf(this.root, steps, { createsMissing: true })[steps.length];
       if (owner) owner[property.key] = property.isList ? files : files[0];
       else if (files.length > 0) return files[0];
     }
     for (const { steps, property } of this.slots) {
-      const owners = this.ownersOf(steps);
+      const owners = ownersOf(this.root, steps);
       const owner = owners[steps.length];
       if (owner && property.isList) owner[property.key] ??= [];
       owners.forEach((each, at) =>
@@ -101,7 +98,7 @@ export class DtoFiles {
   }
 
   private isExempt({ steps, property }: FileSlot, options: ValidationPipeOptions): boolean {
-    const owners = this.ownersOf(steps);
+    const owners = ownersOf(this.root, steps);
     return [...steps.map((step) => step.property), property].some((each, at) => {
       const owner = owners[at];
       const rules = activeRules(each, options);
@@ -114,23 +111,6 @@ export class DtoFiles {
       return isExempt(rules, seen, seen[each.key]);
     });
   }
-
-  /**
-   * Returns the root and the object that each step leads to, up to the first one that is missing.
-   * With `createsMissing`, a missing nested DTO is created, unless it is an item of a list or map.
-   */
-  private ownersOf(steps: readonly Step[], { createsMissing = false } = {}): Instance[] {
-    const owners = [this.root as Instance];
-    for (const { property, item } of steps) {
-      const owner = owners.at(-1)!;
-      if (createsMissing && item === undefined && property.shape)
-        owner[property.key] ??= new property.shape.type();
-      const value = item === undefined ? owner[property.key] : itemOf(owner[property.key], item);
-      if (!isRecord(value)) break;
-      owners.push(value);
-    }
-    return owners;
-  }
 }
 
 /** Formats steps as the dotted path of a class-validator error, such as `items.0.scan`. */
@@ -138,10 +118,4 @@ function pathOf(steps: readonly Step[]): string {
   return steps
     .map(({ property, item }) => (item === undefined ? property.key : `${property.key}.${item}`))
     .join('.');
-}
-
-function itemOf(container: unknown, item: number | string): unknown {
-  if (container instanceof Map) return container.get(item);
-  if (container instanceof Set) return [...container][item as number];
-  return (container as Instance | undefined)?.[item];
 }

@@ -78,7 +78,9 @@ function followPath(root: DtoShape, name: string, limits: Limits): DtoTarget | u
   return {
     path: path.slice(0, (files[0] ?? candidates[0])!.end),
     fileRule: rules.length > 1 ? loosestOf(rules, limits) : rules[0],
-    isSurelyFile: candidates.every(({ property }) => property?.file),
+    isSurelyFile: candidates.every(
+      ({ property }) => property?.file && !property.inSchema?.mayBeValue,
+    ),
     value: valued?.property,
     isItem: valued !== undefined && valued.end < path.length,
   };
@@ -124,7 +126,7 @@ export function takesAsValue(
   const isBlob = !filename || filename === 'blob';
   if (!target) {
     if (!root.schema || !isJson) return false;
-    const { all } = schemaFieldsOf(root.schema);
+    const { all } = root.inSchema?.fields ?? schemaFieldsOf(root.schema);
     return all.length > 0 ? all.includes(name.split(/[[.{]/, 1)[0]!) : isBlob;
   }
   const { value, fileRule } = target;

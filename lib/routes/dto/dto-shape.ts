@@ -2,6 +2,7 @@ import type { StandardSchema } from '../../common/interfaces/standard-schema.int
 import type { PartRule } from '../../common/options/part-rule.js';
 import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
 import type { DtoTools, ValidationRule } from './dto-tools.js';
+import type { SchemaFields } from './inspect-schema.js';
 import type { PropertyType } from './property-type.js';
 
 /** The declarations of one DTO property: its type, validators and file rule. */
@@ -28,6 +29,23 @@ export interface DtoProperty extends PropertyType {
   readonly hasDefault: boolean;
   /** Whether the property has a `@Transform()`, which expects the text as it was sent. */
   readonly isTransformed: boolean;
+  /** Present if the property is a file that the schema itself checks, or leads to such a file. */
+  readonly inSchema?: PropertyInSchema;
+}
+
+export interface PropertyInSchema {
+  /** Whether the schema also takes something other than a file here, such as a URL. */
+  readonly mayBeValue?: boolean;
+  /** Whether the schema needs `null` if nothing is sent. A form has no way to send `null`. */
+  readonly isNullIfAbsent?: boolean;
+  readonly description?: string | undefined;
+}
+
+export interface ObjectInSchema {
+  readonly fields: SchemaFields;
+  readonly isUnion: boolean;
+  /** Returns the shape for the branches of a union that the object's fields select. */
+  readonly narrow: (sentAs: (name: string) => unknown) => DtoShape;
 }
 
 /** The declarations of a DTO class or schema, as read by `shapeOf` or `shapeOfSchema`. */
@@ -47,6 +65,11 @@ export interface DtoShape {
    * convert text to the types that it needs.
    */
   readonly schemaOfPipe?: StandardSchema;
+  /**
+   * Present if the shape is an object in a schema that has files of its own. `properties` then
+   * leaves out the schema's other fields.
+   */
+  readonly inSchema?: ObjectInSchema;
   readonly tools: DtoTools;
 }
 
@@ -85,3 +108,20 @@ export const holdsFiles = memoizeByObject((shape: DtoShape) =>
 export const mayHoldFiles = memoizeByObject((shape: DtoShape) =>
   propertiesWithin(shape).some(({ file, typeFor }) => file ?? typeFor),
 );
+
+/** Whether a nested DTO's files are required even if nothing else of it is sent. */
+export function isAlwaysPresent({ isList, isMap, isOptional }: DtoProperty): boolean {
+  return !isList && !isMap && !isOptional;
+}
+
+/** Whether every request must have a file, whatever its fields are. */
+export function requiresFile(root: DtoShape): boolean {
+  const present = new Set([root]);
+  for (const { properties } of present) {
+    for (const property of properties.values()) {
+      if (property.file?.required && !property.isOptional) return true;
+      if (property.shape && isAlwaysPresent(property)) present.add(property.shape);
+    }
+  }
+  return false;
+}

@@ -1,5 +1,7 @@
+import { InvalidFieldNameException } from '../../common/exceptions/part.exceptions.js';
 import type { PartRule } from '../../common/options/part-rule.js';
 import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
+import { isRecord } from '../../common/utils/type-guards.js';
 import type { FieldNode } from '../../files/form/field-node.js';
 import { formatFieldPath, inListOrder } from '../../files/form/field-path.js';
 import type { UploadedFile } from '../../files/form/file.js';
@@ -100,6 +102,40 @@ export class FileSlots {
       if (shape) this.inObject(data, shape, itemNode, [...steps, { property, item }], []);
     }
   }
+}
+
+export type Instance = Record<string, unknown>;
+
+/**
+ * Returns the root and the object that each step leads to, up to the first one that is missing.
+ * With `createsMissing`, a missing nested DTO is created, unless it is an item of a list or map.
+ */
+export function ownersOf(
+  root: object,
+  steps: readonly Step[],
+  { createsMissing = false } = {},
+): Instance[] {
+  const owners = [root as Instance];
+  for (const { property, item } of steps) {
+    const owner = owners.at(-1)!;
+    if (createsMissing && item === undefined && property.shape)
+      owner[property.key] ??= new property.shape.type();
+    const value = item === undefined ? owner[property.key] : itemOf(owner[property.key], item);
+    if (!isRecord(value)) break;
+    owners.push(value);
+  }
+  return owners;
+}
+
+function itemOf(container: unknown, item: number | string): unknown {
+  if (container instanceof Map) return container.get(item);
+  if (container instanceof Set) return [...container][item as number];
+  return (container as Instance | undefined)?.[item];
+}
+
+/** Returns the error for a file whose owner object does not exist. */
+export function noSuchItem(file: UploadedFile): Error {
+  return new InvalidFieldNameException(file.fieldName, 'points to no item of the form');
 }
 
 function nameOf(steps: readonly Step[]): string {

@@ -4,7 +4,7 @@ import { InexactNumberError } from '../../common/utils/numbers.js';
 import { parseScalar } from '../../common/utils/scalars.js';
 import { isPlainObject, isRecord } from '../../common/utils/type-guards.js';
 import { isTickedCheckbox, readIfJson, readList } from '../../files/form/text-rules.js';
-import type { JsonSchema } from './inspect-schema.js';
+import { branchesFor, typesOf, valuesOf, type JsonSchema } from './json-schema.js';
 
 /** The result for a value that cannot be converted to the requested type. */
 export const NOT_CONVERTIBLE = Symbol('unfit');
@@ -18,7 +18,7 @@ export function cameAsJson(value: unknown): boolean {
   return typeof value === 'object' && value !== null && fromJson.has(value);
 }
 
-function noteAsJson<T>(json: T): T {
+export function noteAsJson<T>(json: T): T {
   if (typeof json === 'object' && json !== null) fromJson.add(json);
   return json;
 }
@@ -96,14 +96,16 @@ export function withErrorPath<T>(keys: readonly (string | number)[], read: () =>
  * from `null`.
  */
 export function fitTo(schema: JsonSchema, value: unknown): unknown {
-  const options = (schema.anyOf ?? [schema]).filter(({ type }) => type !== 'null');
+  const options = branchesFor(valuesOf(schema), (name) =>
+    isPlainObject(value) ? value[name] : undefined,
+  );
   const only = options.length === 1 ? options[0] : undefined;
-  const [type, ...others] = [only?.type ?? []].flat().filter((each) => each !== 'null');
+  const [type, ...others] = only ? typesOf(only) : [];
   if (!only || !type || others.length > 0) return value;
   const read = readAs(value, type);
   const fitted = read === NOT_CONVERTIBLE ? value : read;
   if (cameAsJson(fitted)) return fitted;
-  if (Array.isArray(fitted) && only.items) {
+  if (Array.isArray(fitted) && isRecord(only.items)) {
     return fitted
       .map((item, at) => withErrorPath([at], () => fitTo(only.items!, item)))
       .filter((item) => item !== undefined);

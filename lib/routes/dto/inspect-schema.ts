@@ -1,17 +1,10 @@
-import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
+import type {
+  StandardSchema,
+  StandardSchemaResult,
+} from '../../common/interfaces/standard-schema.interface.js';
 import { isStandardSchema } from '../../common/options/option-readers.js';
 import { memoizeByObject } from '../../common/utils/memoize-by-object.js';
-
-/** The JSON Schema keywords that we use to convert text and to find optional fields. */
-export interface JsonSchema {
-  readonly type?: string | readonly string[];
-  readonly properties?: Readonly<Record<string, JsonSchema>>;
-  readonly additionalProperties?: JsonSchema | boolean;
-  readonly required?: readonly string[];
-  readonly items?: JsonSchema;
-  readonly anyOf?: readonly JsonSchema[];
-  readonly default?: unknown;
-}
+import { linkRefs, type JsonSchema } from './json-schema.js';
 
 interface WithJsonSchema {
   jsonSchema?: { input(options: object): JsonSchema };
@@ -31,7 +24,7 @@ export function schemaOfClass(type: object): StandardSchema | undefined {
  */
 export const inputJsonSchemaOf = memoizeByObject((schema: StandardSchema): JsonSchema => {
   const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } };
-  return jsonSchemaOf(schema, options) ?? {};
+  return linkRefs(jsonSchemaOf(schema, options) ?? {});
 });
 
 export function jsonSchemaOf(schema: StandardSchema, options: object): JsonSchema | undefined {
@@ -53,11 +46,47 @@ export function hasDefault(schema: StandardSchema): boolean {
   return (inputJsonSchemaOf(schema).default ?? ofValibot ?? own._def?.defaultValue) !== undefined;
 }
 
-export function schemaFieldsOf(schema: StandardSchema | undefined): {
-  all: string[];
-  optional: string[];
-} {
+/** The names of an object's fields in a schema. */
+export interface SchemaFields {
+  readonly all: readonly string[];
+  readonly optional: readonly string[];
+}
+
+export function schemaFieldsOf(schema: StandardSchema | undefined): SchemaFields {
   const { properties = {}, required = [] } = schema ? inputJsonSchemaOf(schema) : {};
   const all = Object.keys(properties);
   return { all, optional: all.filter((name) => !required.includes(name)) };
+}
+
+/**
+ * Returns the fields that a schema misses in an empty object. This needs no JSON Schema, but finds
+ * nothing if the schema answers asynchronously.
+ */
+export function demandedFieldsOf(schema: StandardSchema): string[] {
+  try {
+    const result = schema['~standard'].validate({});
+    if (!('then' in result))
+      return (result.issues ?? []).flatMap((issue) => keysOf(issue)[0] ?? []);
+    result.catch(() => undefined);
+  } catch {
+    // A refinement may throw for an object without its fields.
+  }
+  return [];
+}
+
+export type SchemaIssue = NonNullable<StandardSchemaResult['issues']>[number];
+
+/** Returns the path to the value that an issue is about. */
+export function keysOf({ path = [] }: SchemaIssue): string[] {
+  return [...path].map((step) => String(typeof step === 'object' ? step.key : step));
+}
+
+/**
+ * Returns a schema with the same JSON Schema, which passes every value. Text is still converted for
+ * it, and the checks are left to a pipe that runs the real schema.
+ */
+export function withoutChecks(schema: StandardSchema): StandardSchema {
+  const { jsonSchema } = schema['~standard'] as WithJsonSchema;
+  const standard = { jsonSchema, validate: (value: unknown) => ({ value }) };
+  return { '~standard': standard };
 }

@@ -3,6 +3,7 @@ import type { PartRule } from '../../common/options/part-rule.js';
 import { quote } from '../../common/utils/client-text.js';
 import { EarlyCheck } from '../../files/accept/early-check.js';
 import { checkImage, ImageProbe } from '../../files/accept/image-size.js';
+import { readHead } from '../../files/accept/signature.js';
 import { TypeCheck } from '../../files/accept/type-check.js';
 import type { UploadedFile } from '../../files/form/file.js';
 import { PartHead } from '../../parser/part-head.js';
@@ -27,18 +28,28 @@ export async function recheckFile(
   }
   const head = PartHead.of(fieldName, originalFilename, file.headers);
   new EarlyCheck(rule, head, file.size).checkSize(rule.maxSize ?? limits.maxFileSize);
-  if (!rule.accept && !rule.image) return;
-  const bytes = await file.bytes();
   if (rule.accept) {
     const check = new TypeCheck(rule.accept, head);
-    await check.checkHead(bytes);
-    check.see(bytes);
+    await check.checkHead(await readHead((size) => readStart(file, size)));
+    for await (const chunk of file.stream()) check.see(chunk as Buffer);
     check.checkEnd();
     file.detectedType = check.picked?.detectedType;
   }
   if (rule.image) {
     const probe = new ImageProbe();
-    while (probe.wanted > 0) probe.look(bytes);
+    while (probe.wanted > 0) probe.look(await readStart(file, probe.wanted));
     file.image = checkImage(probe.size, rule.image, head);
   }
+}
+
+/** Reads at least the first `size` bytes of a file, without holding the rest in memory. */
+async function readStart(file: UploadedFile, size: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of file.stream() as AsyncIterable<Buffer>) {
+    chunks.push(chunk);
+    length += chunk.length;
+    if (length >= size) break;
+  }
+  return Buffer.concat(chunks);
 }

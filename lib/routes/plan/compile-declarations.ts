@@ -23,7 +23,7 @@ import type { DtoShape } from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
 import { describeDeclaration, type Declaration } from './declaration.js';
 import { DeclaredParts } from './declared-parts.js';
-import { isOptionalPart, shapeOfBody } from './parameter-shapes.js';
+import { isOptionalPart, shapeOfBody, shapeOfNestBody } from './parameter-shapes.js';
 import type { RouteMetadata } from './route-metadata.js';
 
 /**
@@ -31,8 +31,8 @@ import type { RouteMetadata } from './route-metadata.js';
  * with another declaration or with the route's settings.
  */
 export function compileDeclarations(
-  { declarations, hasBodyParameter }: RouteMetadata,
-  { limits, converters, storage, storages, staging }: Settings,
+  { declarations, hasBodyParameter, bodyParameters, isReadByNest }: RouteMetadata,
+  { limits, converters, storage, storages, staging, enabled }: Settings,
   tools: DtoTools,
 ): DeclaredParts {
   const count = (kind: Declaration['kind']): number =>
@@ -42,14 +42,16 @@ export function compileDeclarations(
   }
   if (count('body') > 1) throw new Error('a route takes one @MultipartBody()');
 
-  const rules: PartRule[] = [];
+  const rules = declarations.flatMap((declaration) =>
+    within(describeDeclaration(declaration), () => rulesOf(declaration)),
+  );
+  const isTaken = (name: string): boolean =>
+    count('form') > 0 || rules.some((rule) => rule.name === undefined || rule.name === name);
+  const body = declarations.find((declaration) => declaration.kind === 'body');
   let dto: DtoShape | undefined;
-  for (const declaration of declarations) {
-    within(describeDeclaration(declaration), () => {
-      if (declaration.kind === 'body') dto = shapeOfBody(declaration, tools);
-      else rules.push(...rulesOf(declaration));
-    });
-  }
+  if (body) dto = within(describeDeclaration(body), () => shapeOfBody(body, isTaken, tools));
+  else if (enabled && !isReadByNest)
+    dto = within('@Body()', () => shapeOfNestBody(bodyParameters, isTaken, tools));
 
   const isOpen = count('form') > 0 || (declarations.length === 0 && !hasBodyParameter);
   const isStream = count('stream') > 0;
@@ -64,7 +66,9 @@ export function compileDeclarations(
   for (const rule of parts.allRules) {
     if (rule.staged && !staging)
       throw new Error(`'${rule.name}' is staged, but the module has no staging option`);
-    assertFitsLimits(rule, limits);
+    // A schema may be shared with code that has other limits, so its own are only warned of.
+    const conflict = !parts.schemaRules.includes(rule) && conflictWithLimits(rule, limits);
+    if (conflict) throw new Error(conflict);
     if (!storageNamed(rule.storage ?? storage, storages) && rule.isStored) {
       throw new Error(
         `'${rule.name}' is a StoredMultipartFile, but has no storage. Set storage in MultipartModule.forRoot(), in @Multipart() or in its options`,
@@ -130,18 +134,14 @@ function assertRawFileSuffices(
   }
 }
 
-function assertFitsLimits(
+/** Says why a rule's own limits cannot be reached under the route's, if they cannot. */
+export function conflictWithLimits(
   { name = '*', maxSize = 0, minCount, staged }: PartRule,
-  limits: Limits,
-): void {
-  if (!staged && maxSize !== Infinity && maxSize > limits.maxRequestSize) {
-    throw new Error(
-      `the maxSize of '${name}' (${maxSize}) is above limits.maxRequestSize (${limits.maxRequestSize})`,
-    );
-  }
-  if (minCount > limits.maxFiles) {
-    throw new Error(
-      `the minCount of '${name}' (${minCount}) is above limits.maxFiles (${limits.maxFiles})`,
-    );
-  }
+  { maxRequestSize, maxFiles }: Limits,
+): string | undefined {
+  if (!staged && maxSize !== Infinity && maxSize > maxRequestSize)
+    return `the maxSize of '${name}' (${maxSize}) is above limits.maxRequestSize (${maxRequestSize})`;
+  if (minCount > maxFiles)
+    return `the minCount of '${name}' (${minCount}) is above limits.maxFiles (${maxFiles})`;
+  return undefined;
 }

@@ -14,6 +14,7 @@ import {
 import type { DtoTools } from '../dto/dto-tools.js';
 import { mappedTypeWarnings } from '../dto/mapped-type-warnings.js';
 import { declaresFiles } from '../dto/read-shape.js';
+import { conflictWithLimits } from './compile-declarations.js';
 import { describeDeclaration, type Declaration, type ParameterPlan } from './declaration.js';
 import { shapeOfPart } from './parameter-shapes.js';
 import type { Route } from './route.js';
@@ -36,6 +37,7 @@ export async function* warningsAbout(
   }
   const messages = [...aboutNestParameters(route, globalInterceptors), ...aboutLimits(route)];
   yield* messages.map((message) => ({ message }));
+  yield* aboutSchemaLimits(route);
   yield* aboutAccept(route);
 }
 
@@ -132,6 +134,13 @@ function* aboutLimits({ settings, declarations }: Route): Iterable<string> {
   const { maxFileSize, maxRequestSize } = settings.limits;
   if (declarations.length > 0 && settings.isFileSizeAboveRequestSize) {
     yield `limits.maxFileSize (${maxFileSize}) is above limits.maxRequestSize (${maxRequestSize}), so no file can reach it. Raise limits.maxRequestSize too.`;
+  }
+}
+
+function* aboutSchemaLimits({ parts, settings }: Route): Iterable<StartupWarning> {
+  for (const rule of parts.schemaRules) {
+    const conflict = conflictWithLimits(rule, settings.limits);
+    if (conflict) yield { message: `in the schema, ${conflict}.`, staysWarningUnderStrict: true };
   }
 }
 

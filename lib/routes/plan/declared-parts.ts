@@ -5,7 +5,7 @@ import { canonicalName, isInsideName, listNameOf } from '../../files/form/field-
 import { markedNameOf } from '../../files/form/text-rules.js';
 import type { PartHead } from '../../parser/part-head.js';
 import { fileRulesOf, findDtoRule } from '../dto/dto-rules.js';
-import type { DtoShape } from '../dto/dto-shape.js';
+import { propertiesWithin, type DtoShape } from '../dto/dto-shape.js';
 
 /**
  * Whether a part name may be another spelling of a declared name, as `a[]`, `a{}`, `a.b` and `_a`
@@ -59,6 +59,12 @@ export class DeclaredParts {
   /** All rules of the route, including those of the file fields in its DTO. */
   get allRules(): PartRule[] {
     return [...this.rules, ...(this.dto ? fileRulesOf(this.dto) : [])];
+  }
+
+  /** The rules of the files that the body's schema checks. */
+  get schemaRules(): PartRule[] {
+    const properties = this.dto ? propertiesWithin(this.dto) : [];
+    return properties.flatMap(({ file, inSchema }) => (inSchema && file) ?? []);
   }
 
   /** The rule of a `@MultipartFiles()` without a name. */

@@ -10,10 +10,12 @@ import { isDtoClass, targetOf } from '../../common/options/part-target.js';
 import { isRecord } from '../../common/utils/type-guards.js';
 import type { DtoShape } from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
-import { hasDefault } from '../dto/inspect-schema.js';
+import { hasDefault, withoutChecks } from '../dto/inspect-schema.js';
 import type { FileFieldDeclaration } from '../dto/mapped-types.js';
 import { shapeOf, shapeOfSchema } from '../dto/read-shape.js';
+import { markDemandedFiles, withSchemaFiles } from '../dto/schema-files.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
+import type { BodyParameter } from './route-metadata.js';
 import { leaveSchemaToPipes } from './schema-pipes.js';
 
 const BODY_OPTIONS = {
@@ -26,25 +28,52 @@ const BODY_OPTIONS = {
   json: readBoolean,
 };
 
-/** Returns the shape of the DTO that a `@MultipartBody()` binds. Throws for invalid options. */
+/**
+ * Returns the shape of the DTO that a `@MultipartBody()` binds. Throws for invalid options.
+ *
+ * @param isTaken Whether another parameter of the route takes the files under a name.
+ */
 export function shapeOfBody(
   declaration: Declaration & { kind: 'body' },
+  isTaken: (name: string) => boolean,
   tools: DtoTools,
 ): DtoShape {
   const { type: given, schema, files } = readOptions(declaration.options, BODY_OPTIONS);
   if (schema && given) throw new Error('pass type or schema, not both');
-  if (schema) return shapeOfSchema(schema, fileFieldsByName(files ?? {}), tools);
+  if (schema)
+    return withSchemaFiles(withNamedFiles(shapeOfSchema(schema, new Map(), tools), files), isTaken);
   const type = given ?? declaration.emittedType;
   if (!isDtoClass(type)) {
     throw new Error(
       'the parameter must be typed as a class, not an interface; or pass { type } or { schema }',
     );
   }
-  const shape = leaveSchemaToPipes(declaration, shapeOf(type, tools));
+  const shape = withSchemaFiles(withNamedFiles(shapeOf(type, tools), files), isTaken);
+  return leaveSchemaToPipes(declaration, shape);
+}
+
+function withNamedFiles(shape: DtoShape, files: object | undefined): DtoShape {
   if (!files) return shape;
   if (!shape.schema) throw new Error('files goes with a schema; in a class, use @FileField()');
-  const named = shapeOfSchema(shape.schema, fileFieldsByName(files), tools).properties;
+  const named = markDemandedFiles(
+    shapeOfSchema(shape.schema, fileFieldsByName(files), shape.tools),
+  );
   return { ...shape, properties: new Map([...shape.properties, ...named]) };
+}
+
+/**
+ * Returns the shape for a `@Body()` whose schema has files, or `undefined` if the route has no such
+ * parameter. The shape checks only the files, since Nest's pipes run the schema.
+ */
+export function shapeOfNestBody(
+  parameters: readonly BodyParameter[],
+  isTaken: (name: string) => boolean,
+  tools: DtoTools,
+): DtoShape | undefined {
+  return parameters
+    .flatMap(({ name, schema }) => (name === undefined && schema ? withoutChecks(schema) : []))
+    .map((schema) => withSchemaFiles(shapeOfSchema(schema, new Map(), tools), isTaken))
+    .find(({ inSchema }) => inSchema);
 }
 
 /** Returns the shape of the class that a `@RequestPart()` binds, or `undefined` if it has none. */

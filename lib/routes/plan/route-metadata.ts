@@ -1,4 +1,6 @@
 import type { Type } from '@nestjs/common';
+import type { StandardSchema } from '../../common/interfaces/standard-schema.interface.js';
+import { isStandardSchema } from '../../common/options/option-readers.js';
 import {
   enhancersOf,
   handlerOf,
@@ -8,6 +10,7 @@ import {
   type HandlerParameter,
 } from '../../host/nest/handler-metadata.js';
 import { isFileInterceptor } from '../../host/nest/injection-metadata.js';
+import { schemaOfClass } from '../dto/inspect-schema.js';
 import type { Declaration, DeclarationPipe, TransactionPipe } from './declaration.js';
 import { markOfMethod, OPTIONS_METADATA, SKIP_METADATA } from './route-marks.js';
 
@@ -52,6 +55,8 @@ export interface RouteMetadata {
 export interface BodyParameter {
   readonly name: string | undefined;
   readonly type: unknown;
+  /** The schema from `@Body({ schema })`, or else that of the parameter's class. */
+  readonly schema: StandardSchema | undefined;
 }
 
 interface TargetMetadata {
@@ -92,9 +97,10 @@ export function readRouteMetadata(controller: Type, method: string): RouteMetada
     hasRequestParameter: has('request'),
     hasResponseParameter: has('response'),
     hasTransactionParameter: parameters.some(isTransaction),
-    bodyParameters: from('body').map(({ index, data }) => ({
+    bodyParameters: from('body').map(({ index, data, schema }) => ({
       name: typeof data === 'string' ? data : undefined,
       type: types[index],
+      schema: isStandardSchema(schema) ? schema : schemaOfClass(Object(types[index]) as object),
     })),
     mayReadRawBody:
       has('request') ||

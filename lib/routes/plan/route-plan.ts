@@ -1,6 +1,7 @@
 import { within } from '../../common/options/option-readers.js';
 import { mergeRouteSettings, type Settings } from '../../common/options/settings.js';
 import { isRecord } from '../../common/utils/type-guards.js';
+import { requiresFile, type DtoShape } from '../dto/dto-shape.js';
 import type { DtoTools } from '../dto/dto-tools.js';
 import { compileDeclarations } from './compile-declarations.js';
 import type { Declaration, ParameterPlan } from './declaration.js';
@@ -20,13 +21,17 @@ export interface RoutePlan extends RouteMetadata {
   readonly settings: Settings;
   readonly parameters: ReadonlyMap<Declaration, ParameterPlan>;
   readonly parts: DeclaredParts;
+  /** Whether the route says which parts it takes: by our decorators, or by `bodyShape`. */
+  readonly declaresParts: boolean;
+  /** The shape of `request.body`, if the schema of a `@Body()` has files. */
+  readonly bodyShape: DtoShape | undefined;
   /** Whether the route's `@MultipartBody()` also accepts a JSON body. */
   readonly takesJson: boolean;
   /** Whether a JSON body may contain tokens for staged files. */
   readonly takesTokensInJson: boolean;
   /**
    * Whether the form is read before the guards run. True for a route that takes a form only through
-   * `@Body()`, so that its guards see the fields in `request.body`, as they do for JSON.
+   * `@Body()` and takes JSON too, so that its guards see the fields in `request.body` for both.
    */
   readonly readsBeforeGuards: boolean;
   /**
@@ -50,25 +55,28 @@ export function compileRoutePlan(
     const merged = within('@Multipart()', () => mergeRouteSettings(base, options));
     return isSkipped ? { ...merged, enabled: false } : merged;
   }, moduleSettings);
-  const mode = modeOf(route, settings);
-  assertConsistent(route, mode);
+  const declaredMode = modeOf(route, settings);
+  assertConsistent(route, declaredMode);
   const parts = compileDeclarations(route, settings, tools);
+  const bodyShape = route.declarations.some(({ kind }) => kind === 'body') ? undefined : parts.dto;
+  const mode = bodyShape ? 'buffered' : declaredMode;
+  const needsForm = needsMultipart(route, parts, bodyShape);
   return {
     ...route,
     mode,
     settings,
     parameters: planParameters(route.declarations, parts.dto, settings.validation, tools),
     parts,
+    declaresParts: route.declarations.length > 0 || bodyShape !== undefined,
+    bodyShape,
     takesJson: takesJson(route),
     takesTokensInJson:
-      mode === 'buffered' &&
-      parts.takesTokens &&
-      takesJson(route) &&
-      needsMultipart(route, parts) !== 'always',
-    readsBeforeGuards: mode === 'buffered' && route.declarations.length === 0,
+      mode === 'buffered' && parts.takesTokens && takesJson(route) && needsForm !== 'always',
+    readsBeforeGuards:
+      mode === 'buffered' && route.declarations.length === 0 && needsForm !== 'always',
     refusesForms: mode === 'on-demand' && refusesForms(route, settings),
     fillsBody: mode === 'buffered' && (route.hasBodyParameter || route.hasRequestParameter),
-    needsMultipart: needsMultipart(route, parts),
+    needsMultipart: needsForm,
   };
 }
 
@@ -116,9 +124,14 @@ function takesJson({ declarations }: RouteMetadata): boolean {
  * Decides when to refuse a request that is not multipart. If nothing can read its body, running the
  * handler with empty parameters would hide the client's mistake.
  */
-function needsMultipart(route: RouteMetadata, parts: DeclaredParts): RoutePlan['needsMultipart'] {
+function needsMultipart(
+  route: RouteMetadata,
+  parts: DeclaredParts,
+  bodyShape: DtoShape | undefined,
+): RoutePlan['needsMultipart'] {
   if (parts.rules.some((rule) => rule.required)) return 'always';
-  if (parts.dto) return takesJson(route) ? 'if-unparsed' : 'always';
+  if (bodyShape && requiresFile(bodyShape)) return 'always';
+  if (parts.dto && !bodyShape) return takesJson(route) ? 'if-unparsed' : 'always';
   if (route.hasBodyParameter) return route.mayReadRawBody ? 'never' : 'if-unparsed';
   if (route.declarations.some(({ kind }) => kind === 'form' || kind === 'stream'))
     return 'if-it-has-a-body';

@@ -1,6 +1,6 @@
 import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import type { DtoShape } from '../dto/dto-shape.js';
-import { schemaOfClass } from '../dto/inspect-schema.js';
+import { schemaOfClass, withoutChecks } from '../dto/inspect-schema.js';
 import type { Declaration } from './declaration.js';
 
 /** Whether one of the parameter's own pipes checks the value with a schema. */
@@ -17,6 +17,8 @@ export function leaveSchemaToPipes({ pipes }: Declaration, shape: DtoShape): Dto
   const runsIt = (pipe: unknown): boolean =>
     isNestjsZodPipe(pipe) || propertyValuesOf(pipe).includes(schema);
   if (!schema || !pipes.some(runsIt)) return shape;
+  // A web `File` would not survive class-transformer, which builds a class that has no schema.
+  if (shape.inSchema) return { ...shape, schema: withoutChecks(schema) };
   return { ...shape, schema: undefined, schemaOfPipe: schema };
 }
 

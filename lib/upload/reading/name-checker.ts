@@ -27,7 +27,7 @@ export class NameChecker {
   private readonly rejectsUnexpected: boolean;
   private isUnexpectedJson = false;
 
-  constructor(route: RoutePlan) {
+  constructor(private readonly route: RoutePlan) {
     this.declared = route.parts;
     this.rejectsUnexpected = route.settings.unexpectedFiles === 'reject';
   }
@@ -91,7 +91,10 @@ export class NameChecker {
   findUnexpected(): Error | undefined {
     const { received, declared } = this;
     if (received.unexpectedFile !== undefined) {
-      return received.unexpected(received.unexpectedFile, declared.allRules, this.isUnexpectedJson);
+      return received.unexpected(received.unexpectedFile, declared.allRules, {
+        isJson: this.isUnexpectedJson,
+        hasSchema: hasBodySchema(this.route),
+      });
     }
     if (!this.rejectsUnexpected || declared.takesAnyFile) return undefined;
     if (received.textForFile[0] !== undefined) return received.notAFile(received.textForFile[0]);
@@ -128,4 +131,8 @@ export class NameChecker {
     if (count > maxCount) throw new WrongPartCountException(name, 'at most', rule.maxCount);
     this.counts.set(slot, count);
   }
+}
+
+function hasBodySchema({ parts, bodyParameters }: RoutePlan): boolean {
+  return [parts.dto, ...bodyParameters].some((each) => each?.schema);
 }
