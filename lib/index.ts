@@ -41,6 +41,7 @@ export type {
   KeyOrReference,
   PutFileOptions,
 } from './common/interfaces/file-transaction.interface.js';
+export { FileReferenceDto } from './files/form/file-reference.dto.js';
 export { StoredMultipartFile } from './files/form/stored-file.js';
 export { MultipartModule, type MultipartAsyncOptions } from './multipart.module.js';
 export { MultipartResolver } from './multipart.resolver.js';

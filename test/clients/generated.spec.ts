@@ -2,12 +2,14 @@ import { execFile } from 'node:child_process';
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { beforeAll, beforeEach, describe, expect, it, jest } from '@jest/globals';
 import { StagedUploads } from 'nestjs-multipart';
 import { createUploadToken } from 'nestjs-multipart/testing';
 import { scratchDir, useApp } from '../support/app.js';
 import { ROOT } from '../support/child-app.js';
 import { documentedApp, documentOf } from '../support/documented-app.js';
+import { installNode, project, run as runIn } from '../support/projects.js';
+import { sectionOf } from '../support/recipes.js';
 
 jest.setTimeout(180_000);
 
@@ -44,6 +46,17 @@ const ANSWERS = {
   download: 'content',
 };
 
+const codeUnder = (heading: string) =>
+  [...sectionOf('openapi.md', heading).matchAll(/^```\w+\n([^]*?)^```/gm)].map(([, code]) => code);
+
+/** orval needs a newer Node than the library does, so it is installed apart. */
+let orval: { node: string; script: string };
+beforeAll(() => {
+  const home = project({});
+  runIn(home, 'npm', 'install', 'orval@8');
+  orval = { node: installNode('24'), script: join(home, 'node_modules/.bin/orval') };
+});
+
 describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
   let cwd: string;
   const run = (command: string, ...args: string[]) =>
@@ -62,13 +75,16 @@ describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
     );
   }
 
-  beforeAll(async () => {
+  beforeAll(() => {
     // Inside the checkout, where the clients find axios.
     mkdirSync(join(ROOT, '.tmp'), { recursive: true });
     cwd = scratchDir(join(ROOT, '.tmp'));
     writeFileSync(join(cwd, 'package.json'), '{}');
-    writeFileSync(join(cwd, 'openapi.json'), JSON.stringify(await documentOf(app.nest, version)));
   });
+
+  const save = (document: object) =>
+    writeFileSync(join(cwd, 'openapi.json'), JSON.stringify(document));
+  beforeEach(async () => save(await documentOf(app.nest, version)));
 
   it('passes Redocly', async () => {
     const { stdout } = await tool('redocly lint --extends spec --format json openapi.json');
@@ -92,13 +108,35 @@ describe.each(['3.0.0', '3.1.0'])('an OpenAPI %s document', (version) => {
     expect(JSON.parse(stdout)).toEqual([ANSWERS, ANSWERS]);
   });
 
-  it('gives an openapi-fetch client that sends a raw route either body', async () => {
-    await run(process.execPath, join(ROOT, 'test/clients/generate-types.js'));
-    await compile('generated-raw-calls.ts');
+  it("gives an openapi-fetch client whose calls succeed, with the manual's recipe", async () => {
+    const [script, serializer] = codeUnder('openapi-fetch');
+    writeFileSync(join(cwd, 'generate.mjs'), script!);
+    writeFileSync(join(cwd, 'as-form.ts'), `export ${serializer}`);
+    await run(process.execPath, 'generate.mjs');
+    await compile('openapi-fetch-calls.ts');
     const { stdout } = await run(process.execPath, 'calls.js', `http://127.0.0.1:${app.port}`);
-    expect(JSON.parse(stdout)).toEqual([
-      ['a.json', '{ }'],
-      ['b.json', '{ }'],
+    const { files, claim, raw } = ANSWERS;
+    expect(JSON.parse(stdout)).toEqual([files, claim, raw, ['b.json', 's'], '1.0']);
+  });
+
+  it("gives an orval client whose calls succeed, with the manual's settings", async () => {
+    const document = await documentOf(app.nest, version);
+    // This route has a list with no `type`, for which orval's client does not compile.
+    delete document.paths['/parts'];
+    save(document);
+    const baseUrl = `baseUrl: 'http://127.0.0.1:${app.port}', `;
+    const config = codeUnder('orval')[0]!.replace('target:', `${baseUrl}$&`);
+    writeFileSync(join(cwd, 'orval.config.mjs'), config);
+    await run(orval.node, orval.script);
+    await compile('orval-calls.ts');
+    const staged = app.nest.get(StagedUploads);
+    const token = await createUploadToken(staged, 'ada', { originalFilename: 'staged' });
+    expect(JSON.parse((await run(process.execPath, 'calls.js', token)).stdout)).toEqual([
+      ANSWERS.files,
+      { year: 2026, cover: 'c' },
+      ANSWERS.note,
+      { title: 'a', photos: ['1'] },
+      ANSWERS.raw,
     ]);
   });
 });

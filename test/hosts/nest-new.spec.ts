@@ -1,7 +1,10 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { beforeAll, describe, expect, it, jest } from '@jest/globals';
-import { eventually, filesIn, scratchDir } from '../support/app.js';
+import { DocumentBuilder } from '@nestjs/swagger';
+import { createMultipartDocument } from 'nestjs-multipart/swagger';
+import { memoryStorage } from 'nestjs-multipart/testing';
+import { eventually, filesIn, scratchDir, startApp } from '../support/app.js';
 import { ROOT } from '../support/child-app.js';
 import { send } from '../support/http.js';
 import {
@@ -14,6 +17,7 @@ import {
   runWith,
 } from '../support/projects.js';
 import { useHost } from './host.js';
+import { TicketsController } from './nest-plugin/tickets.controller.js';
 import { itKeepsThePromises } from './promises.js';
 import { pastePluginApp } from './swagger-plugin.js';
 
@@ -80,6 +84,14 @@ describe("the README's example, pasted into a new project,", () => {
   });
 });
 
+/** Sorts a document's lists of required names, and drops the defaults, which only the plugin sees. */
+function comparable(document: object) {
+  return JSON.parse(JSON.stringify(document), (key, value) => {
+    if (key === 'default') return undefined;
+    return key === 'required' && Array.isArray(value) ? value.sort() : value;
+  });
+}
+
 describe('under the Swagger CLI plugin', () => {
   let cwd: string;
   beforeAll(() => {
@@ -108,9 +120,28 @@ describe('under the Swagger CLI plugin', () => {
       expect(answer).toEqual({ title: 'Broken', key: filesIn(host.directory)[0] });
     });
 
+    const getDocument = async () => JSON.parse((await send(host.port, '/api-json')).raw.toString());
+
+    it('describes its routes and their DTOs as without the plugin', async () => {
+      const options = { storage: memoryStorage() };
+      const { nest } = await startApp({ controllers: [TicketsController], options });
+      const without = comparable(
+        await createMultipartDocument(nest, new DocumentBuilder().build()),
+      );
+      const { paths, components } = comparable(await getDocument());
+      const { schemas } = components;
+      expect(paths).toMatchObject(without.paths);
+      expect(schemas).toMatchObject(without.components.schemas);
+      expect(paths['/tickets/claim']).toEqual(without.paths['/tickets/claim']);
+      expect(schemas.ClaimDto.required).toEqual(['is_urgent', 'items', 'priority', 'years']);
+    });
+
     it('has a document with a DTO of all our types', async () => {
-      const { components } = JSON.parse((await send(host.port, '/api-json')).raw.toString());
-      expect(components.schemas.EveryTypeDto.properties).toHaveProperty('aStoredMultipartFile');
+      const { properties } = (await getDocument()).components.schemas.EveryTypeDto;
+      expect(properties).toHaveProperty('aStoredMultipartFile');
+      expect(properties.aFileReferenceDto).toEqual({
+        $ref: '#/components/schemas/FileReferenceDto',
+      });
     });
   });
 });

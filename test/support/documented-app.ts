@@ -1,10 +1,17 @@
 import { Body, Controller, Get, Post, ValidationPipe, type INestApplication } from '@nestjs/common';
-import { ApiOkResponse, ApiProperty, ApiPropertyOptional, DocumentBuilder } from '@nestjs/swagger';
+import {
+  ApiCreatedResponse,
+  ApiOkResponse,
+  ApiProperty,
+  ApiPropertyOptional,
+  DocumentBuilder,
+} from '@nestjs/swagger';
 import { Expose, Type } from 'class-transformer';
 import { IsArray, IsBoolean, IsInt, IsOptional, IsString, ValidateNested } from 'class-validator';
 import {
   FileDownload,
   FileField,
+  FileReferenceDto,
   FilesField,
   MultipartBody,
   MultipartFile,
@@ -12,6 +19,7 @@ import {
   MultipartForm,
   MultipartStream,
   RequestPart,
+  StoredMultipartFile,
 } from 'nestjs-multipart';
 import { createMultipartDocument } from 'nestjs-multipart/swagger';
 import { memoryStorage } from 'nestjs-multipart/testing';
@@ -54,6 +62,7 @@ class Fields {
 }
 
 const Sizes = z.object({ width: z.number().positive(), note: z.string().nullable().optional() });
+const Article = z.object({ year: z.number(), cover: z.file().max(100) });
 const named = (value: unknown): unknown =>
   JSON.parse(JSON.stringify(value, (_, each) => (each?.isFile ? each.originalFilename : each)));
 
@@ -83,6 +92,16 @@ class KindsController {
 
   @Post('schema') schema(@MultipartBody({ schema: Sizes, files: ['scan'] }) body: object) {
     return named(body);
+  }
+
+  @Post('article') article(@MultipartBody({ schema: Article }) body: z.infer<typeof Article>) {
+    return { year: body.year, cover: body.cover.name };
+  }
+
+  @Post('reference')
+  @ApiCreatedResponse({ type: FileReferenceDto })
+  reference(@MultipartFile('scan') scan: StoredMultipartFile) {
+    return scan.reference();
   }
 
   @Post('note') note(@MultipartBody({ json: true }) note: Note) {

@@ -11,6 +11,7 @@ import { shapesWithin, type DtoShape } from '../../routes/dto/dto-shape.js';
 import { loadDtoTools } from '../../routes/dto/dto-tools.js';
 import { RouteRegistry } from '../../routes/plan/route-registry.js';
 import type { Route } from '../../routes/plan/route.js';
+import { FileDownload } from '../download/file-download.js';
 import { describeDownload } from './download-responses.js';
 import { completeDtoSchema, isComponent } from './dto-schema.js';
 import { errorResponses } from './error-responses.js';
@@ -90,15 +91,14 @@ export async function createMultipartDocument(
       addRawBody(operation, route);
     }
   }
-  if (routes.some(({ parts }) => parts.allRules.some((rule) => rule.isStored)))
-    dropUnused(StoredMultipartFile.name, document);
+  for (const { name } of [StoredMultipartFile, FileDownload]) dropUnused(name, document);
   warnIfMinified(shapes.flat());
   return document;
 }
 
 /**
- * Removes a component that nothing refers to. `@ApiProperty()` adds a component for a file
- * property's class, which is left unused once we describe the property as a file.
+ * Removes a component that nothing refers to. `@nestjs/swagger` adds one for the class of a file or
+ * a download, which is left unused once we describe that as binary.
  */
 function dropUnused(name: string, document: OpenAPIObject): void {
   if (!JSON.stringify(document).includes(`/schemas/${name}"`))

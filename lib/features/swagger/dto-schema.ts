@@ -58,8 +58,12 @@ export function completeDtoSchema(
     } else if (!Object.hasOwn(properties, name)) {
       properties[name] = schemaOfProperty(property);
       const isChecked = property.validators.some(({ type }) => type !== 'whitelistValidation');
-      if (isChecked && !property.isOptional && !property.hasDefault) required.add(name);
+      if (isChecked && !property.isOptional) required.add(name);
+    } else if (describesItself(shape.type)) {
+      properties[name] = withValidatorKeywords(properties[name]!, property);
     }
+    // The CLI plugin goes by the question mark alone, and `@ApiProperty()` by nothing.
+    if (property.hasDefault || property.validators.some(isAlwaysOptional)) required.delete(name);
   }
   if (required.size > 0) schema.required = [...required];
   else delete schema.required;
@@ -70,6 +74,27 @@ function schemaOfProperty({ type, shape, isList, validators }: DtoProperty): Sch
     ? refToDto(shape)
     : { ...schemaOfBuiltIn(type), ...keywordsOf(validators, KEYWORDS) };
   return isList ? { type: 'array', items: item, ...keywordsOf(validators, LIST_KEYWORDS) } : item;
+}
+
+function isAlwaysOptional({ name, groups }: ValidationRule): boolean {
+  return name === 'isOptional' && !groups?.length;
+}
+
+/** Adds what the validators say about a property, where the CLI plugin has left that out. */
+function withValidatorKeywords(described: Schema, { validators }: DtoProperty): Schema {
+  const { type, items } = described;
+  if (type === 'array' && items) {
+    const completed = withItemKeywords(items, validators);
+    return { ...keywordsOf(validators, LIST_KEYWORDS), ...described, items: completed };
+  }
+  return withItemKeywords(described, validators);
+}
+
+function withItemKeywords(described: Schema, validators: readonly ValidationRule[]): Schema {
+  if (described.type !== 'string' && described.type !== 'number') return described;
+  const keywords = keywordsOf(validators, KEYWORDS);
+  const isInteger = described.type === 'number' && keywords.type === 'integer';
+  return { ...keywords, ...described, ...(isInteger && { type: 'integer' }) };
 }
 
 function keywordsOf(validators: readonly ValidationRule[], table: typeof KEYWORDS): Schema {

@@ -5,6 +5,18 @@ import { BINARY, type Schema } from './schema.js';
 const TOKEN = { type: 'string', description: 'The token of a staged upload.' };
 const VALUE_TYPES = ['string', 'number', 'boolean', 'object'];
 
+// The formats that the option `image` can measure: in words, as types, and by any of their names.
+const ANY_PICTURE = 'A JPEG, PNG, GIF, WebP, AVIF or HEIC picture';
+const PICTURE_TYPES = ['jpeg', 'png', 'gif', 'webp', 'avif', 'heic'].map((name) => `image/${name}`);
+const PICTURE_ENTRY = /^(?:\.|image\/(?:x-)?)(?:p?jpe?g?|jfif|a?png|gif|webp|avif|hei[cf]|hif)\b/;
+
+/** Returns the entries of a rule's `accept` that a file can meet, given its `image` option. */
+export function acceptedBy({ accept, image }: PartRule): readonly string[] {
+  if (!accept || !image) return accept?.entries ?? [];
+  const covered = PICTURE_TYPES.filter((type) => accept.covers(type));
+  return [...new Set([...covered, ...accept.entries.filter((each) => PICTURE_ENTRY.test(each))])];
+}
+
 export function schemaOfFiles(
   rule: PartRule,
   defaultMaxSize: number,
@@ -29,12 +41,12 @@ function schemaOfItem({ kind, isList, accept, image, staged }: PartRule): Schema
 }
 
 function* sentencesAbout(rule: PartRule, defaultMaxSize: number): Iterable<string> {
-  const { accept, image, isList, maxSize = defaultMaxSize } = rule;
+  const { image, isList, maxSize = defaultMaxSize } = rule;
   if (rule.kind === 'either')
     yield isList ? 'Files, text or JSON: the route does not say which.' : 'A file, or JSON.';
   if (rule.staged) yield 'Send the file, or the token of a staged upload.';
-  if (accept) yield `Accepts ${accept.entries.join(', ')}.`;
-  if (image) yield describeImage(image);
+  if (rule.accept) yield `Accepts ${acceptedBy(rule).join(', ')}.`;
+  if (image) yield describeImage(rule.accept ? 'A picture' : ANY_PICTURE, image);
   if (maxSize < Infinity) yield `At most ${maxSize} bytes${isList ? ' each' : ''}.`;
 }
 
@@ -52,13 +64,10 @@ function oneOrList({ isList, required, minCount, maxCount }: PartRule, item: Sch
   };
 }
 
-function describeImage({
-  minWidth,
-  maxWidth,
-  minHeight,
-  maxHeight,
-  maxPixels,
-}: ImageOptions): string {
+function describeImage(
+  subject: string,
+  { minWidth, maxWidth, minHeight, maxHeight, maxPixels }: ImageOptions,
+): string {
   const bounds = [
     minWidth && `at least ${minWidth} pixels wide`,
     maxWidth && `at most ${maxWidth} pixels wide`,
@@ -66,5 +75,5 @@ function describeImage({
     maxHeight && `at most ${maxHeight} pixels high`,
     maxPixels && `at most ${maxPixels} pixels in all`,
   ].filter((text) => text && !text.includes('Infinity'));
-  return `${['A JPEG, PNG, GIF, WebP, AVIF or HEIC picture', ...bounds].join(', ')}.`;
+  return `${[subject, ...bounds].join(', ')}.`;
 }

@@ -13,7 +13,7 @@ import type { Declaration } from '../../routes/plan/declaration.js';
 import type { RoutePlan } from '../../routes/plan/route-plan.js';
 import { BodyFields } from './body-fields.js';
 import { isComponent, refToDto } from './dto-schema.js';
-import { schemaOfFiles, schemaOfTokens } from './file-schema.js';
+import { acceptedBy, schemaOfFiles, schemaOfTokens } from './file-schema.js';
 import {
   resolveRef,
   schemaOfBuiltIn,
@@ -161,12 +161,10 @@ export class RequestBody {
       description,
     );
     if (isRequired) this.required.add(name);
-    const { entries = [], namedTypes = [], extensions = [] } = rule.accept ?? {};
-    const types = [
-      ...namedTypes,
-      ...extensions.flatMap((extension) => mimeTypes().lookup(extension) || []),
-    ];
-    const contentType = [...new Set([...entries.filter((each) => each.endsWith('/*')), ...types])];
+    const types = acceptedBy(rule).flatMap((entry) =>
+      entry.startsWith('.') ? mimeTypes().lookup(entry) || [] : entry,
+    );
+    const contentType = [...new Set(types)];
     if (contentType.length > 0) this.encoding[name] = { contentType: contentType.join(', ') };
     if (rule.staged) this.encoding[name] = { ...this.encoding[name], ...TEXT_PARTS };
   }

@@ -5,12 +5,13 @@ import { diskStorage, MultipartModule } from 'nestjs-multipart';
 import { createMultipartDocument } from 'nestjs-multipart/swagger';
 import metadata from './metadata.js';
 import { TicketsController } from './tickets.controller.js';
+import { ViewsController } from './views.controller.js';
 
 @Module({
   imports: [
     MultipartModule.forRoot({ storage: diskStorage({ directory: process.env.DIRECTORY! }) }),
   ],
-  controllers: [TicketsController],
+  controllers: [TicketsController, ViewsController],
 })
 class AppModule {}
 
