@@ -38,7 +38,7 @@ rgw frontends = beast endpoint=127.0.0.1:$port
 rgw user max buckets = 0
 CONF
 
-export S3_ENDPOINT=http://127.0.0.1:$port S3_ACCESS_KEY=test S3_SECRET_KEY=test-secret
+export S3_SERVER=ceph S3_ENDPOINT=http://127.0.0.1:$port S3_ACCESS_KEY=test S3_SECRET_KEY=test-secret
 {
   mkdir "$dir/osd"
   monmaptool --create --fsid "$fsid" --addv a "[v2:127.0.0.1:$((port + 1))]" "$dir/monmap"

@@ -8,6 +8,7 @@ import {
   itRestoresOnlyOverItsOwnFile,
   itSparesAnotherProcess,
 } from '../support/newer-files.js';
+import { describeVersionings } from '../support/s3-features.js';
 import { refusal } from '../support/s3-proxy.js';
 import { behindProxy, isRealS3, startS3 } from '../support/s3-server.js';
 import { startTransactionApp } from '../support/transaction-app.js';
@@ -32,14 +33,11 @@ async function createPlace(versioning: Versioning) {
   };
 }
 
-describe.each<Versioning>(isRealS3 ? ['off', 'on', 'suspended'] : ['off'])(
-  'with versioning %s',
-  (versioning) => {
-    itRestoresOnlyOverItsOwnFile(() => createPlace(versioning));
-    // s3rver's writes are not atomic, and it exits when two calls meet.
-    if (isRealS3) itDeletesNoNewerFile(() => createPlace(versioning));
-  },
-);
+describeVersionings(isRealS3 ? ['off', 'on', 'suspended'] : ['off'], (versioning) => {
+  itRestoresOnlyOverItsOwnFile(() => createPlace(versioning));
+  // s3rver's writes are not atomic, and it exits when two calls meet.
+  if (isRealS3) itDeletesNoNewerFile(() => createPlace(versioning));
+});
 
 describe('beside another process', () => itSparesAnotherProcess(() => createPlace('off')));
 

@@ -6,6 +6,7 @@ import { bytes, file, fixture, KB, PNG, sha256 } from '../support/body.js';
 import { createBucket, type Versioning } from '../support/buckets.js';
 import { Latch } from '../support/echo.js';
 import { filesUpTo, namesUpTo, startManyFilesApp } from '../support/many-files-app.js';
+import { needing } from '../support/s3-features.js';
 import { refusal, type Call, type Layer } from '../support/s3-proxy.js';
 import { behindProxy, isRealS3, startS3 } from '../support/s3-server.js';
 
@@ -119,17 +120,20 @@ describe('the files of a form', () => {
     expect([...(await app.bucket.contents())]).toEqual([['n0', [sha256('old')]]]);
   });
 
-  it('a token costs six calls, and two after the answer', async () => {
-    const app = await start();
-    const tokens = await app.tokensUpTo(1, PNG);
-    app.proxy.calls.length = 0;
-    expect((await app.post('/typed', tokens)).status).toBe(201);
-    await app.close();
-    expect(app.proxy.calls.join(' ').replaceAll('Object', '')).toBe(
-      'ListsV2 Put ListsV2 Head Get Copy Delete Delete',
-    );
-    expect((await app.bucket.contents()).size).toBe(1);
-  });
+  needing('writes without version ids').it(
+    'a token costs six calls, and two after the answer',
+    async () => {
+      const app = await start();
+      const tokens = await app.tokensUpTo(1, PNG);
+      app.proxy.calls.length = 0;
+      expect((await app.post('/typed', tokens)).status).toBe(201);
+      await app.close();
+      expect(app.proxy.calls.join(' ').replaceAll('Object', '')).toBe(
+        'ListsV2 Put ListsV2 Head Get Copy Delete Delete',
+      );
+      expect((await app.bucket.contents()).size).toBe(1);
+    },
+  );
 
   it('a replaced key costs four calls, and two after the answer', async () => {
     const app = await start({ key });
@@ -144,13 +148,16 @@ describe('the files of a form', () => {
     expect([...(await app.bucket.contents())]).toEqual([['n0', [sha256('content')]]]);
   });
 
-  it('a token leaves no version behind if versioning was turned on after it was staged', async () => {
-    const app = await start();
-    const tokens = await app.tokensUpTo(1);
-    await app.bucket.setVersioning('Enabled');
-    expect((await app.post('/any?fail=1', tokens)).status).toBe(409);
-    expect((await app.post('/any', tokens)).status).toBe(201);
-    await app.close();
-    expect([...(await app.bucket.contents()).values()]).toEqual([[sha256('content')]]);
-  });
+  needing('versions', 'orderly versions').it(
+    'a token leaves no version behind if versioning was turned on after it was staged',
+    async () => {
+      const app = await start();
+      const tokens = await app.tokensUpTo(1);
+      await app.bucket.setVersioning('Enabled');
+      expect((await app.post('/any?fail=1', tokens)).status).toBe(409);
+      expect((await app.post('/any', tokens)).status).toBe(201);
+      await app.close();
+      expect([...(await app.bucket.contents()).values()]).toEqual([[sha256('content')]]);
+    },
+  );
 });

@@ -8,6 +8,7 @@ import { bytes, encode, file, MB, sha256 } from '../support/body.js';
 import { createBucket, type Versioning } from '../support/buckets.js';
 import { routeOf } from '../support/forms.js';
 import { RawClient } from '../support/http.js';
+import { needing } from '../support/s3-features.js';
 import { isRealS3, startS3 } from '../support/s3-server.js';
 import { startStoring } from '../support/storage-contract.js';
 
@@ -160,25 +161,30 @@ it("answers for an empty file under multer-s3's AUTO_CONTENT_TYPE", async () => 
     expect([...(await app.close().then(contents))]).toEqual([['a', [sha256('old')]]]);
   });
 
-  it.each([
-    ['is current again', false, [sha256('old')]],
-    ['stays hidden if it was deleted', true, [undefined, sha256('old')]],
-  ])('a version from before versioning was suspended %s', async (_title, isDeleted, versions) => {
-    const { app, write, setVersioning, contents, Bucket } = await start({}, 'on');
-    await write('a', 'old');
-    await setVersioning('Suspended');
-    if (isDeleted) await s3.client.send(new S3.DeleteObjectCommand({ Bucket, Key: 'a' }));
-    await app.post('/?then=throw', [file('f', 1, 'a')]);
-    expect([...(await app.close().then(contents))]).toEqual([['a', versions]]);
+  needing('versions', 'orderly versions').describe('with versioning suspended', () => {
+    it.each([
+      ['is current again', false, [sha256('old')]],
+      ['stays hidden if it was deleted', true, [undefined, sha256('old')]],
+    ])('a version from before versioning was suspended %s', async (_title, isDeleted, versions) => {
+      const { app, write, setVersioning, contents, Bucket } = await start({}, 'on');
+      await write('a', 'old');
+      await setVersioning('Suspended');
+      if (isDeleted) await s3.client.send(new S3.DeleteObjectCommand({ Bucket, Key: 'a' }));
+      await app.post('/?then=throw', [file('f', 1, 'a')]);
+      expect([...(await app.close().then(contents))]).toEqual([['a', versions]]);
+    });
   });
 
-  it('an object from before versioning was turned on is current again', async () => {
-    const { app, write, setVersioning, contents } = await start();
-    await write('a', 'old');
-    await setVersioning('Enabled');
-    await app.post('/?then=throw', [file('f', 1, 'a')]);
-    expect([...(await app.close().then(contents))]).toEqual([['a', [sha256('old')]]]);
-  });
+  needing('versions').it(
+    'an object from before versioning was turned on is current again',
+    async () => {
+      const { app, write, setVersioning, contents } = await start();
+      await write('a', 'old');
+      await setVersioning('Enabled');
+      await app.post('/?then=throw', [file('f', 1, 'a')]);
+      expect([...(await app.close().then(contents))]).toEqual([['a', [sha256('old')]]]);
+    },
+  );
 
   it('small files wait in S3 once too many wait in memory', async () => {
     const names: string[] = [];

@@ -1,12 +1,12 @@
-import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { diskStorage } from 'nestjs-multipart';
 import { s3Storage, type S3StorageOptions } from 'nestjs-multipart/s3';
 import { eventually, scratchDir } from '../support/app.js';
 import { MB, sha256 } from '../support/body.js';
-import { createBucket, type Versioning } from '../support/buckets.js';
+import { createBucket, unfinishedIn, type Versioning } from '../support/buckets.js';
 import { real } from '../support/files.js';
 import type { Dialect } from '../support/s3-dialects.js';
+import { offers } from '../support/s3-features.js';
 import { refusal } from '../support/s3-proxy.js';
 import { behindProxy, dialects, isRealS3, startS3, type S3 } from '../support/s3-server.js';
 import { noise, startTusApp, type TusSetup } from '../support/tus-app.js';
@@ -29,8 +29,7 @@ async function start({ versioning = 'off', dialect, more, ...setup }: Setup = {}
   const bucket = await createBucket(s3.client, versioning);
   const { client, proxy } = await behindProxy(s3, dialect);
   const app = await startTusApp(s3Storage({ client, bucket: bucket.Bucket, ...more }), setup);
-  const unfinished = async () =>
-    (await s3.client.send(new ListMultipartUploadsCommand(bucket))).Uploads ?? [];
+  const unfinished = () => unfinishedIn(s3.client, bucket.Bucket);
   return { app, bucket, proxy, unfinished };
 }
 
@@ -73,7 +72,7 @@ async function start({ versioning = 'off', dialect, more, ...setup }: Setup = {}
   });
 
   it.each<Setup>([
-    { versioning: 'on' },
+    ...(offers('versions') ? [{ versioning: 'on' as const }] : []),
     { more: { prefix: 'in/', key: () => 'chosen', params: { Metadata: { a: 'b' } } } },
     { declaration: { digest: 'sha256' } },
     ...dialects.map((dialect) => ({ dialect })),

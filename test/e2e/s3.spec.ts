@@ -1,9 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import {
   CreateBucketCommand,
-  GetObjectCommand,
   HeadObjectCommand,
-  ListMultipartUploadsCommand,
   ListObjectsCommand,
   ListObjectVersionsCommand,
   PutBucketVersioningCommand,
@@ -15,9 +13,10 @@ import { fromMulterStorage, type MultipartStorage } from 'nestjs-multipart';
 import { s3Storage } from 'nestjs-multipart/s3';
 import { eventually } from '../support/app.js';
 import { encode, file, MB, sha256 } from '../support/body.js';
-import { createBucket } from '../support/buckets.js';
+import { createBucket, getObject, unfinishedIn } from '../support/buckets.js';
 import { itIsAFileStorage } from '../support/file-storage-contract.js';
 import { RawClient } from '../support/http.js';
+import { needing } from '../support/s3-features.js';
 import { behindProxy, dialects, isRealS3, startS3 } from '../support/s3-server.js';
 import {
   hashes,
@@ -36,8 +35,7 @@ const itOnRealS3 = isRealS3 ? it : it.skip;
 
 async function unfinishedUploads(Bucket: string) {
   if (!isRealS3) return [];
-  const { Uploads = [] } = await s3.client.send(new ListMultipartUploadsCommand({ Bucket }));
-  return Uploads.map(({ Key }) => `unfinished ${Key}`);
+  return (await unfinishedIn(s3.client, Bucket)).map((key) => `unfinished ${key}`);
 }
 
 function inBucket(create: (bucket: string) => MultipartStorage) {
@@ -47,13 +45,13 @@ function inBucket(create: (bucket: string) => MultipartStorage) {
     async function contents() {
       const { Contents = [] } = await s3.client.send(new ListObjectsCommand({ Bucket }));
       const found = Contents.map(async ({ Key }) => {
-        const { Body } = await s3.client.send(new GetObjectCommand({ Bucket, Key }));
+        const { Body } = await getObject(s3.client, { Bucket, Key });
         return sha256(Buffer.from(await Body!.transformToByteArray()));
       });
       return [...(await Promise.all(found)), ...(await unfinishedUploads(Bucket))].sort();
     }
     async function read(name: string) {
-      const { Body } = await s3.client.send(new GetObjectCommand({ Bucket, Key: `in/${name}` }));
+      const { Body } = await getObject(s3.client, { Bucket, Key: `in/${name}` });
       return Buffer.from(await Body!.transformToByteArray());
     }
     return { storage: create(Bucket), contents, read, Bucket };
@@ -96,27 +94,33 @@ describe('s3Storage', () => {
     expect(head).toMatchObject({ ContentType: 'text/csv', ETag: storageDetails.etag, ...params });
   });
 
-  it.each([
-    ['a missing bucket', { bucket: 'no-such-bucket' }],
-    ['a key that climbs', { bucket: 'any', key: () => 'a/../b' }],
-  ])('answers 500 for %s', async (_title, options) => {
+  async function expectFailure(options: { bucket: string; key?: () => string }) {
     const app = await startStoring(s3Storage({ client: s3.client, ...options }));
     expect((await app.post('/', [file('f', 11 * MB)])).body.code).toBe('STORAGE_FAILED');
-  });
+  }
 
-  itOnRealS3('removes only its own version from a bucket with versions', async () => {
-    const { storage, contents, Bucket } = await named();
-    await s3.client.send(
-      new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status: 'Enabled' } }),
-    );
-    const app = await startStoring(storage);
-    await app.post('/', [file('f', 1)]);
-    await app.post('/?then=throw', [file('f', 2)]);
-    expect(await app.close().then(contents)).toEqual(hashes(1));
-    expect((await s3.client.send(new ListObjectVersionsCommand({ Bucket }))).Versions).toHaveLength(
-      1,
-    );
-  });
+  needing('a refusal of unknown buckets').it('answers 500 for a missing bucket', () =>
+    expectFailure({ bucket: 'no-such-bucket' }),
+  );
+  it('answers 500 for a key that climbs', () =>
+    expectFailure({ bucket: 'any', key: () => 'a/../b' }));
+
+  (isRealS3 ? needing('versions').it : it.skip)(
+    'removes only its own version from a bucket with versions',
+    async () => {
+      const { storage, contents, Bucket } = await named();
+      await s3.client.send(
+        new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status: 'Enabled' } }),
+      );
+      const app = await startStoring(storage);
+      await app.post('/', [file('f', 1)]);
+      await app.post('/?then=throw', [file('f', 2)]);
+      expect(await app.close().then(contents)).toEqual(hashes(1));
+      expect(
+        (await s3.client.send(new ListObjectVersionsCommand({ Bucket }))).Versions,
+      ).toHaveLength(1);
+    },
+  );
 });
 
 for (const dialect of dialects) {

@@ -1,4 +1,3 @@
 import { itSurvivesS3Faults } from '../support/s3-faults.js';
 
 itSurvivesS3Faults('off', { dialect: 'version ids that are refused' });
-itSurvivesS3Faults('off', { dialect: 'version ids that are ignored' });

@@ -1,4 +1,4 @@
-// How providers differ from Ceph, going by their docs, their source and their users' reports.
+// How providers that we cannot run differ from MinIO, going by their docs, their source and their users' reports.
 import { refusal, type Call, type Layer, type Reply } from './s3-proxy.js';
 
 const NOT_IMPLEMENTED = refusal(501, 'NotImplemented');
@@ -115,12 +115,10 @@ function signedHeadersOnly(): Layer {
 export const DIALECTS = {
   // Cloudflare R2.
   'version ids that are refused': () => refusingIds(WRITES),
-  // Garage.
-  'version ids that are ignored': () => ignoringIds(WRITES),
-  // No known provider: the worst that the first two could become.
+  // No known provider: the worst that R2 and Garage could become.
   'refused version ids on every reply': () => refusingIds([...WRITES, 'HeadObject']),
   'ignored version ids on every reply': () => ignoringIds([...WRITES, 'HeadObject']),
-  // R2, Garage and Backblaze B2.
+  // R2 and Backblaze B2.
   'no tagging or ACLs': noTaggingOrAcls,
   // R2.
   'parts of equal size': equalParts,

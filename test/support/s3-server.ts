@@ -6,7 +6,13 @@ import { scratchDir } from './app.js';
 import { DIALECTS, type Dialect } from './s3-dialects.js';
 import { startProxy } from './s3-proxy.js';
 
-const { S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY, S3_REGION = 'us-east-1' } = process.env;
+const {
+  S3_SERVER,
+  S3_ENDPOINT,
+  S3_ACCESS_KEY,
+  S3_SECRET_KEY,
+  S3_REGION = 'us-east-1',
+} = process.env;
 
 /** s3rver has no abort call and no versions, so some tests need a configured server. */
 export const isRealS3 = process.env.S3_TESTS === 'real';
@@ -36,8 +42,11 @@ export async function startS3() {
     region: S3_REGION,
     credentials: { accessKeyId, secretAccessKey },
     forcePathStyle: true,
-    requestChecksumCalculation: 'WHEN_REQUIRED',
-    responseChecksumValidation: 'WHEN_REQUIRED',
+    // s3rver knows no checksums. Every other server gets the SDK's defaults.
+    ...(server && {
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+    }),
   });
   const proxies: { stop(): void }[] = [];
   return {
@@ -59,9 +68,9 @@ export async function startS3() {
 
 export type S3 = Awaited<ReturnType<typeof startS3>>;
 
-/** A dialect has nothing to do with the platform, so one platform runs them. */
+/** A dialect has nothing to do with the platform or the server, so one of each runs them. */
 export const dialects = (
-  isRealS3 && adapter === 'express' ? Object.keys(DIALECTS) : []
+  isRealS3 && S3_SERVER === 'minio' && adapter === 'express' ? Object.keys(DIALECTS) : []
 ) as Dialect[];
 
 /** What an app needs to reach `s3` through a proxy, with the settings that the manual gives. */
