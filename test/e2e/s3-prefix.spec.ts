@@ -46,7 +46,7 @@ describe('with a prefix', () => {
   );
 
   it('every call stays under it, for records, backups and staged files too', async () => {
-    const { Bucket, at, proxy } = await create({ key: () => 'a', guardHeaders: true });
+    const { Bucket, at, proxy } = await create({ key: () => 'a' });
     const touched: string[] = [];
     proxy.layer = ({ key, url }, next) => {
       touched.push(url.searchParams.get('prefix') ?? key);

@@ -4,6 +4,7 @@ import { s3Storage } from 'nestjs-multipart/s3';
 import { sha256 } from '../support/body.js';
 import { createBucket } from '../support/buckets.js';
 import type { Dialect } from '../support/s3-dialects.js';
+import { needing } from '../support/s3-features.js';
 import { refusal } from '../support/s3-proxy.js';
 import { behindProxy, isRealS3, startS3 } from '../support/s3-server.js';
 import { startStagingApp } from '../support/staging-app.js';
@@ -14,6 +15,12 @@ beforeAll(async () => {
 });
 afterAll(() => s3.stop());
 
+const MANUAL_RULE = [
+  'content-type',
+  'x-amz-acl',
+  'x-amz-copy-source-range',
+  'x-amz-copy-source-if-match',
+];
 const ANNOUNCED = { filename: 'a', size: 6 };
 
 async function start(guardHeaders: boolean, dialect?: Dialect) {
@@ -63,33 +70,68 @@ it.each([
 
 (isRealS3 ? describe : describe.skip)('on a server that honours unsigned headers', () => {
   describe('guardHeaders', () => {
-    it('lets a client upload with the headers that it is given, and tries nothing', async () => {
+    it('lets a client upload with the headers that it is given, after one trial', async () => {
       const app = await start(true);
+      await Promise.all([app.presign(), app.presign()]);
+      const { length } = app.proxy.calls;
       const target = await app.presign();
-      expect([app.proxy.calls, app.logs]).toEqual([['ListObjectsV2'], []]);
+      expect([app.proxy.calls.length, [...(await app.bucket.contents())]]).toEqual([length, []]);
       expect((await put(target, target.headers)).status).toBe(200);
       expect((await app.redeem('/one', target.token)).body.hash).toBe(sha256('my own'));
     });
 
-    it("passes a browser's preflight under the manual's CORS rule", async () => {
+    it('signs a third header only where two do not do, and then names the CORS rule', async () => {
       const app = await start(true);
-      const origin = 'https://app.example.com';
-      const AllowedHeaders = ['content-type', 'x-amz-acl', 'x-amz-copy-source-range'];
-      const CORSRules = [{ AllowedOrigins: [origin], AllowedMethods: ['PUT'], AllowedHeaders }];
-      const { Bucket } = app.bucket;
-      await s3.client.send(new PutBucketCorsCommand({ Bucket, CORSConfiguration: { CORSRules } }));
-      const { url, headers } = await app.presign();
-      const asked = Object.keys(headers).join();
-      const answer = await fetch(url, {
-        method: 'OPTIONS',
-        headers: {
-          origin,
-          'access-control-request-method': 'PUT',
-          'access-control-request-headers': asked,
-        },
-      });
-      expect(answer.headers.get('access-control-allow-headers')).toBe(asked);
+      const names = Object.keys((await app.presign()).headers);
+      const needsThird = ['minio', 'seaweedfs'].includes(process.env.S3_SERVER!);
+      expect(names).toEqual(MANUAL_RULE.slice(0, needsThird ? 4 : 3));
+      expect(app.logs).toEqual(needsThird ? [expect.stringContaining(names.join(', '))] : []);
     });
+
+    it('gives out no URL if a guarded one can still copy', async () => {
+      const app = await start(true);
+      app.proxy.layer = async ({ name, key }, next) => {
+        if (name !== 'CopyObject') return next();
+        await app.bucket.write(key, 'source');
+        return { status: 200, headers: {}, body: '' };
+      };
+      expect(await app.presign()).toMatchObject({ statusCode: 500 });
+      expect(app.logs.join()).toMatch(/No upload URL.*in spite of guardHeaders.*copy/);
+    });
+
+    it('gives out no URL until the guards could be tried', async () => {
+      const app = await start(true);
+      app.proxy.layer = ({ name }, next) => (name === 'CopyObject' ? refusal(500, 'Down') : next());
+      expect(await app.presign()).toMatchObject({ statusCode: 500 });
+      app.proxy.layer = (_call, next) => next();
+      expect((await app.presign()).url).toContain('X-Amz-Signature');
+    });
+
+    needing('CORS rules').it(
+      "passes a browser's preflight under the manual's CORS rule",
+      async () => {
+        const app = await start(true);
+        const origin = 'https://app.example.com';
+        const CORSRules = [
+          { AllowedOrigins: [origin], AllowedMethods: ['PUT'], AllowedHeaders: MANUAL_RULE },
+        ];
+        const { Bucket } = app.bucket;
+        await s3.client.send(
+          new PutBucketCorsCommand({ Bucket, CORSConfiguration: { CORSRules } }),
+        );
+        const { url, headers } = await app.presign();
+        const answer = await fetch(url, {
+          method: 'OPTIONS',
+          headers: {
+            origin,
+            'access-control-request-method': 'PUT',
+            'access-control-request-headers': Object.keys(headers).join(),
+          },
+        });
+        const allowed = answer.headers.get('access-control-allow-headers')!.split(/, ?/);
+        expect(allowed).toEqual(expect.arrayContaining(Object.keys(headers)));
+      },
+    );
 
     it("keeps an upload URL from copying another user's object", async () => {
       const app = await start(true);
@@ -123,16 +165,21 @@ it.each([
   });
 
   describe('without guardHeaders', () => {
-    it('the first presign() logs an error, and leaves nothing in the bucket', async () => {
-      const app = await start(false);
-      await Promise.all([app.presign(), app.presign()]);
-      const { length } = app.proxy.calls;
-      expect((await app.presign()).headers).toEqual({ 'content-type': 'application/octet-stream' });
-      expect(app.logs).toEqual([expect.stringMatching(/^error .*copy.*guardHeaders/)]);
-      expect([app.proxy.calls.length, [...(await app.bucket.contents())]]).toEqual([length, []]);
-    });
+    needing('unsigned headers').it(
+      'the first presign() logs an error, and leaves nothing in the bucket',
+      async () => {
+        const app = await start(false);
+        await Promise.all([app.presign(), app.presign()]);
+        const { length } = app.proxy.calls;
+        expect((await app.presign()).headers).toEqual({
+          'content-type': 'application/octet-stream',
+        });
+        expect(app.logs).toEqual([expect.stringMatching(/^error .*copy.*guardHeaders/)]);
+        expect([app.proxy.calls.length, [...(await app.bucket.contents())]]).toEqual([length, []]);
+      },
+    );
 
-    it('so it does if only an ACL gets through', async () => {
+    needing('ACLs').it('so it does if only an ACL gets through', async () => {
       const app = await start(false);
       app.proxy.layer = ({ name }, next) => (name === 'CopyObject' ? refusal(403, 'No') : next());
       await app.presign();

@@ -37,6 +37,20 @@ export function hasStatus(error: unknown, ...statuses: number[]): boolean {
   return error instanceof S3CallError && statuses.includes(error.status ?? 0);
 }
 
+/** Whether S3's answer had an error code that matches. The answer to a HEAD has no code. */
+export function hasErrorCode(error: unknown, codes: RegExp): boolean {
+  return error instanceof S3CallError && codes.test((error.cause as Error | undefined)?.name ?? '');
+}
+
+/**
+ * Whether an error means that no object is under the key, or ever can be, as `a//b` on MinIO. A
+ * missing bucket is a 404 too, but is a mistake in the app's configuration.
+ */
+export function isMissingObject(error: unknown): boolean {
+  if (hasStatus(error, 404)) return !hasErrorCode(error, /^NoSuchBucket$/);
+  return hasErrorCode(error, /InvalidObjectName$|^KeyTooLong/);
+}
+
 /** A `catch` handler that turns a 404 into `undefined`, and rethrows any other error. */
 export function ignoreNotFound(error: unknown): undefined {
   if (!hasStatus(error, 404)) throw error;

@@ -7,6 +7,7 @@ import type {
   StagingArea,
 } from '../../common/interfaces/file-storage.interface.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { describeError } from '../../common/utils/client-text.js';
 import { waitWithTimeout } from '../../common/utils/waiting.js';
 import { STAGED_FOLDER } from '../../files/content/temp-names.js';
 import { isPieceName, MAX_PIECE_SIZE } from '../staging/pieces.js';
@@ -14,10 +15,16 @@ import { newTokenId } from '../staging/token.js';
 import type { PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { accessOf } from './object-parameters.js';
+import { hasErrorCode } from './s3-call.error.js';
 import { holdObject } from './s3-files.js';
 import { copySourceOf, isVersion, type S3Objects } from './s3-objects.js';
-import { isAmazon, probeUnsignedHeaders } from './unsigned-headers.js';
-import { GUARD_HEADERS, signUpload } from './upload-url.js';
+import {
+  chooseGuards,
+  isAmazon,
+  probeUnsignedHeaders,
+  type GuardChoice,
+} from './unsigned-headers.js';
+import { ALL_GUARDS, GUARD_HEADERS, signUpload, type Guards } from './upload-url.js';
 
 /**
  * The most milliseconds that `presign` waits for the probe of unsigned headers. Signing needs no
@@ -33,6 +40,7 @@ const MAX_UNVERSIONED_NAMES = 2000;
 export class S3StagingArea implements StagingArea {
   readonly objects: S3Objects;
   private probe: Promise<unknown> | undefined;
+  private guardChoice: Promise<GuardChoice> | undefined;
   /**
    * The names of entries known to have no version id, for which `remove` can skip its HEAD call.
    */
@@ -114,11 +122,40 @@ export class S3StagingArea implements StagingArea {
     const { objects } = this;
     const key = this.keyOf(name);
     const { guardHeaders, signer } = this.options;
-    if (guardHeaders)
-      return signUpload(objects, key, { size, expiresIn, signer, guards: GUARD_HEADERS });
     const request = await signUpload(objects, key, { size, expiresIn, signer });
+    if (guardHeaders) {
+      const guards = isAmazon(request.url) ? GUARD_HEADERS : await this.provenGuards();
+      return signUpload(objects, key, { size, expiresIn, signer, guards });
+    }
     if (!isAmazon(request.url)) await (this.probe ??= this.probeServer());
     return request;
+  }
+
+  /** Returns guards that were seen to work on this server. Throws if there are none. */
+  private async provenGuards(): Promise<Guards> {
+    const { objects } = this;
+    const refusal = `No upload URL is given out for s3://${objects.bucket}`;
+    this.guardChoice ??= chooseGuards(objects, this.keyOf(newTokenId(0))).catch(
+      (cause: unknown) => {
+        this.guardChoice = undefined;
+        // A bucket that does not exist yet cannot be tried, and has nothing to copy.
+        if (hasErrorCode(cause, /^NoSuchBucket$/)) {
+          objects.calls.warnOnce(
+            `Upload URLs are signed for s3://${objects.bucket}, which does not exist.`,
+          );
+          return { guards: ALL_GUARDS };
+        }
+        throw new Error(
+          `${refusal}, since its guards could not be tried: ${describeError(cause)}`,
+          { cause },
+        );
+      },
+    );
+    const choice = await this.guardChoice;
+    if ('guards' in choice) return choice.guards;
+    throw new Error(
+      `${refusal}: in spite of guardHeaders, a client can ${choice.misuse}. Stage files through the app.`,
+    );
   }
 
   private noteVersion(name: string, versionId: string | undefined): void {

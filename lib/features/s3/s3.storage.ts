@@ -61,9 +61,10 @@ export interface S3StorageOptions {
    */
   timeout?: number;
   /**
-   * Makes upload URLs sign two more headers, which stop a client from copying another object or
-   * setting an ACL. Turn it on for a server that honours unsigned headers, as Ceph does. The
-   * bucket's CORS rule must allow `x-amz-acl` and `x-amz-copy-source-range`. Default false.
+   * Makes upload URLs sign more headers, which stop a client from copying another object or
+   * setting an ACL. Turn it on for a server that honours unsigned headers, as Ceph, MinIO and
+   * SeaweedFS do. The bucket's CORS rule must allow `x-amz-acl`, `x-amz-copy-source-range` and, where
+   * a warning asks for it, `x-amz-copy-source-if-match`. Default false.
    */
   guardHeaders?: boolean;
 }

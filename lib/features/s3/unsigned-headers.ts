@@ -2,9 +2,11 @@ import type { Readable } from 'node:stream';
 import { describeError } from '../../common/utils/client-text.js';
 import { logger } from '../../common/utils/logger.js';
 import { copySourceOf, type S3Objects } from './s3-objects.js';
-import { signUpload } from './upload-url.js';
+import { ALL_GUARDS, ETAG_GUARD, GUARD_HEADERS, signUpload, type Guards } from './upload-url.js';
 
 const PROBE_TIMEOUT = 5000;
+/** The probe's URL must outlast all its calls, or a refusal would prove nothing. */
+const PROBE_LIFETIME = 15 * 60 * 1000;
 /**
  * `SOURCE` and `SENT` are the probe's two bodies. They differ in length, so that the size of the
  * target object shows which of them it got.
@@ -32,9 +34,8 @@ export function isAmazon(url: string): boolean {
  * if so. Uses two temporary objects in `folder`. Never rejects.
  */
 export async function probeUnsignedHeaders(objects: S3Objects, folder: string): Promise<void> {
-  const [source, target] = [`${folder}/source`, `${folder}/target`];
   try {
-    const misuse = await findMisuse(objects, source, target);
+    const misuse = await tryGuards(objects, folder, {});
     if (misuse) {
       logger.error(
         `The server of s3://${objects.bucket} honours headers that an upload URL has not signed, so a client can ${misuse}. Set guardHeaders: true in s3Storage(), and allow its headers in the bucket's CORS rule.`,
@@ -45,19 +46,51 @@ export async function probeUnsignedHeaders(objects: S3Objects, folder: string): 
       `Could not try whether upload URLs for s3://${objects.bucket} need guardHeaders: ${describeError(error)}`,
     );
   }
-  // If a deletion fails, the staging sweep removes the object later.
-  await Promise.allSettled([source, target].map((key) => objects.eraseOwn(key, undefined)));
+}
+
+/** The guards that make upload URLs safe on a server, or what a client can do in spite of all. */
+export type GuardChoice = { readonly guards: Guards } | { readonly misuse: string };
+
+/**
+ * Finds the fewest guards that stop every misuse, since each one needs a place in the bucket's CORS
+ * rule. Rejects if the server could not be tried.
+ */
+export async function chooseGuards(objects: S3Objects, folder: string): Promise<GuardChoice> {
+  if (!(await tryGuards(objects, folder, GUARD_HEADERS))) return { guards: GUARD_HEADERS };
+  const misuse = await tryGuards(objects, folder, ALL_GUARDS);
+  if (misuse) return { misuse };
+  logger.warn(
+    `Upload URLs for s3://${objects.bucket} sign ${Object.keys(ETAG_GUARD).join()} too, since a client could otherwise copy any object. If the bucket has a CORS rule, it must allow ${['content-type', ...Object.keys(ALL_GUARDS)].join(', ')}.`,
+  );
+  return { guards: ALL_GUARDS };
+}
+
+/** Returns what a client can do with an upload URL that signs `guards`, if it can do harm. */
+async function tryGuards(
+  objects: S3Objects,
+  folder: string,
+  guards: Guards,
+): Promise<string | undefined> {
+  const [source, target] = [`${folder}/source`, `${folder}/target`];
+  try {
+    return await findMisuse(objects, source, target, guards);
+  } finally {
+    // If a deletion fails, the staging sweep removes the object later.
+    await Promise.allSettled([source, target].map((key) => objects.eraseOwn(key, undefined)));
+  }
 }
 
 async function findMisuse(
   objects: S3Objects,
   source: string,
   target: string,
+  guards: Guards,
 ): Promise<string | undefined> {
   await objects.putText(source, SOURCE);
   const { url, headers } = await signUpload(objects, target, {
     size: SENT.length,
-    expiresIn: 2 * PROBE_TIMEOUT,
+    expiresIn: PROBE_LIFETIME,
+    guards,
   });
   const putWith = (unsigned: object): Promise<boolean> =>
     isAllowed(objects, url, { ...headers, 'content-length': `${SENT.length}`, ...unsigned }, SENT);

@@ -9,22 +9,30 @@ const HEADER_OF_PARAMETER = {
   SSEKMSKeyId: 'x-amz-server-side-encryption-aws-kms-key-id',
 } as const;
 
+/** Extra headers to sign, which the uploader must then send. */
+export type Guards = Readonly<Record<string, string>>;
+
 /**
  * The headers that `guardHeaders` signs, for a server that honours unsigned headers. The signed ACL
- * rules out any other ACL. The range ends before it starts, which makes any copy fail.
+ * rules out any other ACL. The range ends before it starts, which makes a copy fail on Ceph.
  */
-export const GUARD_HEADERS = { 'x-amz-acl': 'private', 'x-amz-copy-source-range': 'bytes=1-0' };
+export const GUARD_HEADERS: Guards = {
+  'x-amz-acl': 'private',
+  'x-amz-copy-source-range': 'bytes=1-0',
+};
+
+/** One more guard, for a server that ignores the range of a copy. No object has this ETag. */
+export const ETAG_GUARD: Guards = { 'x-amz-copy-source-if-match': '"never"' };
+
+export const ALL_GUARDS: Guards = { ...GUARD_HEADERS, ...ETAG_GUARD };
 
 export interface UploadUrlOptions {
   readonly size: number;
   readonly expiresIn: number;
   /** The client that signs the URL. Default: the storage's own client. */
   readonly signer?: S3Client;
-  /**
-   * Extra headers to sign, which the uploader must then send. They stay out of the URL's query,
-   * where they would guard nothing.
-   */
-  readonly guards?: Readonly<Record<string, string>>;
+  /** The guards stay out of the URL's query, where they would guard nothing. */
+  readonly guards?: Guards;
 }
 
 /**
