@@ -25,7 +25,10 @@ jobs:
             hosts,
             package,
             browser,
-            s3,
+            minio,
+            garage,
+            seaweedfs,
+            ceph,
             faults,
             tus-faults,
           ]
@@ -38,4 +41,8 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory '*'
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - run: .ci/run ${{ matrix.stage }}

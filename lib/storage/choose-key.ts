@@ -10,10 +10,7 @@ import { quote } from '../common/utils/client-text.js';
 import { logger } from '../common/utils/logger.js';
 import { mimeTypes } from '../common/utils/require-late.cjs';
 import { RESERVED_MARK } from '../files/content/temp-names.js';
-import { isReserved, mayBeStoredKey } from './storage-key.js';
-
-/** The longest file or folder name that a disk allows. */
-const MAX_SEGMENT_BYTES = 255;
+import { isReserved, MAX_SEGMENT_BYTES, mayBeStoredKey } from './storage-key.js';
 
 /** The key for an uploaded file, and the hooks that control when the file is published under it. */
 export interface KeyChoice {

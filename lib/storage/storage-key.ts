@@ -8,6 +8,8 @@ export function isReserved(key: string): boolean {
 const OWN_NAME =
   /\.nestjs-multipart-(?:(?:records|staged)(?:$|[/\\])|[^/\\]*[0-9a-f]{8}-[0-9a-f-]{27}$)/i;
 export const MAX_KEY_BYTES = 1024;
+/** The longest file or folder name that a disk allows. */
+export const MAX_SEGMENT_BYTES = 255;
 
 /**
  * Whether a path names one of the library's own files: a temp file, record, backup or staged file.

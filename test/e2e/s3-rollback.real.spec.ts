@@ -7,9 +7,10 @@ import { bytes, encode, field, file, sha256 } from '../support/body.js';
 import { createBucket, type Versioning } from '../support/buckets.js';
 import { Latch } from '../support/echo.js';
 import { RawClient } from '../support/http.js';
-import { DIALECTS, type Dialect } from '../support/s3-dialects.js';
+import { type Dialect } from '../support/s3-dialects.js';
+import { needing } from '../support/s3-features.js';
 import { refusal, type Call, type Layer } from '../support/s3-proxy.js';
-import { behindProxy, startS3 } from '../support/s3-server.js';
+import { behindProxy, dialects, startS3 } from '../support/s3-server.js';
 import { STAGED, startStagingApp } from '../support/staging-app.js';
 
 let s3: Awaited<ReturnType<typeof startS3>>;
@@ -60,9 +61,9 @@ function once(isChosen: (call: Call) => boolean, layer: Layer): Layer {
 }
 
 describe('on a real server', () => {
-  const versionDialects = Object.keys(DIALECTS).filter((name) => name.includes('version'));
+  const versionDialects = dialects.filter((name) => name.includes('version'));
 
-  describe.each(versionDialects as Dialect[])('with %s', (dialect) => {
+  describe.each([undefined, ...versionDialects])('with the dialect %s', (dialect) => {
     it('a refused replacement leaves the earlier file, and nothing else', async () => {
       const app = await start({ dialect });
       expect((await app.refuse()).status).toBe(409);
@@ -127,6 +128,26 @@ describe('on a real server', () => {
       expect([await app.storedInTheEnd(), app.logs]).toEqual([[['a', [OLD]]], []]);
     });
 
+    it('is cleaned up if it lands during its own rollback', async () => {
+      const app = await start();
+      let land!: () => Promise<unknown>;
+      const hold = once(isWrite, (_call, next) => {
+        land = next;
+        return refusal(504, 'GatewayTimeout');
+      });
+      const landAfterRestore = once(
+        ({ name, key }) => name === 'CopyObject' && key === 'a',
+        async (_call, next) => {
+          const reply = await next();
+          await land();
+          return reply;
+        },
+      );
+      app.proxy.layer = (call, next) => (isWrite(call) ? hold : landAfterRestore)(call, next);
+      expect((await app.refuse()).status).toBe(409);
+      expect([await app.storedInTheEnd(), app.logs]).toEqual([[['a', [OLD]]], []]);
+    });
+
     it('keeps the backup and the record if it never answers, and the log says where', async () => {
       const app = await start({ timeout: 3000 });
       let land!: () => Promise<unknown>;
@@ -143,12 +164,16 @@ describe('on a real server', () => {
       expect(app.logs).toContainEqual(expect.stringMatching(`may still land.*${backup}`));
     });
 
-    it('counts as done if its reply is lost and the object is there', async () => {
-      const app = await start({ versioning: 'on' });
-      app.proxy.layer = (call, next) => next().then((reply) => (isWrite(call) ? undefined : reply));
-      expect((await app.accept()).status).toBe(201);
-      expect(await app.storedInTheEnd()).toEqual([['a', [NEW, OLD]]]);
-    });
+    needing('versions').it(
+      'counts as done if its reply is lost and the object is there',
+      async () => {
+        const app = await start({ versioning: 'on' });
+        app.proxy.layer = (call, next) =>
+          next().then((reply) => (isWrite(call) ? undefined : reply));
+        expect((await app.accept()).status).toBe(201);
+        expect(await app.storedInTheEnd()).toEqual([['a', [NEW, OLD]]]);
+      },
+    );
   });
 
   describe('a backup', () => {
@@ -205,17 +230,20 @@ describe('on a real server', () => {
       expect(await app.storedInTheEnd()).toEqual([['a', [OLD]]]);
     });
 
-    it('is not made of a version, even if the client may not read versions', async () => {
-      const app = await start({ versioning: 'on' });
-      app.proxy.layer = ({ method, url }, next) =>
-        method === 'HEAD' && url.searchParams.has('versionId') ? refusal(403, 'Denied') : next();
-      await app.refuse();
-      expect(await app.storedInTheEnd()).toEqual([['a', [OLD]]]);
-      expect(app.proxy.calls).not.toContain('CopyObject');
-    });
+    needing('versions').it(
+      'is not made of a version, even if the client may not read versions',
+      async () => {
+        const app = await start({ versioning: 'on' });
+        app.proxy.layer = ({ method, url }, next) =>
+          method === 'HEAD' && url.searchParams.has('versionId') ? refusal(403, 'Denied') : next();
+        await app.refuse();
+        expect(await app.storedInTheEnd()).toEqual([['a', [OLD]]]);
+        expect(app.proxy.calls).not.toContain('CopyObject');
+      },
+    );
   });
 
-  describe('a bucket with Object Lock', () => {
+  needing('versions').describe('a bucket with Object Lock', () => {
     const current = (stored: [string, (string | undefined)[]][]) =>
       stored.flatMap(([key, [hash]]) => (hash ? [[key, hash]] : []));
 

@@ -9,6 +9,7 @@ import { startChild } from '../support/child-app.js';
 import { zip } from '../support/files.js';
 import { asJson } from '../support/forms.js';
 import { send } from '../support/http.js';
+import { describeVersionings, offers } from '../support/s3-features.js';
 import { behindProxy, dialects, isRealS3, startS3 } from '../support/s3-server.js';
 import { STAGED, startStagingApp } from '../support/staging-app.js';
 
@@ -132,21 +133,22 @@ function itStages(versionings: Versioning[]) {
 
   it('refuses another length or type at the bucket', async () => {
     const target = await (await start()).direct(PNG);
-    expect((await put(target, LARGE_PNG)).status).toBe(403);
+    expect((await put(target, Buffer.concat([PNG, Buffer.of(0)]))).status).toBe(403);
     expect((await put({ ...target, headers: { 'content-type': 'text/html' } }, PNG)).status).toBe(
       403,
     );
   });
 
-  describe.each(versionings)('with versioning %s', (versioning) => {
+  describeVersionings(versionings, (versioning) => {
     it('copies the file within S3, and takes the token once even if it is sent again', async () => {
       const app = await start(versioning);
       const target = await app.direct(LARGE_PNG);
       const { body } = await app.redeem('/typed', target.token);
+      const passesThrough = versioning === 'on' && !offers('headers on a copy');
       expect([body.size, body.detectedType, app.traffic.read]).toEqual([
         LARGE_PNG.length,
         'image/png',
-        64 * KB,
+        64 * KB + (passesThrough ? LARGE_PNG.length : 0),
       ]);
       const head = await s3.client.send(
         new HeadObjectCommand({ Bucket: app.bucket.Bucket, Key: body.key }),
@@ -208,7 +210,7 @@ function itStages(versionings: Versioning[]) {
   });
 
   it('keeps one copy of what is staged through the app, and sweeps it', async () => {
-    const app = await start(proxied ? 'off' : 'on');
+    const app = await start(proxied || !offers('versions') ? 'off' : 'on');
     await app.stage('<html>', 'a.html', 'text/html');
     await eventually(async () =>
       expect(await app.keys()).toEqual([expect.stringContaining(STAGED)]),

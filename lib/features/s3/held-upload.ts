@@ -42,6 +42,12 @@ export interface OpenUpload {
 
 type MakeParts = (upload: OpenUpload) => Promise<CompletedPart[]>;
 
+interface AssemblyOptions {
+  readonly signal: AbortSignal | undefined;
+  /** Whether the upload is started with a checksum algorithm. Default true. */
+  readonly hasChecksums?: boolean;
+}
+
 type LastCall = PutObjectCommand | CompleteMultipartUploadCommand;
 
 /**
@@ -74,7 +80,7 @@ export class HeldUpload {
         const Body = await wholeIfAtMost(parts.partSize, content);
         if (Body instanceof Readable) await this.sendParts(Body, parts, signal);
         else if (mayWait && !this.takeMemory(Body.length))
-          await this.assemble(async (upload) => [await upload.sendPart(1, Body)], signal);
+          await this.assemble(async (upload) => [await upload.sendPart(1, Body)], { signal });
         else this.lastCall = new PutObjectCommand({ ...this.input, Body });
       } catch (error) {
         if ('destroy' in content) content.destroy();
@@ -84,17 +90,14 @@ export class HeldUpload {
   }
 
   /** Starts a multipart upload of `size` bytes in all, and lets `make` upload or copy the parts. */
-  async sendOwnParts(
-    size: number,
-    make: MakeParts,
-    signal: AbortSignal | undefined,
-  ): Promise<void> {
-    await this.abortingOnError(() => this.assemble(make, signal));
+  async sendOwnParts(size: number, make: MakeParts, options: AssemblyOptions): Promise<void> {
+    await this.abortingOnError(() => this.assemble(make, options));
     this.size = size;
   }
 
   async commit(send: SendWrite): Promise<CommitReply> {
     const reply = await send(this.lastCall!, this.size / MIN_JOIN_RATE);
+    if (this.lastCall instanceof PutObjectCommand && reply.$metadata) this.noteEncryption(reply);
     this.uploadId = undefined;
     this.releaseLastCall();
     return reply;
@@ -149,11 +152,20 @@ export class HeldUpload {
     signal?.throwIfAborted();
     // CreateMultipartUpload gets no signal: aborting it could leave an upload whose id we never
     // learn.
-    const reply = await this.objects.calls.send<{ UploadId?: string }>(command, {
+    const reply = await this.objects.calls.send<CommitReply & { UploadId?: string }>(command, {
       signal: isStart ? undefined : signal,
     });
     if (isStart) this.uploadId = reply.UploadId;
+    if (isStart) this.noteEncryption(reply);
     return reply;
+  }
+
+  private noteEncryption({ ServerSideEncryption: confirmed }: CommitReply): void {
+    const { calls, bucket } = this.objects;
+    if (!this.input.ServerSideEncryption || confirmed) return;
+    calls.warnOnce(
+      `The server of s3://${bucket} did not confirm ServerSideEncryption, so it may store files unencrypted.`,
+    );
   }
 
   private takeMemory(bytes: number): boolean {
@@ -162,8 +174,12 @@ export class HeldUpload {
     return true;
   }
 
-  private async assemble(make: MakeParts, signal: AbortSignal | undefined): Promise<void> {
-    const start = { ...this.input, ChecksumAlgorithm: await this.checksumAlgorithm() };
+  private async assemble(
+    make: MakeParts,
+    { signal, hasChecksums = true }: AssemblyOptions,
+  ): Promise<void> {
+    const ChecksumAlgorithm = hasChecksums ? await this.checksumAlgorithm() : undefined;
+    const start = { ...this.input, ChecksumAlgorithm };
     const { UploadId } = await this.sendPart(new CreateMultipartUploadCommand(start), signal);
     const input = { ...start, UploadId };
     const sendPart: OpenUpload['sendPart'] = async (PartNumber, Body) => {
@@ -171,7 +187,7 @@ export class HeldUpload {
         new UploadPartCommand({ ...input, PartNumber, Body }),
         signal,
       );
-      return { PartNumber, ETag: part.ETag, ...checksumsOf(part) };
+      return { PartNumber, ETag: part.ETag, ...(hasChecksums && checksumsOf(part)) };
     };
     const MultipartUpload = { Parts: await make({ input, sendPart }) };
     this.lastCall = new CompleteMultipartUploadCommand({ ...input, MultipartUpload });

@@ -29,24 +29,48 @@ interface PlannedPart {
  * piece that is exactly one part. The other parts pass through the app, `queueSize` at a time.
  */
 export class JoinedUpload {
+  /** Where in the file a part that S3 has copied starts, if there is one. */
+  copiedAt: number | undefined;
   private readonly held: HeldUpload;
   private canCopy = true;
+  /** Why the last UploadPartCopy failed. */
+  private copyFailure: Error | undefined;
   private hasEqualParts = false;
 
   constructor(
     private readonly objects: S3Objects,
-    input: PutObjectCommandInput,
+    private readonly input: PutObjectCommandInput,
     private readonly file: FileSnapshot,
     private readonly options: { queueSize: number; signal: AbortSignal | undefined },
   ) {
     this.held = new HeldUpload(objects, input);
   }
 
-  send(hasEqualParts = this.objects.calls.server.needsEqualParts ?? false): Promise<void> {
-    const { file, held, options } = this;
-    const plan = hasEqualParts ? equalParts(file) : partsByPiece(file);
+  /**
+   * Sends all but the last call. MinIO refuses to copy a part into an upload that has a checksum
+   * algorithm, so after a 400 the upload starts again without the SDK's default one.
+   */
+  async send(hasEqualParts = this.objects.calls.server.needsEqualParts ?? false): Promise<void> {
+    const { calls, bucket } = this.objects;
+    const mayDropChecksums = !this.input.ChecksumAlgorithm;
     this.hasEqualParts = hasEqualParts;
-    return held.sendOwnParts(file.size, (upload) => this.sendParts(plan, upload), options.signal);
+    const hasChecksums = !(mayDropChecksums && calls.server.copiesPartsWithoutChecksums);
+    if (await this.tryToSend(hasChecksums)) return;
+    if (
+      hasChecksums &&
+      mayDropChecksums &&
+      hasStatus(this.copyFailure, 400) &&
+      (await this.tryToSend(false))
+    ) {
+      calls.server.copiesPartsWithoutChecksums = true;
+      return;
+    }
+    calls.warnOnce(
+      `S3 did not carry out an UploadPartCopy in s3://${bucket}, so the pieces of a resumable upload passed through the app.`,
+      ` ${this.copyFailure!.message}`,
+    );
+    this.canCopy = false;
+    await this.tryToSend(true);
   }
 
   /**
@@ -70,11 +94,28 @@ export class JoinedUpload {
     return this.held.abort();
   }
 
+  /** Starts a multipart upload and sends its parts. If a copy fails, aborts it and returns false. */
+  private async tryToSend(hasChecksums: boolean): Promise<boolean> {
+    const { file, held, options } = this;
+    const plan = this.hasEqualParts ? equalParts(file) : partsByPiece(file);
+    this.copyFailure = undefined;
+    this.copiedAt = undefined;
+    try {
+      const make = (upload: OpenUpload): Promise<CompletedPart[]> => this.sendParts(plan, upload);
+      await held.sendOwnParts(file.size, make, { signal: options.signal, hasChecksums });
+      return true;
+    } catch (error) {
+      if (error !== this.copyFailure) throw error;
+      return false;
+    }
+  }
+
   private async sendParts(plan: PlannedPart[], upload: OpenUpload): Promise<CompletedPart[]> {
     const done = new Map<PlannedPart, CompletedPart | undefined>();
     await forEachConcurrently(CALLS_AT_ONCE, plan, async (part) => {
       done.set(part, await this.copy(part, upload));
     });
+    if (this.copyFailure) throw this.copyFailure;
     const rest = plan.filter((part) => !done.get(part));
     await forEachConcurrently(this.options.queueSize, rest, async (part) => {
       const bytes = await this.file.read(part.start, part.end);
@@ -91,28 +132,24 @@ export class JoinedUpload {
     { piece, number: PartNumber }: PlannedPart,
     { input }: OpenUpload,
   ): Promise<CompletedPart | undefined> {
-    if (!piece || !this.canCopy) return undefined;
+    if (!piece || !this.canCopy || this.copyFailure) return undefined;
     const { objects, file, options } = this;
     const CopySource = (file.area as S3StagingArea).copySourceOf(piece.name);
     const command = new UploadPartCopyCommand({ ...input, PartNumber, CopySource });
     const extraTime = piece.version.size / MIN_COPY_RATE;
-    let cause = 'Its answer had no ETag';
     try {
       const { CopyPartResult: result } = await objects.calls.send<UploadPartCopyCommandOutput>(
         command,
         { signal: options.signal, extraTime },
       );
-      if (result?.ETag) return { PartNumber, ETag: result.ETag, ...checksumsOf(result) };
+      if (!result?.ETag) throw new Error('Its answer had no ETag');
+      this.copiedAt ??= piece.start;
+      return { PartNumber, ETag: result.ETag, ...(input.ChecksumAlgorithm && checksumsOf(result)) };
     } catch (error) {
       options.signal?.throwIfAborted();
-      cause = (error as Error).message;
+      this.copyFailure = error as Error;
+      return undefined;
     }
-    this.canCopy = false;
-    objects.calls.warnOnce(
-      `S3 did not carry out an UploadPartCopy in s3://${objects.bucket}, so the pieces of a resumable upload passed through the app.`,
-      ` ${cause}`,
-    );
-    return undefined;
   }
 }
 

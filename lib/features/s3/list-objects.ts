@@ -22,8 +22,10 @@ export async function* listObjects(
     return pageOf(objects, asked);
   });
   for (;;) {
-    for (const { Key: key = '', Size: size = 0, LastModified } of page.Contents ?? [])
+    for (const { Key = '', Size: size = 0, LastModified } of page.Contents ?? []) {
+      const key = page.EncodingType === 'url' ? decodeURIComponent(Key.replaceAll('+', ' ')) : Key;
       if (key.startsWith(prefix)) yield { key, size, lastModified: LastModified! };
+    }
     if (!page.NextContinuationToken) return;
     page = await pageOf(objects, asked, { ContinuationToken: page.NextContinuationToken });
   }
@@ -35,5 +37,6 @@ function pageOf(
   from: { StartAfter?: string | undefined; ContinuationToken?: string } = {},
 ): Promise<ListObjectsV2CommandOutput> {
   const input = { ...accessOf(params), Bucket: bucket, Prefix, ...from };
-  return calls.send(new ListObjectsV2Command(input));
+  // Without the encoding, an XML parser would read a carriage return in a key as a line feed.
+  return calls.send(new ListObjectsV2Command({ ...input, EncodingType: 'url' }));
 }

@@ -34,6 +34,7 @@ interface Connection {
  */
 export class ObjectBody extends Readable {
   readonly etag: string | undefined;
+  readonly size: number;
   private position: number;
   private readonly end: number;
   private stallTimer: NodeJS.Timeout | undefined;
@@ -47,7 +48,8 @@ export class ObjectBody extends Readable {
     const { reply } = connection!;
     this.etag = reply.ETag;
     this.position = startOf(reply);
-    this.end = this.position + (reply.ContentLength ?? Infinity);
+    this.size = reply.ContentLength ?? Infinity;
+    this.end = this.position + this.size;
     this.watchForStall();
   }
 

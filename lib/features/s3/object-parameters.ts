@@ -22,6 +22,11 @@ export function checksumsOf(reply: object): object {
   return pick(reply, /^Checksum/);
 }
 
+/** Picks the HTTP headers that an object is served with, from its parameters or from a HEAD. */
+export function headersOf(described: object): S3ObjectParameters {
+  return pick(described, /^(?:CacheControl|Content(?:Type|Disposition|Encoding|Language))$/);
+}
+
 /** Picks the parameters that every call to the bucket needs. */
 export function accessOf(
   params: S3ObjectParameters,

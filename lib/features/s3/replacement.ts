@@ -1,7 +1,9 @@
 import { printable } from '../../common/utils/client-text.js';
 import { logger } from '../../common/utils/logger.js';
-import { RESERVED_MARK } from '../../files/content/temp-names.js';
 import { formatRecord } from '../../storage/upload-records.js';
+import { backupKeyOf } from './backup-key.js';
+import { copyAndCheck, copyObject } from './copy-object.js';
+import { rescueCoveredFiles } from './covered-files.js';
 import { hasStatus } from './s3-call.error.js';
 import {
   etagOfCopy,
@@ -15,7 +17,7 @@ import {
   type WriteReply,
 } from './s3-objects.js';
 import { recordFolderOf, warnOfNoRecords } from './s3-records.js';
-import { isRealVersion } from './s3-versions.js';
+import { hideIfDeleted, isRealVersion } from './s3-versions.js';
 import { WatchedWrite } from './watched-write.js';
 
 /** The name of the metadata entry that holds the id of the upload that wrote an object. */
@@ -46,7 +48,10 @@ export class Replacement {
   private record: HelperObject | undefined;
   private backup: Backup | undefined;
   private hasSeenOurs = false;
+  private isOwnVersionGone = false;
   private hasErasedNullVersion = false;
+  /** How many objects of ours the rollback has taken from the key. Each is one write that landed. */
+  removals = 0;
 
   constructor(
     private readonly objects: S3Objects,
@@ -82,7 +87,7 @@ export class Replacement {
     // where the S3 client is allowed to write.
     const isVersioned = await isRealVersion(objects, key, earlier?.VersionId);
     const versionId = isVersioned ? earlier?.VersionId : undefined;
-    const backup = earlier && !isVersioned ? `${key}${RESERVED_MARK}${id.slice(-36)}` : undefined;
+    const backup = earlier && !isVersioned ? backupKeyOf(key, id) : undefined;
     signal?.throwIfAborted();
     await this.writeRecord(formatRecord({ key, backup, versionId }));
     signal?.throwIfAborted();
@@ -101,18 +106,22 @@ export class Replacement {
    * only the uploaded object is removed.
    */
   async restore(committed: CommitReply | undefined, isSuperseded: boolean): Promise<void> {
-    const { objects, key, earlier, backup } = this;
+    const { objects, key, earlier } = this;
     this.hasSeenOurs ||= committed !== undefined;
     // Deleting by version id removes our object even if a later write lies on top of it.
-    if (await isRealVersion(objects, key, committed?.VersionId))
-      await objects.deleteVersion(key, committed!.VersionId!);
+    if (!this.isOwnVersionGone && (await isRealVersion(objects, key, committed?.VersionId))) {
+      this.isOwnVersionGone = await objects.deleteVersion(key, committed!.VersionId!);
+      this.removals += Number(this.isOwnVersionGone);
+    }
     for (let count = 0; count < MAX_OWN_VERSIONS; count++) {
       const head = await objects.head(key);
-      if (head && this.isOurs(head, committed)) await this.removeOurs(head);
-      else if (isSuperseded) return;
+      if (head && this.isOurs(head, committed)) {
+        await this.removeOurs(head);
+        this.removals++;
+      } else if (isSuperseded) return;
       else if (!earlier) return this.restoreDeleteMarker(head);
-      else if (!head && backup) await this.copyBack();
-      else if (head && this.canDropBackup(head)) return;
+      else if (!head) await this.copyBack();
+      else if (this.canDropBackup(head)) return;
       else throw new Error(`${objects.show(key)} holds neither the earlier file nor ours`);
     }
     throw new Error(`the earlier state of ${objects.show(key)} did not come back`);
@@ -149,7 +158,12 @@ export class Replacement {
     const write = new WatchedWrite(objects.calls, () => objects.head(backupKey));
     const backup: Backup = { key: backupKey, write };
     this.backup = backup;
-    const reply = await objects.copy(key, backupKey, earlier, { send: write.send });
+    const reply = await copyAndCheck(objects, {
+      from: key,
+      to: backupKey,
+      source: earlier,
+      send: write.send,
+    });
     // A copy that lands late would overwrite the backup with the new object. CopySourceIfMatch
     // cannot prevent that, because not every server honours it.
     if (write.mayStillLand)
@@ -190,6 +204,7 @@ export class Replacement {
     this.hasSeenOurs = true;
     if (!earlier) {
       this.hasErasedNullVersion ||= !isVersion(VersionId);
+      await rescueCoveredFiles(objects, key, this.id);
       return objects.erase(key, VersionId);
     }
     const liesOverEarlier = !backup || (await isRealVersion(objects, key, VersionId));
@@ -199,9 +214,14 @@ export class Replacement {
 
   private async copyBack(): Promise<void> {
     const { objects, key, earlier, backup } = this;
-    const reply = backup
-      ? await objects.copy(backup.key, key, await this.headOf(backup))
-      : await objects.copy(key, key, earlier!, { versionId: earlier!.VersionId });
+    const origin = backup
+      ? { from: backup.key, source: await this.headOf(backup) }
+      : { from: key, source: earlier!, versionId: earlier!.VersionId };
+    const reply = await copyObject(objects, {
+      ...origin,
+      to: key,
+      storageClass: earlier!.StorageClass,
+    });
     this.earlierEtags.add(unquoted(etagOfCopy(reply)));
   }
 
@@ -210,7 +230,8 @@ export class Replacement {
    * replaced the delete marker that hid that version.
    */
   private async restoreDeleteMarker(head: ObjectHead | undefined): Promise<void> {
-    if (this.hasErasedNullVersion && isVersion(head?.VersionId))
-      await this.objects.delete(this.key);
+    if (!isVersion(head?.VersionId)) return;
+    if (this.hasErasedNullVersion) await this.objects.delete(this.key);
+    else if (this.removals > 0) await hideIfDeleted(this.objects, this.key, head);
   }
 }

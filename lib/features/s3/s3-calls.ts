@@ -22,14 +22,25 @@ export interface CallOptions {
   readonly controller?: AbortController;
 }
 
+/** What earlier calls have shown about a server. A flag is `undefined` until it is known. */
+export interface ServerHabits {
+  hasBucket?: boolean;
+  hasVersions?: boolean;
+  needsEqualParts?: boolean;
+  refusesIfMatch?: boolean;
+  refusesNullVersion?: boolean;
+  /** Whether UploadPartCopy works only in an upload that has no checksum algorithm. */
+  copiesPartsWithoutChecksums?: boolean;
+  /** Whether a kind of copy, such as one to a customer key, was seen to come out right. */
+  readonly copiesRight: Map<string, boolean>;
+}
+
 /**
  * Sends the commands of one storage, each with a timeout. Wraps a failure in an `S3CallError`,
  * which names the call.
  */
 export class S3Calls {
-  /** What earlier calls have shown about the server. A flag is `undefined` until it is known. */
-  readonly server: { hasVersions?: boolean; needsEqualParts?: boolean; refusesIfMatch?: boolean } =
-    {};
+  readonly server: ServerHabits = { copiesRight: new Map() };
   private readonly warnings = new Set<string>();
 
   constructor(
@@ -49,7 +60,9 @@ export class S3Calls {
     signal?.addEventListener('abort', abort);
     try {
       const sending = this.client.send(command as never, { abortSignal: controller.signal });
-      return (await unlessAborted(sending, controller.signal)) as Output;
+      const reply = (await unlessAborted(sending, controller.signal)) as Output;
+      this.server.hasBucket = true;
+      return reply;
     } catch (error) {
       throw signal?.aborted ? error : new S3CallError(command, error);
     } finally {

@@ -21,12 +21,14 @@ import { listObjects } from './list-objects.js';
 import { encodeMetadata } from './object-parameters.js';
 import { loadPresigner, toSeconds } from './presigner.js';
 import { UPLOAD_TAG } from './replacement.js';
-import { hasStatus } from './s3-call.error.js';
-import type { S3Objects } from './s3-objects.js';
+import { hasStatus, isMissingObject } from './s3-call.error.js';
+import type { ObjectHead, S3Objects } from './s3-objects.js';
 import { isRecordedElsewhere } from './s3-records.js';
 
 /** Splits a key into segments. Some servers treat a backslash as a slash. */
 export const SEPARATOR = /[/\\]/;
+/** SeaweedFS takes such a key for a folder, and drops the content without an error. */
+export const ENDS_IN_SLASH = "the key ends in '/', as a folder's does";
 const DEFAULT_LIFETIME = 5 * 60 * 1000;
 const URL_OPTIONS = ['expiresIn', 'filename', 'disposition', 'contentType'];
 
@@ -75,7 +77,7 @@ export class S3Files implements KeyedFiles {
   }
 
   async stat(key: string): Promise<FileStat | undefined> {
-    const head = await this.objects.head(this.wholeKey(key));
+    const head = await this.headOf(this.wholeKey(key));
     if (!head) return undefined;
     const { ContentLength: size = 0, ContentType: contentType = OCTET_STREAM } = head;
     const stat = { size, contentType, etag: head.ETag!, lastModified: head.LastModified! };
@@ -90,6 +92,10 @@ export class S3Files implements KeyedFiles {
     underLock: UnderLock,
   ): Promise<void> {
     const { objects, parts } = this;
+    if (key.endsWith('/')) {
+      if ('destroy' in content) content.destroy();
+      throw new Error(ENDS_IN_SLASH);
+    }
     const held = await holdObject(objects, this.wholeKey(key), content, contentType, parts);
     await underLock(() => held.commit(objects.sendWrite)).finally(() => held.abort());
   }
@@ -146,6 +152,32 @@ export class S3Files implements KeyedFiles {
     });
   }
 
+  /**
+   * The answer to a HEAD has no error code. Where the code matters, a GET asks for it: a 404 may be
+   * about the bucket, and a 400 about a key that the server cannot have.
+   */
+  private async headOf(wholeKey: string): Promise<ObjectHead | undefined> {
+    const { objects } = this;
+    const isMissing = (): Promise<boolean> =>
+      objects.read(wholeKey, 0, 1).then(
+        () => false,
+        (error: unknown) => {
+          if (!isMissingObject(error)) throw error;
+          objects.calls.server.hasBucket ||= hasStatus(error, 404);
+          return true;
+        },
+      );
+    let head;
+    try {
+      head = await objects.head(wholeKey);
+    } catch (error) {
+      if (hasStatus(error, 400) && (await isMissing())) return undefined;
+      throw error;
+    }
+    if (!head && !objects.calls.server.hasBucket) await isMissing();
+    return head;
+  }
+
   private wholeKey(key: string): string {
     return this.objects.prefix + key;
   }
@@ -163,14 +195,6 @@ export class S3Files implements KeyedFiles {
 function withoutFraming(contentEncoding = ''): string {
   const codings = contentEncoding.split(',').map((coding) => coding.trim());
   return codings.filter((coding) => coding !== 'aws-chunked').join(', ');
-}
-
-/**
- * Whether an error means that the object is missing. A missing bucket is a 404 too, but is a
- * mistake in the app's configuration.
- */
-function isMissingObject(error: unknown): boolean {
-  return hasStatus(error, 404) && ((error as Error).cause as Error).name !== 'NoSuchBucket';
 }
 
 /** Uploads an object, except for the last call. The object appears when the result is committed. */

@@ -1,10 +1,11 @@
+import { buffer } from 'node:stream/consumers';
 import {
-  CopyObjectCommand,
   DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
   PutObjectCommand,
   type CompleteMultipartUploadCommand,
+  type CopyObjectCommand,
   type CopyObjectCommandOutput,
   type GetObjectCommandOutput,
   type HeadObjectCommandOutput,
@@ -18,7 +19,8 @@ import {
   protectionOf,
   type S3ObjectParameters,
 } from './object-parameters.js';
-import { hasStatus, ignoreForbidden, ignoreNotFound } from './s3-call.error.js';
+import { ignoringPartChecksums } from './part-checksums.js';
+import { hasStatus, ignoreForbidden, ignoreNotFound, isMissingObject } from './s3-call.error.js';
 import type { S3Calls } from './s3-calls.js';
 
 /** The slowest rate, in bytes per millisecond, at which S3 is expected to copy. */
@@ -37,7 +39,10 @@ export interface WriteReply {
   readonly $metadata?: { readonly attempts?: number | undefined };
 }
 
-export type CommitReply = WriteReply & { readonly ETag?: string | undefined };
+export type CommitReply = WriteReply & {
+  readonly ETag?: string | undefined;
+  readonly ServerSideEncryption?: string | undefined;
+};
 
 /** Sends a call that puts an object under a key. `extraTime` adds milliseconds to its timeout. */
 export type SendWrite = (
@@ -100,13 +105,23 @@ export class S3Objects {
     });
   }
 
-  open(Key: string, slice: GetRange = {}): Promise<ObjectBody> {
+  open(Key: string, slice: GetRange = {}, VersionId?: string): Promise<ObjectBody> {
     const { calls, base, params } = this;
-    const get = (part: GetRange, controller: AbortController): Promise<GetObjectCommandOutput> =>
-      calls.send(new GetObjectCommand({ ...base, ...customerKeyOf(params), ...part, Key }), {
-        controller,
-      });
+    const get = (part: GetRange, controller: AbortController): Promise<GetObjectCommandOutput> => {
+      const input = { ...base, ...customerKeyOf(params), ...part, Key, VersionId };
+      return calls.send(ignoringPartChecksums(new GetObjectCommand(input)), { controller });
+    };
     return ObjectBody.open(calls, get, slice);
+  }
+
+  /** Reads a short range of an object. `end` is exclusive. */
+  async read(Key: string, start: number, end: number): Promise<Buffer> {
+    return buffer(await this.open(Key, { Range: `bytes=${start}-${end - 1}` }));
+  }
+
+  /** Returns these objects with the parameters that reading the object behind `head` needs. */
+  forReading(head: ObjectHead): S3Objects {
+    return head.needsCustomerKey ? this : this.withoutCustomerKey();
   }
 
   /**
@@ -119,32 +134,6 @@ export class S3Objects {
     return this.calls.send(new PutObjectCommand({ ...this.base, ...protection, ACL, Key, Body }));
   }
 
-  /** Copies the object at `from` to `Key`. `source` is the result of a HEAD on `from`. */
-  copy(
-    from: string,
-    Key: string,
-    source: ObjectHead,
-    { send = this.sendWrite, versionId }: { send?: SendWrite; versionId?: string | undefined } = {},
-  ): Promise<CommitReply> {
-    const { params } = this;
-    const hasOwnEncryption = params.ServerSideEncryption ?? params.SSECustomerKey;
-    const { ServerSideEncryption, SSEKMSKeyId, StorageClass, ContentLength = 0 } = source;
-    const command = new CopyObjectCommand({
-      ...this.base,
-      ...(!hasOwnEncryption && SSEKMSKeyId && { ServerSideEncryption, SSEKMSKeyId }),
-      ...protectionOf(params),
-      ...(source.needsCustomerKey && {
-        CopySourceSSECustomerAlgorithm: params.SSECustomerAlgorithm,
-        CopySourceSSECustomerKey: params.SSECustomerKey,
-        CopySourceSSECustomerKeyMD5: params.SSECustomerKeyMD5,
-      }),
-      StorageClass,
-      CopySource: copySourceOf(this.bucket, from, versionId),
-      Key,
-    });
-    return send(command, ContentLength / MIN_COPY_RATE);
-  }
-
   /**
    * Deletes an object, or one version of it. Without `VersionId`, a bucket with versions only hides
    * the object behind a delete marker.
@@ -152,7 +141,9 @@ export class S3Objects {
   async delete(Key: string, VersionId?: string): Promise<void> {
     await this.calls
       .send(new DeleteObjectCommand({ ...this.base, Key, VersionId }))
-      .catch(ignoreNotFound);
+      .catch((error: unknown) => {
+        if (!isMissingObject(error)) throw error;
+      });
   }
 
   /**
@@ -201,7 +192,11 @@ export class S3Objects {
    * permissions allow that. Falls back on a plain delete.
    */
   async erase(key: string, versionId = 'null'): Promise<void> {
-    if (!(await this.deleteVersion(key, versionId))) await this.delete(key);
+    const { server } = this.calls;
+    const isKnownRefused = !isVersion(versionId) && server.refusesNullVersion;
+    if (!isKnownRefused && (await this.deleteVersion(key, versionId))) return;
+    await this.delete(key);
+    if (!isVersion(versionId)) server.refusesNullVersion = true;
   }
 
   /**

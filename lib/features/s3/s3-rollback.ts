@@ -74,11 +74,11 @@ export class S3Rollback {
     await aborting;
   }
 
-  private revert(isSuperseded: boolean): Promise<void> {
+  private async revert(isSuperseded: boolean): Promise<number | void> {
     const { replacement, objects, key, committed } = this;
-    return replacement
-      ? replacement.restore(committed, isSuperseded)
-      : objects.eraseOwn(key, committed);
+    if (!replacement) return objects.eraseOwn(key, committed);
+    await replacement.restore(committed, isSuperseded);
+    return replacement.removals;
   }
 
   private async finish(cleanUp: () => Promise<void>): Promise<void> {

@@ -39,6 +39,8 @@ const MAX_UNVERSIONED_NAMES = 2000;
  */
 export class S3StagingArea implements StagingArea {
   readonly objects: S3Objects;
+  /** Whether the server has said that it encrypts the entries, as a bucket may by default. */
+  isEncrypted = false;
   private probe: Promise<unknown> | undefined;
   private guardChoice: Promise<GuardChoice> | undefined;
   /**
@@ -83,7 +85,10 @@ export class S3StagingArea implements StagingArea {
     // killed.
     const parts = isPieceName(name) ? { ...this.parts, partSize: MAX_PIECE_SIZE } : this.parts;
     const held = await holdObject(objects, this.keyOf(name), content, OCTET_STREAM, parts);
-    const { VersionId } = await held.commit(objects.sendWrite).finally(() => held.abort());
+    const { VersionId, ServerSideEncryption } = await held
+      .commit(objects.sendWrite)
+      .finally(() => held.abort());
+    this.isEncrypted ||= ServerSideEncryption !== undefined;
     this.wasLastWriteUnversioned = !isVersion(VersionId);
     this.noteVersion(name, VersionId);
   }

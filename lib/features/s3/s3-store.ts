@@ -11,14 +11,14 @@ import { storedTypeOf } from '../../files/form/stored-type.js';
 import { chooseKey } from '../../storage/choose-key.js';
 import { storeExclusively } from '../../storage/store-exclusively.js';
 import { claimRecordId, releaseRecordId } from '../../storage/upload-records.js';
-import { CopiedUpload, takeCopyOffer } from './copied-upload.js';
+import { takeCopyOffer } from './copied-upload.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
-import { JoinedUpload } from './joined-upload.js';
 import { encodeMetadata, type S3ObjectParameters } from './object-parameters.js';
 import { UPLOAD_TAG } from './replacement.js';
-import { SEPARATOR } from './s3-files.js';
+import { ENDS_IN_SLASH, SEPARATOR } from './s3-files.js';
 import type { S3Objects } from './s3-objects.js';
 import { S3Rollback, type PendingWrite } from './s3-rollback.js';
+import { StagedWrite } from './staged-write.js';
 
 export interface S3Target {
   key?: StorageKeyFactory;
@@ -43,6 +43,7 @@ export function s3Store(
     const key = prefix + choice.key;
     // Proxies and some servers resolve `.` and `..` in a URL, which would lead to another key.
     if (key.split('/').includes('.')) throw new Error("the key has a '.' segment");
+    if (key.endsWith('/')) throw new Error(ENDS_IN_SLASH);
     const own = (typeof params === 'function' ? params(file, context) : params) ?? {};
     const objects = shared.withParams(own);
     const location = `s3://${bucket}/${key}`;
@@ -54,11 +55,9 @@ export function s3Store(
         return held;
       }
       staged.onDetached?.(0);
-      const { whole } = staged.file;
-      if (whole) return new CopiedUpload(objects, input, staged.file, whole);
-      const joined = new JoinedUpload(objects, input, staged.file, { ...parts, signal });
-      await joined.send();
-      return joined;
+      const write = new StagedWrite(objects, input, staged.file, { ...parts, signal });
+      await write.send();
+      return write;
     }
 
     return storeExclusively(choice, { location }, deleter, async () => {

@@ -1,5 +1,11 @@
+import {
+  ListObjectVersionsCommand,
+  type ListObjectVersionsCommandOutput,
+} from '@aws-sdk/client-s3';
+import { logger } from '../../common/utils/logger.js';
+import { accessOf } from './object-parameters.js';
 import { hasStatus, type S3CallError } from './s3-call.error.js';
-import { isVersion, type S3Objects } from './s3-objects.js';
+import { isVersion, type ObjectHead, type S3Objects } from './s3-objects.js';
 
 const NO_SUCH_VERSION = '00000000-0000-4000-8000-000000000000';
 
@@ -33,5 +39,39 @@ async function statusOfVersion(objects: S3Objects, key: string, id: string): Pro
   } catch (error) {
     if (!hasStatus(error, 400, 403, 405, 501)) throw error;
     return (error as S3CallError).status!;
+  }
+}
+
+/**
+ * Hides the current version of a key again if it had been deleted. When the newest version goes,
+ * SeaweedFS makes an older one current, though a delete marker lies between the two.
+ */
+export async function hideIfDeleted(
+  objects: S3Objects,
+  key: string,
+  current: ObjectHead,
+): Promise<void> {
+  const { calls, bucket, params } = objects;
+  const command = new ListObjectVersionsCommand({
+    ...accessOf(params),
+    Bucket: bucket,
+    Prefix: key,
+  });
+  const listed = await calls
+    .send<ListObjectVersionsCommandOutput>(command)
+    .catch((error: unknown) => {
+      if (!hasStatus(error, 403, 405, 501)) throw error;
+    });
+  const secondOf = ({ LastModified }: { LastModified?: Date | undefined }): number =>
+    Math.floor(Number(LastModified) / 1000);
+  const markers = (listed?.DeleteMarkers ?? []).filter(({ Key }) => Key === key);
+  const deletedAt = Math.max(...markers.map(secondOf));
+  if (deletedAt > secondOf(current)) {
+    await objects.delete(key);
+  } else if (deletedAt === secondOf(current)) {
+    // Within one second, the version may as well have been written after the marker.
+    logger.warn(
+      `After a rollback, ${objects.show(key)} shows a version that may have been deleted. If so, delete it again.`,
+    );
   }
 }

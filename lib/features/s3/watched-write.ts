@@ -24,7 +24,7 @@ const GATEWAY_STATUSES = [502, 504, 524];
  */
 export class WatchedWrite {
   private unanswered = 0;
-  private wasAnswered = false;
+  private answered = 0;
   private landed: ObjectHead | undefined;
   private deadline = 0;
 
@@ -62,21 +62,22 @@ export class WatchedWrite {
 
   /**
    * Calls `revert` now, and again for each unanswered attempt that lands before the call's timeout
-   * has passed.
+   * has passed. `revert` may return how many of this write's objects it has removed so far, in all.
    */
-  async undo(revert: () => Promise<void>): Promise<void> {
-    if (this.mayStillLand && !this.wasAnswered) {
+  async undo(revert: () => Promise<number | void>): Promise<void> {
+    if (this.mayStillLand && this.answered === 0) {
       await sleep(FIRST_PAUSE);
       if (await this.find()) this.sawItLand();
     }
-    await revert();
+    this.noteRemovals(await revert());
     let pause = FIRST_PAUSE;
     while (this.mayStillLand && Date.now() < this.deadline) {
       await sleep(Math.min(pause, this.deadline - Date.now()));
       pause = Math.min(2 * pause, LONGEST_PAUSE);
       if (!(await this.find())) continue;
-      await revert();
-      this.unanswered--;
+      const removals = await revert();
+      this.gotAnswer();
+      this.noteRemovals(removals);
     }
   }
 
@@ -108,9 +109,14 @@ export class WatchedWrite {
     controller.abort();
   }
 
+  /** Each object beyond one for every answered attempt came from an attempt that has now landed. */
+  private noteRemovals(removals: number | void): void {
+    while (this.mayStillLand && (removals ?? 0) > this.answered) this.gotAnswer();
+  }
+
   private gotAnswer(): void {
     this.unanswered--;
-    this.wasAnswered = true;
+    this.answered++;
   }
 
   /**
@@ -118,7 +124,7 @@ export class WatchedWrite {
    * been answered already, since that one may have written the object.
    */
   private sawItLand(): void {
-    if (!this.wasAnswered) this.gotAnswer();
+    if (this.answered === 0) this.gotAnswer();
   }
 }
 
