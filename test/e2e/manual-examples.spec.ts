@@ -14,8 +14,8 @@ import { keysIn } from '../support/file-storage-contract.js';
 import { PROGRAM, real } from '../support/files.js';
 import { canvas } from '../support/pictures.js';
 import { loadExample, runExample, sectionOf, startExample } from '../support/recipes.js';
+import { createBucket } from '../support/buckets.js';
 import { startS3 } from '../support/s3-server.js';
-import { SECRET } from '../support/staging-app.js';
 
 const README = ['../README.md', 'Take an avatar, store it and serve it'] as const;
 const JSON_TYPE = { 'content-type': 'application/json' };
@@ -259,21 +259,19 @@ describe('staged-uploads.md', () => {
 
   it('gives out URLs of 15 minutes until a quota is used up', async () => {
     const s3 = await startS3();
-    let promised = 9e9;
+    let admitted = 9e9;
     const counters = {
       async addForADay(_user: string, bytes: number) {
-        promised += bytes;
-        return promised;
+        admitted += bytes;
+        return admitted;
       },
     };
     try {
-      const app = await startExample(PAGE, 'Limit how much a user may stage', {
-        given: { counters },
+      const { options } = await loadExample(PAGE, 'Limit how much a user may stage', { counters });
+      const { Bucket: bucket } = await createBucket(s3.client, 'off');
+      const app = await startExample(PAGE, 'Set it up', {
         providers: [signedIn],
-        options: {
-          storage: s3Storage({ client: s3.client, bucket: 'none', guardHeaders: true }),
-          staging: { secret: SECRET, owner: () => 'ada' },
-        },
+        options: { ...options, storage: s3Storage({ client: s3.client, bucket }) },
       });
       const body = JSON.stringify({ filename: 'a.mp4', size: 1e9 });
       const announce = () => app.send('/uploads/direct', { headers: JSON_TYPE, body });

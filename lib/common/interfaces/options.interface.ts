@@ -101,6 +101,17 @@ export interface OwnerRequest {
   readonly user: Readonly<Record<string, unknown>>;
 }
 
+/** A file that is about to be staged, as `StagingOptions.admit` receives it. */
+export interface FileToAdmit {
+  /** The file's size in bytes. If a tus client defers it, the most that the upload may reach. */
+  readonly size: number;
+  readonly filename: string;
+  /** The Content-Type that the client gave, which has not been checked yet. */
+  readonly contentType: string;
+  /** What `owner` gave for the request, as text. */
+  readonly owner: string;
+}
+
 /** The module's `staging` option. */
 export interface StagingOptions {
   /**
@@ -110,6 +121,11 @@ export interface StagingOptions {
   secret: string | readonly string[];
   /** Returns, or resolves to, the text or number that identifies who sent a request. */
   owner: ((request: OwnerRequest) => unknown) | CallableFunction;
+  /**
+   * Called once for each new staged file, before any of it is written to the staging area. Throw to
+   * refuse the file, as for a quota.
+   */
+  admit?(this: void, file: FileToAdmit, request: object): unknown;
   /** How long a token is valid, in milliseconds. Default: a day. */
   expiresIn?: number;
   /**

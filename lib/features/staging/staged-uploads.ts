@@ -13,7 +13,7 @@ import { ACTIVE_REQUEST } from '../../upload/transaction/active-request.js';
 import type { Transaction } from '../../upload/transaction/transaction.js';
 import { checkAnnouncedFile, PART_NAME, readEarlyRule } from './announced-file.js';
 import { discard } from './discard.js';
-import { tokenOwnerOf, type StagingSettings } from './staging-settings.js';
+import { admitFile, tokenOwnerOf, type StagingSettings } from './staging-settings.js';
 import type { AnnouncedFile, PresignOptions, StagedUpload } from './staging.interface.js';
 import type { ModuleStaging } from './staging.provider.js';
 import {
@@ -22,6 +22,7 @@ import {
   newTokenId,
   readToken,
   signToken,
+  type Announcement,
   type TokenPayload,
 } from './token.js';
 import { TUS_CALL, tusProtocol } from './tus/tus-protocol.js';
@@ -61,7 +62,9 @@ export class StagedUploads {
    */
   async stage(file: ReceivedFile, request: object): Promise<StagedUpload> {
     const transaction = ACTIVE_REQUEST.get(request)?.transaction;
-    return this.stageFor(file, await tokenOwnerOf(request, this.staging), transaction);
+    const owner = await tokenOwnerOf(request, this.staging);
+    await admitFile(announcementOf(file), owner, request, this.staging);
+    return this.stageFor(file, owner, transaction);
   }
 
   /**
@@ -81,6 +84,7 @@ export class StagedUploads {
     const rule = readEarlyRule('presign()', options, this.module.settings.limits);
     const owner = await tokenOwnerOf(request, staging);
     const announced = await checkAnnouncedFile(file, rule);
+    await admitFile(announced, owner, request, staging);
     const payload = { id: newTokenId(expiresIn), ...announced, isDirect: true };
     const lifetime = Math.min(expiresIn, LONGEST_URL_LIFETIME);
     return {
@@ -147,9 +151,7 @@ export class StagedUploads {
       await transaction.enlist(write, (isKept) => (isKept ? undefined : area.remove(name)));
     else await write();
     if (file.location !== undefined) transaction?.discard(file.location);
-    const { originalFilename: filename, size } = file;
-    const contentType = contentTypeOf(file);
-    return this.issue({ id, filename, contentType, size, isDirect: false }, owner);
+    return this.issue({ id, ...announcementOf(file), isDirect: false }, owner);
   }
 
   private get staging(): StagingSettings {
@@ -161,6 +163,10 @@ export class StagedUploads {
   private issue(payload: TokenPayload, owner: string): StagedUpload {
     return { token: signToken(payload, owner, this.staging), expiresAt: expiryOf(payload.id) };
   }
+}
+
+function announcementOf(file: ReceivedFile): Announcement {
+  return { filename: file.originalFilename, contentType: contentTypeOf(file), size: file.size };
 }
 
 /**

@@ -1,4 +1,5 @@
 import type { FileStorage, StagingArea } from '../../common/interfaces/file-storage.interface.js';
+import type { FileToAdmit, StagingOptions } from '../../common/interfaces/options.interface.js';
 import type { MultipartStorage } from '../../common/interfaces/storage.interface.js';
 import {
   readFunction,
@@ -17,6 +18,7 @@ const DAY = 24 * 60 * 60 * 1000;
 export interface StagingSettings {
   readonly secrets: readonly string[];
   readonly owner: (request: object) => unknown;
+  readonly admit: StagingOptions['admit'];
   readonly expiresIn: number;
   readonly area: StagingArea;
   /** The storage that `area` belongs to. */
@@ -26,6 +28,7 @@ export interface StagingSettings {
 const READERS = {
   secret: readSecrets,
   owner: readFunction,
+  admit: readFunction,
   expiresIn: readLifetime,
   storage: readStorage,
 };
@@ -37,7 +40,7 @@ const READERS = {
 export function readStaging(declared: Settings, overridden: Settings): StagingSettings {
   return within('MultipartModule: staging', () => {
     const read = readOptions(declared.staging, READERS);
-    const { secret, owner, expiresIn = DAY, storage: given = declared.storage } = read;
+    const { secret, owner, admit, expiresIn = DAY, storage: given = declared.storage } = read;
     if (!owner) throw new Error('owner is required, such as (request) => request.user.id');
     const real = storageNamed(given, declared.storages);
     if (!areaOf(real)) {
@@ -53,7 +56,7 @@ export function readStaging(declared: Settings, overridden: Settings): StagingSe
       );
     }
     const storage = (areaOf(override) ? override : real) as MultipartStorage;
-    return { secrets, owner, expiresIn, storage, area: areaOf(storage)! };
+    return { secrets, owner, admit, expiresIn, storage, area: areaOf(storage)! };
   });
 }
 
@@ -80,6 +83,17 @@ function readSecrets(value: unknown): string[] {
  */
 export async function tokenOwnerOf(request: object, { owner }: StagingSettings): Promise<string> {
   return readOwner(await owner(request));
+}
+
+/** Asks the app's `admit`, which refuses by throwing. If `admit` returns `false`, this throws too. */
+export async function admitFile(
+  { size, filename, contentType }: Omit<FileToAdmit, 'owner'>,
+  owner: string,
+  request: object,
+  { admit }: StagingSettings,
+): Promise<void> {
+  if ((await admit?.({ size, filename, contentType, owner }, request)) === false)
+    throw new Error('staging.admit returned false. To refuse a file, throw an HttpException.');
 }
 
 export function readOwner(owner: unknown): string {
