@@ -21,6 +21,7 @@ export class Resources {
   private readonly tempFiles: Promise<SpooledContent | undefined>[] = [];
   private readonly inMemory: MemoryContent[] = [];
   private readonly publishers: (() => Promise<void>)[] = [];
+  private readonly lastSteps: (() => Promise<void>)[] = [];
   private storing: AbortController | undefined;
   private publishing: Promise<unknown> | undefined;
   private freeSlot: (() => void) | undefined;
@@ -67,6 +68,11 @@ export class Resources {
 
   whenChecked(publish: () => Promise<void>): void {
     this.publishers.push(publish);
+  }
+
+  /** Adds a step that must succeed after the files are published, and before the handler runs. */
+  whenPublished(step: () => Promise<void>): void {
+    this.lastSteps.push(step);
   }
 
   /** Puts the stored files under their keys. Later calls return the same promise. */
@@ -119,11 +125,15 @@ export class Resources {
   }
 
   private async publishAll(signal: AbortSignal): Promise<void> {
-    const publishing = Promise.all(this.publishers.map((publish) => publish()));
-    await unlessAborted(publishing, signal).catch((error: Error) => {
-      this.abort(error);
+    const run = (steps: (() => Promise<void>)[]): Promise<unknown> =>
+      unlessAborted(Promise.all(steps.map((step) => step())), signal);
+    try {
+      await run(this.publishers);
+      if (this.lastSteps.length > 0) await run(this.lastSteps);
+    } catch (error) {
+      this.abort(error as Error);
       throw error;
-    });
+    }
     this.storing = undefined;
   }
 

@@ -1,5 +1,6 @@
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
 import { fromStorageError } from '../../common/exceptions/translate.js';
+import { MB } from '../../common/options/limits.js';
 import { allowsConcurrency } from '../../common/utils/concurrency-limiter.js';
 import { unlessAborted } from '../../common/utils/waiting.js';
 import { isZip, ZIP_TAIL_SIZE } from '../../files/accept/containers.js';
@@ -12,6 +13,12 @@ import { tokenOwnerOf, type StagingSettings } from './staging-settings.js';
 import { snapshotOf } from './take-snapshot.js';
 import { TokenLock } from './token-lock.js';
 import { hasExpired, headOf, readToken, type TokenPayload } from './token.js';
+
+/**
+ * The largest file whose token is locked for good at once. A lease costs three more calls, which is
+ * worth it only where the copy takes long and a new upload would too.
+ */
+const LARGEST_QUICK_FILE = 16 * MB;
 
 /** A staged file whose token lock this request holds. */
 interface LockedFile {
@@ -56,7 +63,8 @@ export class Redemptions implements Redeemer {
     const payload = await this.payloadOf(field);
     const { signal } = this.sender.resources;
     try {
-      const { file } = await unlessAborted(this.hold(field, payload), signal);
+      const { lock, file } = await unlessAborted(this.hold(field, payload), signal);
+      if (lock.isLease) this.confirmBeforeHandler(lock, field);
       return this.feedOf(field, payload, file);
     } catch (error) {
       throw signal.aborted ? signal.reason : fromStorageError(error, field.head.name);
@@ -125,7 +133,19 @@ export class Redemptions implements Redeemer {
   }
 
   private newLock({ head }: IncomingPart, payload: TokenPayload): TokenLock {
-    return new TokenLock(this.settings.area, payload, head.name);
+    const isLease = payload.isResumable === true || payload.size > LARGEST_QUICK_FILE;
+    return new TokenLock(this.settings.area, payload, head.name, { isLease });
+  }
+
+  private confirmBeforeHandler(lock: TokenLock, { head }: IncomingPart): void {
+    const { resources } = this.sender;
+    resources.whenPublished(() =>
+      resources.finishing
+        .run(this.settings.storage, () => lock.confirm())
+        .catch((error: unknown) => {
+          throw fromStorageError(error, head.name);
+        }),
+    );
   }
 
   /**

@@ -2,8 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
+import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
+import { logError } from '../../common/utils/logger.js';
 import { tryThrice } from '../../common/utils/waiting.js';
+import { hasLapsed, isLeaseName, newLeaseName, RENEWAL_INTERVAL } from './lease.js';
 import { removePieces } from './pieces.js';
 import { mainEntryOf, type TokenPayload } from './token.js';
 
@@ -26,29 +29,45 @@ function isLockEntry(name: string): boolean {
  * An exclusive lock on a token's staged file, across processes. Each contender writes a `claim-…`
  * entry of its own and then lists the folder, so of two contenders at least one sees the other. The
  * lock needs no conditional write, which not every S3 server honours.
+ *
+ * A lock may begin as a lease, which lapses if its process is killed. A lease only keeps others from
+ * doing the same work twice. Single use rests on `confirm`, and so not on any clock.
  */
 export class TokenLock {
-  private readonly name: string;
-  private isWritten = false;
+  readonly isLease: boolean;
+  /** The name of the entry that holds the lock for good. */
+  private readonly claim: string;
+  /** The entries that may exist, and that `release` removes. */
+  private readonly entries = new Set<string>();
+  private isFinished = false;
+  private renewalTimer: NodeJS.Timeout | undefined;
+  /** The renewals and the confirmation, which run one after another. Never rejects. */
+  private writing: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly area: StagingArea,
     private readonly payload: TokenPayload,
     private readonly part: string,
+    { isLease = false } = {},
   ) {
-    this.name = `${payload.id}/claim-${randomUUID()}`;
+    this.isLease = isLease;
+    this.claim = `${payload.id}/claim-${randomUUID()}`;
   }
 
   /** Tries to take the lock. Returns false if another request holds it or is trying to take it. */
   async tryOnce(): Promise<boolean> {
     // List first, so that a token that is used up or in use causes no write.
-    if ((await this.locks()).length > 0) return false;
+    if (!(await this.locks()).every(hasLapsed)) return false;
+    const name = this.isLease ? newLeaseName(this.payload.id) : this.claim;
     let hasWon = false;
     try {
-      await this.write();
+      await this.write(name);
       const locks = await this.locks();
-      hasWon = locks.length === 1 && locks[0] === this.name;
-      return hasWon;
+      hasWon = locks.includes(name) && locks.every((each) => each === name || hasLapsed(each));
+      if (!hasWon) return false;
+      for (const lapsed of locks) this.entries.add(lapsed);
+      if (this.isLease) this.keepRenewing();
+      return true;
     } finally {
       if (!hasWon) await this.release();
     }
@@ -58,11 +77,7 @@ export class TokenLock {
   async take(signal?: AbortSignal): Promise<void> {
     for (let waited = 0, pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       if (await this.tryOnce()) return;
-      if (waited >= MAX_LOCK_WAIT)
-        throw new InvalidUploadTokenException(
-          this.part,
-          'has been used, or another request is using it',
-        );
+      if (waited >= MAX_LOCK_WAIT) throw this.inUse();
       const time = pause * (0.5 + Math.random());
       await sleep(time);
       waited += time;
@@ -70,10 +85,25 @@ export class TokenLock {
     }
   }
 
+  /**
+   * Turns a lease into a lock for good. Call before a handler may see the file. Throws if the lease
+   * lapsed and another request has got this far.
+   */
+  async confirm(): Promise<void> {
+    if (this.isFinished) throw new UploadAbortedException();
+    clearInterval(this.renewalTimer);
+    const writing = this.writing.then(() => this.write(this.claim));
+    this.writing = Promise.allSettled([writing]);
+    await writing;
+    const claims = (await this.locks()).filter((name) => !isLeaseName(name));
+    if (claims.length !== 1 || claims[0] !== this.claim) throw this.inUse();
+  }
+
   /** Releases the lock, so that the token can be used again. */
   async release(): Promise<void> {
-    await tryThrice(() => this.area.remove(this.name));
-    this.isWritten = false;
+    clearInterval(this.renewalTimer);
+    await this.writing;
+    await this.remove([...this.entries]);
   }
 
   /**
@@ -81,11 +111,15 @@ export class TokenLock {
    * until the sweep, because the client could upload the file again and reuse the token.
    */
   async finish(isUsed: boolean): Promise<void> {
-    if (!this.isWritten) return;
-    const { area, payload } = this;
+    this.isFinished = true;
+    clearInterval(this.renewalTimer);
+    if (this.entries.size === 0) return;
+    const { area, payload, claim, entries } = this;
+    await this.writing;
+    if (isUsed && payload.isDirect && !entries.delete(claim)) await this.leaveClaim();
     if (isUsed) await tryThrice(() => area.remove(mainEntryOf(payload)));
     if (isUsed && payload.isResumable) await removePieces(area, payload);
-    if (!isUsed || !payload.isDirect) await this.release();
+    await this.release();
   }
 
   /**
@@ -93,12 +127,43 @@ export class TokenLock {
    * removes.
    */
   async block(): Promise<void> {
-    if (!(await this.area.list(this.payload.id)).some(isLockEntry)) await this.write();
+    const locks = (await this.area.list(this.payload.id)).filter(isLockEntry);
+    if (locks.every(isLeaseName)) await this.leaveClaim();
   }
 
-  private write(): Promise<void> {
-    this.isWritten = true;
-    return this.area.write(this.name, Readable.from([Buffer.from('claimed')]));
+  private keepRenewing(): void {
+    const renew = async (): Promise<void> => {
+      const earlier = [...this.entries];
+      await this.write(newLeaseName(this.payload.id));
+      await this.remove(earlier);
+    };
+    this.renewalTimer = setInterval(() => {
+      this.writing = this.writing
+        .then(renew)
+        .catch((error: unknown) => logError('Could not renew the lock of an upload token', error));
+    }, RENEWAL_INTERVAL).unref();
+  }
+
+  private async leaveClaim(): Promise<void> {
+    await this.write(this.claim);
+    this.entries.delete(this.claim);
+  }
+
+  private write(name: string): Promise<void> {
+    this.entries.add(name);
+    return this.area.write(name, Readable.from([Buffer.from('claimed')]));
+  }
+
+  private async remove(names: string[]): Promise<void> {
+    for (const name of names) {
+      await tryThrice(() => this.area.remove(name));
+      this.entries.delete(name);
+    }
+  }
+
+  private inUse(): Error {
+    const reason = 'has been used, or another request is using it';
+    return new InvalidUploadTokenException(this.part, reason);
   }
 
   /** Lists the token's lock entries. Throws if the staged file does not exist. */
