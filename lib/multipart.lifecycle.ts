@@ -61,6 +61,7 @@ export class MultipartLifecycle
     installEnhancers(this.globals, this.registry.routes, this.guard, this.imported.id);
     this.registry.update((route) => ({ hasInnerInterceptors: isWatched(route.calledHandler) }));
     if (this.hasRawRoute) this.skipParsersForRawRoutes();
+    this.letEmptyRequestsThrough();
     this.drainRefusals();
     this.enhancerCount = countEnhancers(this.globals);
     this.registry.pendingHooks.delete('configure');
@@ -133,6 +134,13 @@ export class MultipartLifecycle
       isRaw: route.parts.rawFile !== undefined,
     }));
     this.platform?.skipParsersForRawRoutes?.(routes);
+  }
+
+  private letEmptyRequestsThrough(): void {
+    const { protocol } = this.hooks;
+    if (!protocol) return;
+    const routes = this.registry.routes.filter((route) => protocol.mayServe(route));
+    this.platform?.letEmptyThrough?.(routes, protocol.isWithoutBody);
   }
 
   private drainRefusals(): void {

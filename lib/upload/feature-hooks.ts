@@ -42,6 +42,8 @@ export interface ResultSender {
 export interface UploadProtocol {
   /** Matches the Content-Type of the protocol's bodies. */
   readonly contentTypes: RegExp;
+  /** Whether a request of the protocol has no body, whatever its Content-Type says. */
+  readonly isWithoutBody: (request: Pick<PlatformRequest, 'headers'>) => boolean;
   /** Whether the route's handler has what it needs to call the protocol. */
   mayServe(route: Route): boolean;
   /** Called for each request of a known route, before its handler. */

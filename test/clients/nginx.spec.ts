@@ -9,10 +9,12 @@ import { Controller, Post, UnauthorizedException, UseGuards } from '@nestjs/comm
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { NodeAdapter } from '@nestjs/platform-node';
 import { Multipart, MultipartFile } from 'nestjs-multipart';
+import { memoryStorage } from 'nestjs-multipart/testing';
 import { scratchDir, startApp } from '../support/app.js';
 import { bytes, encode, file, FORM_DATA, MB } from '../support/body.js';
 import { startNginx } from '../support/nginx.js';
 import { sectionOf, startExample } from '../support/recipes.js';
+import { startTusApp, tusClient } from '../support/tus-app.js';
 
 const TRIES = 50;
 const HEADING = 'Large files behind nginx';
@@ -91,4 +93,14 @@ it("a guard's 401 for 20 MB arrives over Fastify's own HTTP/2", async () => {
   const httpAdapter = new FastifyAdapter({ http2: true });
   const { port } = await startApp({ controllers: [VideosController], httpAdapter });
   await expectRefusals(() => withCurl(port, '--http2-prior-knowledge'));
+});
+
+it('a tus upload with long metadata and a long filename resumes behind nginx', async () => {
+  const app = await startTusApp(memoryStorage());
+  const { http1 } = await startNginx(
+    RECIPE.replace(':3000', `:${app.port}`).replace('/videos', '/'),
+  );
+  const client = tusClient(http1);
+  const url = await client.create(9, { filename: '長'.repeat(255), note: 'a'.repeat(3000) });
+  expect(await client.offsetOf(url)).toBe(0);
 });

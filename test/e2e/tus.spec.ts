@@ -1,6 +1,6 @@
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { All, Body, Controller, HttpException, Inject, Patch, Req, Res } from '@nestjs/common';
 import { diskStorage, MultipartEvents, StagedUploads, type MultipartEvent } from 'nestjs-multipart';
 import { createUploadToken, memoryStorage } from 'nestjs-multipart/testing';
@@ -11,14 +11,17 @@ import { KB, MB, PNG } from '../support/body.js';
 import { Latch } from '../support/echo.js';
 import { PROGRAM, real } from '../support/files.js';
 import { canvas } from '../support/pictures.js';
+import { runExample } from '../support/recipes.js';
 import { STAGED } from '../support/staging-app.js';
 import {
+  inPieces,
   intercepted,
   metadataOf,
   noise,
   OFFSET_TYPE,
   startTusApp,
   tokenOf,
+  type TusApp,
   type TusSetup,
 } from '../support/tus-app.js';
 import { expectFile, hasRead, isPiece, withTusJs } from '../support/tus-contract.js';
@@ -33,7 +36,7 @@ describe('the protocol', () => {
     expect(status).toBe(204);
     expect(headers).toMatchObject({
       'tus-version': '1.0.0',
-      'tus-extension': 'creation,expiration,termination',
+      'tus-extension': 'creation,creation-with-upload,creation-defer-length,expiration,termination',
       'tus-max-size': `${20 * 1024 * MB}`,
     });
   });
@@ -104,10 +107,12 @@ describe('the protocol', () => {
 
   it.each([
     [{ 'upload-length': undefined }, 'Upload-Length is missing'],
-    ...['-1', '1.5', '1e3', '0x10', '1, 1', '9007199254740993'].map(
+    ...['-1', '1.5', '1e3', '0x10', '1, 1'].map(
       (value) => [{ 'upload-length': value }, 'Upload-Length must be a whole number'] as const,
     ),
-    [{ 'upload-length': undefined, 'upload-defer-length': 1 }, 'Upload-Defer-Length is not'],
+    [{ 'upload-length': undefined, 'upload-defer-length': 0 }, 'Upload-Defer-Length must be 1'],
+    [{ 'upload-defer-length': 1 }, 'cannot be sent together'],
+    [{ 'upload-metadata': metadataOf({ filename: '長'.repeat(1000) }) }, 'Shorten the filename'],
     [{ 'upload-concat': 'partial' }, 'Upload-Concat is not supported'],
     [{ 'upload-metadata': 'filename a.txt' }, "Upload-Metadata has a value for 'filename'"],
     [{ 'upload-metadata': 'a YQ==,a YQ==' }, "Upload-Metadata has the key 'a' twice"],
@@ -124,11 +129,56 @@ describe('the protocol', () => {
     expect(await app.staged()).toEqual([]);
   });
 
-  it('refuses bytes in a POST, which it would lose', async () => {
+  it('refuses bytes of another type in a POST, which it would lose', async () => {
     const app = await start();
-    await expect(withTusJs(app, noise(9), { uploadDataDuringCreation: true })).rejects.toThrow(
-      'Send it by PATCH',
-    );
+    const headers = { 'upload-length': 9, 'content-type': 'text/plain' };
+    const { body } = await app.call('POST', '/uploads', headers, Buffer.from('a'));
+    expect(body.message).toContain(`must have the Content-Type ${OFFSET_TYPE}`);
+  });
+
+  it.each(['application/octet-stream', 'application/json', OFFSET_TYPE])(
+    'takes an empty POST or DELETE that is labelled %s',
+    async (type) => {
+      const app = await start();
+      const headers = { 'content-type': type, 'content-length': 0 };
+      const created = await app.call('POST', '/uploads', { ...headers, 'upload-length': 9 });
+      expect(created.status).toBe(201);
+      expect((await app.call('DELETE', created.headers.location!, headers)).status).toBe(204);
+    },
+  );
+
+  it('lets only a POST stand for another method', async () => {
+    const app = await start();
+    const headers = { 'x-http-method-override': 'POST', 'upload-length': 9 };
+    expect((await app.call('GET', '/uploads', headers)).status).toBe(405);
+    expect(await app.staged()).toEqual([]);
+  });
+
+  it.each(['9007199254740993', '9223372036854775807', '9'.repeat(400)])(
+    'answers 413 for a length that no number holds, case %#',
+    async (length) => {
+      const app = await start({ declaration: { maxSize: Infinity } });
+      expect((await app.call('POST', '/uploads', { 'upload-length': length })).status).toBe(413);
+    },
+  );
+
+  it("refuses an endpoint whose own 'token' it would overwrite", async () => {
+    const app = await start();
+    const { body } = await app.call('POST', '/uploads?token=own', { 'upload-length': 9 });
+    expect(body).toMatchObject({ statusCode: 400, message: expect.stringContaining("'token'") });
+    expect(await app.staged()).toEqual([]);
+  });
+
+  it("answers a plain OPTIONS and a preflight under the manual's CORS settings", async () => {
+    const { allowUploadsFrom } = await runExample('resumable-uploads.md', 'From another origin');
+    const origin = 'https://app.test';
+    const app = await start({ configure: (nest) => allowUploadsFrom(origin, nest) });
+    expect((await app.call('OPTIONS', '/uploads')).headers['tus-version']).toBe('1.0.0');
+    const asked = { origin, 'access-control-request-method': 'PATCH', 'x-user': undefined };
+    expect(await app.call('OPTIONS', '/uploads', asked)).toMatchObject({
+      status: 204,
+      headers: { 'access-control-allow-methods': expect.stringContaining('PATCH') },
+    });
   });
 
   it.each([
@@ -162,7 +212,113 @@ describe('the protocol', () => {
   });
 });
 
+describe('a POST with bytes', () => {
+  const post = (app: TusApp, size: number, body: Buffer | Buffer[]) =>
+    app.call('POST', '/uploads', { 'upload-length': size, 'content-type': OFFSET_TYPE }, body);
+
+  it('tells how many it has stored', async () => {
+    const app = await start();
+    const content = noise(9);
+    const { status, headers } = await post(app, 9, content.subarray(0, 4));
+    expect([status, headers['upload-offset']]).toEqual([201, '4']);
+    await expectFile(app, await app.sendFrom(headers.location!, 4, content), content);
+  });
+
+  it.each([
+    ['is too long', {}, 9, noise(10), 413],
+    ['is too long, and chunked', {}, 9, [noise(9), noise(1)], 413],
+    ['is of a refused type', { accept: 'video/*' }, PROGRAM.length, PROGRAM, 415],
+  ])('leaves nothing if the body %s', async (_title, declaration, size, body, status) => {
+    const app = await start({ declaration });
+    expect((await post(app, size, body)).status).toBe(status);
+    expect(await app.staged()).toEqual([]);
+  });
+
+  it('keeps what came before a timeout, and gives the URL', async () => {
+    const app = await start({ options: { limits: { idleTimeout: 100 } } });
+    const headers = { 'upload-length': 9, 'content-type': OFFSET_TYPE, 'content-length': 9 };
+    expect(await app.call('POST', '/uploads', headers, noise(4))).toMatchObject({
+      status: 201,
+      headers: { 'upload-offset': '4', location: expect.any(String) },
+    });
+  });
+});
+
+describe('a deferred length', () => {
+  async function begin(declaration = {}) {
+    const app = await start({ declaration: { maxSize: 100, ...declaration } });
+    const created = await app.call('POST', '/uploads', { 'upload-defer-length': 1 });
+    const url = created.headers.location!;
+    const head = async () => {
+      const { headers } = await app.call('HEAD', url);
+      return [headers['upload-defer-length'], headers['upload-length'], headers['upload-offset']];
+    };
+    return { app, url, head };
+  }
+
+  it('is given once, and the token works only then', async () => {
+    const { app, url, head } = await begin();
+    const content = noise(9);
+    await app.patch(url, 0, content.subarray(0, 4));
+    expect(await head()).toEqual(['1', undefined, '4']);
+    expect((await app.redeem(url)).body.message).toContain('with 4 bytes and no Upload-Length');
+    await app.patch(url, 4, content.subarray(4, 5), { 'upload-length': 9 });
+    expect(await head()).toEqual([undefined, '9', '5']);
+    const changed = await app.patch(url, 5, noise(1), { 'upload-length': 6 });
+    expect(changed.body.message).toContain('must stay 9');
+    expect((await app.patch(url, 5, noise(5))).status).toBe(413);
+    await expectFile(app, await app.sendFrom(url, 5, content), content);
+  });
+
+  it.each([
+    ['bytes beyond maxSize', 4, 97, undefined, 'FILE_TOO_LARGE'],
+    ['a length beyond maxSize', 4, 1, 101, 'FILE_TOO_LARGE'],
+    ['a length below the offset', 4, 0, 3, 'MALFORMED_MULTIPART'],
+    ['a length that the body passes', 4, 2, 5, 'REQUEST_TOO_LARGE'],
+    ['a length at a wrong offset', 3, 1, 9, 'STORAGE_CONFLICT'],
+  ])('is not changed by %s', async (_title, offset, size, length, code) => {
+    const { app, url, head } = await begin();
+    await app.patch(url, 0, noise(4));
+    const answer = await app.patch(url, offset, noise(size), { 'upload-length': length });
+    expect(answer.body.code).toBe(code);
+    expect(await head()).toEqual(['1', undefined, '4']);
+  });
+
+  it('is held to allowEmpty and accept', async () => {
+    const { app, url } = await begin({ allowEmpty: false, accept: 'video/*', maxSize: '1gb' });
+    expect((await app.patch(url, 0, noise(0), { 'upload-length': 0 })).body.code).toBe(
+      'EMPTY_FILE',
+    );
+    expect((await app.patch(url, 0, PROGRAM)).status).toBe(415);
+    expect(await app.staged()).toEqual([]);
+  });
+});
+
 describe('an upload', () => {
+  it('that expires during a PATCH gets a 404 at once, and no 204', async () => {
+    const app = await start({ options: { staging: { expiresIn: 1000 } as any } });
+    const url = await app.create(9000);
+    const client = await app.begin(url, 0, 9000, noise(1000));
+    expect((await client.answer()).body).toMatchObject({
+      statusCode: 404,
+      message: 'The upload has expired.',
+    });
+    client.destroy();
+  });
+
+  it('that expires while its last piece is stored gets no 204', async () => {
+    const now = jest.spyOn(Date, 'now');
+    const storage = intercepted(memoryStorage(), (method, [name], call) => {
+      if (method === 'write' && isPiece(name)) now.mockReturnValue(Date.now() + 2 * DAY);
+      return call();
+    });
+    const app = await startTusApp(storage);
+    const answer = await app
+      .patch(await app.create(9), 0, noise(9))
+      .finally(() => now.mockRestore());
+    expect(answer.status).toBe(404);
+  });
+
   it('does not exist for another user, or under another token', async () => {
     const app = await start();
     const content = noise(9);
@@ -274,7 +430,7 @@ describe('limits', () => {
     const app = await start({ options: { limits: { idleTimeout: 100 } } });
     const url = await app.create(9000);
     const client = await app.begin(url, 0, 9000, noise(1000));
-    expect((await client.answer()).body.code).toBe('UPLOAD_TIMEOUT');
+    expect((await client.answer()).body).toMatchObject({ code: 'UPLOAD_TIMEOUT', statusCode: 503 });
     await client.closed;
     expect(await app.offsetOf(url)).toBe(1000);
   });
@@ -291,6 +447,17 @@ describe('limits', () => {
     expect((await client.answer()).status).toBe(204);
     client.destroy();
     expect((await app.patch(second, 0, noise(1))).status).toBe(204);
+  });
+
+  it('give the place of a dead PATCH to the one that resumes it', async () => {
+    const app = await start({ options: { maxConcurrentUploads: 1 } });
+    const url = await app.create(9);
+    const reading = hasRead(app, 1);
+    const dead = await app.begin(url, 0, 9, noise(1));
+    await reading;
+    expect((await app.patch(url, 0, noise(9))).status).toBe(204);
+    expect((await dead.answer()).status).toBe(409);
+    dead.destroy();
   });
 
   it('hold a piece within the memory budget, and otherwise in a temp file', async () => {
@@ -332,7 +499,7 @@ describe('limits', () => {
 
   it('bound the pieces to 10,000, and two for each MB', async () => {
     const directory = scratchDir();
-    const app = await startTusApp(diskStorage({ directory }));
+    const app = await startTusApp(inPieces(diskStorage({ directory })));
     const url = await app.create(2 * MB);
     await app.patch(url, 0, noise(MB));
     const piece = join(directory, STAGED, (await app.staged()).find(isPiece)!);

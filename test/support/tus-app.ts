@@ -150,6 +150,10 @@ export async function startTusApp(
 
 export type TusApp = Awaited<ReturnType<typeof startTusApp>>;
 
+/** The same storage with no more than a staging area's five methods, so that it stores pieces. */
+export const inPieces = (storage: FileStorage) =>
+  intercepted(storage, (_method, _args, call) => call());
+
 /**
  * The same storage, with `around` between the app and each call of its staging area. A write gets
  * there once all its bytes have, as it gets to a bucket.

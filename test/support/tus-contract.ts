@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { Readable } from 'node:stream';
 import { expect, it, jest } from '@jest/globals';
 import { MultipartEvents, type FileStorage } from 'nestjs-multipart';
 import { filter, firstValueFrom } from 'rxjs';
@@ -6,7 +8,7 @@ import { eventually } from './app.js';
 import { KB, MB, sha256 } from './body.js';
 import { Latch } from './echo.js';
 import { keysIn } from './file-storage-contract.js';
-import { intercepted, noise, startTusApp, tokenOf, type TusApp } from './tus-app.js';
+import { inPieces, intercepted, noise, startTusApp, tokenOf, type TusApp } from './tus-app.js';
 
 const DAY = 24 * 3600 * 1000;
 
@@ -20,7 +22,15 @@ export const hasRead = (app: TusApp, size: number) =>
       .pipe(filter((event) => event.type === 'progress' && event.bytesRead >= size)),
   );
 
-export function withTusJs(app: TusApp, content: Buffer, options: UploadOptions = {}) {
+/** Resolves once a request of the app has failed. Call it before that request ends. */
+export const hasFailed = (app: TusApp) =>
+  firstValueFrom(app.nest.get(MultipartEvents).pipe(filter(({ type }) => type === 'failed')));
+
+export function withTusJs(
+  app: { port: number },
+  content: Buffer | Readable,
+  options: UploadOptions = {},
+) {
   return new Promise<string>((resolve, onError) => {
     const upload = new Upload(content, {
       endpoint: `http://127.0.0.1:${app.port}/uploads`,
@@ -69,6 +79,99 @@ export function itResumesUploads(create: () => Promise<FileStorage> | FileStorag
     expect(await keysIn(storage)).toEqual([file.key]);
     expect((await app.redeem(url)).body.code).toBe('INVALID_UPLOAD_TOKEN');
     expect(app.logs).toEqual([]);
+  });
+
+  it.each([
+    { uploadDataDuringCreation: true },
+    { uploadDataDuringCreation: true, chunkSize: 5 * MB },
+    { uploadLengthDeferred: true, chunkSize: 5 * MB },
+  ])('takes a file from tus-js-client with %j', async (options) => {
+    const app = await startTusApp(await create());
+    const content = noise(6 * MB);
+    const source = options.uploadLengthDeferred
+      ? Readable.from([content], { objectMode: false })
+      : content;
+    await expectFile(app, await withTusJs(app, source, { ...options, retryDelays: null }), content);
+  });
+
+  it('finishes an upload that 5467e4f began, in the layout that it has', async () => {
+    const fixture = readFileSync(new URL('../fixtures/resumable-1.json', import.meta.url), 'utf8');
+    const { url, text, entries } = JSON.parse(fixture);
+    const storage = await create();
+    for (const [name, bytes] of Object.entries<string>(entries))
+      await storage.stagingArea!.write(name, Readable.from([Buffer.from(bytes)]));
+    const app = await startTusApp(storage);
+    const content = Buffer.from(text);
+    await app.sendFrom(url, await app.offsetOf(url), content, [5]);
+    expect((await app.staged()).filter((name) => !isPiece(name))).toEqual([
+      expect.stringMatching(/resumable-1$/),
+    ]);
+    expect((await expectFile(app, url, content)).originalFilename).toBe('begun é.txt');
+  });
+
+  it.each(['the same', 'another'])(
+    'lets the live request win on %s instance, when a dead one is stored meanwhile',
+    async (instance) => {
+      const storage = await create();
+      const first = await startTusApp(storage);
+      const second = instance === 'another' ? await startTusApp(storage) : first;
+      const content = noise(9000);
+      const url = await first.create(content.length);
+      const reading = hasRead(first, 1000);
+      const dead = await first.begin(url, 0, 9000, content.subarray(0, 1000));
+      await reading;
+      const offset = await second.offsetOf(url);
+      const [resuming, ending] = [hasRead(second, 1), hasFailed(first)];
+      const live = await second.begin(url, offset, 9000 - offset, content.subarray(offset, 3000));
+      await resuming;
+      dead.destroy();
+      await ending;
+      await live.write(content.subarray(3000));
+      expect((await live.answer()).status).toBe(204);
+      live.destroy();
+      await expectFile(second, url, content);
+    },
+  );
+
+  it('takes the offset that HEAD gave, though a dead request has been stored since', async () => {
+    const app = await startTusApp(await create());
+    const content = noise(9000);
+    const url = await app.create(content.length);
+    const [reading, ending] = [hasRead(app, 1000), hasFailed(app)];
+    const dead = await app.begin(url, 0, 9000, content.subarray(0, 1000));
+    await reading;
+    const offset = await app.offsetOf(url);
+    dead.destroy();
+    await ending;
+    await expectFile(app, await app.sendFrom(url, offset, content, [10, 10]), content);
+  });
+
+  it('lets one of twenty PATCHes at once win, and stores its bytes alone', async () => {
+    const storage = await create();
+    const app = await startTusApp(storage);
+    const url = await app.create(MB);
+    const contents = Array.from({ length: 20 }, () => noise(MB));
+    const answers = await Promise.all(contents.map((content) => app.patch(url, 0, content)));
+    const statuses = answers.map(({ status }) => status);
+    expect([...statuses].sort()).toEqual([204, ...Array(19).fill(409)]);
+    const entries = await Promise.all(
+      (await app.staged()).map((n) => storage.stagingArea!.stat(n)),
+    );
+    expect(entries.reduce((sum, entry) => sum + entry!.size, 0)).toBeLessThan(MB + KB);
+    await expectFile(app, url, contents[statuses.indexOf(204)]!);
+  });
+
+  it('gives the true offset after a piece has been emptied', async () => {
+    const storage = await create();
+    const app = await startTusApp(storage);
+    const content = noise(9000);
+    const url = await (await startTusApp(inPieces(storage))).upload(content, [3000, 3000]);
+    await storage.stagingArea!.write(
+      (await app.staged()).filter(isPiece).sort()[1]!,
+      Readable.from([]),
+    );
+    expect(await app.offsetOf(url)).toBe(3000);
+    await expectFile(app, await app.sendFrom(url, 3000, content), content);
   });
 
   it('lets instances take turns, with chunks of any size', async () => {
@@ -217,7 +320,7 @@ export function itResumesUploads(create: () => Promise<FileStorage> | FileStorag
     const storage = await create();
     const app = await startTusApp(storage);
     const content = noise(9000);
-    const url = await app.upload(content, [3000, 3000]);
+    const url = await (await startTusApp(inPieces(storage))).upload(content, [3000, 3000]);
     await storage.stagingArea!.remove((await app.staged()).filter(isPiece).sort()[1]!);
     expect((await app.redeem(url)).body.message).toContain('with 3000 of 9000 bytes');
     expect(await app.offsetOf(url)).toBe(3000);
@@ -263,7 +366,7 @@ export function itResumesUploads(create: () => Promise<FileStorage> | FileStorag
         return call();
       }),
     );
-    expect(status).toBe(410);
+    expect(status).toBe(404);
     await expectFile(patient, url, content);
   });
 }

@@ -41,7 +41,7 @@ export class TooManyPartsException extends MultipartException {
 
 /** 408 `UPLOAD_TIMEOUT`: the client sent nothing for `idleTimeout`. */
 export class UploadTimeoutException extends MultipartException {
-  constructor(limit: number) {
-    super('UPLOAD_TIMEOUT', `The client sent nothing for ${limit} ms.`, { limit });
+  constructor(limit: number, options: { status?: number } = {}) {
+    super('UPLOAD_TIMEOUT', `The client sent nothing for ${limit} ms.`, { limit }, options);
   }
 }

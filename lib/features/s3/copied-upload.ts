@@ -1,8 +1,9 @@
 import type { Readable } from 'node:stream';
 import { CopyObjectCommand, type PutObjectCommandInput, type S3Client } from '@aws-sdk/client-s3';
+import { copyOfferedBy } from '../../files/content/copy-offer.js';
 import { LARGEST_SINGLE_WRITE } from '../staging/announced-file.js';
 import type { Extent, FileSnapshot } from '../staging/file-snapshot.js';
-import { copyOfferedBy, type StagedFeed } from '../staging/staged-feed.js';
+import type { StagedFeed } from '../staging/staged-feed.js';
 import { UPLOAD_TAG } from './replacement.js';
 import {
   etagOfCopy,
@@ -22,7 +23,7 @@ export async function takeCopyOffer(
   content: Readable,
   client: S3Client,
 ): Promise<StagedFeed | undefined> {
-  const feed = copyOfferedBy(content);
+  const feed = copyOfferedBy(content) as StagedFeed | undefined;
   const source = (feed?.file.area as Partial<S3StagingArea> | undefined)?.objects?.calls?.client;
   if (!feed?.file.extents.length || !source || (feed.file.whole?.end ?? 0) > LARGEST_SINGLE_WRITE)
     return undefined;

@@ -12,6 +12,7 @@ import { waitWithTimeout } from '../../common/utils/waiting.js';
 import { STAGED_FOLDER } from '../../files/content/temp-names.js';
 import { isPieceName, MAX_PIECE_SIZE } from '../staging/pieces.js';
 import { newTokenId } from '../staging/token.js';
+import type { ListsSizes } from '../staging/tus/upload-offset.js';
 import type { PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { accessOf } from './object-parameters.js';
@@ -37,7 +38,7 @@ const MAX_UNVERSIONED_NAMES = 2000;
  * The staging area of an S3 storage. Its objects are private, and have a Content-Type that a
  * browser only downloads.
  */
-export class S3StagingArea implements StagingArea {
+export class S3StagingArea implements StagingArea, ListsSizes {
   readonly objects: S3Objects;
   /** Whether the server has said that it encrypts the entries, as a bucket may by default. */
   isEncrypted = false;
@@ -110,11 +111,15 @@ export class S3StagingArea implements StagingArea {
   }
 
   async list(folder?: string, after?: string): Promise<string[]> {
-    const names: string[] = [];
+    return [...(await this.sizesIn(folder, after)).keys()];
+  }
+
+  async sizesIn(folder?: string, after?: string): Promise<Map<string, number>> {
+    const sizes = new Map<string, number>();
     const prefix = this.keyOf(folder ? `${folder}/` : '');
-    for await (const { key } of listObjects(this.objects, prefix, after && this.keyOf(after)))
-      names.push(key.slice(this.keyOf('').length));
-    return names;
+    for await (const { key, size } of listObjects(this.objects, prefix, after && this.keyOf(after)))
+      sizes.set(key.slice(this.keyOf('').length), size);
+    return sizes;
   }
 
   remove(name: string): Promise<void> {

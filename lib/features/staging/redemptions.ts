@@ -39,6 +39,7 @@ export class Redemptions implements Redeemer {
    * request was in the way, or if the attempt was skipped.
    */
   private readonly attempts = new Map<IncomingPart, Promise<LockedFile | undefined>>();
+  private readonly feeds = new Map<IncomingPart, StagedFeed>();
   /** Maps a token's field to the file part that has replaced it. */
   private readonly parts = new Map<IncomingPart, IncomingPart>();
   private looksAhead: boolean;
@@ -150,12 +151,15 @@ export class Redemptions implements Redeemer {
 
   /**
    * Runs `take` and enlists the lock in the request's transaction. When the transaction ends, the
-   * token is used up if its file is kept, and otherwise the lock is released.
+   * token is used up if its file is kept or the app has changed it, and otherwise the lock is released.
    */
   private enlistLock<T>(field: IncomingPart, lock: TokenLock, take: () => Promise<T>): Promise<T> {
     const { transaction, finishing } = this.sender.resources;
     return transaction.enlist(take, async (isKept) => {
-      const isUsed = isKept || (await transaction.isUploadSpared(this.parts.get(field)));
+      const isUsed =
+        isKept ||
+        (await transaction.isUploadSpared(this.parts.get(field))) ||
+        (await this.feeds.get(field)?.link?.wasWrittenTo()) === true;
       await finishing.run(this.settings.storage, () => lock.finish(isUsed));
     });
   }
@@ -185,12 +189,13 @@ export class Redemptions implements Redeemer {
     const head = headOf(payload, name);
     const part = reader.checker.admitStagedFile(head, field.match!, size, reader.knownSize);
     this.parts.set(field, part);
-    if (size !== payload.size)
+    if (size !== payload.size && !payload.isDeferred)
       throw new InvalidUploadTokenException(
         name,
         'is for a file of another size than the one that arrived',
       );
     const feed = new StagedFeed(file, part, sender.digestOf(part), settings.storage);
+    this.feeds.set(field, feed);
     resources.signal.addEventListener('abort', () => feed.close(), { once: true });
     return feed;
   }

@@ -4,29 +4,14 @@ import {
   allowsConcurrency,
   type HasConcurrencyLimit,
 } from '../../common/utils/concurrency-limiter.js';
-import { isUntouched } from '../../files/content/batch-stream.js';
+import { offerCopy, type CopyOffer } from '../../files/content/copy-offer.js';
 import { FileFeed } from '../../upload/reading/file-feed.js';
 import type { IncomingPart } from '../../upload/reading/incoming-part.js';
 import { tooLarge } from '../../upload/reading/part-checker.js';
 import type { FileSnapshot } from './file-snapshot.js';
+import { StagedLink } from './staged-link.js';
 
 export const FIRST_RANGE = 64 * 1024;
-
-/**
- * The property under which a stream offers its staged file for a copy within the storage. The
- * symbol is registered, so that the ESM and CommonJS builds share it.
- */
-const OFFER = Symbol.for('nestjs-multipart.copy-offer');
-
-type Offering = Readable & { [OFFER]?: StagedFeed };
-
-/**
- * Returns the staged file that a stream offers for a copy. Returns `undefined` if there is no
- * offer, or if something has begun to read the stream and so needs its bytes.
- */
-export function copyOfferedBy(content: Offering): StagedFeed | undefined {
-  return isUntouched(content) ? content[OFFER] : undefined;
-}
 
 /**
  * Reads a staged file in growing ranges while the checks look at its start, and then streams the
@@ -70,7 +55,9 @@ class RangeReader {
 }
 
 /** Reads a staged file through the same checks as a file that arrives with its form. */
-export class StagedFeed extends FileFeed {
+export class StagedFeed extends FileFeed implements CopyOffer {
+  /** The link to the staged file that a storage has made, if any. */
+  link: StagedLink | undefined;
   private readonly ranges: RangeReader;
 
   constructor(
@@ -86,13 +73,12 @@ export class StagedFeed extends FileFeed {
 
   /**
    * Returns the file's stream, with an offer to copy the file unless a digest or check needs every
-   * byte, or the file is too large. The offer is a property of the stream, so a storage that wraps
-   * another and transforms the bytes drops it.
+   * byte, or the file is too large.
    */
   override toStream(): Readable {
-    const stream: Offering = super.toStream();
+    const stream = super.toStream();
     const needsEveryByte = this.hashName || this.typeCheck?.endBytesNeeded === Infinity;
-    if (!needsEveryByte && !this.isTooLarge) stream[OFFER] = this;
+    if (!needsEveryByte && !this.isTooLarge) offerCopy(stream, this);
     return stream;
   }
 
@@ -113,6 +99,12 @@ export class StagedFeed extends FileFeed {
     this.end();
     this.size = size;
     this.isEnded = true;
+  }
+
+  async linkTo(path: string): Promise<boolean> {
+    this.link = await StagedLink.make(this.file, path);
+    if (this.link) await this.skipToEnd();
+    return this.link !== undefined;
   }
 
   close(): void {

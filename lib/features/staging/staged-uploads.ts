@@ -27,6 +27,7 @@ import {
 } from './token.js';
 import { TUS_CALL, tusProtocol } from './tus/tus-protocol.js';
 import { TusRequest } from './tus/tus-request.js';
+import { WriteTurns } from './tus/write-turns.js';
 
 const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 
@@ -43,6 +44,7 @@ const LONGEST_URL_LIFETIME = 15 * 60 * 1000;
 @Injectable()
 export class StagedUploads {
   private readonly spilledWrites = new ConcurrencyLimiter({ used: 0 });
+  private readonly turns = new WriteTurns();
 
   /** @internal */
   constructor(
@@ -104,7 +106,7 @@ export class StagedUploads {
    * }
    */
   async tus(request: object, response: object, options: MultipartFilesOptions = {}): Promise<void> {
-    const { staging, uploads, spilledWrites } = this;
+    const { staging, uploads, spilledWrites, turns } = this;
     const call = TUS_CALL.get(request);
     if (call && !tusProtocol.mayServe(call.route)) {
       throw new Error(
@@ -114,7 +116,7 @@ export class StagedUploads {
     if (call) call.isCalled = true;
     const { label, settings } = call?.route ?? { label: 'tus()', settings: this.module.settings };
     const rule = readEarlyRule('tus()', options, settings.limits);
-    const route = { label, settings, rule, staging, uploads, spilledWrites };
+    const route = { label, settings, rule, staging, uploads, spilledWrites, turns };
     await new TusRequest(Exchange.of(request, response), route).answer();
   }
 

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
 import type { StagingArea } from '../../common/interfaces/file-storage.interface.js';
 import { forEachConcurrently } from '../../common/utils/concurrency-limiter.js';
+import { withKnownLength } from './deferred-length.js';
 import { FileSnapshot, type Extent } from './file-snapshot.js';
-import { CALLS_AT_ONCE, chainOf, listPieces, progressOf, type Piece } from './pieces.js';
+import { CALLS_AT_ONCE, chainOf, listUpload, progressOf, type Piece } from './pieces.js';
 import { NO_FILE } from './token-lock.js';
 import { fileNameOf, type TokenPayload } from './token.js';
 
@@ -32,7 +33,7 @@ export async function snapshotOfPieces(
 ): Promise<FileSnapshot> {
   const extents = new Map<Piece, Extent>();
   await forEachConcurrently(CALLS_AT_ONCE, pieces, async (piece) => {
-    const version = await area.stat(piece.name);
+    const version = piece.version ?? (await area.stat(piece.name));
     if (version?.size !== piece.end - piece.start)
       throw new InvalidUploadTokenException(part, 'is for an upload that has lost bytes');
     extents.set(piece, { ...piece, version });
@@ -53,14 +54,16 @@ async function snapshotOfWholeUpload(
   payload: TokenPayload,
   part: string,
 ): Promise<FileSnapshot> {
-  const pieces = await listPieces(area, payload);
-  if (!pieces) throw new InvalidUploadTokenException(part, NO_FILE);
-  const { end } = progressOf(chainOf(pieces));
-  if (end < payload.size) {
-    const reason = `is for an unfinished upload, with ${end} of ${payload.size} bytes`;
+  const listing = await listUpload(area, payload);
+  if (!listing) throw new InvalidUploadTokenException(part, NO_FILE);
+  const { end } = progressOf(chainOf(listing.pieces));
+  const { size, isDeferred } = withKnownLength(payload, listing.names);
+  if (isDeferred || end !== size) {
+    const whole = isDeferred ? 'bytes and no Upload-Length' : `of ${size} bytes`;
+    const reason = `is for an unfinished upload, with ${end} ${whole}`;
     throw new InvalidUploadTokenException(part, reason);
   }
-  return snapshotOfPieces(area, pieces, part);
+  return snapshotOfPieces(area, listing.pieces, part);
 }
 
 /** Whether an extent's bytes up to `end` equal the same range as read from the snapshot. */

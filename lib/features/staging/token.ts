@@ -24,6 +24,10 @@ export interface TokenPayload extends Announcement {
   readonly isDirect: boolean;
   /** Whether the file is uploaded in pieces, with tus. */
   readonly isResumable?: boolean;
+  /** The version of a resumable upload's stored layout. Absent in version 1. */
+  readonly layout?: 2;
+  /** Whether the client gives the file's size later. Until then, `size` is the most it may be. */
+  readonly isDeferred?: boolean;
 }
 
 /** Whether text has the shape of an upload token, valid or not. */
@@ -47,10 +51,12 @@ export function fileNameOf({ id }: Pick<TokenPayload, 'id'>): string {
 /**
  * Returns the name of the entry that must exist for a token to be usable. Normally that entry is
  * the file. For a resumable upload it holds the client's metadata, and its name carries the version
- * of the pieces' format.
+ * of the layout.
  */
 export function mainEntryOf(payload: TokenPayload): string {
-  return payload.isResumable ? `${payload.id}/resumable-1` : fileNameOf(payload);
+  return payload.isResumable
+    ? `${payload.id}/resumable-${payload.layout ?? 1}`
+    : fileNameOf(payload);
 }
 
 export function hasExpired({ id }: TokenPayload): boolean {

@@ -3,12 +3,15 @@ import type { ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { RawRequest } from './exchange.js';
 
-/** What a `Platform` needs to know about a route. */
-export interface PlatformRoute {
-  readonly controller: object;
+export interface RouteHandlers {
   readonly handler: object;
   /** The function that Nest calls: `handler`, or another library's wrapper around it. */
   readonly calledHandler: object;
+}
+
+/** What a `Platform` needs to know about a route. */
+export interface PlatformRoute extends RouteHandlers {
+  readonly controller: object;
   /** Whether the route takes the whole body as one file. */
   readonly isRaw: boolean;
 }
@@ -27,6 +30,14 @@ export interface Platform {
    * before Nest builds its routes.
    */
   skipParsersForRawRoutes?(routes: readonly PlatformRoute[]): void;
+  /**
+   * Lets the requests that `isEmpty` picks reach these routes, though the adapter would refuse their
+   * Content-Type. Call this method before Nest builds its routes.
+   */
+  letEmptyThrough?(
+    routes: readonly RouteHandlers[],
+    isEmpty: (request: RawRequest) => boolean,
+  ): void;
   /** Calls `listener` ahead of all middleware, at least once for each request. */
   onRequest(listener: RequestListener): void;
 }

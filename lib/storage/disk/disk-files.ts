@@ -1,5 +1,5 @@
 import { constants, type Stats } from 'node:fs';
-import { lstat, opendir, stat } from 'node:fs/promises';
+import { lstat, mkdir, opendir, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Readable } from 'node:stream';
 import { FileNotFoundException } from '../../common/exceptions/storage.exceptions.js';
@@ -16,15 +16,29 @@ import { loadFormats } from '../../files/accept/formats.js';
 import { possibleFormatsOf } from '../../files/accept/possible-formats.js';
 import { HEAD_SIZE } from '../../files/accept/signature.js';
 import { batchesOf } from '../../files/content/batch-stream.js';
+import { copyOfferedBy, type CopyOffer } from '../../files/content/copy-offer.js';
 import { OpenFile } from '../../files/content/open-file.js';
-import { ORDINARY_MODE, writeChunks, writeTempFile } from '../../files/content/temp-file.js';
+import {
+  discardTempFile,
+  ORDINARY_MODE,
+  writeChunks,
+  writeTempFile,
+} from '../../files/content/temp-file.js';
+import { forgetTempPath, newTempPath } from '../../files/content/temp-names.js';
 import { requireKey, type KeyedFiles, type UnderLock } from '../key-guard.js';
 import { withEtag } from '../opened-version.js';
 import { mayBeStoredKey, typeOfKey } from '../storage-key.js';
 import type { StoreTarget } from '../store-exclusively.js';
 import { LONGEST_UNDECIDED } from '../upload-records.js';
 import { CaseFolding } from './case-folding.js';
-import { etagOf, targetOfKey, realPathSoFar, SEPARATOR, ignoreAbsent } from './disk-paths.js';
+import {
+  etagOf,
+  flushFile,
+  targetOfKey,
+  realPathSoFar,
+  SEPARATOR,
+  ignoreAbsent,
+} from './disk-paths.js';
 import { isRecordedElsewhere } from './disk-records.js';
 import { DiskRollback } from './disk-rollback.js';
 
@@ -164,6 +178,26 @@ export class DiskFiles implements KeyedFiles {
         if (this.flush) await handle.sync();
       },
     );
+  }
+
+  /** As `write`, but a staged file on the same disk is linked, and not written again. */
+  linkOrWrite(content: Readable): Promise<string> {
+    const offer = copyOfferedBy(content);
+    if (!offer) return this.write(content);
+    return this.link(offer).then((path) => path ?? this.write(content));
+  }
+
+  private async link(offer: CopyOffer): Promise<string | undefined> {
+    await mkdir(this.root, { recursive: true });
+    const path = newTempPath(this.root);
+    try {
+      if (!(await offer.linkTo(path))) return void forgetTempPath(path);
+      if (this.flush) await flushFile(path);
+      return path;
+    } catch (error) {
+      await discardTempFile(path);
+      throw error;
+    }
   }
 
   /**

@@ -11,8 +11,9 @@ import { discardTempFile } from '../../files/content/temp-file.js';
 import { STAGED_FOLDER } from '../../files/content/temp-names.js';
 import type { DiskFiles } from './disk-files.js';
 import { etagOf, removeFolderIfEmpty } from './disk-paths.js';
+import { withLocalArea } from './local-area.js';
 
-export function diskStagingArea(directory: string, files: DiskFiles): StagingArea {
+export function diskStagingArea(directory: string, files: DiskFiles, flush: boolean): StagingArea {
   const root = join(directory, STAGED_FOLDER);
   const namesIn = (folder: string): Promise<string[]> =>
     readdir(join(root, folder)).catch((error: unknown) => {
@@ -21,7 +22,7 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
     });
   const list = async (folder: string): Promise<string[]> =>
     (await namesIn(folder)).map((name) => `${folder}/${name}`);
-  return {
+  const area: StagingArea = {
     async write(name, content) {
       const written = await files.write(content);
       const path = join(root, name);
@@ -58,4 +59,5 @@ export function diskStagingArea(directory: string, files: DiskFiles): StagingAre
       await removeFolderIfEmpty(dirname(join(root, name)));
     },
   };
+  return withLocalArea(area, { pathOf: (name) => join(root, name), flush });
 }

@@ -65,16 +65,16 @@ export function diskStorage(
   const storage: ReturnType<typeof diskStorage> = {
     ...withOpenWithFacts(guardKeys(files), (key) => files.openWithFacts(key)),
     sweep: diskSweep(directory),
-    stagingArea: diskStagingArea(directory, files),
+    stagingArea: diskStagingArea(directory, files, flush),
     async store(content, file, context, _signal, upload) {
       // A random key is generated after the write, when the file's type and extension are final.
-      const written = options.key ? undefined : await files.write(content);
+      const written = options.key ? undefined : await files.linkOrWrite(content);
       const choice = await chooseKey(options, file, context, upload, SEPARATOR);
       const target = choice.isChosen
         ? await files.targetOf(choice.key)
         : { location: join(directory, choice.key) };
       return storeExclusively(choice, target, deleter, async () =>
-        prepared(written ?? (await files.write(content)), choice),
+        prepared(written ?? (await files.linkOrWrite(content)), choice),
       );
     },
   };

@@ -11,20 +11,21 @@ const READ_AHEAD = 256 * 1024;
 export class BodyChunks implements BodyListener {
   /**
    * The error that ended the body early, if any. The bytes before it can still be read, unless
-   * `onData` threw it.
+   * the body was refused.
    */
   failure: Error | undefined;
+  bytesRead = 0;
+  /** Whether no more bytes will arrive. */
+  isEnded = false;
   private readonly pending = new ChunkList();
   private refusal: Error | undefined;
-  private isEnded = false;
-  private bytesRead = 0;
+  private isHurried = false;
   private wake: (() => void) | undefined;
 
   constructor(
     private readonly body: BodySource,
     /**
-     * Called with the running total for each chunk. If it throws, the body is refused: `read` and
-     * `peek` throw that error in place of further bytes.
+     * Called with the running total for each chunk. If it throws, the body is refused.
      */
     private readonly onData: (bytesRead: number) => void,
   ) {}
@@ -44,6 +45,33 @@ export class BodyChunks implements BodyListener {
     return taken;
   }
 
+  /**
+   * Consumes and returns the bytes that have arrived once there are `READ_AHEAD` of them, or the
+   * body has ended, or `maxWait` milliseconds have passed. The list may be empty.
+   */
+  async gather(maxWait: number): Promise<Buffer[]> {
+    const timer = setTimeout(() => this.hurry(), maxWait);
+    try {
+      await this.waitUntil(() => this.pending.size >= READ_AHEAD || this.isHurried);
+    } finally {
+      clearTimeout(timer);
+    }
+    this.isHurried = false;
+    this.body.resume();
+    return this.pending.take();
+  }
+
+  /** Makes `gather` return at once, with what there is. */
+  hurry(): void {
+    this.isHurried = true;
+    this.wake?.();
+  }
+
+  /** Whether the body has ended, and all of it has been consumed. */
+  get isUsedUp(): boolean {
+    return this.isEnded && this.pending.size === 0;
+  }
+
   /** Returns at least the next `size` bytes, or all that are left, without consuming them. */
   async peek(size: number): Promise<Buffer> {
     await this.waitFor(size);
@@ -54,8 +82,7 @@ export class BodyChunks implements BodyListener {
     try {
       this.onData(this.bytesRead + chunk.length);
     } catch (error) {
-      this.refusal = error as Error;
-      return this.fail(this.refusal);
+      return this.refuse(error as Error);
     }
     this.bytesRead += chunk.length;
     this.pending.push(chunk);
@@ -75,8 +102,24 @@ export class BodyChunks implements BodyListener {
     this.end();
   }
 
-  private async waitFor(size: number): Promise<void> {
-    while (this.pending.size < size && !this.isEnded) {
+  /** Ends the body as soon as `work` fails. Returns `work`, which the caller must still await. */
+  failingWith<T>(work: Promise<T>): Promise<T> {
+    work.catch((error: Error) => this.fail(error));
+    return work;
+  }
+
+  /** Ends the body, and has every later read throw `error` in place of bytes. */
+  refuse(error: Error): void {
+    this.refusal ??= error;
+    this.fail(error);
+  }
+
+  private waitFor(size: number): Promise<void> {
+    return this.waitUntil(() => this.pending.size >= size);
+  }
+
+  private async waitUntil(isEnough: () => boolean): Promise<void> {
+    while (!isEnough() && !this.isEnded) {
       this.body.resume();
       await new Promise<void>((resolve) => {
         this.wake = resolve;

@@ -16,36 +16,53 @@ const METADATA_PAIR = /^([^ ]+)(?: ([^ ]*))?$/;
  * The headers of tus extensions that are not implemented. They are refused and not ignored, because
  * a client that sends one relies on it.
  */
-const UNSUPPORTED = ['Upload-Defer-Length', 'Upload-Concat', 'Upload-Checksum'];
+const UNSUPPORTED = ['Upload-Concat', 'Upload-Checksum'];
 
 export function headerOf({ headers }: PlatformRequest, name: string): string | undefined {
   return headers[name.toLowerCase()]?.toString();
 }
 
-/** Reads what a tus POST says about its file. `metadata` is the raw Upload-Metadata header. */
-export function readCreation(request: PlatformRequest): { file: Announcement; metadata: string } {
+/** What a tus POST says about its upload. */
+export interface Creation extends Omit<Announcement, 'size'> {
+  /** The Upload-Length, or `undefined` if the client gives it later. */
+  readonly size: number | undefined;
+  /** The raw Upload-Metadata header. */
+  readonly metadata: string;
+  /** Whether the body holds the file's first bytes. */
+  readonly hasBytes: boolean;
+}
+
+export function readCreation(request: PlatformRequest): Creation {
   refuseUnsupported(request);
-  const length = contentLengthOf(request);
-  const hasBytes = length === undefined ? isTusType(request.headers['content-type']) : length > 0;
-  if (hasBytes) throw badRequest('A POST creates an upload, and has no body. Send it by PATCH.');
-  const size = readPosition(request, 'Upload-Length');
+  const hasBytes = isTusType(request.headers['content-type']);
+  if (!hasBytes && (contentLengthOf(request) ?? 0) > 0)
+    throw badRequest(`A POST that has a body must have the Content-Type ${TUS_TYPE}.`);
+  const size = isLengthDeferred(request) ? undefined : readNumber(request, 'Upload-Length');
   const metadata = headerOf(request, METADATA) ?? '';
   const values = parseMetadata(metadata);
   // tus-js-client's examples use the keys `filename` and `filetype`. Uppy uses `name` and `type`.
   const filename = readFilename(values.get('filename') ?? values.get('name'));
   const sentType = values.get('filetype') ?? values.get('type') ?? '';
-  return { file: { filename, size, contentType: tidyContentType(sentType.toString()) }, metadata };
+  return { filename, size, contentType: tidyContentType(sentType.toString()), metadata, hasBytes };
 }
 
-/** Validates the headers of a PATCH for a file of `size` bytes, and returns its Upload-Offset. */
-export function readOffset(request: PlatformRequest, size: number): number {
+/** Validates the headers of a PATCH. `size` is its Upload-Length, if it has one. */
+export function readPatch(request: PlatformRequest): { offset: number; size: number | undefined } {
   refuseUnsupported(request);
   if (!isTusType(request.headers['content-type']))
     throw new UnsupportedPartTypeException(undefined, `its Content-Type must be ${TUS_TYPE}`);
   const hasLength = headerOf(request, 'Upload-Length') !== undefined;
-  if (hasLength && readPosition(request, 'Upload-Length') !== size)
-    throw badHeader('Upload-Length', `must stay ${size}`);
-  return readPosition(request, 'Upload-Offset');
+  const size = hasLength ? readNumber(request, 'Upload-Length') : undefined;
+  return { offset: readNumber(request, 'Upload-Offset'), size };
+}
+
+function isLengthDeferred(request: PlatformRequest): boolean {
+  const value = headerOf(request, 'Upload-Defer-Length');
+  if (value === undefined) return false;
+  if (value !== '1') throw badHeader('Upload-Defer-Length', `must be 1, but is ${quote(value)}`);
+  if (headerOf(request, 'Upload-Length') !== undefined)
+    throw badHeader('Upload-Defer-Length', 'cannot be sent together with Upload-Length');
+  return true;
 }
 
 function refuseUnsupported(request: PlatformRequest): void {
@@ -53,10 +70,11 @@ function refuseUnsupported(request: PlatformRequest): void {
   if (name) throw badHeader(name, 'is not supported');
 }
 
-function readPosition(request: PlatformRequest, name: string): number {
+/** Reads a count of bytes. A count beyond the safe integers is inexact, and fails every limit. */
+function readNumber(request: PlatformRequest, name: string): number {
   const text = headerOf(request, name);
   if (text === undefined) throw badHeader(name, 'is missing');
-  if (!/^\d+$/.test(text) || !Number.isSafeInteger(Number(text)))
+  if (!/^\d+$/.test(text))
     throw badHeader(name, `must be a whole number of bytes, but is ${quote(text)}`);
   return Number(text);
 }

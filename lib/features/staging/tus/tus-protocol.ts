@@ -8,6 +8,10 @@ export const TUS_CALL = new RequestSlot<{ readonly route: Route; isCalled: boole
 
 export const tusProtocol: UploadProtocol = {
   contentTypes: TUS_TYPES,
+  isWithoutBody: ({ headers }) =>
+    'tus-resumable' in headers &&
+    !('transfer-encoding' in headers) &&
+    (headers['content-length'] ?? '0') === '0',
   mayServe: ({ mayReadRawBody, hasBodyParameter, declarations }) =>
     mayReadRawBody && !hasBodyParameter && declarations.length === 0,
   prepare(route, request) {

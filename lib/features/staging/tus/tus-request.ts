@@ -2,11 +2,12 @@ import { MultipartException } from '../../../common/exceptions/multipart.excepti
 import { InvalidUploadTokenException } from '../../../common/exceptions/part.exceptions.js';
 import { fromStorageError } from '../../../common/exceptions/translate.js';
 import { joinChunks, streamOf } from '../../../files/content/content.js';
-import type { Exchange } from '../../../host/platform/exchange.js';
+import { contentLengthOf, type Exchange } from '../../../host/platform/exchange.js';
 import { earlyCheckOf, PART_NAME } from '../announced-file.js';
+import { withKnownLength } from '../deferred-length.js';
 import { discard } from '../discard.js';
-import { chainOf, listPieces, progressOf } from '../pieces.js';
-import { tokenOwnerOf } from '../staging-settings.js';
+import { listUpload } from '../pieces.js';
+import { admitFile, tokenOwnerOf } from '../staging-settings.js';
 import {
   expiryOf,
   hasExpired,
@@ -16,30 +17,37 @@ import {
   signToken,
   type TokenPayload,
 } from '../token.js';
-import { Patch, type TusRoute } from './patch.js';
-import { badHeader, badRequest, noUpload } from './tus-errors.js';
-import { headerOf, readCreation, readOffset } from './tus-headers.js';
+import { discardRefused } from './check-start.js';
+import { settleLength } from './declare-length.js';
+import { Patch } from './patch.js';
+import { badHeader, badRequest, expired, noUpload, pastTheEnd } from './tus-errors.js';
+import { headerOf, readCreation, readPatch, type Creation } from './tus-headers.js';
+import type { TusRoute } from './tus-route.js';
+import { UploadLocation } from './upload-location.js';
+import { checkedOffsetOf } from './upload-offset.js';
 
 const VERSION = '1.0.0';
 const METHODS = 'OPTIONS, POST, HEAD, PATCH, DELETE';
+const EXTENSIONS = 'creation,creation-with-upload,creation-defer-length,expiration,termination';
 const EXPOSE = 'access-control-expose-headers';
 const OUR_HEADERS =
   'Location, Retry-After, Tus-Resumable, Tus-Version, Tus-Extension, Tus-Max-Size, ' +
-  'Upload-Offset, Upload-Length, Upload-Metadata, Upload-Expires';
+  'Upload-Offset, Upload-Length, Upload-Defer-Length, Upload-Metadata, Upload-Expires';
+/** The room for a response's headers in nginx's 4 KB, less what Node adds. */
+const ROOM_FOR_HEADERS = 3800;
 
 /**
  * Handles one request of the tus protocol. `answer` sets the status and headers, and Nest sends the
  * response.
  */
 export class TusRequest {
-  private readonly url: URL;
+  private readonly location: UploadLocation;
 
   constructor(
     private readonly exchange: Exchange,
     private readonly route: TusRoute,
   ) {
-    const target = exchange.request.originalUrl ?? exchange.rawRequest.url ?? '/';
-    this.url = new URL(`http://host/${target.replace(/^\w+:\/\/[^/]*/, '')}`);
+    this.location = new UploadLocation(exchange);
   }
 
   async answer(): Promise<void> {
@@ -47,8 +55,9 @@ export class TusRequest {
     const exposedByApp = response.getHeader(EXPOSE) as string | string[] | undefined;
     const exposed = [exposedByApp ?? [], OUR_HEADERS].flat().join(', ');
     this.set({ 'Tus-Resumable': VERSION, 'Cache-Control': 'no-store', [EXPOSE]: exposed });
-    const method = headerOf(request, 'X-HTTP-Method-Override') ?? request.method;
-    response.status(await this.run(method.toUpperCase()));
+    // Only a POST may stand for another method, since guards may trust a GET to change nothing.
+    const override = request.method === 'POST' && headerOf(request, 'X-HTTP-Method-Override');
+    response.status(await this.run((override || request.method).toUpperCase()));
   }
 
   /** Handles the request according to its method, and returns the HTTP status. */
@@ -59,58 +68,102 @@ export class TusRequest {
       throw badHeader('Tus-Resumable', `must be ${VERSION}`, 412);
     }
     const owner = await tokenOwnerOf(this.exchange.request, this.route.staging);
-    try {
-      if (method === 'POST') return await this.create(owner);
-      if (method === 'HEAD') return await this.reportOffset(this.payloadFor(owner));
-      if (method === 'PATCH') return await this.append(this.payloadFor(owner));
-      if (method === 'DELETE') return await this.terminate(this.payloadFor(owner));
-    } catch (error) {
-      throw fromStorageError(error, PART_NAME);
-    }
+    if (method === 'POST') return this.create(owner);
+    if (method === 'HEAD') return inStorage(this.reportOffset(this.payloadFor(owner)));
+    if (method === 'PATCH') return inStorage(this.append(this.payloadFor(owner)));
+    if (method === 'DELETE') return inStorage(this.terminate(this.payloadFor(owner)));
     this.set({ Allow: METHODS });
     throw badRequest(`The method must be one of ${METHODS}.`, 405);
   }
 
   private describe(): number {
     const { maxSize } = this.route.rule;
-    this.set({ 'Tus-Version': VERSION, 'Tus-Extension': 'creation,expiration,termination' });
+    this.set({ 'Tus-Version': VERSION, 'Tus-Extension': EXTENSIONS });
     if (maxSize !== Infinity) this.set({ 'Tus-Max-Size': maxSize });
     return 204;
   }
 
   private async create(owner: string): Promise<number> {
-    const { rule, staging } = this.route;
-    const { file, metadata } = readCreation(this.exchange.request);
-    const check = earlyCheckOf(file, rule);
-    check.checkSize(rule.maxSize);
-    // An empty file gets no PATCH, so check its content now.
-    if (file.size === 0) await check.checkStart(() => Promise.resolve(Buffer.alloc(0)));
-    const id = newTokenId(staging.expiresIn);
-    const payload = { id, ...file, isDirect: false, isResumable: true };
-    await staging.area.write(mainEntryOf(payload), streamOf(Buffer.from(metadata, 'latin1')));
-    this.set({ Location: this.locationFor(signToken(payload, owner, staging)) });
+    const { request } = this.exchange;
+    const { staging } = this.route;
+    const creation = readCreation(request);
+    const payload = await this.checkedPayloadOf(creation);
+    const location = this.location.withToken(signToken(payload, owner, staging));
+    await admitFile(payload, owner, request, staging);
+    const metadata = streamOf(Buffer.from(creation.metadata, 'latin1'));
+    await inStorage(staging.area.write(mainEntryOf(payload), metadata));
+    if (creation.hasBytes)
+      this.set({ 'Upload-Offset': await inStorage(this.storeFirstBytes(payload)) });
+    this.set({ Location: location });
     this.setExpiryHeader(payload);
     return 201;
   }
 
+  private async checkedPayloadOf({ filename, contentType, size }: Creation): Promise<TokenPayload> {
+    const { rule, staging } = this.route;
+    const maxSize = Math.min(rule.maxSize, Number.MAX_SAFE_INTEGER);
+    const payload: TokenPayload = {
+      id: newTokenId(staging.expiresIn),
+      filename,
+      contentType,
+      size: size ?? maxSize,
+      isDirect: false,
+      isResumable: true,
+      layout: 2,
+      ...(size === undefined && { isDeferred: true }),
+    };
+    const check = earlyCheckOf(payload, rule);
+    check.checkSize(maxSize);
+    // An empty file gets no PATCH, so check its content now.
+    if (size === 0) await check.checkStart(() => Promise.resolve(Buffer.alloc(0)));
+    if ((contentLengthOf(this.exchange.request) ?? 0) > payload.size) throw pastTheEnd(payload, 0);
+    return payload;
+  }
+
+  /**
+   * Stores the body of a POST, and returns the offset. After an error the client does not know the
+   * upload's URL, so the upload is removed. A timeout is no error: the client can send the rest.
+   */
+  private async storeFirstBytes(payload: TokenPayload): Promise<number> {
+    try {
+      return await new Patch(this.exchange, this.route, payload, 0).run();
+    } catch (error) {
+      if (error instanceof MultipartException && error.code === 'UPLOAD_TIMEOUT')
+        return (await this.stateOf(payload)).offset;
+      await discardRefused(this.route, payload);
+      throw error;
+    }
+  }
+
   private async reportOffset(payload: TokenPayload): Promise<number> {
-    const [pieces, metadata] = await Promise.all([
-      listPieces(this.route.staging.area, payload),
+    await this.route.turns.catchUp(payload.id);
+    const [{ offset, size, isDeferred }, metadata] = await Promise.all([
+      this.stateOf(payload),
       this.metadataOf(payload),
     ]);
-    if (!pieces) throw noUpload();
-    this.set({ 'Upload-Offset': progressOf(chainOf(pieces)).end, 'Upload-Length': payload.size });
-    if (metadata) this.set({ 'Upload-Metadata': metadata });
+    this.set({ 'Upload-Offset': offset });
+    this.set(isDeferred ? { 'Upload-Defer-Length': 1 } : { 'Upload-Length': size });
     this.setExpiryHeader(payload);
+    // No client needs its metadata back to resume, but a proxy's 502 would stop it.
+    const room = ROOM_FOR_HEADERS - JSON.stringify(this.exchange.response.getHeaders()).length;
+    if (metadata && metadata.length <= room) this.set({ 'Upload-Metadata': metadata });
     return 200;
   }
 
-  private async append(payload: TokenPayload): Promise<number> {
-    this.setExpiryHeader(payload);
-    const offset = readOffset(this.exchange.request, payload.size);
-    this.set({
-      'Upload-Offset': await new Patch(this.exchange, this.route, payload, offset).run(),
-    });
+  private async stateOf(payload: TokenPayload): Promise<TokenPayload & { offset: number }> {
+    const { area } = this.route.staging;
+    const listing = await listUpload(area, payload);
+    if (!listing) throw noUpload();
+    const offset = await checkedOffsetOf(area, payload, listing.pieces);
+    return { ...withKnownLength(payload, listing.names), offset };
+  }
+
+  private async append(signed: TokenPayload): Promise<number> {
+    const { exchange, route } = this;
+    this.setExpiryHeader(signed);
+    const head = { ...readPatch(exchange.request), bodyLength: contentLengthOf(exchange.request) };
+    const payload = await settleLength(route, signed, head);
+    this.set({ 'Upload-Offset': await new Patch(exchange, route, payload, head.offset).run() });
     return 204;
   }
 
@@ -130,9 +183,9 @@ export class TusRequest {
    * upload that does not exist.
    */
   private payloadFor(owner: string): TokenPayload {
-    const payload = payloadIn(this.url.searchParams.get('token'), owner, this.route.staging);
+    const payload = payloadIn(this.location.token, owner, this.route.staging);
     if (!payload?.isResumable) throw noUpload();
-    if (hasExpired(payload)) throw noUpload('has expired', 410);
+    if (hasExpired(payload)) throw expired();
     return payload;
   }
 
@@ -145,17 +198,6 @@ export class TusRequest {
     return (await joinChunks(content)).toString('latin1');
   }
 
-  /**
-   * Builds an upload's URL: the request's path, with the token in the query. Fastify refuses a
-   * token in the path as too long, and Uppy refuses a URL that is only a query.
-   */
-  private locationFor(token: string): string {
-    const query = new URLSearchParams(this.url.search);
-    query.set('token', token);
-    // A path that starts with two slashes would be read as a host name.
-    return `${this.url.pathname.replace(/^\/+/, '/')}?${query.toString()}`;
-  }
-
   private setExpiryHeader({ id }: TokenPayload): void {
     this.set({ 'Upload-Expires': new Date(expiryOf(id)).toUTCString() });
   }
@@ -163,4 +205,10 @@ export class TusRequest {
   private set(headers: Record<string, string | number>): void {
     for (const [name, value] of Object.entries(headers)) this.exchange.setHeader(name, `${value}`);
   }
+}
+
+function inStorage<T>(work: Promise<T>): Promise<T> {
+  return work.catch((error: unknown) => {
+    throw fromStorageError(error, PART_NAME);
+  });
 }

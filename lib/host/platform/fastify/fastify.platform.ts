@@ -6,7 +6,7 @@ import { addFastifyRouteConfig } from '../../nest/handler-metadata.js';
 import type { RawRequest } from '../exchange.js';
 import { hideType, restoreType, wasTypeHidden } from '../hidden-type.js';
 import { markAsLetThrough } from '../let-through.js';
-import { listenAtServer, type Platform, type PlatformRoute } from '../platform.js';
+import { listenAtServer, type Platform, type RouteHandlers } from '../platform.js';
 
 /**
  * The Content-Type that a raw route's request has while Fastify chooses a parser. The parser for
@@ -14,6 +14,7 @@ import { listenAtServer, type Platform, type PlatformRoute } from '../platform.j
  */
 const STAND_IN_TYPE = 'application/x-nestjs-multipart-raw';
 const IS_RAW = 'nestjs-multipart:raw';
+const TAKES_EMPTY = 'nestjs-multipart:takes-empty';
 
 type Step = (
   request: { raw: IncomingMessage },
@@ -28,7 +29,7 @@ interface RouteOptions {
 }
 
 interface FastifyInstance {
-  hasContentTypeParser(type: RegExp): boolean;
+  hasContentTypeParser(type: string | RegExp): boolean;
   addContentTypeParser(type: string | RegExp, parser: Step): void;
   addHook(
     name: 'onRequest',
@@ -50,7 +51,11 @@ export function fastifyPlatform(adapter: AbstractHttpAdapter): Platform {
         done(null);
       });
     },
-    skipParsersForRawRoutes: (routes) => skipFastifyParsers(adapter, routes),
+    skipParsersForRawRoutes(routes) {
+      const raw = routes.filter(({ isRaw }) => isRaw);
+      skipParsers(fastify, raw, IS_RAW, ({ headers }) => !isMultipartType(headers['content-type']));
+    },
+    letEmptyThrough: (routes, isEmpty) => skipParsers(fastify, routes, TAKES_EMPTY, isEmpty),
     onRequest(listener) {
       listenAtServer(adapter, listener);
       // On `localhost`, Fastify runs a second server for the other IP version. `listenAtServer()`
@@ -64,34 +69,35 @@ export function fastifyPlatform(adapter: AbstractHttpAdapter): Platform {
 }
 
 /**
- * Keeps Fastify's body parsers from reading the requests of raw routes, by swapping their
- * Content-Type for `STAND_IN_TYPE` during parsing. Call this function before Nest builds its
- * routes.
+ * Keeps Fastify's body parsers from reading or refusing the requests of these routes that `picks`
+ * chooses, by swapping their Content-Type for `STAND_IN_TYPE` during parsing. `mark` tells the
+ * routes from others. Call this function before Nest builds its routes.
  */
-function skipFastifyParsers(adapter: AbstractHttpAdapter, routes: readonly PlatformRoute[]): void {
-  for (const { isRaw, handler, calledHandler } of routes) {
-    if (!isRaw) continue;
-    for (const marked of [handler, calledHandler])
-      addFastifyRouteConfig(marked, { [IS_RAW]: true });
-  }
-  const fastify = adapter.getInstance<FastifyInstance>();
-  fastify.addContentTypeParser(STAND_IN_TYPE, readNothing);
+function skipParsers(
+  fastify: FastifyInstance,
+  routes: readonly RouteHandlers[],
+  mark: string,
+  picks: (request: IncomingMessage) => boolean,
+): void {
+  for (const { handler, calledHandler } of routes)
+    for (const marked of [handler, calledHandler]) addFastifyRouteConfig(marked, { [mark]: true });
+  if (!fastify.hasContentTypeParser(STAND_IN_TYPE))
+    fastify.addContentTypeParser(STAND_IN_TYPE, readNothing);
+  const hide = (
+    { raw }: { raw: IncomingMessage },
+    _reply: unknown,
+    _payload: unknown,
+    done: () => void,
+  ): void => {
+    if (picks(raw)) hideType(raw, STAND_IN_TYPE);
+    done();
+  };
   fastify.addHook('onRoute', (route) => {
-    if (!route.config?.[IS_RAW]) return;
+    if (!route.config?.[mark]) return;
     route.preParsing = [route.preParsing ?? [], hide].flat();
     // The parser restores the Content-Type, but some requests reach no parser, such as a GET.
     route.preValidation = [restore, route.preValidation ?? []].flat();
   });
-}
-
-function hide(
-  { raw }: { raw: IncomingMessage },
-  _reply: unknown,
-  _payload: unknown,
-  done: () => void,
-): void {
-  if (!isMultipartType(raw.headers['content-type'])) hideType(raw, STAND_IN_TYPE);
-  done();
 }
 
 const restore: Step = ({ raw }, _reply, done) => {
