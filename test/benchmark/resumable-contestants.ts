@@ -5,16 +5,14 @@ import { HttpAdapterHost } from '@nestjs/core';
 import type { FileStorage } from 'nestjs-multipart';
 import type { Contestant } from './contestants.js';
 
-/** For the server that scripts/with-ceph.sh names. Ceph 16 does not know the newer checksums. */
-export function cephSettings() {
+/** For the server that scripts/with-s3.sh names, on the SDK's defaults. */
+export function bucketSettings() {
   const { S3_ENDPOINT, S3_ACCESS_KEY, S3_SECRET_KEY } = process.env;
   return {
     endpoint: S3_ENDPOINT!,
     region: 'us-east-1',
     credentials: { accessKeyId: S3_ACCESS_KEY!, secretAccessKey: S3_SECRET_KEY! },
     forcePathStyle: true,
-    requestChecksumCalculation: 'WHEN_REQUIRED',
-    responseChecksumValidation: 'WHEN_REQUIRED',
   } as const;
 }
 
@@ -65,19 +63,19 @@ export const RESUMABLE_CONTESTANTS: Record<string, Contestant> = {
     const { diskStorage } = await import('nestjs-multipart');
     return oursWith(diskStorage({ directory: join(tempDir, 'kept') }));
   },
-  async oursTusOnCeph() {
+  async oursTusOnMinIO() {
     const { S3Client } = await import('@aws-sdk/client-s3');
     const { s3Storage } = await import('nestjs-multipart/s3');
     const bucket = process.env.BENCH_BUCKET!;
-    return oursWith(s3Storage({ client: new S3Client(cephSettings()), bucket }));
+    return oursWith(s3Storage({ client: new S3Client(bucketSettings()), bucket }));
   },
   async peerTusOnDisk(_adapter, tempDir) {
     const { FileStore } = await import('@tus/file-store');
     return peerWith(new FileStore({ directory: join(tempDir, 'kept') }));
   },
-  async peerTusOnCeph() {
+  async peerTusOnMinIO() {
     const { S3Store } = await import('@tus/s3-store');
-    const s3ClientConfig = { ...cephSettings(), bucket: process.env.BENCH_BUCKET! };
+    const s3ClientConfig = { ...bucketSettings(), bucket: process.env.BENCH_BUCKET! };
     return peerWith(new S3Store({ partSize: 8 * 1024 * 1024, s3ClientConfig }));
   },
 };

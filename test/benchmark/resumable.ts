@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { createHash, randomFillSync } from 'node:crypto';
 import { createReadStream, existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as S3 from '@aws-sdk/client-s3';
 import { Upload } from 'tus-js-client';
 import { GB, KB, MB } from './requests.js';
-import { cephSettings } from './resumable-contestants.js';
+import { bucketSettings } from './resumable-contestants.js';
 import { isWanted, median, printTable, spreadOf } from './rounds.js';
 import { withServers, type Server } from './servers.js';
 
@@ -15,7 +14,7 @@ const GROWTH_CHUNKS = 128;
 
 /** Where the contestants keep their files. */
 interface Place {
-  readonly name: 'Disk' | 'Ceph';
+  readonly name: 'Disk' | 'MinIO';
   readonly rounds: number;
   open(server: Server, key: string): Promise<AsyncIterable<Uint8Array>>;
   /** Waits until our app has removed its pieces, and then removes the rest. */
@@ -24,7 +23,7 @@ interface Place {
 
 const disk: Place = {
   name: 'Disk',
-  rounds: 7,
+  rounds: 15,
   open: async ({ tempDir }, key) => createReadStream(join(tempDir, 'kept', key)),
   async clear({ tempDir }) {
     const folder = join(tempDir, 'kept');
@@ -34,15 +33,15 @@ const disk: Place = {
   },
 };
 
-async function ceph(): Promise<Place> {
-  const client = new S3.S3Client(cephSettings());
+async function minio(): Promise<Place> {
+  const client = new S3.S3Client(bucketSettings());
   const Bucket = `bench-${Date.now()}`;
   await client.send(new S3.CreateBucketCommand({ Bucket }));
   process.env.BENCH_BUCKET = Bucket;
   const list = async (Prefix?: string) =>
     (await client.send(new S3.ListObjectsV2Command({ Bucket, Prefix }))).Contents ?? [];
   return {
-    name: 'Ceph',
+    name: 'MinIO',
     rounds: 3,
     open: async (_server, Key) =>
       (await client.send(new S3.GetObjectCommand({ Bucket, Key }))).Body as any,
@@ -50,8 +49,6 @@ async function ceph(): Promise<Place> {
       await until(async () => (await list('.nestjs-multipart-staged')).length === 0);
       for (const { Key } of await list())
         await client.send(new S3.DeleteObjectCommand({ Bucket, Key }));
-      // It would otherwise free the space hours later.
-      execFileSync('radosgw-admin', ['gc', 'process', '--include-all'], { stdio: 'ignore' });
     },
   };
 }
@@ -112,12 +109,15 @@ async function race(servers: Server[], place: Place, video: Buffer) {
       times.set(server, await timeAndCheck(server, place, video, 8 * MB));
     rounds.push(times);
   }
-  const secondsOf = (server: Server, until: 'sent' | 'total') =>
-    median(rounds.map((round) => round.get(server)![until])).toFixed(1);
+  const secondsOf = (server: Server) =>
+    median(rounds.map((round) => round.get(server)!.total)).toFixed(2);
   const peakOf = async (server: Server) => ((await server.usage()).peakBytes / 1e6).toFixed(0);
   return [
-    `${secondsOf(ours, 'total')} (${secondsOf(ours, 'sent')})`,
-    secondsOf(peer, 'total'),
+    secondsOf(ours),
+    (
+      1000 * median(rounds.map((round) => round.get(ours)!).map(({ total, sent }) => total - sent))
+    ).toFixed(0),
+    secondsOf(peer),
     spreadOf(rounds.map((round) => round.get(peer)!.total / round.get(ours)!.total)),
     `${await peakOf(ours)}, ${await peakOf(peer)}`,
   ];
@@ -135,13 +135,13 @@ async function growth(ours: Server, place: Place, video: Buffer) {
   return [median(few), median(many), median(many) / median(few)].map((each) => each.toFixed(2));
 }
 
-/** Ceph takes part if the environment names it, as scripts/with-ceph.sh does. */
+/** MinIO takes part if the environment names it, as scripts/with-s3.sh does. */
 export async function resumable(adapters: string[]): Promise<void> {
   const video = randomFillSync(Buffer.alloc(GB));
   video.write('\0\0\0\x14ftypisom\0\0\0\0isom');
   const rows: string[][] = [];
   const growthRows: string[][] = [];
-  for (const place of process.env.CEPH_CONF ? [disk, await ceph()] : [disk]) {
+  for (const place of process.env.S3_ENDPOINT ? [disk, await minio()] : [disk]) {
     const names = [`oursTusOn${place.name}`, `peerTusOn${place.name}`];
     for (const adapter of adapters) {
       await withServers(names, adapter, async (servers) => {
@@ -152,7 +152,14 @@ export async function resumable(adapters: string[]): Promise<void> {
       });
     }
   }
-  const header = ['To', 'Ours (last chunk)', 'Peer', 'Speed ÷ peer (range)', 'Peak MB: ours, peer'];
+  const header = [
+    'To',
+    'Ours',
+    'Of that, the form (ms)',
+    'Peer',
+    'Speed ÷ peer (range)',
+    'Peak MB: ours, peer',
+  ];
   printTable('1 GiB by tus in 8 MB chunks, in seconds', header, rows);
   const counts = [GROWTH_CHUNKS, 10 * GROWTH_CHUNKS].map((count) => `${count} chunks`);
   printTable('Chunks of 256 KB, in seconds', ['To', ...counts, 'Ratio'], growthRows);
