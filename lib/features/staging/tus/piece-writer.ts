@@ -80,6 +80,7 @@ export class PieceWriter {
       if (written !== size) throw fellShort;
       await piece.received;
       if (content.destroyed) return undefined;
+      piece.dropChunks();
       beginning = this.body.beginWrite();
       await beginning;
       await this.findPlace();

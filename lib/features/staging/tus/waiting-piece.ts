@@ -57,6 +57,14 @@ export class WaitingPiece {
     return new BatchStream(() => Promise.resolve(held.size > 0 ? held.take() : undefined));
   }
 
+  /**
+   * Drops the chunks once `follow` has returned them all, so that they are not kept alive beside the
+   * storage's copy. That copy still counts against the memory budget until `release`.
+   */
+  dropChunks(): void {
+    this.held.take();
+  }
+
   async release(): Promise<void> {
     await Promise.allSettled([this.received]);
     this.leaveMemory();
