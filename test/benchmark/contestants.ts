@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { unlink } from 'node:fs/promises';
+import { join } from 'node:path';
 import { finished } from 'node:stream/promises';
 import {
   Body,
@@ -135,6 +136,26 @@ const oursRaw: Contestant = async (_adapter, tempDir) => {
   return { imports: [MultipartModule.forRoot({ tempDir, limits })], controllers: [RawController] };
 };
 
+const oursWithSchema: Contestant = async (_adapter, tempDir) => {
+  const { diskStorage, FileTransaction, MultipartBody, MultipartModule } =
+    await import('nestjs-multipart');
+  const { z } = await import('zod');
+  const schema = z.object({ files: z.file() });
+  @Controller()
+  class SchemaController {
+    @Post('large')
+    async large(@MultipartBody({ schema }) body: any, @FileTransaction() transaction: any) {
+      return summary({}, [await transaction.put(body.files)]);
+    }
+  }
+  const limits = { maxFileSize: Infinity, maxRequestSize: Infinity };
+  const storage = diskStorage({ directory: join(tempDir, 'kept') });
+  return {
+    imports: [MultipartModule.forRoot({ tempDir, limits, storage })],
+    controllers: [SchemaController],
+  };
+};
+
 const nest: Contestant = async (adapter, tempDir) => {
   const { FileInterceptor, FilesInterceptor } = await importFileInterceptors(adapter);
   const limits = { fileSize: 2 ** 31 };
@@ -223,6 +244,7 @@ const bare: Contestant = async () => ({});
 const CONTESTANTS: Record<string, Contestant> = {
   ours,
   oursRaw,
+  oursWithSchema,
   ...KEEPING_CONTESTANTS,
   ...RESUMABLE_CONTESTANTS,
   nest,

@@ -17,6 +17,7 @@ const CASES: [
   ['one 1 KB upload', 'ours', '/default', 1024, 1],
   ['one 1 GiB upload', 'ours', '/large', GB, 1],
   ['1 GiB as a raw body', 'oursRaw', '/large', GB, 1],
+  ['1 GiB in a schema, stored with `put()`', 'oursWithSchema', '/large', GB, 1],
   ['one 10 GiB upload', 'ours', '/large', 10 * GB, 1],
   ['200 concurrent 20 MB uploads', 'ours', '/default', 20 * MB, 200],
   ['2 GiB through `@MultipartStream()`', 'ours', '/stream', 2 * GB, 1],

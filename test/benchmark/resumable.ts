@@ -42,7 +42,7 @@ async function minio(): Promise<Place> {
     (await client.send(new S3.ListObjectsV2Command({ Bucket, Prefix }))).Contents ?? [];
   return {
     name: 'MinIO',
-    rounds: 3,
+    rounds: 7,
     open: async (_server, Key) =>
       (await client.send(new S3.GetObjectCommand({ Bucket, Key }))).Body as any,
     async clear() {
