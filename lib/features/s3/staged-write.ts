@@ -115,7 +115,10 @@ function doubtfulKindOf(
   return `a ${whole ? 'staged file' : 'resumable upload'} with ${traits.join(' and ')}`;
 }
 
-/** A bucket's own encryption counts only for pieces: Amazon encrypts every object. */
+/**
+ * Whether a copy involves encryption. A bucket's default encryption counts only for a resumable
+ * upload, or every copy on Amazon, which encrypts all objects, would need the extra check.
+ */
 function isEncrypted(input: PutObjectCommandInput, { whole, area }: FileSnapshot): boolean {
   const isByBucket = !whole && (area as S3StagingArea).isEncrypted;
   return Boolean(input.SSECustomerKey ?? input.ServerSideEncryption) || isByBucket;

@@ -62,7 +62,7 @@ export function completeDtoSchema(
     } else if (describesItself(shape.type)) {
       properties[name] = withValidatorKeywords(properties[name]!, property);
     }
-    // The CLI plugin goes by the question mark alone, and `@ApiProperty()` by nothing.
+    // `@nestjs/swagger` may mark a property as required although it has a default or `@IsOptional()`.
     if (property.hasDefault || property.validators.some(isAlwaysOptional)) required.delete(name);
   }
   if (required.size > 0) schema.required = [...required];
