@@ -29,17 +29,19 @@ export function isNotModified(request: IncomingHttpHeaders, current: Validators)
 /**
  * Returns the single byte range to send, or `undefined` to send the whole file. The whole file is
  * sent for several separate ranges, a malformed Range header or an If-Range that does not match.
+ *
+ * @param exactTime When the content last changed, if that is known to the millisecond.
  */
 export function rangeOf(
   request: IncomingHttpHeaders,
   current: Validators,
   length: number,
+  exactTime: number | undefined,
 ): ByteRange | 'unsatisfiable' | undefined {
   const { range, 'if-range': condition } = request;
   if (!range || length === 0 || !/^bytes=(?:\d+-\d*|-\d+)(?:,|$)/i.test(range)) return undefined;
-  if (condition && !isStrongMatch(condition, current) && condition !== current['last-modified']) {
+  if (condition && !isStrongMatch(condition, current) && !isStrongDate(condition, exactTime))
     return undefined;
-  }
   // range-parser refuses "the last N bytes" of a shorter file; the RFC says to send it all.
   const clamped = range.replace(
     /(?<=[=,]\s?-)\d+/g,
@@ -52,6 +54,14 @@ export function rangeOf(
 
 function isStrongMatch(tag: unknown, { etag }: Validators): boolean {
   return tag === etag && !etag?.startsWith('W/');
+}
+
+/**
+ * Whether a date stands for the current version alone. A date has whole seconds, and a file can be
+ * replaced within one, so the date must be the file's exact time, and that second must be over.
+ */
+function isStrongDate(date: unknown, exactTime: number | undefined): boolean {
+  return parseHttpDate(String(date)) === exactTime && exactTime + 1000 <= Date.now();
 }
 
 function isWeakMatch(tag: string, { etag }: Validators): boolean {

@@ -30,6 +30,15 @@ export function validatorsOf(
   };
 }
 
+/** Returns when the content last changed, if that is known exactly. The app's own header wins. */
+export function exactTimeOf(
+  { lastModified, isTimeRounded }: DownloadSource,
+  appHeader: string | undefined,
+): number | undefined {
+  if (appHeader !== undefined) return Date.parse(appHeader);
+  return isTimeRounded ? undefined : lastModified?.getTime();
+}
+
 function quoted(etag: string): string {
   return /^(?:W\/)?".*"$/.test(etag) ? etag : `"${etag}"`;
 }

@@ -50,6 +50,8 @@ type Chunks = AsyncIterable<Buffer | string>;
 /** A download's content, opened and ready to send, with its metadata. */
 export interface DownloadSource extends StreamDownloadOptions {
   contentEncoding?: string | undefined;
+  /** Whether `lastModified` may have been cut to whole seconds, as a bucket's is. */
+  isTimeRounded?: boolean;
   /** Reads `range`, or the whole content. May throw `SourceChanged`. */
   read(range: ByteRange | undefined): Chunks | Promise<Chunks>;
   /**

@@ -13,6 +13,7 @@ import {
   contentHeadersOf,
   contentTypeOf,
   DOWNLOAD_CACHING,
+  exactTimeOf,
   validatorsOf,
   type Headers,
 } from './download-headers.js';
@@ -82,15 +83,21 @@ async function answerFrom(source: DownloadSource, exchange: Exchange): Promise<P
     },
   });
 
-  if (method === 'GET' || method === 'HEAD') {
+  // A file that is sent as an error page keeps its status: RFC 9110, sections 13.2.1 and 14.2.
+  const { statusCode: appStatus } = exchange.rawResponse;
+  const isSuccess = appStatus < 300;
+  const takesRanges = appStatus === 200 && length !== undefined;
+  if (isSuccess && (method === 'GET' || method === 'HEAD')) {
     if (failsPrecondition(headers, validators)) throw new PreconditionFailedException();
     if (isNotModified(headers, validators)) return prepared(undefined, [], HttpStatus.NOT_MODIFIED);
   }
   // A signed URL is valid for one method only, so a HEAD request is answered without a redirect.
-  const location = method === 'HEAD' ? undefined : await source.redirect?.(contentTypeOf(source));
+  const mayRedirect = appStatus < 400 && method !== 'HEAD';
+  const location = mayRedirect ? await source.redirect?.(contentTypeOf(source)) : undefined;
   if (location) return redirection(location, exchange);
+  const exactTime = exactTimeOf(source, headerOf(exchange, 'last-modified'));
   const range =
-    method === 'GET' && length !== undefined ? rangeOf(headers, validators, length) : undefined;
+    takesRanges && method === 'GET' ? rangeOf(headers, validators, length, exactTime) : undefined;
   if (range === 'unsatisfiable') {
     exchange.setHeader('content-range', `bytes */${length}`);
     const statusCode = HttpStatus.REQUESTED_RANGE_NOT_SATISFIABLE;
@@ -103,7 +110,7 @@ async function answerFrom(source: DownloadSource, exchange: Exchange): Promise<P
       ? Readable.from([])
       : await bodyOf(source, range, size, exchange);
   const lengthHeaders = {
-    'accept-ranges': size === undefined ? undefined : 'bytes',
+    'accept-ranges': isSuccess && size !== undefined ? 'bytes' : undefined,
     'content-length': size?.toString(),
     'content-range': range && `bytes ${range.start}-${range.end}/${length}`,
   };

@@ -63,6 +63,7 @@ export async function openStored(
     contentEncoding,
     etag,
     lastModified,
+    isTimeRounded: true,
     filename,
     length,
     read: (range) => openVersion(storage, key, etag, range),
