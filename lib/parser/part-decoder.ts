@@ -158,3 +158,14 @@ export function assertNotCompressed(contentEncoding: string | undefined): void {
     );
   }
 }
+
+/** Throws for a Transfer-Encoding such as `gzip, chunked`, of which Node undoes only `chunked`. */
+export function assertOnlyChunked(transferEncoding: string | undefined): void {
+  const codings = transferEncoding?.toLowerCase().match(/[^\s,]+/g) ?? [];
+  if (codings.some((coding) => coding !== 'chunked' && coding !== 'identity')) {
+    throw new ParseError(
+      `the Transfer-Encoding '${transferEncoding}' is not supported`,
+      'unsupported',
+    );
+  }
+}

@@ -1,6 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { ParserInput } from '../common/interfaces/parser.interface.js';
+import { isMultipartType, parseMediaType } from '../common/text/media-type.js';
 import { ParseError } from '../common/text/parse.error.js';
+import { refuseForm } from './mislabelled-form.js';
 import type { PartSink } from './part-decoder.js';
 import { dispositionOf, PartHead } from './part-head.js';
 
@@ -11,6 +13,16 @@ import { dispositionOf, PartHead } from './part-head.js';
 const HEADERS_OF_FILE = ['content-type', 'content-disposition'];
 
 /**
+ * Whether a raw route takes a body of this type as the file, and not as a form. A saved page or
+ * e-mail is labelled `multipart/*` with no boundary.
+ */
+export function isRawFileType(contentType: string): boolean {
+  if (!isMultipartType(contentType)) return true;
+  const { token, parameters } = parseMediaType(contentType);
+  return token !== 'multipart/form-data' && !parameters.has('boundary');
+}
+
+/**
  * Starts reading a body that is a single file, which `sink` gets as a part called `name`. An empty
  * body produces no part.
  */
@@ -19,24 +31,37 @@ export function decodeRawBody(
   { name, defaultCharset }: { name: string; defaultCharset: string },
   sink: PartSink,
 ): ParserInput {
-  let head: PartHead;
-  try {
-    assertIsWhole(headers);
-    head = headOf(headers, name, defaultCharset);
-  } catch (error) {
-    if (error instanceof ParseError) error.part = name;
-    throw error;
+  function namingPart<Result>(step: () => Result): Result {
+    try {
+      return step();
+    } catch (error) {
+      if (error instanceof ParseError) error.part = name;
+      throw error;
+    }
   }
-  let hasStarted = false;
+  const file = namingPart(() => openFile(headers, headOf(headers, name, defaultCharset), sink));
+  const input = refuseForm(file, isMultipartType(headers['content-type']));
+  return {
+    write: (chunk) => namingPart(() => input.write(chunk)),
+    end: () => namingPart(() => input.end()),
+  };
+}
+
+function openFile(headers: IncomingHttpHeaders, head: PartHead, sink: PartSink): ParserInput {
+  const { 'content-range': range, 'content-length': length } = headers;
+  // A chunked body has no length, so the range's own total stands in until the bytes are counted.
+  assertIsWhole(range, Number(length ?? range?.split('/')[1]));
+  let size = 0;
   return {
     write(chunk) {
       if (chunk.length === 0) return;
-      if (!hasStarted) sink.partStart(head);
-      hasStarted = true;
+      if (size === 0) sink.partStart(head);
+      size += chunk.length;
       sink.partData(chunk);
     },
     end() {
-      if (hasStarted) sink.partEnd();
+      assertIsWhole(range, size);
+      if (size > 0) sink.partEnd();
     },
   };
 }
@@ -50,12 +75,10 @@ function headOf(headers: IncomingHttpHeaders, name: string, charset: string): Pa
 }
 
 /**
- * Throws if a Content-Range shows that the body is not the whole file. A client that resumes, as
- * `curl -C` does, sends only the rest of its file.
+ * Throws if a Content-Range shows that a body of `size` bytes is not the whole file. A client that
+ * resumes, as `curl -C` does, sends only the rest of its file.
  */
-function assertIsWhole(headers: IncomingHttpHeaders): void {
-  const range = headers['content-range'];
-  const length = Number(headers['content-length']);
-  if (range !== undefined && range !== `bytes 0-${length - 1}/${length}`)
+function assertIsWhole(range: string | undefined, size: number): void {
+  if (range !== undefined && range !== `bytes 0-${size - 1}/${size}`)
     throw new ParseError('it has a Content-Range, but the route takes only a whole file');
 }

@@ -29,6 +29,7 @@ import {
   URL_ENCODED,
 } from '../support/raw-app.js';
 
+const OCTETS = 'application/octet-stream';
 const TEXT = '{ "a" : 1.0 }';
 const RAW = { hash: sha256(TEXT), contentType: JSON_TYPE };
 const PARSED = { parsed: { a: 1 } };
@@ -125,6 +126,20 @@ describe('a raw route gets its bytes', () => {
     });
     for (const type of [JSON_TYPE, 'text/plain'])
       expect((await app.put(bytes(99), type)).body.hash).toBe(sha256(bytes(99)));
+  });
+
+  it("beside Nest's raw parser, whose limit does not apply", async () => {
+    const app = await startRawApp({
+      configure: (nest) => nest.useBodyParser(adapter === 'fastify' ? OCTETS : 'raw'),
+    });
+    expect((await app.put(bytes(2 * MB), OCTETS)).body.hash).toBe(sha256(bytes(2 * MB)));
+  });
+
+  it('if the target is a whole URL, as a proxy may send it', async () => {
+    const app = await startRawApp({ controllers: [FilesController] });
+    const put = async (path: string) => (await app.put(TEXT, JSON_TYPE, { path })).body;
+    expect(await put('http://api.test:80/files/a?b=/meta')).toMatchObject(RAW);
+    expect(await put('http://api.test/files/meta')).toEqual(PARSED);
   });
 
   it('if it is inherited, request-scoped or for all methods', async () => {

@@ -136,6 +136,100 @@ describe('the whole body', () => {
     const app = await startRawApp();
     expect((await app.put('abc', OCTETS, { 'content-range': 'bytes 0-2/3' })).body.size).toBe(3);
   });
+
+  it.each([
+    ['bytes 0-3/4', 200],
+    ['bytes 0-2/3', 400],
+    ['bytes 0-4/5', 400],
+    ['bytes 0-3/9', 400],
+    ['bytes 0-3/*', 400],
+    ['bytes 1-4/5', 400],
+  ])('of four chunked bytes, with the Content-Range %s, gets %i', async (range, status) => {
+    const directory = scratchDir();
+    const app = await startRawApp({ options: { storage: diskStorage({ directory }) } });
+    const answer = await app.put(cut(bytes(4), [1]), OCTETS, { 'content-range': range });
+    expect(answer.body).toMatchObject(
+      status === 200
+        ? { hash: sha256(bytes(4)) }
+        : { statusCode: 400, message: expect.stringContaining('Content-Range') },
+    );
+    await eventually(() => expect(filesIn(directory)).toHaveLength(status === 200 ? 1 : 0));
+  });
+
+  it.each(['gzip, chunked', 'deflate,chunked', 'GZIP\r\nTransfer-Encoding: chunked'])(
+    'is refused with the Transfer-Encoding %j, as a form is',
+    async (coding) => {
+      for (const type of [OCTETS, FORM_DATA]) {
+        const app = await startRawApp();
+        const client = await app.begin(`Content-Type: ${type}`, `Transfer-Encoding: ${coding}`);
+        await client.chunk(gzipSync(encode([file('avatar', 'abc')])));
+        await client.write('0\r\n\r\n');
+        expect((await client.answer()).body).toMatchObject({
+          statusCode: 415,
+          message: expect.stringMatching(/Transfer-Encoding '(gzip|deflate)/i),
+        });
+        client.destroy();
+      }
+    },
+  );
+
+  it('may be a saved page, which Chromium labels multipart/related with no boundary', async () => {
+    const page = 'From: <Saved by Blink>\r\nContent-Type: multipart/related; boundary=b\r\n\r\n--b';
+    const { body } = await (await startRawApp()).put(page, 'multipart/related');
+    expect(body).toMatchObject({ contentType: 'multipart/related', hash: sha256(page) });
+  });
+});
+
+describe('a form whose Content-Type was set by hand', () => {
+  const refusal = {
+    statusCode: 400,
+    code: 'MALFORMED_MULTIPART',
+    message: expect.stringContaining('let the HTTP client set that header'),
+  };
+
+  it.each(['text/csv', OCTETS, JSON_TYPE, 'multipart/form-data', 'multipart/mixed'])(
+    'is refused under %s, and nothing is stored',
+    async (type) => {
+      const directory = scratchDir();
+      const app = await startRawApp({
+        declaration: { accept: ['.csv', '*/*'] },
+        options: { storage: diskStorage({ directory }) },
+      });
+      const form = new FormData();
+      form.set('avatar', new Blob(['a,b\n'.repeat(9 * KB)]), 'a.csv');
+      for (const body of [form, new FormData()]) {
+        const options = { method: 'PUT', headers: { 'content-type': type }, body };
+        const answer = await fetch(`http://127.0.0.1:${app.port}/avatar`, options);
+        expect(await answer.json()).toMatchObject(refusal);
+      }
+      expect(filesIn(directory)).toEqual([]);
+    },
+  );
+
+  it.each([
+    ['a field first', encode([field('a', 'b'), file('avatar', 'abc')]).toString()],
+    ['a line break first', '\r\n--b\r\ncontent-disposition:form-data; name=a\r\n\r\n1\r\n--b--'],
+    ['its type first', '--b\r\nContent-Type: a/b\r\nContent-Disposition: form-data; name=a\r\n'],
+  ])('is refused with %s, however it is split', async (_title, text) => {
+    const app = await startRawApp();
+    for (const at of [1, 2, 3, 20])
+      expect((await app.put(cut(Buffer.from(text), [at]), 'text/csv')).body).toMatchObject(refusal);
+  });
+
+  it.each([
+    '-',
+    '--',
+    '\r\n',
+    '-- A comment --\r\n',
+    '---\r\ntitle: Notes\r\n---\r\n',
+    '------\r\n',
+    `-- SQL\r\n${'SELECT 1;\r\n'.repeat(9 * KB)}`,
+    'How a form looks:\r\n--b\r\nContent-Disposition: form-data; name="a"\r\n',
+  ])('is not seen in file %#', async (text) => {
+    const app = await startRawApp();
+    for (const body of [text, cut(Buffer.from(text), [1])])
+      expect((await app.put(body, 'text/plain')).body.hash).toBe(sha256(text));
+  });
 });
 
 describe('as for a form', () => {

@@ -11,7 +11,7 @@ import { fromParseError } from '../../common/exceptions/translate.js';
 import type { Limits } from '../../common/options/limits.js';
 import { logError } from '../../common/utils/logger.js';
 import { LONGEST_TIMER } from '../../common/utils/waiting.js';
-import { assertNotCompressed } from '../../parser/part-decoder.js';
+import { assertNotCompressed, assertOnlyChunked } from '../../parser/part-decoder.js';
 import { CLOSE_AT_ONCE, Drain, planDrain } from './drain.js';
 import { contentLengthOf, type Exchange, type PlatformRequest } from './exchange.js';
 
@@ -84,7 +84,8 @@ export class BodySource {
    */
   assertReadable(): void {
     try {
-      assertNotCompressed(this.exchange.request.headers['content-encoding']);
+      assertNotCompressed(this.headers['content-encoding']);
+      assertOnlyChunked(this.headers['transfer-encoding']);
     } catch (error) {
       throw fromParseError(error);
     }

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { essenceOf, isTextType } from '../../common/text/media-type.js';
+import { essenceOf, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
 import type { RouteFilter, RouteFilters } from '../nest/route-filters.js';
 import { hideType, restoreType } from './hidden-type.js';
 import type { PlatformRoute } from './platform.js';
@@ -61,7 +61,9 @@ export function hideTypeBeforeParsers(
   destinationsOf: (request: IncomingMessage) => Iterable<Destination>,
 ): void {
   function hideTypeIfRaw(request: IncomingMessage): void {
-    if (!isTextType(essenceOf(request.headers['content-type']))) return;
+    // Nest's parsers take only these types by default, so the app's middleware can see the others.
+    const type = essenceOf(request.headers['content-type']);
+    if (!isTextType(type) && type !== OCTET_STREAM) return;
     if (endsAtRawRoute(request, destinationsOf(request))) hideType(request);
   }
   adapter.use(asMiddleware(hideTypeIfRaw));

@@ -2,12 +2,11 @@ import { RequestTooLargeException } from '../../common/exceptions/limit.exceptio
 import { fromParseError } from '../../common/exceptions/translate.js';
 import type { ParserInput } from '../../common/interfaces/parser.interface.js';
 import type { Limits } from '../../common/options/limits.js';
-import { isMultipartType } from '../../common/text/media-type.js';
 import { ParseError } from '../../common/text/parse.error.js';
 import type { BodyListener, BodySource } from '../../host/platform/body-source.js';
 import { decodeBody, type PartSink } from '../../parser/part-decoder.js';
 import type { PartHead } from '../../parser/part-head.js';
-import { decodeRawBody } from '../../parser/raw-body.js';
+import { decodeRawBody, isRawFileType } from '../../parser/raw-body.js';
 import type { RoutePlan } from '../../routes/plan/route-plan.js';
 import { withParseErrors } from './custom-parser.js';
 import type { IncomingPart } from './incoming-part.js';
@@ -204,7 +203,7 @@ export class PartReader implements BodyListener, PartSink {
   private openDecoder({ settings, parts: { rawFile } }: RoutePlan): ParserInput {
     const { parser, defaultCharset } = settings;
     const { contentType, headers } = this.body;
-    if (rawFile && !isMultipartType(contentType))
+    if (rawFile && isRawFileType(contentType))
       return decodeRawBody(headers, { name: rawFile.name!, defaultCharset }, this);
     return decodeBody(contentType, { parser: withParseErrors(parser), defaultCharset }, this);
   }

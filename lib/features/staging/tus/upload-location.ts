@@ -1,4 +1,5 @@
 import type { Exchange } from '../../../host/platform/exchange.js';
+import { pathAndQueryOf } from '../../../host/platform/request-target.js';
 import { looksLikeToken } from '../token.js';
 import { badRequest } from './tus-errors.js';
 
@@ -14,7 +15,7 @@ export class UploadLocation {
 
   constructor({ request, rawRequest }: Exchange) {
     const target = request.originalUrl ?? rawRequest.url ?? '/';
-    this.url = new URL(`http://host/${target.replace(/^\w+:\/\/[^/]*/, '')}`);
+    this.url = new URL(`http://host/${pathAndQueryOf(target)}`);
   }
 
   get token(): string | null {

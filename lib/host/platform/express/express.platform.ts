@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { RouteFilters } from '../../nest/route-filters.js';
 import { listenAtServer, type Platform, type PlatformRoute } from '../platform.js';
+import { pathAndQueryOf } from '../request-target.js';
 import {
   FOREIGN_ROUTE,
   hideTypeBeforeParsers,
@@ -64,7 +65,7 @@ function matches(layer: Layer, { method = '', url = '' }: IncomingMessage): bool
   const { methods } = layer.route!;
   if (!methods[method.toLowerCase()] && !methods._all) return false;
   try {
-    return Boolean(layer.match(url.split('?', 1)[0]!));
+    return Boolean(layer.match(pathAndQueryOf(url).split('?', 1)[0]!));
   } catch {
     // The path cannot be decoded, so Express will refuse the request.
     return false;
