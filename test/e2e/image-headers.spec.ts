@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { MultipartFile } from 'nestjs-multipart';
 import { useApp } from '../support/app.js';
 import { file, latin1 } from '../support/body.js';
+import { real } from '../support/files.js';
 import { controllerOf } from '../support/forms.js';
 import {
   av1,
@@ -106,6 +107,34 @@ describe('an AVIF whose header says 90 × 70', () => {
     ['its grid', avif([grid(gridOfOne(2000, 1500), 90, 70), coded(small, 90, 70)], 'dimg')],
   ])('is measured by %s, if that is larger', async (_title, picture) =>
     expect(await measure(picture)).toEqual([2000, 1500]),
+  );
+});
+
+describe('a picture with a mini box', () => {
+  const SIZE_AT = 26;
+
+  it.each([
+    ['mini.avif', 48, 32],
+    ['mini-alpha-exif.avif', 300, 200],
+    ['mini-hdr.avif', 48, 32],
+    ['mini.heic', 300, 200],
+  ])('%s is %i × %i', async (name, ...size) => expect(await measure(real(name))).toEqual(size));
+
+  it('is turned by its orientation', async () => {
+    const sideways = edited(real('mini.avif'), (copy) => (copy[SIZE_AT - 1]! |= 5));
+    expect(await measure(sideways)).toEqual([32, 48]);
+  });
+
+  it('is measured by its stream, if that is larger', async () => {
+    const lying = edited(real('mini-alpha-exif.avif'), (copy) => copy.set([0x80, 0, 0], SIZE_AT));
+    expect(await measure(lying)).toEqual([300, 200]);
+  });
+
+  it.each([
+    ['cut short', real('mini.avif').subarray(0, 28)],
+    ['in the layout of a draft', edited(real('mini.avif'), (copy) => (copy[SIZE_AT]! ^= 0x80))],
+  ])('is refused if it is %s', async (_title, picture) =>
+    expect(await measure(picture)).toBe('INVALID_IMAGE'),
   );
 });
 

@@ -1,4 +1,5 @@
 import type { ImageSize } from '../../../common/interfaces/part.interface.js';
+import { Bits } from './bits.js';
 
 const SEQUENCE_HEADER = 1;
 const MAX_LENGTH_BYTES = 8;
@@ -75,22 +76,4 @@ function skipTiming(bits: Bits): number {
   const delayBits = bits.read(5) + 1;
   bits.skip(42);
   return delayBits;
-}
-
-/** Reads a buffer bit by bit. Reading past its end throws a RangeError. */
-class Bits {
-  private at = 0;
-
-  constructor(private readonly bytes: Buffer) {}
-
-  read(count: number): number {
-    let value = 0;
-    for (const end = this.at + count; this.at < end; this.at++)
-      value = 2 * value + ((this.bytes.readUInt8(this.at >> 3) >> (7 - (this.at & 7))) & 1);
-    return value;
-  }
-
-  skip(count: number): void {
-    this.at += count;
-  }
 }

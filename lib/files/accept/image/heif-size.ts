@@ -1,7 +1,8 @@
 import type { ImageSize } from '../../../common/interfaces/part.interface.js';
 import { sizesInAv1 } from './av1-size.js';
-import { boxesIn, Cursor, FULL_BOX } from './boxes.js';
+import { boxesIn, Cursor, FULL_BOX, type Box } from './boxes.js';
 import { HeifItems } from './heif-items.js';
+import { readMiniBox } from './mini-box.js';
 import { swapSides, type SizeResult } from './size-reader.js';
 
 /** Encoders pad an image by less than one block, which is this many pixels. */
@@ -9,6 +10,7 @@ const PADDING = 64;
 /** The largest usual side of a tile, in pixels. Such a tile may be larger than a small image. */
 const USUAL_TILE = 1024;
 const AV1_CONFIG_SIZE = 4;
+const LONGEST_MINI_HEADER = 256;
 /** The offset of the canvas size in the data of a grid or an overlay, which combine other items. */
 const CANVAS_AT: Readonly<Record<string, number>> = { grid: 4, iovl: 10 };
 
@@ -20,7 +22,8 @@ const CANVAS_AT: Readonly<Record<string, number>> = { grid: 4, iovl: 10 };
 export function readHeifSize(head: Buffer): SizeResult | undefined {
   if (head.toString('latin1', 4, 8) !== 'ftyp') return undefined;
   try {
-    const meta = boxesIn(head).find(({ type }) => type === 'meta');
+    const meta = boxesIn(head).find(({ type }) => type === 'meta' || type === 'mini');
+    if (meta?.type === 'mini') return readMini(meta, head.toString('latin1', 12, 16));
     if (!meta?.isWhole) return { needsMore: true };
     return readMainItem(new HeifItems(meta.content.subarray(FULL_BOX), head), head.length);
   } catch (error) {
@@ -29,6 +32,27 @@ export function readHeifSize(head: Buffer): SizeResult | undefined {
     if ((error as Error).name === 'RangeError') return {};
     throw error;
   }
+}
+
+function readMini({ content, isWhole }: Box, brand: string): SizeResult {
+  if (!isWhole && content.length < LONGEST_MINI_HEADER) return { needsMore: true };
+  const { size: stated, isSideways, codec, pictures, length } = readMiniBox(content);
+  const isAv1 = brand === 'avif' || codec === 'av01';
+  // Drafts of the standard laid the box out differently, and their lengths do not add up.
+  if (isWhole ? length !== content.length : length <= content.length) return {};
+  const coded = isAv1 ? pictures.flatMap(({ config, data }) => sizesInItem(config, [data])) : [];
+  const isLarger = ({ width, height }: ImageSize): boolean =>
+    width > stated.width + PADDING || height > stated.height + PADDING;
+  const size = [stated, ...coded.filter(isLarger)].sort(byPixels).at(-1)!;
+  return { size: isSideways ? swapSides(size) : size, needsMore: !isWhole };
+}
+
+/** Returns the largest size in an item's AV1 stream as a list of one, or an empty list. */
+function sizesInItem(config: Buffer | undefined, pieces: readonly Buffer[]): ImageSize[] {
+  const start = config?.subarray(AV1_CONFIG_SIZE) ?? Buffer.alloc(0);
+  return sizesInAv1(Buffer.concat([start, ...pieces]))
+    .sort(byPixels)
+    .slice(-1);
 }
 
 function readMainItem(items: HeifItems, headSize: number): SizeResult {
@@ -61,10 +85,8 @@ function largestDecoded(
       needsMore ||= !isWhole;
       bytesLeft -= pieces.reduce((sum, { length }) => sum + length, 0);
       if (bytesLeft < 0) throw new RangeError('Items share their data over and over');
-      const config = items.propertyOf(item, 'av1C')?.subarray(AV1_CONFIG_SIZE) ?? Buffer.alloc(0);
-      const data = Buffer.concat([config, ...pieces]);
-      if (type === 'av01') sizes.push(...sizesInAv1(data).sort(byPixels).slice(-1));
-      else if (isWhole) sizes.push(canvasOf(data, CANVAS_AT[type]!));
+      if (type === 'av01') sizes.push(...sizesInItem(items.propertyOf(item, 'av1C'), pieces));
+      else if (isWhole) sizes.push(canvasOf(Buffer.concat(pieces), CANVAS_AT[type]!));
     }
     const room = item === items.main ? 0 : USUAL_TILE;
     const fits = (side: number, whole: number): boolean => side <= Math.max(whole + PADDING, room);
