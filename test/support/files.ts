@@ -66,6 +66,15 @@ function utf32(text: string, write: 'writeUInt32LE' | 'writeUInt32BE') {
 const branded = (brands: string) =>
   Buffer.concat([Buffer.of(0, 0, 0, 8 + brands.length), latin1(`ftyp${brands}`), bytes(99)]);
 
+const modelEntries = {
+  '3D/3dmodel.model': bytes(9000),
+  '_rels/.rels': bytes(9),
+  '[Content_Types].xml': latin1(
+    '<Types><Default ContentType="application/vnd.ms-package.3dmanufacturing-3dmodel+xml"/></Types>',
+  ),
+};
+const cutMp3 = real('frames.mp3').subarray(100);
+
 export const FILES: Record<string, Buffer> = {
   ...Object.fromEntries(
     readdirSync(new URL('../fixtures/files', import.meta.url)).map((name) => [name, real(name)]),
@@ -114,4 +123,9 @@ export const FILES: Record<string, Buffer> = {
   likeBmp: latin1('BMI,age\n22,30\n'),
   likeGif: latin1('GIFT LIST\n'),
   likeExe: latin1('MZ,x\n'),
+  late3mf: zip(modelEntries),
+  cutMp3,
+  pageAndMp3: Buffer.concat([latin1('<html><script>alert(1)</script>'), cutMp3]),
+  typeScript: latin1("import { a } from './a.js';\nexport const page = '<html>';\n"),
+  barcodes: latin1('sku,code\nA,0104012345678901\x1d10ABC\x1f21\x1d7\n'),
 };

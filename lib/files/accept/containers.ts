@@ -1,5 +1,7 @@
 import type { Formats } from './formats.js';
-import { ofSignature, type PossibleFormats } from './possible-formats.js';
+import { asSound, ofSignature, type PossibleFormats } from './possible-formats.js';
+import { WITH_MACROS } from './runnable.js';
+import { Mp4Tracks } from './tracks.js';
 import { ZipDirectory } from './zip-directory.js';
 
 /** How many of a zip's last bytes are kept: enough for a directory of several thousand entries. */
@@ -22,7 +24,7 @@ const MAIN_ENTRIES: [entry: RegExp, hint: string, extension: string, withMacros?
 const SELF_NAMING = ['odt', 'ott', 'ods', 'ots', 'odp', 'otp', 'odg', 'otg', 'epub'];
 const OFFICE_FAMILY = /^(?:word|excel|powerPoint)/;
 
-/** Scans the rest of a file whose first bytes show only its container: a zip or a compound file. */
+/** Scans the rest of a file whose first bytes show only its container, such as a zip. */
 export interface ContainerScan {
   /** Every result that `end()` can still give, the likeliest first. */
   readonly outcomes: readonly PossibleFormats[];
@@ -41,7 +43,27 @@ export function scanContainer(
   head: Buffer,
   formats: Formats,
 ): ContainerScan {
+  if (start.pending === 'mp4') return new Mp4Scan(start, formats);
   return start.pending === 'zip' ? new ZipScan(head, formats) : new CompoundScan(start);
+}
+
+/** Finds out whether an MP4 has sound alone, if its first bytes do not list all of its tracks. */
+class Mp4Scan implements ContainerScan {
+  readonly outcomes: [video: PossibleFormats, sound: PossibleFormats];
+  readonly endBytesNeeded = Infinity;
+  private readonly tracks = new Mp4Tracks();
+
+  constructor(start: PossibleFormats, formats: Formats) {
+    this.outcomes = [start, asSound(start, formats)];
+  }
+
+  see(chunk: Buffer): void {
+    this.tracks.see(chunk);
+  }
+
+  end(): PossibleFormats {
+    return this.outcomes[this.tracks.isSoundOnly ? 1 : 0];
+  }
 }
 
 /**
@@ -61,7 +83,10 @@ class ZipScan implements ContainerScan {
     const hinted = MAIN_ENTRIES.filter(([, hint]) => head.includes(hint)).reverse();
     const rest = MAIN_ENTRIES.flatMap(([, , ...extensions]) => extensions as string[]);
     const extensions = new Set([...hinted.map(([, , extension]) => extension), 'zip', ...rest]);
-    this.outcomes = [...extensions, ...SELF_NAMING].map((each) => this.possibleFor(each));
+    this.outcomes = [
+      ...[...extensions, ...SELF_NAMING].map((each) => this.possibleFor(each)),
+      this.alsoZip(this.possibleFor('3mf')),
+    ];
   }
 
   see(chunk: Buffer): void {
@@ -75,14 +100,20 @@ class ZipScan implements ContainerScan {
 
   end(): PossibleFormats {
     const directory = new ZipDirectory(this.joinedTail());
+    const hasMacros = directory.has(/(?:^|\/)vbaproject\.bin$/);
+    const possible = this.identify(directory, hasMacros);
+    return hasMacros ? { ...possible, danger: WITH_MACROS } : possible;
+  }
+
+  private identify(directory: ZipDirectory, hasMacros: boolean): PossibleFormats {
     const isOffice = directory.has(/^\[content_types\]\.xml$/);
     const [, , extension, withMacros] =
       MAIN_ENTRIES.findLast(
         ([entry, , , macros]) => (isOffice || !macros) && directory.has(entry),
       ) ?? [];
-    if (withMacros && directory.has(/(?:^|\/)vbaproject\.bin$/))
-      return this.possibleFor(withMacros);
+    if (withMacros && hasMacros) return this.possibleFor(withMacros);
     if (extension) return this.possibleFor(extension);
+    if (isOffice && directory.has(/\.model$/)) return this.alsoZip(this.possibleFor('3mf'));
     return directory.has(/^mimetype$/) ? this.byOwnName(directory) : this.possibleFor('zip');
   }
 
@@ -95,12 +126,16 @@ class ZipScan implements ContainerScan {
     const type = directory.textOf('mimetype')?.trim();
     const candidates = SELF_NAMING.map((extension) => this.possibleFor(extension));
     const named = candidates.find(({ detected }) => detected === type);
-    // The file also counts as a plain zip, since a zip program has put `mimetype` out of place.
-    if (named) return { ...named, own: [...named.own, ...zip.own] };
+    if (named) return this.alsoZip(named);
     if (type !== undefined) return zip;
     const admits: PossibleFormats['admits'] = (claim) =>
       candidates.some(({ detected }) => detected === claim.type) || zip.admits(claim);
     return { ...zip, admits };
+  }
+
+  /** Lets a file count as a plain zip too, since its first entry does not tell its format. */
+  private alsoZip(possible: PossibleFormats): PossibleFormats {
+    return { ...possible, own: [...possible.own, ...this.possibleFor('zip').own] };
   }
 
   private joinedTail(): Buffer {

@@ -105,6 +105,7 @@ export const FAMILIES: Readonly<Record<string, readonly FormatRow[]>> = {
     ['application/vnd.apple.keynote', 'key', 'application/x-iwork-keynote-sffkey'],
     ['application/vnd.google-earth.kmz', 'kmz'],
     ['application/vnd.comicbook+zip', 'cbz'],
+    ['application/x-xpinstall', 'xpi'],
     ['model/vnd.usdz+zip', 'usdz'],
     [`${MS}-excel.sheet.binary.${MACROS}`, 'xlsb'],
     [`${MS}-xpsdocument`, 'xps'],
@@ -157,7 +158,6 @@ export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
     ['audio/x-mpegurl', 'm3u'],
     ['image/x-xpixmap', 'xpm'],
     ['image/x-xbitmap', 'xbm'],
-    ...'ssa ass gcode reg'.split(' ').map((extension): FormatRow => ['', extension]),
   ],
   either: [
     ['application/octet-stream', 'bin'],
@@ -169,7 +169,7 @@ export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
       'image/x-portable-bitmap image/x-portable-graymap image/x-portable-pixmap',
     ],
     ['application/pgp-encrypted', 'pgp gpg'],
-    // Extensions that many unrelated formats use.
+    // Extensions that so many formats use that they mean none of them.
     ...'dat sav key fbx obj'.split(' ').map((extension): FormatRow => ['', extension]),
   ],
   markup: [
@@ -182,6 +182,23 @@ export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
       .map((extension): FormatRow => ['', extension]),
   ],
 };
+
+/**
+ * The extensions that people know as one format, so that other content under them is a mistake or a
+ * disguise. `Formats.hasOneMeaning()` adds those of pictures, pages and programs.
+ */
+export const EVERYDAY_EXTENSIONS: ReadonlySet<string> = new Set(
+  [
+    'pdf rtf ps eps ai epub mobi xps oxps pages numbers indd dwg 3mf glb tga emf wmf',
+    'doc docx docm dotx dotm xls xlsx xlsm xlsb xltx xltm ppt pptx pptm pps ppsx potx vsd vsdx',
+    'odt ods odp odg',
+    'zip rar 7z tar gz tgz bz2 xz zst kmz cbz cbr dmg sqlite',
+    'mp3 m4a m4b aac wav flac ogg oga opus wma aif aiff amr mka weba',
+    'mp4 m4v mov webm mkv avi wmv mpg mpeg ogv 3gp flv',
+    'txt csv tsv md markdown json jsonl ndjson yaml yml toml sql srt vtt ics vcf eml css sh',
+    'ttf otf ttc woff woff2 eot',
+  ].flatMap((line) => line.split(' ')),
+);
 
 /** Maps a type to its parent type. Every file of the type is also a valid file of the parent. */
 export const PARENTS: Readonly<Record<string, string>> = {

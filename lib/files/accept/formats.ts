@@ -1,7 +1,14 @@
-import { isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
+import { isActiveType, isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
 import { loadFileType } from '../../common/utils/load-modules.js';
 import { mimeTypes } from '../../common/utils/require-late.cjs';
-import { FAMILIES, OTHERS, type ContentKind, type FormatRow } from './format-table.js';
+import {
+  EVERYDAY_EXTENSIONS,
+  FAMILIES,
+  OTHERS,
+  type ContentKind,
+  type FormatRow,
+} from './format-table.js';
+import { dangerOfSignature } from './runnable.js';
 import { SVG } from './text-sniffing.js';
 
 /** A file format, with all its media types and extensions. */
@@ -79,6 +86,21 @@ export class Formats {
       );
       return rows.length > 0 ? rows : [this.describe(registered, [extension])];
     });
+  }
+
+  /**
+   * Whether only the formats of `ofExtension()` pass under an extension. Any other extension may
+   * also mean a format that we do not know, as `.ts` means a video and TypeScript.
+   */
+  hasOneMeaning(extension: string): boolean {
+    if (EVERYDAY_EXTENSIONS.has(extension)) return true;
+    return this.ofExtension(extension).some(
+      ({ type, extensions, contentKind }) =>
+        contentKind === 'markup' ||
+        isActiveType(type) ||
+        (contentKind === 'signed' && type.startsWith('image/')) ||
+        extensions.some(dangerOfSignature),
+    );
   }
 
   ofFamily(family: string | undefined): Format[] {

@@ -57,10 +57,15 @@ export function pickFormat(
       listed[0];
     const isUsualAllowed =
       isTypeListed || listed.includes(`.${usual}`) || (isCovered && !isActiveType(format.type));
+    const detectedType = isGuess ? possible.detected : format.type;
+    // A guess is served under its content's type or its label, and the list may name neither.
+    const servedType = detectedType ?? declared.contentType;
+    const isServedUnlisted =
+      isActiveType(servedType) && !format.names.has(normalizeType(servedType));
     return {
-      detectedType: isGuess ? possible.detected : format.type,
+      detectedType,
       extension: isUsualAllowed ? usual : own?.slice(1),
-      isListed,
+      isListed: isListed && !isServedUnlisted,
     };
   }
   // XML, YAML and many other kinds of text have their types under `application/`.
@@ -93,16 +98,28 @@ function* candidatesOf(
       : byExtension.filter(
           (each) => each === first || each.family !== first!.family || !each.family,
         );
-  for (const [claim, name] of [
-    ...named.map((each) => [each, filename] as const),
-    [byContentType, undefined] as const,
-  ]) {
+  function* admitted(claim: Format, name?: string): Iterable<Candidate> {
     const own = isOwn(claim);
     const admission = own ? true : possible.admits(claim);
     if (admission)
       yield { format: own ?? claim, isByNameOnly: admission === 'by-name', filename: name };
   }
+  for (const claim of named) yield* admitted(claim, filename);
+  if (extension !== undefined && !possible.danger && !formats.hasOneMeaning(extension))
+    yield byExtensionAlone(extension, filename);
+  yield* admitted(byContentType);
   for (const format of possible.own) yield { format, isByNameOnly: false };
-  if (possible.ifNoExtension && extension === undefined)
-    yield { format: possible.ifNoExtension, isByNameOnly: false };
+  if (extension === undefined) {
+    if (possible.ifNoExtension) yield { format: possible.ifNoExtension, isByNameOnly: false };
+  } else if (possible.alsoCalled?.includes(extension)) {
+    const { type } = possible.own.at(-1)!;
+    yield byExtensionAlone(extension, filename, type);
+  }
+}
+
+/** Returns a candidate that only the file's own extension in the list can accept. */
+function byExtensionAlone(extension: string, filename: string, type = ''): Candidate {
+  const names = new Set<string>();
+  const format: Format = { type, extensions: [extension], names, contentKind: 'either' };
+  return { format, isByNameOnly: true, filename };
 }

@@ -1,9 +1,12 @@
 import type { Formats } from './formats.js';
-import { startsWithTwoMp3Frames } from './mp3-frames.js';
+import { startOfMp3Frames, startsWithTwoMp3Frames } from './mp3-frames.js';
+import { dangerOfText } from './runnable.js';
 
 export interface Signature {
   readonly mime: string;
   readonly ext: string;
+  /** Whether the file may also pass as a format that has no signature. */
+  readonly isWeak?: boolean;
 }
 
 /** How many of a file's first bytes `file-type` needs. */
@@ -14,6 +17,15 @@ const ID3_HEADER_SIZE = 10;
 const MAX_TAG_PADDING = 64 * 1024;
 
 const TIFF_STARTS = ['II*\0', 'MM\0*'];
+/** The recordings that `file-type` does not know. */
+const RECORDINGS: [start: RegExp, mime: string, ext: string][] = [
+  [/^(?:RF64|BW64).{4}WAVE/s, 'audio/wav', 'wav'],
+  [/^riff\.\x91\xcf.{17}wave/s, 'audio/x-w64', 'w64'],
+  [/^caff\0.\0\0/s, 'audio/x-caf', 'caf'],
+  [/^\.snd\0\0/, 'audio/basic', 'au'],
+  [/^TTA1.\0/s, 'audio/x-tta', 'tta'],
+  [/^DKIF\0\0/, 'video/x-ivf', 'ivf'],
+];
 /** Matches a PDF header after white space or a byte-order mark, which scripts often print first. */
 const LATE_PDF = /^(?:\xef\xbb\xbf)?[ \t\r\n]{0,1000}%PDF-/;
 
@@ -77,7 +89,9 @@ export async function signatureOf(
   // `file-type` throws, or gives up, when a header points past the bytes it was given, as the
   // headers of most TIFFs do.
   const found = await fileType.fileTypeFromBuffer(head).catch(() => undefined);
-  if (found)
+  // The middle of an MP3 frame can look like the two bytes that start another kind of frame.
+  const isMisread = /^(?:aac|mp[12])$/.test(found?.ext ?? '') && isCutMp3(head);
+  if (found && !isMisread)
     return { mime: found.mime.split(';')[0]!.toLowerCase(), ext: found.ext.split('.').at(-1)! };
   // Removing an ID3 tag from an MP3 can leave the tag's zero padding before the first frame.
   if (startsWithTwoMp3Frames(head.subarray(endOfZeros(head, 0))))
@@ -85,7 +99,16 @@ export async function signatureOf(
   const start = head.toString('latin1', 0, 1024);
   if (TIFF_STARTS.includes(start.slice(0, 4))) return { mime: 'image/tiff', ext: 'tif' };
   if (start.startsWith('PK\x03\x04')) return { mime: 'application/zip', ext: 'zip' };
-  return LATE_PDF.test(start) ? { mime: 'application/pdf', ext: 'pdf' } : undefined;
+  if (LATE_PDF.test(start)) return { mime: 'application/pdf', ext: 'pdf' };
+  const [, mime, ext] = RECORDINGS.find(([pattern]) => pattern.test(start)) ?? [];
+  if (mime && ext) return { mime, ext, isWeak: true };
+  return isCutMp3(head) ? { mime: 'audio/mpeg', ext: 'mp3', isWeak: true } : undefined;
+}
+
+/** Whether `head` starts in the middle of an MP3 frame, as a recording of a stream does. */
+function isCutMp3(head: Buffer): boolean {
+  const at = startOfMp3Frames(head);
+  return at !== undefined && !dangerOfText(head.toString('utf8', 0, at));
 }
 
 /**
@@ -100,25 +123,4 @@ function heifByBrands(head: Buffer): Signature | undefined {
   // `file-type` knows `mif1`, and calls all such files HEIF.
   const isKnown = head[11] === 0x31 && ext !== 'avif';
   return isKnown ? undefined : { mime: `image/${ext}`, ext };
-}
-
-/** Whether the first bytes of a WebM or MP4 file list an audio track and no video track. */
-export function isSoundOnly(head: Buffer): boolean {
-  const text = head.toString('latin1');
-  return (
-    /\x86[\x80-\xa0]A_[A-Z]|hdlr.{8}soun/s.test(text) &&
-    !/\x86[\x80-\xa0]V_[A-Z]|hdlr.{8}vide/s.test(text) &&
-    isTrackListWhole(text)
-  );
-}
-
-/**
- * Whether an MP4's `moov` box, if one was found, ends within the bytes read. Otherwise another
- * track may be listed past them.
- */
-function isTrackListWhole(text: string): boolean {
-  const at = text.indexOf('moov');
-  return (
-    at < 4 || at - 4 + Buffer.from(text.slice(at - 4, at), 'latin1').readUInt32BE() <= text.length
-  );
 }

@@ -8,10 +8,14 @@ import {
 export const SVG = 'image/svg+xml';
 
 /**
- * Matches a control character that marks content as binary. Text may have tabs, line and page
- * breaks, ESC, and the Ctrl-Z with which DOS ends a file.
+ * Matches each control character that text seldom has. Text often has tabs, line and page breaks,
+ * ESC, and the Ctrl-Z with which DOS ends a file.
  */
-const BINARY = /[\x00-\x08\x0e-\x19\x1c-\x1f]|\x1a[^]/;
+const CONTROLS = /[\x00-\x08\x0e-\x19\x1c-\x1f]|\x1a(?!$)/g;
+/** Matches each of ASCII's four separators, which barcodes and data files use freely. */
+const SEPARATORS = /[\x1c-\x1f]/g;
+/** Text has at least this many readable characters for each stray control character. */
+const CHARACTERS_PER_STRAY = 20;
 const LAST_CODE_POINT = 0x10ffff;
 /** Matches what may come before a root element: white space, a declaration or a comment. */
 const PROLOG_ITEM = /\s+|<\?[^]*?\?>|<!--[^]*?-->|<!doctype[^>[]*(?:\[[^\]]*\]\s*)?>/iy;
@@ -27,7 +31,23 @@ export function headAsText(head: Buffer, declaredCharset: string): string | unde
   return charsets
     .filter((charset) => /^utf-(?:8|16)/.test(charset ?? ''))
     .map((charset) => new TextDecoder(charset).decode(head))
-    .find((text) => !BINARY.test(text));
+    .find(isText);
+}
+
+function isText(text: string): boolean {
+  if (!hasControls(text)) return true;
+  const strays = text.replace(SEPARATORS, '').match(CONTROLS)?.length ?? 0;
+  const readable = text.replaceAll('\ufffd', '').length;
+  return !text.includes('\0') && strays <= Math.max(readable / CHARACTERS_PER_STRAY, 1);
+}
+
+export function hasControls(text: string): boolean {
+  return text.search(CONTROLS) !== -1;
+}
+
+/** Drops the control characters, so that none can hide the markup behind it. */
+export function withoutControls(text: string): string {
+  return text.replace(CONTROLS, '');
 }
 
 /** Decodes UTF-32, which no TextDecoder supports. `head` starts with a byte-order mark. */
@@ -38,7 +58,7 @@ function utf32AsText(head: Buffer): string | undefined {
     if (point > LAST_CODE_POINT) return undefined;
     text += String.fromCodePoint(point);
   }
-  return BINARY.test(text) ? undefined : text;
+  return isText(text) ? text : undefined;
 }
 
 /** A kind of text. A `fragment` starts with an HTML element that other XML may have too. */
@@ -65,15 +85,14 @@ export function hasXmlDeclaration(text: string): boolean {
 
 /**
  * Explains, for an error message, why a file that is almost text counts as binary: it looks like
- * UTF-16, or has a few control characters. Returns `undefined` for any other file.
+ * UTF-16, or has a few NUL bytes. Returns `undefined` for any other file.
  */
 export function describeAlmostText(head: Buffer): string | undefined {
   const text = head.toString('latin1');
-  const count = text.split(new RegExp(BINARY, 'g')).length - 1;
-  const at = text.search(BINARY);
+  const count = text.match(CONTROLS)?.length ?? 0;
+  const at = text.indexOf('\0');
   if (looksLikeUtf16(head))
     return 'It looks like UTF-16 without a byte-order mark; save it as UTF-8.';
-  if (at === -1 || count > Math.max(text.length / 20, 1)) return undefined;
-  const name = head[at] === 0 ? 'a NUL byte' : `the control character 0x${head[at]!.toString(16)}`;
-  return `It would be text, but has ${name} at offset ${at}.`;
+  if (at === -1 || count > Math.max(text.length / CHARACTERS_PER_STRAY, 1)) return undefined;
+  return `It would be text, but has a NUL byte at offset ${at}.`;
 }

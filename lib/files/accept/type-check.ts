@@ -36,7 +36,9 @@ export class TypeCheck {
     const head = start.subarray(0, headSizeOf(start));
     const charset = this.part.mediaType?.parameters.get('charset') ?? 'utf-8';
     const possible = await possibleFormatsOf(head, charset, formats);
-    if (!possible.pending) return this.settle(possible);
+    // An MP4's tracks can only add a format, so a file that is accepted already needs no scan.
+    const isSettled = !possible.pending || (possible.pending === 'mp4' && this.pick(possible));
+    if (isSettled) return this.settle(possible);
     const scan = scanContainer(possible, head, formats);
     const accepted = scan.outcomes.flatMap((outcome) => this.pick(outcome) ?? []);
     if (accepted.length === 0) return this.settle(scan.outcomes[0]!);
@@ -70,7 +72,7 @@ export class TypeCheck {
     this.picked = this.pick(possible);
     if (this.picked) return;
     const { name, filename } = this.part;
-    const { detected = null, note } = possible;
+    const { detected = null, danger, note = danger } = possible;
     throw new UnsupportedFileTypeException(
       name,
       this.declared.contentType,
