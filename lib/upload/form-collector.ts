@@ -80,8 +80,9 @@ export class FormCollector {
     this.inFlight.assertLive();
     const stored = storage && (await storeFile(storage, feed, reading));
     const content = stored ? stored.content : await spool(feed, reading);
-    const { part, head, size, detectedType, digest, image } = feed;
-    const facts = { size, detectedType, digest, image, ...(stored && stored.facts) };
+    const { part, head, size, detectedType, digest, image, charset, picked } = feed;
+    const download = { charset, extensions: picked?.downloadExtensions };
+    const facts = { size, detectedType, digest, image, download, ...(stored && stored.facts) };
     return () => this.addFile(part, facts, content, head, stored ? stored.reads : undefined);
   }
 

@@ -91,7 +91,9 @@ export class PartStream {
       file.digest = feed.digest;
       reporter.file(file, content.place);
     });
-    const facts = { size: part.size, detectedType: feed.detectedType, image: feed.image };
+    const { detectedType, image, picked } = feed;
+    const download = { extensions: picked?.downloadExtensions };
+    const facts = { size: part.size, detectedType, image, download };
     const file = new StreamedFile(part.head, facts, content, reads, route.settings);
     return file;
   }

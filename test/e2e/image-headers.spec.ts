@@ -121,7 +121,7 @@ describe('a picture with a mini box', () => {
   ])('%s is %i × %i', async (name, ...size) => expect(await measure(real(name))).toEqual(size));
 
   it('is turned by its orientation', async () => {
-    const sideways = edited(real('mini.avif'), (copy) => (copy[SIZE_AT - 1]! |= 5));
+    const sideways = edited(real('mini.avif'), (copy) => copy.set([0x08 | 5], SIZE_AT - 1));
     expect(await measure(sideways)).toEqual([32, 48]);
   });
 
@@ -132,7 +132,10 @@ describe('a picture with a mini box', () => {
 
   it.each([
     ['cut short', real('mini.avif').subarray(0, 28)],
-    ['in the layout of a draft', edited(real('mini.avif'), (copy) => (copy[SIZE_AT]! ^= 0x80))],
+    [
+      'in the layout of a draft',
+      edited(real('mini.avif'), (copy) => copy.set([0x80 | 47], SIZE_AT)),
+    ],
   ])('is refused if it is %s', async (_title, picture) =>
     expect(await measure(picture)).toBe('INVALID_IMAGE'),
   );

@@ -9,6 +9,8 @@ export interface FileReference {
   readonly storage?: string;
   /** The filename that the client sent, without a path or control characters. */
   readonly filename: string;
+  /** The name that a download gets, if `filename` has an extension that does not fit the content. */
+  readonly downloadName?: string;
   /**
    * A Content-Type that is safe to serve. A type that a browser would run appears here only if
    * `accept` names it.

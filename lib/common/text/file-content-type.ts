@@ -41,12 +41,16 @@ export function tidyContentType(contentType: string): string {
 }
 
 /**
- * Returns `type` with the charset that `contentType` declares, if `type` is a text type and the
- * charset is supported. Otherwise returns `type` alone.
+ * Returns a text type with the charset that `contentType` declares, if that is supported, or else
+ * with the charset that was `found` in the content. Returns any other type alone.
  */
-export function withCharsetOf(contentType: string | undefined, type: string): string {
-  const declared =
-    isTextType(type) && contentType && parseFileContentType(contentType).parameters.get('charset');
-  const charset = declared && canonicalCharset(declared);
+export function withCharsetOf(
+  contentType: string | undefined,
+  type: string,
+  found?: string,
+): string {
+  if (!isTextType(type)) return type;
+  const declared = contentType && parseFileContentType(contentType).parameters.get('charset');
+  const charset = (declared ? canonicalCharset(declared) : undefined) ?? found;
   return charset ? `${type}; charset=${charset}` : type;
 }

@@ -8,7 +8,8 @@ import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { withCharsetOf } from '../../common/text/file-content-type.js';
 import { streamOf } from '../../files/content/content.js';
 import { readKeyOrReference } from '../../files/form/file-reference.js';
-import { StreamedFile } from '../../files/form/file.js';
+import { StreamedFile, UploadedFile } from '../../files/form/file.js';
+import { withFittingExtension } from '../../files/form/filename.js';
 import type {
   DownloadSource,
   FileDownloadOptions,
@@ -93,11 +94,13 @@ export class FileDownload extends StreamableFile {
 
   /** Sends a file that was uploaded in this request. The file's `digest` is the ETag. */
   static fromFile(file: ReceivedFile, options: FileDownloadOptions = {}): FileDownload {
+    const { charset, extensions } = UploadedFile.downloadFactsOf(file);
     const named = {
-      filename: file.originalFilename,
+      filename: withFittingExtension(file.originalFilename, extensions),
       contentType: withCharsetOf(
         file.headers?.['content-type'],
         file.detectedType ?? file.contentType,
+        charset,
       ),
     };
     // A streamed file's length is not known yet, and its stream must be opened before the handler

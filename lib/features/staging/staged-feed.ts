@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { UploadAbortedException } from '../../common/exceptions/request.exceptions.js';
+import { CharsetScan } from '../../common/text/charset-scan.js';
 import {
   allowsConcurrency,
   type HasConcurrencyLimit,
@@ -91,9 +92,13 @@ export class StagedFeed extends FileFeed implements CopyOffer {
     if (!mayYetBeRefused && allowsConcurrency(this.storage)) this.concurrentSource = this.storage;
   }
 
-  /** Finishes the checks by reading only the end of the file, for a storage that copies it. */
+  /** Finishes the checks by reading only the ends of the file, for a storage that copies it. */
   async skipToEnd(): Promise<void> {
     const { size } = this.file;
+    if (this.isText) {
+      this.charsetScan = new CharsetScan();
+      this.charsetScan.see(await this.file.read(0, Math.min(FIRST_RANGE, size)));
+    }
     this.see(await this.file.read(Math.max(size - (this.typeCheck?.endBytesNeeded ?? 0), 0), size));
     this.file.dropAhead();
     this.end();

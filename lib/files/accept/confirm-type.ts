@@ -1,7 +1,8 @@
 import { isActiveType } from '../../common/text/media-type.js';
-import { normalizeType, type Formats } from './formats.js';
-import type { PickedFormat } from './pick-format.js';
+import { loadFormats, normalizeType, type Formats } from './formats.js';
+import { pickType, type PickedFormat } from './pick-format.js';
 import { possibleFormatsOf } from './possible-formats.js';
+import { HEAD_SIZE, signatureOf } from './signature.js';
 
 /**
  * Picks the format of a transform's output when the transform has returned the Content-Type that
@@ -22,6 +23,16 @@ export async function confirmType(
     isOwn(type) || possible.admits(formats.ofType(type)) === true;
   const format = formats.ofType(contentType);
   if (format.contentKind === 'signed' && !isActiveType(contentType) && canBe(contentType))
-    return { detectedType: contentType, extension: format.extensions[0], isListed: false };
+    return pickType(contentType, formats);
   return sent?.detectedType !== undefined && canBe(sent.detectedType) ? sent : undefined;
+}
+
+/** Picks the format of a picture that `image` has passed with no `accept`. */
+export async function pickPictureType(start: Buffer): Promise<PickedFormat | undefined> {
+  const formats = await loadFormats();
+  const type = (await signatureOf(start.subarray(0, HEAD_SIZE), formats))?.mime;
+  // Only `accept` or a transform gives a generated key an extension.
+  return type?.startsWith('image/')
+    ? { ...pickType(type, formats), extension: undefined }
+    : undefined;
 }

@@ -11,6 +11,11 @@ export interface PickedFormat {
   readonly extension: string | undefined;
   /** Whether the `accept` list names the format, and not just a wildcard that covers it. */
   readonly isListed: boolean;
+  /**
+   * The extensions that fit the format, with the best first, if a download under another one should
+   * be renamed.
+   */
+  readonly downloadExtensions?: readonly string[] | undefined;
 }
 
 export interface DeclaredFile {
@@ -36,37 +41,24 @@ export function pickFormat(
   accept: AcceptList,
   formats: Formats,
 ): PickedFormat | undefined {
-  for (const { format, isByNameOnly, filename } of candidatesOf(possible, declared, formats)) {
-    const listed = accept.extensions.filter(
-      (each) => filename?.endsWith(each) || format.extensions.includes(each.slice(1)),
-    );
-    const isTypeListed = accept.namedTypes.some((type) => format.names.has(normalizeType(type)));
-    const isCovered = !isByNameOnly && format.type !== SVG && accept.covers(format.type);
-    if (listed.length === 0 && !isTypeListed && !isCovered) continue;
-    const isListed = listed.length > 0 || isTypeListed;
-    // A format that only the client's names suggest, or that has no real media type, is a guess. A
-    // guess is not reported as `detectedType`.
-    const isGuess =
-      !format.type ||
-      (isByNameOnly && possible.detected === undefined) ||
-      format.type === OCTET_STREAM;
-    const usual = format.extensions[0];
-    const own =
-      listed.find((each) => filename?.endsWith(each)) ??
-      listed.find((each) => each === `.${usual}`) ??
-      listed[0];
-    const isUsualAllowed =
-      isTypeListed || listed.includes(`.${usual}`) || (isCovered && !isActiveType(format.type));
-    const detectedType = isGuess ? possible.detected : format.type;
-    // A guess is served under its content's type or its label, and the list may name neither.
-    const servedType = detectedType ?? declared.contentType;
-    const isServedUnlisted =
-      isActiveType(servedType) && !format.names.has(normalizeType(servedType));
-    return {
-      detectedType,
-      extension: isUsualAllowed ? usual : own?.slice(1),
-      isListed: isListed && !isServedUnlisted,
-    };
+  for (const candidate of candidatesOf(possible, declared, formats)) {
+    const listing = listingOf(candidate, accept);
+    if (!listing) continue;
+    const { format, isByNameOnly, filename } = candidate;
+    const { extension, isListed } = listing;
+    // A format that only the client's names suggest, or that has no real media type, is a guess.
+    if (!format.type || format.type === OCTET_STREAM || (isByNameOnly && !possible.detected)) {
+      // A guess is served under its content's type or its label, and the list may name neither.
+      const served = possible.detected ?? declared.contentType;
+      const isSafe = !isActiveType(served) || format.names.has(normalizeType(served));
+      return { detectedType: possible.detected, extension, isListed: isListed && isSafe };
+    }
+    const picked = { detectedType: format.type, extension, isListed };
+    const mayRename = isListed || isRenamedUnderWildcard(format, declared, accept, formats);
+    if (filename || !mayRename) return picked;
+    const fitting = possible.own.includes(format) ? possible.own : [format];
+    const downloadExtensions = [extension ?? [], ...fitting.map((each) => each.extensions)].flat();
+    return { ...picked, downloadExtensions };
   }
   // XML, YAML and many other kinds of text have their types under `application/`.
   const isText = isTextType(possible.detected ?? '') && accept.covers('text/');
@@ -78,13 +70,56 @@ export function pickFormat(
   };
 }
 
+/** Returns the format of a type that the app has produced, or that a picture's header shows. */
+export function pickType(type: string, formats: Formats): PickedFormat {
+  const { extensions } = formats.ofType(type);
+  const downloadExtensions = type === OCTET_STREAM ? undefined : extensions;
+  return { detectedType: type, extension: extensions[0], isListed: false, downloadExtensions };
+}
+
+function extensionOf(filename: string): string | undefined {
+  return /\.([^./\\]+)$/.exec(filename)?.[1]?.toLowerCase();
+}
+
+/** Returns how `accept` allows a candidate, or `undefined` if it does not. */
+function listingOf(
+  { format, isByNameOnly, filename }: Candidate,
+  accept: AcceptList,
+): Pick<PickedFormat, 'extension' | 'isListed'> | undefined {
+  const listed = accept.extensions.filter(
+    (each) => filename?.endsWith(each) || format.extensions.includes(each.slice(1)),
+  );
+  const isTypeListed = accept.namedTypes.some((type) => format.names.has(normalizeType(type)));
+  const isCovered = !isByNameOnly && format.type !== SVG && accept.covers(format.type);
+  const isListed = listed.length > 0 || isTypeListed;
+  if (!isListed && !isCovered) return undefined;
+  const usual = format.extensions[0];
+  const own = listed.find((each) => filename?.endsWith(each)) ?? listed[0];
+  const isUsualAllowed =
+    isTypeListed || listed.includes(`.${usual}`) || (isCovered && !isActiveType(format.type));
+  return { extension: isUsualAllowed ? usual : own?.slice(1), isListed };
+}
+
+/** Only pictures and recordings are renamed, so that no harmless name turns into a program's. */
+function isRenamedUnderWildcard(
+  { type }: Format,
+  { filename }: DeclaredFile,
+  accept: AcceptList,
+  formats: Formats,
+): boolean {
+  const sent = extensionOf(filename);
+  // Where any file is welcome, an uncommon extension may well be right, as `.ovr` is for a TIFF.
+  const mayBeRight = accept.takesAnyType && sent !== undefined && !formats.hasOneMeaning(sent);
+  return /^(?:image|audio|video)\//.test(type) && !mayBeRight;
+}
+
 function* candidatesOf(
   possible: PossibleFormats,
   { filename: given, contentType }: DeclaredFile,
   formats: Formats,
 ): Iterable<Candidate> {
   const filename = given.toLowerCase();
-  const extension = /\.([^./\\]+)$/.exec(filename)?.[1];
+  const extension = extensionOf(filename);
   const byExtension = extension === undefined ? [] : formats.ofExtension(extension);
   const byContentType = formats.ofType(contentType);
   const isOwn = (claim: Format): Format | undefined =>

@@ -55,11 +55,12 @@ export class Mp4Tracks {
     if (bytes.length < (type === 'hdlr' ? KIND_AT + 4 : header)) return false;
     const size = isLong ? Number(bytes.readBigUInt64BE(BOX_HEADER)) : bytes.readUInt32BE();
     // No list can follow a box of size 0, which fills the rest of the file, or a corrupt box.
-    if (size < header || ++this.boxCount > MAX_BOXES) {
+    if (size < header || this.boxCount === MAX_BOXES) {
       this.kinds.clear();
       this.endOfList = 0;
       return false;
     }
+    this.boxCount++;
     if (type === 'moov') this.endOfList = this.nextBox + size;
     const kind = type === 'hdlr' && bytes.toString('latin1', KIND_AT, KIND_AT + 4);
     if (kind === 'soun' || kind === 'vide') this.kinds.add(kind);

@@ -20,6 +20,7 @@ export abstract class FileReferenceDto {
       key: { type: String },
       storage: { type: String, required: false },
       filename: { type: String },
+      downloadName: { type: String, required: false },
       contentType: { type: String },
       size: integer,
       digest: { type: String, required: false },

@@ -6,34 +6,43 @@ import {
   withCharsetOf,
 } from '../../common/text/file-content-type.js';
 import { isRecord } from '../../common/utils/type-guards.js';
-import { visibleName } from './filename.js';
+import { visibleName, withFittingExtension } from './filename.js';
 
 const VERSION = 1;
 
 /** What a key or a `FileReference` says about a stored file. */
 export interface NamedFile {
   readonly key: string;
+  /** The name to offer a download under. */
   readonly filename?: string | undefined;
   readonly contentType?: string | undefined;
   /** The reference's storage name, as it was given and not yet validated. */
   readonly storage?: unknown;
 }
 
+interface StoredAs {
+  readonly key: string;
+  readonly contentType: string;
+  readonly storage: string | undefined;
+  /** The extensions that fit the content, if its format is known. */
+  readonly extensions?: readonly string[] | undefined;
+}
+
 export function referenceTo(
   file: Pick<ReceivedFile, 'originalFilename' | 'size'> &
     Partial<Pick<ReceivedFile, 'digest' | 'image'>>,
-  key: string,
-  contentType: string,
-  storage: string | undefined,
+  { key, contentType, storage, extensions }: StoredAs,
 ): FileReference {
   const { size, digest, image } = file;
   // Postgres refuses JSON that has a NUL, or half a surrogate pair.
   const filename = visibleName(file.originalFilename).replace(/\p{Cs}/gu, '\ufffd');
+  const downloadName = withFittingExtension(filename, extensions);
   return {
     version: VERSION,
     key,
     ...(storage !== undefined && { storage }),
     filename,
+    ...(downloadName !== filename && { downloadName }),
     contentType,
     size,
     ...(digest !== undefined && { digest }),
@@ -49,7 +58,8 @@ export function readKeyOrReference(value: unknown): NamedFile | undefined {
   if (typeof value === 'string') return { key: value };
   if (!isRecord(value) || value.version !== VERSION || typeof value.key !== 'string')
     return undefined;
-  const { key, storage, filename, contentType } = value;
+  const { key, storage, contentType } = value;
+  const filename = value.downloadName ?? value.filename;
   return {
     key,
     storage,

@@ -25,6 +25,13 @@ export interface StoredFileActions {
   forRun(run: object): StoredFileActions;
 }
 
+/** What a file's content says about how to send it again. */
+export interface DownloadFacts {
+  charset?: string | undefined;
+  /** The extensions that fit a format that was checked or made here, with the best first. */
+  extensions?: readonly string[] | undefined;
+}
+
 /** What was learned about a file while it was read and stored. */
 export type FileFacts = Partial<
   Pick<ReceivedFile, 'detectedType' | 'digest' | 'image' | 'key' | 'location' | 'storageDetails'>
@@ -33,6 +40,7 @@ export type FileFacts = Partial<
   /** The transaction's actions for the file, or `undefined` if the file is not in a storage. */
   actions?: StoredFileActions | undefined;
   isTypeListed?: boolean;
+  download?: DownloadFacts;
 };
 
 const NOT_STORED =
@@ -58,6 +66,7 @@ export class UploadedFile extends ContentPart<true> implements ReceivedFile {
   readonly #actions: StoredFileActions | undefined;
   readonly #copyWith: ((actions: StoredFileActions) => UploadedFile) | undefined;
   readonly #isTypeListed: boolean | undefined;
+  readonly #download: DownloadFacts;
 
   constructor(
     head: PartHead,
@@ -75,14 +84,22 @@ export class UploadedFile extends ContentPart<true> implements ReceivedFile {
     this.location = facts.location;
     this.storageDetails = facts.storageDetails;
     this.#actions = facts.actions;
+    const { download = {} } = facts;
+    this.#download = download;
     this.#copyWith =
       facts.actions &&
-      ((actions) => new UploadedFile(head, { ...facts, actions }, content, reads, naming));
+      ((actions) =>
+        new UploadedFile(head, { ...facts, actions, download }, content, reads, naming));
     this.#isTypeListed = facts.isTypeListed;
   }
 
   get [IS_STORED](): boolean {
     return this.#actions !== undefined;
+  }
+
+  /** A file's `DownloadFacts`. Other objects that are used as files have none. */
+  static downloadFactsOf(file: object): DownloadFacts {
+    return #download in file ? file.#download : {};
   }
 
   get safeFilename(): string {
@@ -109,12 +126,9 @@ export class UploadedFile extends ContentPart<true> implements ReceivedFile {
     const { storage } = this.#actionsFor('reference()').takeReference();
     if (this.key === undefined)
       throw new Error('reference() needs a storage that gives its files a key.');
-    return referenceTo(
-      this,
-      this.key,
-      storedTypeOf(this, { isTypeListed: this.#isTypeListed }),
-      storage,
-    );
+    const { charset, extensions } = this.#download;
+    const contentType = storedTypeOf(this, { isTypeListed: this.#isTypeListed }, charset);
+    return referenceTo(this, { key: this.key, contentType, storage, extensions });
   }
 
   replaces(old: unknown): void {

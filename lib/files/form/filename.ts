@@ -1,8 +1,11 @@
 import { extname } from 'node:path/posix';
+import { mimeTypes } from '../../common/utils/require-late.cjs';
 
 const MAX_BYTES = 255;
 const MAX_EXTENSION_LENGTH = 16;
 const INVISIBLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}\ufeff]/gu;
+/** Compressed files keep the extension of what they hold, as in `rows.csv.gz`. */
+const COMPRESSED = /^(?:gz|bz2|xz|zst)$/;
 const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[0-9¹²³]) *(?:\.|$)/i;
 
 /** Removes the folders from a client's filename, whichever kind of slash separates them. */
@@ -17,6 +20,19 @@ export function baseName(filename: string): string {
  */
 export function visibleName(filename: string): string {
   return shorten(baseName(filename.replace(INVISIBLE, '')));
+}
+
+/**
+ * Returns `filename` if it ends in one of `extensions`, and otherwise gives it the first. An ending
+ * that is no known extension stays, since it may be part of the name, as in `scan 1.2`.
+ */
+export function withFittingExtension(filename: string, extensions: readonly string[] = []): string {
+  const [best] = extensions;
+  const lower = filename.toLowerCase();
+  if (!best || !filename || extensions.some((each) => lower.endsWith(`.${each}`))) return filename;
+  const ending = extname(lower);
+  const isReplaced = Object.hasOwn(mimeTypes().types, ending.slice(1)) && !COMPRESSED.test(best);
+  return shorten(`${isReplaced ? filename.slice(0, -ending.length) : filename}.${best}`);
 }
 
 export function safeFilename(filename: string): string {

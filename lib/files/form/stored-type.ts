@@ -9,11 +9,12 @@ import { isActiveType, OCTET_STREAM } from '../../common/text/media-type.js';
 export function storedTypeOf(
   file: IncomingFile,
   upload: { readonly isTypeListed?: boolean | undefined } | undefined,
+  foundCharset?: string,
 ): string {
   const { detectedType, contentType, headers } = file;
   const isListed = upload?.isTypeListed ?? detectedType !== undefined;
   const type = safeContentType(detectedType ?? contentType, { isListed });
-  return withCharsetOf(headers?.['content-type'], type);
+  return withCharsetOf(headers?.['content-type'], type, foundCharset);
 }
 
 /**

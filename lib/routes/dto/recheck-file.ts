@@ -1,11 +1,13 @@
 import type { Limits } from '../../common/options/limits.js';
 import type { PartRule } from '../../common/options/part-rule.js';
 import { quote } from '../../common/utils/client-text.js';
+import { pickPictureType } from '../../files/accept/confirm-type.js';
 import { EarlyCheck } from '../../files/accept/early-check.js';
 import { checkImage, ImageProbe } from '../../files/accept/image-size.js';
-import { readHead } from '../../files/accept/signature.js';
+import type { PickedFormat } from '../../files/accept/pick-format.js';
+import { HEAD_SIZE, readHead } from '../../files/accept/signature.js';
 import { TypeCheck } from '../../files/accept/type-check.js';
-import type { UploadedFile } from '../../files/form/file.js';
+import { UploadedFile } from '../../files/form/file.js';
 import { PartHead } from '../../parser/part-head.js';
 
 /**
@@ -33,13 +35,19 @@ export async function recheckFile(
     await check.checkHead(await readHead((size) => readStart(file, size)));
     for await (const chunk of file.stream()) check.see(chunk as Buffer);
     check.checkEnd();
-    file.detectedType = check.picked?.detectedType;
+    adoptFormat(file, check.picked);
   }
   if (rule.image) {
     const probe = new ImageProbe();
     while (probe.wanted > 0) probe.look(await readStart(file, probe.wanted));
     file.image = checkImage(probe.size, rule.image, head);
+    if (!rule.accept) adoptFormat(file, await pickPictureType(await readStart(file, HEAD_SIZE)));
   }
+}
+
+function adoptFormat(file: UploadedFile, picked: PickedFormat | undefined): void {
+  file.detectedType = picked?.detectedType;
+  UploadedFile.downloadFactsOf(file).extensions = picked?.downloadExtensions;
 }
 
 /** Reads at least the first `size` bytes of a file, without holding the rest in memory. */

@@ -1,9 +1,12 @@
 import { createHash, type Hash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import type { ImageSize } from '../../common/interfaces/part.interface.js';
+import { CharsetScan } from '../../common/text/charset-scan.js';
+import { isTextType } from '../../common/text/media-type.js';
 import type { HasConcurrencyLimit } from '../../common/utils/concurrency-limiter.js';
 import type { PickedFormat } from '../../files/accept/pick-format.js';
 import { BatchStream } from '../../files/content/batch-stream.js';
+import { fileTypeOf } from '../../files/form/part.js';
 import type { PartHead } from '../../parser/part-head.js';
 import type { IncomingPart } from './incoming-part.js';
 
@@ -27,6 +30,7 @@ export abstract class Feed {
    * be in memory.
    */
   onDetached: ((bytes: number) => void) | undefined;
+  protected charsetScan: CharsetScan | undefined;
   private readonly hash: Hash | undefined;
 
   constructor(
@@ -42,13 +46,24 @@ export abstract class Feed {
     return this.picked?.detectedType;
   }
 
+  /** The charset that the bytes of a text file show, if they show one. */
+  get charset(): string | undefined {
+    return this.charsetScan?.charset;
+  }
+
+  protected get isText(): boolean {
+    return isTextType(this.detectedType ?? fileTypeOf(this.head));
+  }
+
   /** Returns the next chunks, or `undefined` once the file has ended and passed all checks. */
   async read(): Promise<Buffer[] | undefined> {
     if (this.isEnded) return undefined;
     const chunks = await this.next();
+    if (this.size === 0 && this.isText) this.charsetScan ??= new CharsetScan();
     for (const chunk of chunks ?? []) {
       this.size += chunk.length;
       this.hash?.update(chunk);
+      this.charsetScan?.see(chunk);
       this.see(chunk);
     }
     if (!chunks) {

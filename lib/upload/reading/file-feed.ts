@@ -1,6 +1,7 @@
+import { pickPictureType } from '../../files/accept/confirm-type.js';
 import { checkImage, ImageProbe } from '../../files/accept/image-size.js';
 import type { PickedFormat } from '../../files/accept/pick-format.js';
-import { readHead } from '../../files/accept/signature.js';
+import { HEAD_SIZE, readHead } from '../../files/accept/signature.js';
 import { TypeCheck } from '../../files/accept/type-check.js';
 import { ChunkList, type ReadChunks } from '../../files/content/chunk-list.js';
 import { Feed } from './feed.js';
@@ -14,6 +15,7 @@ export class FileFeed extends Feed {
   protected readonly typeCheck: TypeCheck | undefined;
   private readonly held = new ChunkList();
   private isSourceEnded = false;
+  private pictureFormat: PickedFormat | undefined;
 
   constructor(
     private readonly source: ReadChunks,
@@ -26,7 +28,7 @@ export class FileFeed extends Feed {
   }
 
   get picked(): PickedFormat | undefined {
-    return this.typeCheck?.picked;
+    return this.typeCheck?.picked ?? this.pictureFormat;
   }
 
   /** Reads the start of the file, and throws if `accept` or `image` refuses it. */
@@ -37,6 +39,7 @@ export class FileFeed extends Feed {
     const probe = new ImageProbe();
     while (probe.wanted > 0) probe.look(await this.start(probe.wanted));
     this.image = checkImage(probe.size, bounds, this.head);
+    if (!this.typeCheck) this.pictureFormat = await pickPictureType(await this.start(HEAD_SIZE));
   }
 
   protected next(): Promise<Buffer[] | undefined> {

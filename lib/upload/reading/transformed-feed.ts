@@ -9,7 +9,7 @@ import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import { confirmType } from '../../files/accept/confirm-type.js';
 import { loadFormats } from '../../files/accept/formats.js';
 import { ImageProbe } from '../../files/accept/image-size.js';
-import type { PickedFormat } from '../../files/accept/pick-format.js';
+import { pickType, type PickedFormat } from '../../files/accept/pick-format.js';
 import { HEAD_SIZE } from '../../files/accept/signature.js';
 import { ChunkList } from '../../files/content/chunk-list.js';
 import { fileTypeOf } from '../../files/form/part.js';
@@ -80,12 +80,12 @@ export class TransformedFeed extends Feed {
     const isAsSent = returned === input.head.decodeHeaders()['content-type'];
     if (!isAsSent && !tryParseMediaType(returned))
       throw new TypeError(`transform returned the contentType ${quote(returned)}, which is none`);
-    if (type === input.detectedType) return;
+    if (this.part.match?.rule.accept && type === input.detectedType) return;
     const formats = await loadFormats();
     const picked =
       type === fileTypeOf(input.head)
         ? await confirmType(await this.peek(), type, input.picked, formats)
-        : { detectedType: type, extension: formats.ofType(type).extensions[0], isListed: true };
+        : { ...pickType(type, formats), isListed: true };
     this.ownType = { picked };
   }
 

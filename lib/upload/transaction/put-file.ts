@@ -14,8 +14,9 @@ import {
   readStorage,
   within,
 } from '../../common/options/option-readers.js';
+import { CharsetScan } from '../../common/text/charset-scan.js';
 import { parseFileContentType, tidyContentType } from '../../common/text/file-content-type.js';
-import { OCTET_STREAM } from '../../common/text/media-type.js';
+import { isTextType, OCTET_STREAM } from '../../common/text/media-type.js';
 import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { hasMethod } from '../../common/utils/type-guards.js';
 import { referenceTo } from '../../files/form/file-reference.js';
@@ -53,6 +54,7 @@ export class PutFile {
   private readonly file: IncomingFile;
   private readonly contentType: string;
   private readonly source: Uint8Array | Readable;
+  private readonly charsetScan: CharsetScan | undefined;
   private size = 0;
 
   constructor(
@@ -65,6 +67,7 @@ export class PutFile {
     this.source = readPutContent(content);
     this.file = describe(content, given);
     this.contentType = storedTypeOf(this.file, { isTypeListed: false });
+    if (isTextType(this.file.contentType)) this.charsetScan = new CharsetScan();
   }
 
   start(): Write {
@@ -91,7 +94,8 @@ export class PutFile {
   referenceTo(stored: StoredFile, storageName: string | undefined): FileReference {
     const key = stored.key ?? stored.location;
     const facts = { originalFilename: this.file.originalFilename || key, size: this.size };
-    return referenceTo(facts, key, this.contentType, storageName);
+    const contentType = storedTypeOf(this.file, { isTypeListed: false }, this.charsetScan?.charset);
+    return referenceTo(facts, { key, contentType, storage: storageName });
   }
 
   private async *countedChunks(): AsyncIterable<Uint8Array> {
@@ -101,6 +105,7 @@ export class PutFile {
       : (source as AsyncIterable<Uint8Array | string>)) {
       const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
       this.size += bytes.length;
+      this.charsetScan?.see(bytes);
       yield bytes;
     }
   }

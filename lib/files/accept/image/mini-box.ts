@@ -3,6 +3,8 @@ import type { ImageSize } from '../../../common/interfaces/part.interface.js';
 import { Bits } from './bits.js';
 
 const FIRST_SIDEWAYS_ORIENTATION = 5;
+/** How many bits give the position of the colour samples, by the kind of subsampling. */
+const CHROMA_POSITION_BITS = [0, 2, 1, 0];
 
 /** A picture that is decoded with a file: the main one, its alpha or its gain map. */
 interface CodedPicture {
@@ -31,7 +33,8 @@ export function readMiniBox(content: Buffer): MiniBox {
   const orientation = bits.read(3) + 1;
   const sideBits = flag() ? 15 : 7;
   const size = { width: bits.read(sideBits) + 1, height: bits.read(sideBits) + 1 };
-  skipPixelFormat(bits, subsampling, () => isFloat!);
+  bits.skip(CHROMA_POSITION_BITS[subsampling]!);
+  skipBitDepth(bits, isFloat!);
   bits.skip((hasAlpha ? 1 : 0) + (hasColours ? 24 : 0));
   const letter = (): string => String.fromCharCode(bits.read(8));
   const codec = hasCodecTypes ? Array.from({ length: 8 }, letter).join('').slice(0, 4) : undefined;
@@ -55,7 +58,10 @@ export function readMiniBox(content: Buffer): MiniBox {
   const trailing = metadata(hasExif) + metadata(hasXmp);
 
   let at = bits.bytesRead;
-  const take = (length: number): Buffer => content.subarray(at, (at += length));
+  function take(length: number): Buffer {
+    at += length;
+    return content.subarray(at - length, at);
+  }
   const configs = new Map([main, alpha, gain].map((each) => [each, take(each.config)]));
   take(profiles + gainMetadata);
   const pictures = [alpha, gain, main].map((each) => ({
@@ -66,10 +72,8 @@ export function readMiniBox(content: Buffer): MiniBox {
   return { size, isSideways, codec, pictures, length: at + trailing };
 }
 
-/** Skips the position of the colour samples, and the bit depth. */
-function skipPixelFormat(bits: Bits, subsampling: number, isFloat: () => boolean): void {
-  bits.skip([0, 2, 1, 0][subsampling]!);
-  if (isFloat()) bits.skip(2);
+function skipBitDepth(bits: Bits, isFloat: boolean): void {
+  if (isFloat) bits.skip(2);
   else if (bits.read(1)) bits.skip(3);
 }
 
@@ -78,7 +82,8 @@ function readHdr(bits: Bits, sideBits: number): { hasIcc: boolean } | undefined 
   if (!bits.read(1)) return void skipLightLevels(bits);
   const isAsLargeAsMain = bits.read(1);
   bits.skip((isAsLargeAsMain ? 0 : 2 * sideBits) + 9);
-  skipPixelFormat(bits, bits.read(2), () => bits.read(1) === 1);
+  bits.skip(CHROMA_POSITION_BITS[bits.read(2)]!);
+  skipBitDepth(bits, bits.read(1) === 1);
   const hasIcc = bits.read(1) === 1;
   if (bits.read(1)) bits.skip(25);
   skipLightLevels(bits);
