@@ -23,7 +23,7 @@ const ORDER = [
   ['upload/transaction/'],
   ['upload'],
   ['features/download/', 'features/staging/'],
-  ['features/s3/', 'features/swagger/', 'features/testing/'],
+  ['features/s3/', 'features/swagger/', 'features/testing/', 'features/urls/'],
 ];
 
 const inside = (folders) =>

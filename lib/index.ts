@@ -68,6 +68,11 @@ export { getStorageToken, InjectStorage } from './routes/decorators/inject-stora
 export type * from './features/staging/staging.interface.js';
 export { StagedUploads } from './features/staging/staged-uploads.js';
 export {
+  FileUrls,
+  type FileUrlOptions,
+  type SignedFileUrlOptions,
+} from './features/urls/file-urls.js';
+export {
   MulterFilePipe,
   type MulterFile,
   type MulterFilePipeOptions,

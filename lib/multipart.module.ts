@@ -13,6 +13,7 @@ import { downloadSender } from './features/download/send-downloads.js';
 import { StagedUploads } from './features/staging/staged-uploads.js';
 import { stagingProvider } from './features/staging/staging.provider.js';
 import { tusProtocol } from './features/staging/tus/tus-protocol.js';
+import { FileUrls } from './features/urls/file-urls.js';
 import { AppModules } from './host/nest/app-modules.js';
 import { GlobalEnhancers } from './host/nest/global-enhancers.js';
 import { ModuleImport } from './host/nest/module-import.js';
@@ -93,6 +94,7 @@ const PROVIDERS: Provider[] = [
   MultipartResolver,
   stagingProvider,
   StagedUploads,
+  FileUrls,
   {
     provide: FEATURE_HOOKS,
     inject: [STAGING],
@@ -126,6 +128,7 @@ function withProviders({ imports, providers = [] }: DynamicModule): DynamicModul
         MultipartEvents,
         MultipartStorages,
         StagedUploads,
+        FileUrls,
         ...requestedStorages.keys(),
       ];
     },

@@ -15,6 +15,7 @@ import { bytes, encode, file, FORM_DATA, MB } from '../support/body.js';
 import { startNginx } from '../support/nginx.js';
 import { sectionOf, startExample } from '../support/recipes.js';
 import { startTusApp, tusClient } from '../support/tus-app.js';
+import { ODD_KEYS, SECRET, startUrlsApp } from '../support/urls-contract.js';
 
 const TRIES = 50;
 const HEADING = 'Large files behind nginx';
@@ -103,4 +104,20 @@ it('a tus upload with long metadata and a long filename resumes behind nginx', a
   const client = tusClient(http1);
   const url = await client.create(9, { filename: '長'.repeat(255), note: 'a'.repeat(3000) });
   expect(await client.offsetOf(url)).toBe(0);
+});
+
+it('serves signed URLs through a proxy that swaps one prefix for another', async () => {
+  const storage = memoryStorage();
+  const { port, urls } = await startUrlsApp({
+    options: { storage, urls: { secret: SECRET, route: '/backend/files' } },
+    configure: (nest) => nest.setGlobalPrefix('api'),
+  });
+  const { http1 } = await startNginx(
+    `location /backend/ { proxy_pass http://127.0.0.1:${port}/api/; }`,
+  );
+  for (const key of ODD_KEYS) {
+    await storage.put(key, Buffer.from(key));
+    const answer = await fetch(`http://127.0.0.1:${http1}${await urls.signed(key)}`);
+    expect(await answer.text()).toBe(key);
+  }
 });

@@ -40,6 +40,8 @@ export interface SignedUrlOptions {
   disposition?: 'attachment' | 'inline' | undefined;
   /** The Content-Type to serve the file with. Default: the stored type. */
   contentType?: string | undefined;
+  /** The Cache-Control to serve the file with, which is made private. Default `'no-cache'`. */
+  cacheControl?: string | undefined;
 }
 
 /**
@@ -70,6 +72,11 @@ export interface FileStorage extends MultipartStorage {
   delete(key: string): Promise<void>;
   /** Returns a temporary URL from which the file can be downloaded. S3 only. */
   signedUrl?(key: string, options?: SignedUrlOptions): Promise<string>;
+  /**
+   * Where anyone can fetch the files, for `FileUrls.public`: an address to which a key is added, or
+   * a function that gives a key's URL.
+   */
+  readonly publicUrl?: string | ((key: string) => string) | undefined;
   /**
    * Lists the files whose keys start with `prefix`, in no particular order. This package's
    * `FileStorage` implementations all have this method.

@@ -81,6 +81,8 @@ export interface MultipartOptions {
   isInUse?: (file: KeyInStorage, context: ExecutionContext) => boolean | Promise<boolean>;
   /** Lets clients upload files ahead of their form; see `StagedUploads`. On the module only. */
   staging?: StagingOptions;
+  /** Lets `FileUrls` sign URLs that the app itself serves. On the module only. */
+  urls?: UrlOptions;
   /** Sets limits per request and accepts or refuses each file. */
   policy?: MultipartPolicy | Type<MultipartPolicy> | false;
   /** The hash algorithm that fills `file.digest`, such as `'sha256'`. */
@@ -110,6 +112,20 @@ export interface FileToAdmit {
   readonly contentType: string;
   /** What `owner` gave for the request, as text. */
   readonly owner: string;
+}
+
+/** The module's `urls` option. */
+export interface UrlOptions {
+  /**
+   * The secret that signs URLs, of 32 characters or more. In a list, the first secret signs, and
+   * all of them verify.
+   */
+  secret: string | readonly string[];
+  /**
+   * Where a browser reaches the route that calls `FileUrls.serve`: a path, with any global prefix,
+   * or a whole address.
+   */
+  route: string;
 }
 
 /** The module's `staging` option. */

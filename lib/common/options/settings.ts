@@ -20,6 +20,7 @@ import {
   type Reader,
   type Readers,
 } from './option-readers.js';
+import { readUrls, type UrlSettings } from './url-options.js';
 
 /** Options with every default filled in and every size in bytes. */
 export interface Settings extends Readonly<
@@ -31,6 +32,7 @@ export interface Settings extends Readonly<
       | 'sharedMemorySize'
       | 'storage'
       | 'staging'
+      | 'urls'
       | 'isInUse'
       | 'parser'
     >
@@ -45,6 +47,7 @@ export interface Settings extends Readonly<
   readonly parser: MultipartOptions['parser'];
   /** The `staging` option, unchecked. The code in `features/staging/` validates it. */
   readonly staging: unknown;
+  readonly urls: UrlSettings | undefined;
   /**
    * Whether the app has set a `maxFileSize` above the `maxRequestSize` that applies with it.
    * Start-up warns about such a route.
@@ -133,6 +136,7 @@ const READERS: Readers<
   storage: readStorage,
   isInUse: readFunction,
   staging: (value) => value,
+  urls: readUrls,
   storages: optionCheck(
     'storages by name',
     (value) => isRecord(value) && Object.values(value).every((each) => hasMethod(each, 'store')),
@@ -173,6 +177,7 @@ export function defaultSettings(): Settings {
     storages: {},
     isInUse: undefined,
     staging: undefined,
+    urls: undefined,
     policy: false,
     digest: false,
   };
@@ -205,6 +210,7 @@ const MODULE_ONLY = [
   'storages',
   'isInUse',
   'staging',
+  'urls',
   'serverless',
 ];
 

@@ -83,6 +83,18 @@ export function contentHeadersOf(
  */
 export const DOWNLOAD_CACHING = 'private, no-cache';
 
+/**
+ * Returns the Cache-Control of a signed URL. It is always private, since a shared cache would go on
+ * answering for the URL after it has expired.
+ */
+export function cachingOfSignedUrl(cacheControl = DOWNLOAD_CACHING): string {
+  const others = cacheControl
+    .split(',')
+    .map((directive) => directive.trim())
+    .filter((directive) => !/^(?:$|public$|private$|s-maxage=)/i.test(directive));
+  return ['private', ...others].join(', ');
+}
+
 export function contentDispositionOf(name: string, type: 'attachment' | 'inline'): string {
   const filename = visibleName(name);
   // Clients disagree about non-ASCII bytes in `filename`, so those go only in `filename*`.

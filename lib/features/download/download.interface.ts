@@ -11,6 +11,8 @@ export interface FileDownloadOptions {
   contentType?: string;
   /** Whether a browser saves the file or shows it. Default `'attachment'`. */
   disposition?: 'attachment' | 'inline';
+  /** The response's Cache-Control. Default `'private, no-cache'`. */
+  cacheControl?: string;
   etag?: string;
   lastModified?: Date;
 }

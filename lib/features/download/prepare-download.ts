@@ -67,7 +67,7 @@ async function prepareOnce(download: FileDownload, exchange: Exchange): Promise<
 
 async function answerFrom(source: DownloadSource, exchange: Exchange): Promise<PreparedDownload> {
   const { method, headers } = exchange.request;
-  const { length } = source;
+  const { length, cacheControl = DOWNLOAD_CACHING } = source;
   const validators = validatorsOf(source, (name) => exchange.response.getHeader(name));
   const prepared = (
     body: Readable | undefined,
@@ -77,7 +77,7 @@ async function answerFrom(source: DownloadSource, exchange: Exchange): Promise<P
     // Nest's error handling is turned off, since `bodyOf()` handles the stream's errors.
     body: body && new StreamableFile(body).setErrorHandler(ignore).setErrorLogger(ignore),
     setHeaders() {
-      setHeaders(exchange, [{ 'cache-control': DOWNLOAD_CACHING }, validators, ...more]);
+      setHeaders(exchange, [{ 'cache-control': cacheControl }, validators, ...more]);
       if (status === HttpStatus.PARTIAL_CONTENT) forbidTransforming(exchange);
       if (status) exchange.response.status(status);
     },

@@ -57,7 +57,7 @@ export async function openStored(
   const stat = opened?.facts ?? (await storage.stat(key));
   if (!stat) throw new FileNotFoundException();
   const { contentType, contentEncoding, etag, lastModified, size: length } = stat;
-  const { filename = key, disposition, expiresIn } = options;
+  const { filename = key, disposition, expiresIn, cacheControl } = options;
   return {
     contentType,
     contentEncoding,
@@ -69,12 +69,16 @@ export async function openStored(
     read: (range) => openVersion(storage, key, etag, range),
     ...(opened && contentOf(opened.file)),
     redirect(type) {
-      // Inline active content is not redirected, since a signed URL cannot send the sandbox header.
-      const needsSandbox = disposition === 'inline' && isActiveType(type);
-      if (!options.redirect || needsSandbox) return undefined;
-      return storage.signedUrl?.(key, { filename, disposition, contentType: type, expiresIn });
+      if (!options.redirect || needsSandbox(disposition, type)) return undefined;
+      const served = { filename, disposition, contentType: type, cacheControl };
+      return storage.signedUrl?.(key, { ...served, expiresIn });
     },
   };
+}
+
+/** Whether a file must come from the app, since a bucket's URL cannot send the sandbox header. */
+export function needsSandbox(disposition: string | undefined, contentType: string): boolean {
+  return disposition === 'inline' && isActiveType(contentType);
 }
 
 function contentOf(file: OpenFile): Pick<DownloadSource, 'read' | 'readAtOnce' | 'close'> {

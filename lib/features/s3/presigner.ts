@@ -1,5 +1,5 @@
 import { S3Client } from '@aws-sdk/client-s3';
-import { badOption } from '../../common/options/option-readers.js';
+import { assertUrlMayLast } from '../../common/options/url-options.js';
 import { ignoreAbsentModule } from '../../common/utils/errno.js';
 
 /** Loads the presigner, an optional peer dependency that only signed URLs need. */
@@ -36,12 +36,8 @@ export function signerFor({ config }: S3Client, endpoint: string): S3Client {
   });
 }
 
-const WEEK = 7 * 24 * 60 * 60;
-
 /** Converts a signed URL's lifetime to whole seconds, at least 1. Throws if it is over 7 days. */
 export function toSeconds(milliseconds: number): number {
-  const seconds = Math.max(Math.floor(milliseconds / 1000), 1);
-  if (seconds > WEEK)
-    throw badOption('expiresIn', `at most ${WEEK * 1000}, the 7 days that S3 allows`, milliseconds);
-  return seconds;
+  assertUrlMayLast(milliseconds);
+  return Math.max(Math.floor(milliseconds / 1000), 1);
 }

@@ -9,13 +9,14 @@ import type {
 } from '../../common/interfaces/file-storage.interface.js';
 import type { FileVersion } from '../../common/interfaces/storage.interface.js';
 import { readLifetime } from '../../common/options/option-readers.js';
+import { DEFAULT_URL_LIFETIME } from '../../common/options/url-options.js';
 import { unknownOptionWarner } from '../../common/options/unknown-options.js';
 import { isActiveType, OCTET_STREAM } from '../../common/text/media-type.js';
 import { requireKey, type KeyedFiles, type UnderLock } from '../../storage/key-guard.js';
 import { withEtag } from '../../storage/opened-version.js';
 import { mayBeStoredKey } from '../../storage/storage-key.js';
 import { LONGEST_UNDECIDED } from '../../storage/upload-records.js';
-import { contentDispositionOf, DOWNLOAD_CACHING } from '../download/download-headers.js';
+import { cachingOfSignedUrl, contentDispositionOf } from '../download/download-headers.js';
 import { HeldUpload, type PartOptions } from './held-upload.js';
 import { listObjects } from './list-objects.js';
 import { encodeMetadata } from './object-parameters.js';
@@ -29,8 +30,7 @@ import { isRecordedElsewhere } from './s3-records.js';
 export const SEPARATOR = /[/\\]/;
 /** SeaweedFS takes such a key for a folder, and drops the content without an error. */
 export const ENDS_IN_SLASH = "the key ends in '/', as a folder's does";
-const DEFAULT_LIFETIME = 5 * 60 * 1000;
-const URL_OPTIONS = ['expiresIn', 'filename', 'disposition', 'contentType'];
+const URL_OPTIONS = ['expiresIn', 'filename', 'disposition', 'contentType', 'cacheControl'];
 
 /** Reads, writes, lists and deletes the files of an S3 storage, by keys relative to its prefix. */
 export class S3Files implements KeyedFiles {
@@ -131,7 +131,7 @@ export class S3Files implements KeyedFiles {
     this.warnOfUnknown(options);
     const key = await requireKey(this, keyOrLocation);
     const { bucket, params } = this.objects;
-    const { filename = key, expiresIn = DEFAULT_LIFETIME } = options;
+    const { filename = key, expiresIn = DEFAULT_URL_LIFETIME } = options;
     const isInline = options.disposition === 'inline';
     const type =
       options.contentType ?? (isInline ? (await this.stat(key))?.contentType : undefined);
@@ -144,7 +144,7 @@ export class S3Files implements KeyedFiles {
       Key: this.wholeKey(key),
       ResponseContentType: type,
       ResponseContentDisposition: contentDispositionOf(filename, disposition),
-      ResponseCacheControl: DOWNLOAD_CACHING,
+      ResponseCacheControl: cachingOfSignedUrl(options.cacheControl),
     });
     const { getSignedUrl } = await loadPresigner();
     return getSignedUrl(this.signer, command, {

@@ -15,9 +15,11 @@ import {
   readTimeout,
   within,
 } from '../../common/options/option-readers.js';
+import { readAddress } from '../../common/options/url-options.js';
 import { hasMethod, isRecord } from '../../common/utils/type-guards.js';
 import { withConcurrency } from '../../storage/concurrency.js';
 import { deleterOf, guardKeys } from '../../storage/key-guard.js';
+import { publicUrlMember } from '../../storage/public-url.js';
 import { isReserved, mayBeStoredKey } from '../../storage/storage-key.js';
 import { MIN_PART_SIZE } from '../staging/pieces.js';
 import type { S3ObjectParameters } from './object-parameters.js';
@@ -44,6 +46,11 @@ export interface S3StorageOptions {
    * client does.
    */
   publicEndpoint?: string;
+  /**
+   * The address at which anyone can fetch the bucket's objects, such as a CDN's, for
+   * `FileUrls.public`. The `prefix` and the key are added to it.
+   */
+  publicUrl?: string;
   /** Returns the key under which a file is stored. Default: a random name. */
   key?: StorageKeyFactory;
   params?:
@@ -74,6 +81,7 @@ const READERS = {
   bucket: readText,
   prefix: readPrefix,
   publicEndpoint: optionCheck<string>("a URL such as 'https://files.example.com'", isEndpoint),
+  publicUrl: readAddress,
   key: readFunction,
   params: optionCheck(
     'an object or a function',
@@ -133,6 +141,10 @@ export function s3Storage(
   const files = new S3Files(shared, { partSize, queueSize }, signer);
   const storage: ReturnType<typeof s3Storage> = {
     ...guardKeys(files),
+    ...publicUrlMember(options.publicUrl, (text) => {
+      const key = files.find(text);
+      return key && prefix + key;
+    }),
     signedUrl: (key, more) => files.signedUrl(key, more),
     stagingArea: new S3StagingArea(shared, { partSize, queueSize }, { guardHeaders, signer }),
     ...(options.key && { sweep: s3Sweep(shared) }),

@@ -10,9 +10,9 @@ import {
 } from '../../common/options/option-readers.js';
 import { storageNamed, type Settings } from '../../common/options/settings.js';
 import { overrideOf } from '../../common/options/storage-overrides.js';
+import { readSecrets } from '../../common/options/url-options.js';
 import { logger } from '../../common/utils/logger.js';
 
-const MIN_SECRET_LENGTH = 32;
 const DAY = 24 * 60 * 60 * 1000;
 
 export interface StagingSettings {
@@ -62,19 +62,6 @@ export function readStaging(declared: Settings, overridden: Settings): StagingSe
 
 function areaOf(storage: MultipartStorage | false | undefined): StagingArea | undefined {
   return (storage as Partial<FileStorage> | undefined)?.stagingArea;
-}
-
-/**
- * Validates the `secret` option. Unlike other option readers, it never puts the value in its error.
- */
-function readSecrets(value: unknown): string[] {
-  const secrets: unknown[] = Array.isArray(value) ? value : [value];
-  const isLong = (each: unknown): each is string =>
-    typeof each === 'string' && each.length >= MIN_SECRET_LENGTH;
-  if (secrets.length > 0 && secrets.every(isLong)) return secrets;
-  throw new Error(
-    `secret must be text of ${MIN_SECRET_LENGTH} characters or more, or a list of such`,
-  );
 }
 
 /**

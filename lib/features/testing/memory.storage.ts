@@ -12,12 +12,14 @@ import type {
 } from '../../common/interfaces/file-storage.interface.js';
 import type { FileVersion, StorageKeyFactory } from '../../common/interfaces/storage.interface.js';
 import { readFunction, readOptions, within } from '../../common/options/option-readers.js';
+import { readAddress } from '../../common/options/url-options.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { streamOf } from '../../files/content/content.js';
 import { storedTypeOf } from '../../files/form/stored-type.js';
 import { chooseKey } from '../../storage/choose-key.js';
 import { withConcurrency } from '../../storage/concurrency.js';
 import { guardKeys, deleterOf, type KeyedFiles, type UnderLock } from '../../storage/key-guard.js';
+import { publicUrlMember } from '../../storage/public-url.js';
 import { mayBeStoredKey } from '../../storage/storage-key.js';
 import { storeExclusively } from '../../storage/store-exclusively.js';
 
@@ -25,6 +27,8 @@ import { storeExclusively } from '../../storage/store-exclusively.js';
 export interface MemoryStorageOptions {
   /** Chooses the key of each stored file. Default: a random name. */
   key?: StorageKeyFactory;
+  /** The address to which `FileUrls.public` adds a key. */
+  publicUrl?: string;
 }
 
 interface Entry {
@@ -50,13 +54,16 @@ let lastId = 0;
 export function memoryStorage(
   options: MemoryStorageOptions = {},
 ): FileStorage & Required<Pick<FileStorage, 'list'>> {
-  within('memoryStorage()', () => readOptions(options, { key: readFunction }));
+  within('memoryStorage()', () =>
+    readOptions(options, { key: readFunction, publicUrl: readAddress }),
+  );
   lastId++;
   const files = new MemoryFiles(`memory://${lastId}/`);
   const guarded = guardKeys(files);
   const { entries, prefix } = files;
   const storage: ReturnType<typeof memoryStorage> = {
     ...guarded,
+    ...publicUrlMember(options.publicUrl, (text) => files.find(text)),
     stagingArea: memoryStagingArea(),
     async store(content, file, context, _signal, upload) {
       const choice = await chooseKey(options, file, context, upload);

@@ -67,16 +67,22 @@ export class DiskFiles implements KeyedFiles {
    */
   async find(keyOrLocation: unknown): Promise<string | undefined> {
     const { root } = this;
-    const isLocation =
-      typeof keyOrLocation === 'string' &&
-      isAbsolute(keyOrLocation) &&
-      !keyOrLocation.split(SEPARATOR).includes('..');
-    const key = isLocation ? relative(root, keyOrLocation) : keyOrLocation;
-    if (!isKeyOnDisk(key)) return undefined;
+    const key = this.keyIn(keyOrLocation);
+    if (key === undefined) return undefined;
     const path = resolve(root, key);
     const real = await realPathSoFar(path).catch(ignoreAbsent);
     if (real === path) return isKeyOnDisk(relative(root, real)) ? key : undefined;
     return real && isKeyOnDisk(relative(await realPathSoFar(root), real)) ? key : undefined;
+  }
+
+  /** Returns the key for a key or location by its text alone, without following symbolic links. */
+  keyIn(keyOrLocation: unknown): string | undefined {
+    const isLocation =
+      typeof keyOrLocation === 'string' &&
+      isAbsolute(keyOrLocation) &&
+      !keyOrLocation.split(SEPARATOR).includes('..');
+    const key = isLocation ? relative(this.root, keyOrLocation) : keyOrLocation;
+    return isKeyOnDisk(key) ? key : undefined;
   }
 
   async open(key: string, range: ByteRange | undefined): Promise<Readable> {

@@ -9,10 +9,12 @@ import {
   readText,
   within,
 } from '../../common/options/option-readers.js';
+import { readAddress } from '../../common/options/url-options.js';
 import { chooseKey, type KeyChoice } from '../choose-key.js';
 import { withConcurrency } from '../concurrency.js';
 import { deleterOf, guardKeys } from '../key-guard.js';
 import { withOpenWithFacts } from '../open-with-facts.js';
+import { publicUrlMember } from '../public-url.js';
 import { storeExclusively, type PreparedFile } from '../store-exclusively.js';
 import { DiskFiles } from './disk-files.js';
 import { SEPARATOR } from './disk-paths.js';
@@ -31,6 +33,8 @@ export interface DiskStorageOptions {
   key?: StorageKeyFactory;
   /** Whether to flush each file to the disk, so that it survives a power loss. Default false. */
   flush?: boolean;
+  /** The address or path at which anyone can fetch the folder's files, for `FileUrls.public`. */
+  publicUrl?: string;
 }
 
 /**
@@ -43,7 +47,12 @@ export function diskStorage(
   options: DiskStorageOptions,
 ): FileStorage & Required<Pick<FileStorage, 'list'>> {
   const directory = within('diskStorage()', () => {
-    readOptions(options, { directory: readText, key: readFunction, flush: readBoolean });
+    readOptions(options, {
+      directory: readText,
+      key: readFunction,
+      flush: readBoolean,
+      publicUrl: readAddress,
+    });
     return resolve(readText(options.directory, 'directory'));
   });
   const { flush = false } = options;
@@ -64,6 +73,10 @@ export function diskStorage(
   };
   const storage: ReturnType<typeof diskStorage> = {
     ...withOpenWithFacts(guardKeys(files), (key) => files.openWithFacts(key)),
+    ...publicUrlMember(options.publicUrl, (text) => {
+      const key = files.keyIn(text);
+      return key && files.plainKeyOf(key);
+    }),
     sweep: diskSweep(directory),
     stagingArea: diskStagingArea(directory, files, flush),
     async store(content, file, context, _signal, upload) {
