@@ -43,7 +43,8 @@ export async function chooseKey(
   const { fieldName } = file;
   const withinLimit: KeyChoice['withinLimit'] = (task) => upload?.withinLimit?.(task) ?? task();
   const isRequestOver = (): boolean => upload?.isRequestOver?.() ?? false;
-  if (!options.key || upload?.needsGeneratedKey) {
+  const folder = upload?.folder ?? '';
+  if (!options.key || (upload?.needsGeneratedKey && !folder)) {
     const key = randomKey(extensionOf(file, upload));
     const failEarly = (error: unknown): void => upload?.failEarly?.(error);
     return {
@@ -56,7 +57,9 @@ export async function chooseKey(
       isRequestOver,
     };
   }
-  const key = await askForKey(options as Required<typeof options>, file, context, upload);
+  const key = folder
+    ? folder + randomKey(extensionOf(file, upload))
+    : await askForKey(options as Required<typeof options>, file, context, upload);
   const segments = key.split(separator);
   if (segments.includes('..')) throw new Error("the key has a '..' segment");
   if (isReserved(key)) throw new Error(`the key has '${RESERVED_MARK}' in it, which is reserved`);

@@ -1,6 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { MultipartException } from '../common/exceptions/multipart.exception.js';
 import { FileRefusedException } from '../common/exceptions/part.exceptions.js';
+import type { FileTransform } from '../common/interfaces/part-options.interface.js';
 import type { MultipartPolicy } from '../common/interfaces/policy.interface.js';
 import type { IncomingFile, MultipartStorage } from '../common/interfaces/storage.interface.js';
 import type { Limits } from '../common/options/limits.js';
@@ -175,10 +176,17 @@ export class BodyReading implements TokenSender {
       if (typeof verdict !== 'boolean') throw new TypeError('acceptFile() must return a boolean');
       if (!verdict) throw new FileRefusedException(part.head.name, part.head.filename);
     }
-    const transform = part.isValue ? undefined : part.match?.rule.transform;
+    // Variants are made from the file as it was sent, so its transform comes later.
+    if (part.isValue || part.match?.rule.variants) return feed;
+    return (await this.transformed(feed, part.match?.rule.transform)) ?? feed;
+  }
+
+  /** Returns the feed of what `transform` makes of a file, or `undefined` if it makes nothing. */
+  async transformed(feed: Feed, transform: FileTransform | undefined): Promise<Feed | undefined> {
     const transformation = transform && (await transform(this.describe(feed), this.context));
-    if (!transformation) return feed;
-    return TransformedFeed.open(feed, transformation, this.digestOf(part), this.resources.signal);
+    if (!transformation) return undefined;
+    const digest = this.digestOf(feed.part);
+    return TransformedFeed.open(feed, transformation, digest, this.resources.signal);
   }
 
   describe(feed: Feed): IncomingFile {

@@ -10,6 +10,7 @@ import type { Feed } from './reading/feed.js';
 import type { IncomingPart } from './reading/incoming-part.js';
 import { spool } from './spool-file.js';
 import { storeFile } from './store-file.js';
+import { storeWithVariants, type StoredFeed } from './store-variants.js';
 
 /** Adds a part to its form. */
 type AddPart = () => void;
@@ -61,7 +62,9 @@ export class FormCollector {
     const { reading, inFlight } = this;
     const { concurrentSource } = feed;
     const storage = reading.storageOf(feed.part);
-    if (storage && allowsConcurrency(storage)) {
+    if (storage && feed.part.match?.rule.variants) {
+      inFlight.inOrder(await this.placeWithVariants(feed, storage));
+    } else if (storage && allowsConcurrency(storage)) {
       const placing = this.place(feed, storage);
       inFlight.follow(placing);
       await inFlight.untilDetached(feed, placing);
@@ -80,10 +83,31 @@ export class FormCollector {
     this.inFlight.assertLive();
     const stored = storage && (await storeFile(storage, feed, reading));
     const content = stored ? stored.content : await spool(feed, reading);
-    const { part, head, size, detectedType, digest, image, charset, picked } = feed;
-    const download = { charset, extensions: picked?.downloadExtensions };
-    const facts = { size, detectedType, digest, image, download, ...(stored && stored.facts) };
-    return () => this.addFile(part, facts, content, head, stored ? stored.reads : undefined);
+    const facts = { ...factsOf(feed), ...(stored && stored.facts) };
+    const reads = stored ? stored.reads : undefined;
+    return () => this.addFile(feed.part, facts, content, feed.head, reads);
+  }
+
+  private async placeWithVariants(sent: Feed, storage: MultipartStorage): Promise<AddPart> {
+    this.inFlight.assertLive();
+    const { original, variants } = await storeWithVariants(storage, sent, this.reading);
+    const { feed, facts, content, reads } = original;
+    const files = variants.map(([name, variant]) => [name, this.variantOf(variant)] as const);
+    const all = { ...factsOf(feed), ...facts, variants: Object.fromEntries(files) };
+    return () => this.addFile(sent.part, all, content, feed.head, reads);
+  }
+
+  private variantOf({ feed, facts, content, reads }: StoredFeed): UploadedFile {
+    const { settings } = this.reading.route;
+    const file = new UploadedFile(
+      feed.head,
+      { ...factsOf(feed), ...facts },
+      content,
+      reads,
+      settings,
+    );
+    if (feed.part.head.dependsOnCharset) this.provisional.push([file, feed.part.head]);
+    return file;
   }
 
   /**
@@ -123,6 +147,11 @@ export class FormCollector {
     const originalFilename = originalFilenameOf(head, this.reading.route.settings);
     Object.assign(part, { fieldName: head.name }, part.isFile && { originalFilename });
   }
+}
+
+function factsOf({ size, detectedType, digest, image, charset, picked }: Feed): FileFacts {
+  const download = { charset, extensions: picked?.downloadExtensions };
+  return { size, detectedType, digest, image, download };
 }
 
 /**

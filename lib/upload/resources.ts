@@ -6,7 +6,7 @@ import { unlessAborted } from '../common/utils/waiting.js';
 import type { MemoryShare } from '../files/content/budget.js';
 import type { ChunkList } from '../files/content/chunk-list.js';
 import { MemoryContent, type Content } from '../files/content/content.js';
-import type { SpooledContent } from '../files/content/spooled-content.js';
+import { SpooledContent } from '../files/content/spooled-content.js';
 import { ReadTracker } from '../files/form/read-tracker.js';
 import { FILES_ARE_GONE } from './transaction/new-file.js';
 import type { Transaction } from './transaction/transaction.js';
@@ -111,6 +111,13 @@ export class Resources {
     return writing;
   }
 
+  /** Frees the `size` bytes of memory or the temp file that hold `content`, ahead of `release()`. */
+  async free(content: Content, size: number): Promise<void> {
+    if (content instanceof SpooledContent) return removeTempFile(content);
+    (content as MemoryContent).release();
+    this.memory.giveBack(size);
+  }
+
   /**
    * Frees the upload slot, the memory and the temp files. Call once, at the request's end. Returns
    * a promise only if there is something to wait for. The promise never rejects.
@@ -145,12 +152,10 @@ export class Resources {
   private async cleanUp(reading: Promise<unknown> | undefined): Promise<void> {
     await reading;
     this.freeMemory();
-    await Promise.all(
-      this.tempFiles.map((writing) =>
-        writing
-          .then((content) => content?.remove())
-          .catch((error) => logError('Could not clean up an uploaded file', error)),
-      ),
-    );
+    await Promise.all(this.tempFiles.map((writing) => writing.then(removeTempFile)));
   }
+}
+
+async function removeTempFile(content: SpooledContent | undefined): Promise<void> {
+  await content?.remove().catch((error) => logError('Could not clean up an uploaded file', error));
 }

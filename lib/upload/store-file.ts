@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import { UploadAbortedException } from '../common/exceptions/request.exceptions.js';
 import { fromStorageError } from '../common/exceptions/translate.js';
 import type {
@@ -10,6 +11,9 @@ import { unlessAborted } from '../common/utils/waiting.js';
 import type { Content } from '../files/content/content.js';
 import type { FileFacts } from '../files/form/file.js';
 import type { ReadTracker } from '../files/form/read-tracker.js';
+import { storedTypeOf } from '../files/form/stored-type.js';
+import { randomKey } from '../storage/choose-key.js';
+import { needsPutForNewKey, putUnder } from '../storage/put-under-key.js';
 import type { BodyReading } from './body-reading.js';
 import type { Feed } from './reading/feed.js';
 import type { Resources } from './resources.js';
@@ -25,15 +29,20 @@ export interface PlacedFile {
    * request has ended.
    */
   readonly reads: ReadTracker;
+  readonly file: NewFile;
 }
 
-/** Streams a file into a storage, and adds it to the request's transaction. */
+/**
+ * Streams a file into a storage, and adds it to the request's transaction. With an `original`, the
+ * file is a variant of that one.
+ */
 export function storeFile(
   storage: MultipartStorage,
   feed: Feed,
   reading: BodyReading,
+  original?: NewFile,
 ): Promise<PlacedFile> {
-  return new StoringFile(storage, feed, reading).store();
+  return new StoringFile(storage, feed, reading, original).store();
 }
 
 class StoringFile {
@@ -45,6 +54,7 @@ class StoringFile {
     private readonly storage: MultipartStorage,
     private readonly feed: Feed,
     private readonly reading: BodyReading,
+    private readonly original: NewFile | undefined,
   ) {
     this.resources = reading.resources;
     this.signal = reading.resources.signal;
@@ -58,17 +68,18 @@ class StoringFile {
     });
     const stored = file.stored!;
     const { location, details: storageDetails } = stored;
-    const key = stored.key ?? (feed.part.match?.rule.isStored ? location : undefined);
+    const rule = feed.part.match?.rule;
+    const key = stored.key ?? (rule?.isStored || rule?.variants ? location : undefined);
     const isTypeListed = feed.picked?.isListed ?? false;
     const readError = (): Error | undefined =>
       file.unpublished > 0 ? resources.unpublishedBecause : undefined;
     const actions = new UploadActions(resources.transaction, file);
     const facts = { key, location, storageDetails, actions, isTypeListed };
-    return { content: contentOf(stored, readError), facts, reads: file.reads };
+    return { content: contentOf(stored, readError), facts, reads: file.reads, file };
   }
 
   private async write(): Promise<NewFile> {
-    const { storage, feed, reading, resources, signal } = this;
+    const { storage, feed, reading, resources, signal, original } = this;
     const stream = feed.toStream();
     // An error of the stream, such as an exceeded limit, is answered at once and unchanged, however
     // the storage reacts to it.
@@ -78,13 +89,18 @@ class StoringFile {
     });
     stream.on('error', failEarly);
     failure.catch(() => undefined);
-    const file = resources.transaction.addUpload(storage, feed.part);
+    const { transaction } = resources;
+    const file = original
+      ? transaction.addVariant(original)
+      : transaction.addUpload(storage, feed.part);
     const stored = resources.receiving.run(
       withLowerLimit(storage, feed.concurrentSource),
       async () => {
         signal.throwIfAborted();
         const upload = this.storeContext(file, failEarly);
-        return storage.store(stream, reading.describe(feed), reading.context, signal, upload);
+        return original
+          ? this.storeVariant(stream, original.stored!, upload)
+          : storage.store(stream, reading.describe(feed), reading.context, signal, upload);
       },
     );
     const interrupt = (): void => {
@@ -97,7 +113,27 @@ class StoringFile {
     if (!feed.isEnded || stream.readableLength > 0) {
       throw stream.errored ?? new Error('the storage returned before it had read the whole file');
     }
+    const location = file.stored?.location;
+    if (location && location === original?.stored?.location)
+      throw new Error('the storage gave a variant the location of its original');
     return file;
+  }
+
+  /** Stores a variant under a random key, since the storage's own choice may be the original's. */
+  private storeVariant(
+    content: Readable,
+    { key = '', chosenKey }: StoredFile,
+    upload: StoreContext,
+  ): Promise<StoredFile> {
+    const { storage, reading, signal } = this;
+    const name = randomKey(upload.extension);
+    // A storage that has only `store()` may name the file after its filename.
+    const file = { ...reading.describe(this.feed), originalFilename: name, safeFilename: name };
+    if (needsPutForNewKey(storage))
+      return putUnder(name, storage, content, storedTypeOf(file, upload));
+    const folder = chosenKey ? key.slice(0, key.lastIndexOf('/') + 1) : '';
+    const generated = Object.assign(upload, { needsGeneratedKey: true, folder });
+    return storage.store(content, file, reading.context, signal, generated);
   }
 
   private storeContext(file: NewFile, failEarly: (error: unknown) => void): StoreContext {

@@ -20,6 +20,7 @@ import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
 import { IsBoolean, IsInt, IsString } from 'class-validator';
 import { importFileInterceptors } from './adapters.js';
 import { KEEPING_CONTESTANTS } from './keeping-contestants.js';
+import { oursWithVariants } from './pictures.js';
 import { summary } from './requests.js';
 import { RESUMABLE_CONTESTANTS } from './resumable-contestants.js';
 
@@ -245,6 +246,7 @@ const CONTESTANTS: Record<string, Contestant> = {
   ours,
   oursRaw,
   oursWithSchema,
+  oursWithVariants,
   ...KEEPING_CONTESTANTS,
   ...RESUMABLE_CONTESTANTS,
   nest,

@@ -1,10 +1,11 @@
-// Usage: npm run bench -- [keeping] [tokens] [resumable] [throughput] [overhead] [memory] [scaling] [start-up] [--chart]
+// Usage: npm run bench -- [keeping] [tokens] [resumable] [throughput] [overhead] [memory] [pictures] [scaling] [start-up] [--chart]
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { chart } from './chart.js';
 import { keeping, tokens } from './keeping.js';
 import { memory } from './memory.js';
 import { overhead } from './overhead.js';
+import { pictures } from './pictures.js';
 import { resumable } from './resumable.js';
 import { ROUNDS, SECONDS } from './rounds.js';
 import { scaling } from './scaling.js';
@@ -29,5 +30,6 @@ if (wants('throughput'))
 if (args.includes('--chart')) writeFileSync('docs/performance.svg', chart(speedups));
 if (wants('overhead')) for (const adapter of adapters) await overhead(adapter);
 if (wants('memory')) await memory(adapters);
+if (wants('pictures')) await pictures(adapters[0]!);
 if (wants('scaling')) await scaling(adapters[0]!);
 if (wants('start-up')) startUp();

@@ -19,4 +19,6 @@ export interface FileReference {
   readonly size: number;
   readonly digest?: string;
   readonly image?: ImageSize;
+  /** The files that the `variants` option has made, by name. They are deleted with this one. */
+  readonly variants?: Readonly<Record<string, FileReference>>;
 }

@@ -54,6 +54,11 @@ export interface MultipartFileOptions {
   image?: boolean | ImageOptions;
   /** Changes the content on its way to memory, a temp file or the storage. */
   transform?: FileTransform;
+  /**
+   * Stores what each function makes of the file beside it, such as a thumbnail. `reference()` has
+   * the results in `variants`. Needs a storage.
+   */
+  variants?: Readonly<Record<string, FileTransform>>;
   /** The storage that the file is streamed to, or its name in the module's `storages`. */
   storage?: MultipartStorage | string | false;
   digest?: string | false;
@@ -91,7 +96,10 @@ export interface RequestPartOptions extends Omit<MultipartFileOptions, 'raw'> {
 }
 
 /** Options for the files under one part name in `@MultipartStream`. */
-export type StreamedFileOptions = Omit<MultipartFilesOptions, 'storage' | 'transform' | 'staged'>;
+export type StreamedFileOptions = Omit<
+  MultipartFilesOptions,
+  'storage' | 'transform' | 'variants' | 'staged'
+>;
 
 /** The part names that a `@MultipartStream` expects. In a plain list, every name is required. */
 export interface MultipartStreamOptions {

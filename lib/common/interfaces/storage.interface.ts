@@ -112,6 +112,8 @@ export interface StoreContext {
    * `FileTransaction.put` requires.
    */
   readonly needsGeneratedKey?: boolean;
+  /** @internal The folder for a generated key, with its slash. A variant gets its original's. */
+  readonly folder?: string;
   /**
    * @internal Whether the request has failed or the file's outcome is decided, so that only
    * clean-up is left.

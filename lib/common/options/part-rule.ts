@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { PartTarget } from '../interfaces/converter.interface.js';
 import type {
   FileTransform,
@@ -6,6 +7,7 @@ import type {
 } from '../interfaces/part-options.interface.js';
 import type { MultipartStorage } from '../interfaces/storage.interface.js';
 import { isJsonType } from '../text/media-type.js';
+import { isRecord } from '../utils/type-guards.js';
 import { AcceptList } from './accept-list.js';
 import {
   optionCheck,
@@ -42,6 +44,7 @@ export interface PartRule extends PartCount {
   readonly accept: AcceptList | undefined;
   readonly image: ImageOptions | undefined;
   readonly transform: FileTransform | undefined;
+  readonly variants: Readonly<Record<string, FileTransform>> | undefined;
   readonly storage: MultipartStorage | string | false | undefined;
   readonly digest: string | false | undefined;
   readonly staged: boolean;
@@ -125,6 +128,10 @@ const FILE_READERS = {
   ...STREAMED_READERS,
   storage: readStorage,
   transform: readFunction,
+  variants: optionCheck<PartRule['variants']>(
+    'functions by name, such as { thumb: () => ({ stream }) }',
+    (value) => isRecord(value) && Object.values(value).every((each) => typeof each === 'function'),
+  ),
   staged: readBoolean,
 };
 const RAW_READERS = { raw: readBoolean };
@@ -177,6 +184,7 @@ export function requestPartRule(name: string, options: unknown, emittedType: unk
   if (kind === 'value' && read.storage) throw new Error('a converted part cannot have a storage');
   if (kind === 'value' && (read.image || read.transform || read.staged))
     throw new Error('a converted part cannot have image or transform, or be staged');
+  if (kind === 'value' && read.variants) throw new Error('a converted part cannot have variants');
   if (kind === 'file' && read.schema) throw new Error('a file cannot have a schema');
   const rule = toRule(partCount(name, target, read), read);
   return {
@@ -216,6 +224,7 @@ export function toRule(count: PartCount, options: Partial<PartRule>): PartRule {
     maxSize,
     accept,
     transform,
+    variants,
     storage,
     digest,
     staged = false,
@@ -224,10 +233,11 @@ export function toRule(count: PartCount, options: Partial<PartRule>): PartRule {
   // A transform is likely to decode the image, so the default `maxPixels` applies even under
   // `image: true`.
   const image =
-    options.image && transform
+    options.image && (transform ?? variants)
       ? { maxPixels: DEFAULT_MAX_PIXELS, ...options.image }
       : options.image;
-  return { ...count, allowEmpty, maxSize, accept, image, transform, storage, digest, staged, raw };
+  const checks = { allowEmpty, maxSize, accept, image };
+  return { ...count, ...checks, transform, variants, storage, digest, staged, raw };
 }
 
 /**
@@ -250,6 +260,7 @@ export function areReadAlike(a: PartRule, b: PartRule): boolean {
   ] as const;
   return (
     keys.every((key) => a[key] === b[key]) &&
+    isDeepStrictEqual(a.variants, b.variants) &&
     JSON.stringify(a.image) === JSON.stringify(b.image) &&
     String(a.accept?.entries) === String(b.accept?.entries)
   );

@@ -2,7 +2,7 @@ import type { ReceivedFile } from '../../common/interfaces/part.interface.js';
 import { OCTET_STREAM } from '../../common/text/media-type.js';
 import { mimeTypes } from '../../common/utils/require-late.cjs';
 import { MemoryContent } from '../../files/content/content.js';
-import { UploadedFile, type StoredFileActions } from '../../files/form/file.js';
+import { UploadedFile, type FileFacts, type StoredFileActions } from '../../files/form/file.js';
 import { ReadTracker } from '../../files/form/read-tracker.js';
 import { PartHead } from '../../parser/part-head.js';
 import { createFileTransaction } from './create-file-transaction.js';
@@ -44,7 +44,7 @@ export function createMultipartFile(options: TestFileOptions = {}): ReceivedFile
 }
 
 export function buildFile(
-  options: TestFileOptions,
+  options: TestFileOptions & Pick<FileFacts, 'variants'>,
   actions: StoredFileActions | undefined,
 ): UploadedFile {
   const { content = '', fieldName = 'file', originalFilename = 'file', headers } = options;

@@ -1,8 +1,8 @@
 import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
 import type { StoredFileActions } from '../../files/form/file.js';
+import { storedUnder } from '../../storage/put-under-key.js';
 import type { FileTransaction } from '../../upload/transaction/file-transaction.decorator.js';
 import { UploadActions } from '../../upload/transaction/handler-api.js';
-import { storedUnder } from '../../upload/transaction/put-file.js';
 import { transactions } from './create-file-transaction.js';
 
 /**

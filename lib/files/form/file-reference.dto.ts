@@ -25,6 +25,11 @@ export abstract class FileReferenceDto {
       size: integer,
       digest: { type: String, required: false },
       image: { type: 'object', properties: { width: integer, height: integer }, required: false },
+      variants: {
+        type: 'object',
+        additionalProperties: { $ref: '#/components/schemas/FileReferenceDto' },
+        required: false,
+      },
     };
   }
 }

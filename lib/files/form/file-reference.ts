@@ -75,3 +75,9 @@ export function readKeyOrReference(value: unknown): NamedFile | undefined {
 function plainTypeOf(contentType: string): string {
   return withCharsetOf(contentType, parseFileContentType(tidyContentType(contentType)).token);
 }
+
+/** Returns the references among the `variants` of an untrusted value. */
+export function variantsIn(value: unknown): unknown[] {
+  const variants = isRecord(value) && isRecord(value.variants) ? Object.values(value.variants) : [];
+  return variants.filter((each) => isRecord(each) && readKeyOrReference(each));
+}

@@ -41,6 +41,7 @@ export type FileFacts = Partial<
   actions?: StoredFileActions | undefined;
   isTypeListed?: boolean;
   download?: DownloadFacts;
+  variants?: Readonly<Record<string, UploadedFile>> | undefined;
 };
 
 const NOT_STORED =
@@ -67,6 +68,7 @@ export class UploadedFile extends ContentPart<true> implements ReceivedFile {
   readonly #copyWith: ((actions: StoredFileActions) => UploadedFile) | undefined;
   readonly #isTypeListed: boolean | undefined;
   readonly #download: DownloadFacts;
+  readonly #variants: FileFacts['variants'];
 
   constructor(
     head: PartHead,
@@ -91,6 +93,7 @@ export class UploadedFile extends ContentPart<true> implements ReceivedFile {
       ((actions) =>
         new UploadedFile(head, { ...facts, actions, download }, content, reads, naming));
     this.#isTypeListed = facts.isTypeListed;
+    this.#variants = facts.variants;
   }
 
   get [IS_STORED](): boolean {
@@ -128,7 +131,12 @@ export class UploadedFile extends ContentPart<true> implements ReceivedFile {
       throw new Error('reference() needs a storage that gives its files a key.');
     const { charset, extensions } = this.#download;
     const contentType = storedTypeOf(this, { isTypeListed: this.#isTypeListed }, charset);
-    return referenceTo(this, { key: this.key, contentType, storage, extensions });
+    const reference = referenceTo(this, { key: this.key, contentType, storage, extensions });
+    if (!this.#variants) return reference;
+    const variants = Object.entries(this.#variants).map(
+      ([name, variant]) => [name, variant.reference()] as const,
+    );
+    return { ...reference, variants: Object.fromEntries(variants) };
   }
 
   replaces(old: unknown): void {

@@ -23,9 +23,10 @@ export async function recheckFile(
   const { fieldName, originalFilename } = file;
   const isStoredDifferently =
     rule.storage !== readUnder.storage || rule.digest !== readUnder.digest;
-  if (isStoredDifferently || rule.transform || readUnder.transform) {
+  const isChanged = [rule, readUnder].some(({ transform, variants }) => transform ?? variants);
+  if (isStoredDifferently || isChanged) {
     throw new Error(
-      `The subtypes that take ${quote(fieldName)} must not differ in storage or digest, or at all under a transform`,
+      `The subtypes that take ${quote(fieldName)} must not differ in storage or digest, or at all under a transform or variants`,
     );
   }
   const head = PartHead.of(fieldName, originalFilename, file.headers);

@@ -41,9 +41,10 @@ export function markDemandedFiles({ schema, properties }: DtoShape): DtoShape['p
   for (const name of properties.size > 0 ? demandedFieldsOf(schema!) : []) {
     const property = properties.get(name);
     if (!property) continue;
-    if (property.file!.storage) {
+    const { storage, variants } = property.file!;
+    if (storage || variants) {
       throw new Error(
-        `files.${name} cannot have a storage, since the schema takes it as a File. Store it with put() of @FileTransaction(), or take it out of the schema`,
+        `files.${name} cannot have ${variants ? 'variants' : 'a storage'}, since the schema takes it as a File. Store it with put() of @FileTransaction(), or take it out of the schema`,
       );
     }
     marked.set(name, { ...property, file: { ...property.file!, storage: false }, inSchema: {} });

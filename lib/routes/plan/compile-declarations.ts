@@ -69,9 +69,10 @@ export function compileDeclarations(
     // A schema may be shared with code that has other limits, so its own are only warned of.
     const conflict = !parts.schemaRules.includes(rule) && conflictWithLimits(rule, limits);
     if (conflict) throw new Error(conflict);
-    if (!storageNamed(rule.storage ?? storage, storages) && rule.isStored) {
+    const need = rule.isStored ? 'is a StoredMultipartFile' : rule.variants && 'has variants';
+    if (!storageNamed(rule.storage ?? storage, storages) && need) {
       throw new Error(
-        `'${rule.name}' is a StoredMultipartFile, but has no storage. Set storage in MultipartModule.forRoot(), in @Multipart() or in its options`,
+        `'${rule.name ?? '*'}' ${need}, but has no storage. Set storage in MultipartModule.forRoot(), in @Multipart() or in its options`,
       );
     }
   }

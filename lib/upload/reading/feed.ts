@@ -68,7 +68,7 @@ export abstract class Feed {
     }
     if (!chunks) {
       this.end();
-      this.digest = this.hash?.digest('hex');
+      if (this.hash) this.digest = this.hash.digest('hex');
       this.isEnded = true;
       this.onDetached?.(this.size);
     }

@@ -16,10 +16,15 @@ import { fileTypeOf } from '../../files/form/part.js';
 import { PartHead } from '../../parser/part-head.js';
 import { Feed } from './feed.js';
 
+const ignore = (): void => undefined;
+
 /** The feed of a `transform`'s output. Reading the output pulls the input through the transform. */
 export class TransformedFeed extends Feed {
-  private readonly stream: Duplex;
-  private readonly output: AsyncIterator<Uint8Array | string>;
+  /**
+   * The transform's stream and its output. Dropped at the end, since the feed lives as long as its
+   * request, and a stream such as sharp's holds all of its input.
+   */
+  private transform: { stream: Duplex; output: AsyncIterator<Uint8Array | string> } | undefined;
   /** The type of the output, or `undefined` while the input's detected type still applies. */
   private ownType: { picked: PickedFormat | undefined } | undefined;
   /** Output that was read ahead to detect its type. */
@@ -45,9 +50,9 @@ export class TransformedFeed extends Feed {
     if (!hasMethod(stream, 'write') || !hasMethod(stream, 'read'))
       throw new TypeError('transform must return { stream } with a duplex stream, or nothing');
     this.probe = part.match?.rule.image && new ImageProbe();
-    this.stream = stream.on('error', () => undefined);
-    this.output = stream[Symbol.asyncIterator]();
-    signal.addEventListener('abort', () => stream.destroy(), { once: true });
+    stream.on('error', ignore);
+    this.transform = { stream, output: stream[Symbol.asyncIterator]() };
+    signal.addEventListener('abort', () => this.transform?.stream.destroy(), { once: true });
   }
 
   static async open(
@@ -99,9 +104,10 @@ export class TransformedFeed extends Feed {
   }
 
   private async pull(): Promise<Buffer[] | undefined> {
-    this.pumping ??= this.pump();
+    const { stream, output } = this.transform!;
+    this.pumping ??= this.pump(stream);
     try {
-      const next = await this.output.next();
+      const next = await output.next();
       if (!next.done) return [Buffer.isBuffer(next.value) ? next.value : Buffer.from(next.value)];
     } catch (error) {
       throw this.inputError ?? (this.signal.aborted ? this.signal.reason : this.refusal(error));
@@ -122,14 +128,14 @@ export class TransformedFeed extends Feed {
   protected end(): void {
     if (this.probe?.wanted) this.probe.look(Buffer.concat(this.probed.take()));
     this.image = this.probe?.size;
+    this.transform = undefined;
   }
 
   /**
    * Writes the input into the transform. The whole input is read, and so checked, even if the
    * transform stops accepting it.
    */
-  private async pump(): Promise<void> {
-    const { stream } = this;
+  private async pump(stream: Duplex): Promise<void> {
     try {
       for await (const chunk of this.input.chunks()) {
         if (stream.writable && !stream.write(chunk)) await drained(stream);

@@ -36,10 +36,17 @@ interface Target {
   readonly wasUndecidedElsewhere?: boolean;
 }
 
-/** Deletes the file that was under a key when the app asked for it, and never a newer one. */
+/** How an attempt to delete a file ended. After `retry`, another request has used the key. */
+type Attempt = 'deleted' | 'spared' | 'retry';
+
+/**
+ * Deletes the file that was under a key when the app asked for it, and never a newer one. Its
+ * variants are deleted once it is gone.
+ */
 export class Deletion {
   /** Resolves once the file under the key has been looked up. Never rejects. */
   readonly prepared: Promise<Target | undefined>;
+  readonly variants: readonly Deletion[];
   private readonly askedAt = logicalTime();
   /**
    * The caller's async context, from which a storage's `delete()` may read the tenant. The context
@@ -55,9 +62,11 @@ export class Deletion {
      * The new file on which `replaces()` was called. The old file is deleted only if it is kept.
      */
     readonly replacement?: NewFile,
+    private readonly isVariant = false,
   ) {
     this.target = this.withinLimit(() => this.findTarget());
     this.prepared = this.target.catch(() => undefined);
+    this.variants = old.variants.map((each) => new Deletion(each, owner, replacement, true));
   }
 
   /** The key or location, made safe for log messages. */
@@ -69,7 +78,10 @@ export class Deletion {
   readonly carryOut = (): Promise<void> =>
     this.scope.runInAsyncScope(async () => {
       try {
-        if (!(await this.namesKeptFile())) await this.deleteOnceFree(await this.target);
+        // A new file under the same key has taken the old one's place, but not its variants'.
+        const isGone =
+          (await this.namesKeptFile()) || (await this.deleteOnceFree(await this.target));
+        if (isGone) await Promise.all(this.variants.map((variant) => variant.carryOut()));
       } catch (error) {
         const file = this.replacement ? 'replaced file' : 'file';
         this.owner.environment.logError(`Could not delete the ${file} ${this.label}`, error);
@@ -105,38 +117,40 @@ export class Deletion {
     return { key, identity, names: [...names, key, identity], version, wasUndecidedElsewhere };
   }
 
-  private async deleteOnceFree(target: Target): Promise<void> {
+  /** Returns whether the file was deleted. */
+  private async deleteOnceFree(target: Target): Promise<boolean> {
     for (;;) {
       const holder = holderOf(target.names);
       // The request that holds the file takes the deletion over. Waiting for it could delay our
       // response for as long as its handler runs.
-      if (holder && !holder.filesSettled) return holder.takeOver(this.carryOut);
+      if (holder && !holder.filesSettled) {
+        holder.takeOver(this.carryOut);
+        return false;
+      }
       if (holder) await holder.filesSettled;
-      else if (await this.withinLimit(() => this.tryToDelete(target))) return;
+      const attempt = holder ? 'retry' : await this.withinLimit(() => this.tryToDelete(target));
+      if (attempt !== 'retry') return attempt === 'deleted';
     }
   }
 
-  /**
-   * Deletes the file, or decides that it must stay, and returns `true`. Returns `false` if another
-   * request has used the key in the meantime, so that the caller must try again.
-   */
-  private async tryToDelete(target: Target): Promise<boolean> {
+  private async tryToDelete(target: Target): Promise<Attempt> {
     const { key, identity, names } = target;
     const history = historyOf(names);
-    if (history.storedAt > this.askedAt) return true;
+    if (history.storedAt > this.askedAt) return 'spared';
     if (await this.mayBelongToOtherRequest(target, history)) {
       logger.warn(
         `${this.owner.environment.label} did not delete ${this.label}, since another request stored a file under that key at about the same time. The file may be a spare one.`,
       );
-      return true;
+      return 'spared';
     }
-    if (await mayBeInUse(this.owner.environment, key, this.old.storageName)) return true;
+    // `isInUse` is asked about originals alone.
+    if (!this.isVariant && (await mayBeInUse(this.owner.environment, key, this.old.storageName)))
+      return 'spared';
     return whileDeleting(identity ?? names[0]!, async () => {
       const now = historyOf(names);
       const hasChanged = now.storedAt !== history.storedAt || now.restoredAt !== history.restoredAt;
-      if (hasChanged || holderOf(names)) return false;
-      await this.deleteIfUnchanged(target, history);
-      return true;
+      if (hasChanged || holderOf(names)) return 'retry';
+      return this.deleteIfUnchanged(target, history);
     });
   }
 
@@ -156,15 +170,16 @@ export class Deletion {
   private async deleteIfUnchanged(
     { identity, version }: Target,
     history: KeyHistory,
-  ): Promise<void> {
+  ): Promise<Attempt> {
     const { storage, deleter, keyOrLocation } = this.old;
     const found = identity === undefined ? undefined : await deleter!.versionOf(keyOrLocation);
     // A file whose version has changed stays, unless a rollback has restored it since the deletion
     // was asked for. The key then holds the intended file, though our first lookup may have seen
     // another.
-    if (found?.id !== version?.id && history.restoredAt < this.askedAt) return;
+    if (found?.id !== version?.id && history.restoredAt < this.askedAt) return 'spared';
     if (storage.delete && !hasOurDelete(storage)) await storage.delete(keyOrLocation);
     else await deleter!.delete(keyOrLocation, found);
+    return 'deleted';
   }
 
   private withinLimit<T>(task: () => Promise<T>): Promise<T> {

@@ -48,6 +48,8 @@ export class NewFile {
    * Whether the file was moved to the staging area, and so is removed even if the request succeeds.
    */
   isDiscarded = false;
+  /** The file that this one is a variant of, and whose fate it shares. */
+  original: NewFile | undefined;
   /** The file's state. `broken` means that a custom storage's `keep()` failed. */
   state: 'undecided' | 'settling' | 'kept' | 'removed' | 'broken' = 'undecided';
   private write: Write | undefined;
@@ -156,7 +158,8 @@ export class NewFile {
   }
 
   private async isSpared(outcome: FileOutcome): Promise<boolean> {
-    const { stored } = this;
+    const { stored, original } = this;
+    if (original) return original.stays();
     if (!stored || outcome === 'refuse' || this.unpublished > 0 || this.isDiscarded) return false;
     // If the file replaced another under its key, a row with that key may mean either file, so
     // `isInUse` cannot tell which should stay.

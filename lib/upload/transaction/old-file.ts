@@ -3,7 +3,7 @@ import type { FileDeleter, MultipartStorage } from '../../common/interfaces/stor
 import { badOption, within } from '../../common/options/option-readers.js';
 import { storageNamed } from '../../common/options/settings.js';
 import { nameAmong } from '../../common/options/storage-overrides.js';
-import { readKeyOrReference } from '../../files/form/file-reference.js';
+import { readKeyOrReference, variantsIn } from '../../files/form/file-reference.js';
 import { deleterOfStorage } from '../../storage/file-deleter.js';
 import type { NewFile } from './new-file.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
@@ -21,6 +21,7 @@ export interface OldFile {
    * files to. Otherwise `undefined`.
    */
   readonly deleter: FileDeleter | undefined;
+  readonly variants: readonly OldFile[];
 }
 
 /**
@@ -73,5 +74,9 @@ export function readOldFile(
       `${method} needs a storage with delete(), such as diskStorage() or s3Storage().`,
     );
   const storageName = name ?? nameAmong(settings.storages, storage);
-  return { keyOrLocation: named.key, storage, storageName, deleter };
+  const beside = storage === replacement?.storage ? { replacement } : { storage };
+  const variants = variantsIn(value).flatMap(
+    (each) => readOldFile(method, each, settings, beside) ?? [],
+  );
+  return { keyOrLocation: named.key, storage, storageName, deleter, variants };
 }

@@ -1,7 +1,6 @@
 import { Readable } from 'node:stream';
 import type { ExecutionContext } from '@nestjs/common';
 import type { FileReference } from '../../common/interfaces/file-reference.interface.js';
-import type { FileStorage } from '../../common/interfaces/file-storage.interface.js';
 import type {
   IncomingFile,
   MultipartStorage,
@@ -23,8 +22,8 @@ import { referenceTo } from '../../files/form/file-reference.js';
 import { safeFilename } from '../../files/form/filename.js';
 import { storedTypeOf } from '../../files/form/stored-type.js';
 import { randomKey } from '../../storage/choose-key.js';
-import { deleterOfStorage } from '../../storage/file-deleter.js';
 import { readPutContent } from '../../storage/put-content.js';
+import { needsPutForNewKey, putUnder } from '../../storage/put-under-key.js';
 import type { Write } from './new-file.js';
 import { chooseStorage } from './old-file.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
@@ -114,13 +113,8 @@ export class PutFile {
     const { storage, contentType } = this;
     const type = parseFileContentType(contentType).token;
     const extension = (HAS_SAFE_EXTENSION.test(type) && mimeTypes().extension(type)) || undefined;
-    // A custom storage's `store()` might choose a key that is in use, so its `put()` is called with
-    // a random key instead.
-    if (!deleterOfStorage(storage) && hasMethod(storage, 'put') && hasMethod(storage, 'delete')) {
-      const key = randomKey(extension);
-      await (storage as FileStorage).put(key, content, { contentType });
-      return storedUnder(storage as FileStorage, key);
-    }
+    if (needsPutForNewKey(storage))
+      return putUnder(randomKey(extension), storage, content, contentType);
     const publishers: (() => Promise<void>)[] = [];
     const upload: StoreContext = {
       isTypeListed: false,
@@ -170,9 +164,4 @@ function firstText(...values: unknown[]): string | undefined {
 function defaultType(filename: string, isText: boolean): string {
   const type = (filename.includes('.') && mimeTypes().lookup(filename)) || undefined;
   return isText ? `${type ?? 'text/plain'}; charset=utf-8` : (type ?? OCTET_STREAM);
-}
-
-/** Returns the `StoredFile` for a file that was written with the storage's `put()`. */
-export function storedUnder(storage: FileStorage, key: string): StoredFile {
-  return { key, location: key, open: () => storage.open(key), remove: () => storage.delete(key) };
 }

@@ -59,7 +59,7 @@ export class RunChanges {
   delete(files: readonly OldFile[], replacement?: NewFile): void {
     for (const old of files) {
       const deletion = new Deletion(old, this.owner, replacement);
-      this.owner.track(deletion.prepared);
+      for (const { prepared } of [deletion, ...deletion.variants]) this.owner.track(prepared);
       this.deletions.push(deletion);
     }
     if (this.verdict) this.carryOutAfter(this.work);
@@ -146,7 +146,8 @@ export class RunChanges {
 
   private async warnOfDropped(deletions: readonly Deletion[], reason: string): Promise<void> {
     const labels = new Set<string>();
-    for (const each of deletions) if (!(await each.namesKeptFile())) labels.add(each.label);
+    for (const each of deletions.flatMap((deletion) => [deletion, ...deletion.variants]))
+      if (!(await each.namesKeptFile())) labels.add(each.label);
     if (labels.size === 0) return;
     logger.warn(
       `${this.owner.environment.label} may or may not have saved its changes, since ${reason}. Its new files stay, and so do those that it asked to delete: ${[...labels].join(', ')}`,

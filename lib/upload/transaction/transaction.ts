@@ -82,6 +82,13 @@ export class Transaction implements FileHolder {
     return file;
   }
 
+  /** Adds a variant of an upload. It comes after its original, and so is settled after it. */
+  addVariant(original: NewFile): NewFile {
+    const file = this.addUpload(original.storage, undefined);
+    file.original = original;
+    return file;
+  }
+
   /**
    * Runs `make`, and calls `finish` once the uploads are kept or rolled back. If `make` is still
    * running by then, `finish` waits for it. If `make` rejects, `finish` is not called.
@@ -111,10 +118,10 @@ export class Transaction implements FileHolder {
     return (await file?.stays()) ?? false;
   }
 
-  /** Marks the upload at `location` to be removed, even if the request succeeds. */
+  /** Marks the upload at `location` and its variants to be removed, even if the request succeeds. */
   discard(location: string): void {
     for (const file of this.uploads)
-      if (file.stored?.location === location) file.isDiscarded = true;
+      if ((file.original ?? file).stored?.location === location) file.isDiscarded = true;
   }
 
   async put(changes: RunChanges, content: unknown, options: unknown): Promise<FileReference> {
