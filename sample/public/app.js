@@ -22,10 +22,11 @@ function showRefusal({ part, errors, message }) {
 }
 
 async function readForm() {
-  const { title, year, cover, photos } = form.elements;
+  const { title, year, isPrivate, cover, photos } = form.elements;
   const meta = {
     title: title.value,
     year: /^\d+$/.test(year.value) ? Number(year.value) : year.value || undefined,
+    isPrivate: isPrivate.checked,
   };
   const body = new FormData();
   body.append('meta', JSON.stringify(meta));

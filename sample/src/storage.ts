@@ -2,11 +2,12 @@ import { fileURLToPath } from 'node:url';
 import { diskStorage, type FileStorage } from 'nestjs-multipart';
 
 export const STORAGE = Symbol('storage');
+const publicUrl = '/albums/photos';
 
 export async function storageFromEnvironment(): Promise<FileStorage> {
   const { S3_BUCKET, UPLOAD_DIR = fileURLToPath(new URL('../uploads', import.meta.url)) } =
     process.env;
-  if (!S3_BUCKET) return diskStorage({ directory: UPLOAD_DIR });
+  if (!S3_BUCKET) return diskStorage({ directory: UPLOAD_DIR, publicUrl });
 
   const { S3Client } = await import('@aws-sdk/client-s3');
   const { s3Storage } = await import('nestjs-multipart/s3');
@@ -23,5 +24,5 @@ export async function storageFromEnvironment(): Promise<FileStorage> {
       credentials: { accessKeyId: S3_ACCESS_KEY, secretAccessKey: S3_SECRET_KEY },
     }),
   });
-  return s3Storage({ client, bucket: S3_BUCKET });
+  return s3Storage({ client, bucket: S3_BUCKET, publicUrl });
 }

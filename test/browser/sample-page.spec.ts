@@ -1,4 +1,7 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { PutBucketCorsCommand } from '@aws-sdk/client-s3';
 import { afterEach, beforeEach, expect, it } from '@jest/globals';
 import type { Page } from 'playwright-core';
@@ -7,6 +10,7 @@ import { bytes, MB } from '../support/body.js';
 import { createBucket } from '../support/buckets.js';
 import { useChromium } from '../support/chromium.js';
 import { Latch } from '../support/echo.js';
+import { sharp } from '../support/pictures.js';
 import { isRealS3, startS3 } from '../support/s3-server.js';
 import { photo, startSample } from '../support/sample.js';
 
@@ -84,6 +88,50 @@ it('uploads dropped photos, shows thumbnails and downloads one', async () => {
   if (process.env.SCREENSHOT)
     await page.screenshot({ path: process.env.SCREENSHOT, animations: 'disabled' });
 });
+
+/** Loads pictures in a page on another origin, with no cookie. A blocked one has the width 0. */
+async function widthsElsewhere(sources: string[]) {
+  const images = sources.map((source) => `<img src="${new URL(source, url).href}">`);
+  const server = createServer((_request, response) =>
+    response.setHeader('content-type', 'text/html').end(images.join('')),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const stranger = await browser().newPage();
+  try {
+    await stranger.goto(`http://localhost:${(server.address() as AddressInfo).port}`);
+    return await stranger.$$eval('img', (all) => all.map((image: any) => image.naturalWidth));
+  } finally {
+    await stranger.close();
+    server.close();
+  }
+}
+
+it.each(['a disk', ...(isRealS3 ? ['S3'] : [])])(
+  'shows public thumbnails, and private photos by signed URL, from %s on another origin',
+  async (place) => {
+    if (place === 'S3') await useBucket();
+    await createAlbum('For all', [jpeg('dawn')]);
+    await page.check('[name=isPrivate]');
+    await createAlbum('For me', [jpeg('lake')]);
+    await eventually(async () => expect(await thumbnailWidths()).toEqual([320, 320]));
+    const albums: any = await (await page.request.get(`${url}/albums`)).json();
+    const [mine, open] = albums.map(({ photos }: any) => photos[0]);
+    expect(new URL(mine.url, url).origin === url).toBe(place === 'a disk');
+
+    const { width } = await sharp(photo('lake')).metadata();
+    expect(await widthsElsewhere([open.thumbnailUrl, mine.thumbnailUrl, mine.url])).toEqual([
+      320,
+      320,
+      width,
+    ]);
+    const blockedByHelmet = open.downloadUrl;
+    const changed = mine.url.replace(/.$/, (last: string) => (last === '0' ? '1' : '0'));
+    expect(await widthsElsewhere([blockedByHelmet, changed, `/albums/photos/${mine.key}`])).toEqual(
+      [0, 0, 0],
+    );
+    expect(await (await fetch(`${url}/albums`)).json()).toMatchObject([{ title: 'For all' }]);
+  },
+);
 
 it('deletes an album', async () => {
   await createAlbum('Gone', [jpeg('lake')]);
@@ -206,7 +254,8 @@ it('uploads each photo as it is dropped, and once only, though the title is refu
   expect(await refuseTitleThenCreate()).toEqual([url, url]);
 });
 
-(isRealS3 ? it : it.skip)('sends photos straight to a bucket on another origin', async () => {
+/** Starts the sample anew on a bucket, and returns the bucket's origin. */
+async function useBucket() {
   const s3 = await startS3();
   const { Bucket } = await createBucket(s3.client, 'off');
   ({ url } = await startSample({ ...s3.env, S3_BUCKET: Bucket }));
@@ -216,7 +265,12 @@ it('uploads each photo as it is dropped, and once only, though the title is refu
   await s3.client.send(new PutBucketCorsCommand({ Bucket, CORSConfiguration: { CORSRules } }));
   s3.stop();
   await page.goto(url);
-  expect(await refuseTitleThenCreate()).toEqual(Array(2).fill(s3.env.S3_ENDPOINT));
+  return s3.env.S3_ENDPOINT;
+}
+
+(isRealS3 ? it : it.skip)('sends photos straight to a bucket on another origin', async () => {
+  const origin = await useBucket();
+  expect(await refuseTitleThenCreate()).toEqual([origin, origin]);
 });
 
 it('pauses and resumes a large photo', async () => {

@@ -1,7 +1,13 @@
 import { IsBoolean, IsInt, IsOptional, Length, Max, MaxLength, Min } from 'class-validator';
-import { FileField, FilesField, StoredMultipartFile } from 'nestjs-multipart';
+import { FileField, FilesField, StoredMultipartFile, type Transformation } from 'nestjs-multipart';
+import sharp from 'sharp';
 
-export const PICTURE = { accept: 'image/*', image: { maxPixels: 100e6 } };
+const thumbnail = (): Transformation => ({
+  stream: sharp({ autoOrient: true }).resize({ width: 320, withoutEnlargement: true }).webp(),
+  contentType: 'image/webp',
+});
+
+export const PICTURE = { accept: 'image/*', image: { maxPixels: 100e6 }, variants: { thumbnail } };
 export const PHOTO = { ...PICTURE, maxSize: '200mb', staged: true };
 export const COVER = { ...PICTURE, maxSize: '2mb' };
 
@@ -18,6 +24,11 @@ export class AlbumDto {
   @IsOptional()
   @IsBoolean()
   favourite?: boolean;
+
+  /** A private album is shown to its maker alone, by signed URLs. */
+  @IsOptional()
+  @IsBoolean()
+  isPrivate?: boolean;
 }
 
 /** The same album as a plain HTML form sends it. */

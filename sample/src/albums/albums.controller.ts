@@ -1,32 +1,48 @@
-import { Controller, Delete, Get, HttpCode, Param, Post, Put, Redirect } from '@nestjs/common';
+import type { IncomingHttpHeaders } from 'node:http';
+import {
+  Controller,
+  Delete,
+  Get,
+  Headers,
+  HttpCode,
+  Param,
+  Post,
+  Put,
+  Redirect,
+} from '@nestjs/common';
 import {
   Multipart,
   MultipartBody,
   MultipartFile,
   MultipartFiles,
   RequestPart,
-  FileDownload,
   FileTransaction,
   StoredMultipartFile,
 } from 'nestjs-multipart';
+import { cookieOf, visitorOf } from '../uploads/visitor.js';
+import { AlbumViews, type AlbumView } from './album-views.js';
 import { AlbumDto, AlbumFormDto, CaptionDto, COVER, PHOTO } from './album.dto.js';
 import { AlbumsService } from './albums.service.js';
-import type { Album } from './catalogue.js';
 
 @Controller('albums')
 @Multipart({ limits: { maxRequestSize: '200mb' } })
 export class AlbumsController {
-  constructor(private readonly albums: AlbumsService) {}
+  constructor(
+    private readonly albums: AlbumsService,
+    private readonly views: AlbumViews,
+  ) {}
 
   @Post()
-  create(
+  async create(
     @RequestPart('meta') meta: AlbumDto,
     @MultipartFile('cover', COVER) cover: StoredMultipartFile,
     @MultipartFiles('photos', { ...PHOTO, maxCount: 20 })
     photos: StoredMultipartFile[],
     @FileTransaction() files: FileTransaction,
-  ): Promise<Album> {
-    return this.albums.create(meta, cover, photos, files);
+    @Headers() headers: IncomingHttpHeaders,
+  ): Promise<AlbumView> {
+    const album = { ...meta, cover, photos, owner: ownerOf(meta, headers) };
+    return this.views.of(await this.albums.create(album, files));
   }
 
   @Post('form')
@@ -34,8 +50,9 @@ export class AlbumsController {
   async createFromForm(
     @MultipartBody() form: AlbumFormDto,
     @FileTransaction() files: FileTransaction,
+    @Headers() headers: IncomingHttpHeaders,
   ): Promise<void> {
-    await this.albums.create(form, form.cover, form.photos, files);
+    await this.albums.create({ ...form, owner: ownerOf(form, headers) }, files);
   }
 
   @Put(':id/cover')
@@ -49,11 +66,11 @@ export class AlbumsController {
 
   /** Takes JSON, XML or CSV. */
   @Put(':id/captions')
-  caption(
+  async caption(
     @Param('id') id: string,
     @RequestPart('captions', { type: [CaptionDto] }) captions: CaptionDto[],
-  ): Promise<Album> {
-    return this.albums.caption(id, captions);
+  ): Promise<AlbumView> {
+    return this.views.of(await this.albums.caption(id, captions));
   }
 
   @Delete(':id')
@@ -63,22 +80,12 @@ export class AlbumsController {
   }
 
   @Get()
-  list(): readonly Album[] {
-    return this.albums.list();
+  list(@Headers() headers: IncomingHttpHeaders): Promise<AlbumView[]> {
+    const albums = this.albums.visibleTo(cookieOf({ headers }));
+    return Promise.all(albums.map((album) => this.views.of(album)));
   }
+}
 
-  @Get('photos/:id')
-  show(@Param('id') id: string): FileDownload {
-    return this.albums.download(id, 'inline');
-  }
-
-  @Get('photos/:id/thumbnail')
-  thumbnail(@Param('id') id: string): FileDownload {
-    return this.albums.thumbnail(id);
-  }
-
-  @Get('photos/:id/download')
-  download(@Param('id') id: string): FileDownload {
-    return this.albums.download(id, 'attachment');
-  }
+function ownerOf({ isPrivate }: AlbumDto, headers: IncomingHttpHeaders): string | undefined {
+  return isPrivate ? visitorOf({ headers }) : undefined;
 }

@@ -1,54 +1,42 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable, NotFoundException } from '@nestjs/common';
-import {
-  FileDownload,
-  InjectStorage,
-  UnreadablePartException,
-  type FileStorage,
-  type FileTransaction,
-  type StoredMultipartFile,
-} from 'nestjs-multipart';
-import sharp from 'sharp';
+import type { FileTransaction, StoredMultipartFile } from 'nestjs-multipart';
 import type { AlbumDto, CaptionDto } from './album.dto.js';
-import { Catalogue, keysOf, photosOf, thumbnailOf, type Album, type Photo } from './catalogue.js';
+import { Catalogue, photosOf, type Album } from './catalogue.js';
 
-const THUMBNAIL = { width: 320, withoutEnlargement: true };
+export interface NewAlbum extends AlbumDto {
+  owner: string | undefined;
+  cover?: StoredMultipartFile;
+  photos: StoredMultipartFile[];
+}
 
 @Injectable()
 export class AlbumsService {
-  constructor(
-    @InjectStorage() private readonly storage: FileStorage,
-    private readonly catalogue: Catalogue,
-  ) {}
+  constructor(private readonly catalogue: Catalogue) {}
 
-  list(): readonly Album[] {
-    return this.catalogue.albums;
+  visibleTo(visitor: string | undefined): Album[] {
+    return this.catalogue.albums.filter(({ owner }) => owner === undefined || owner === visitor);
   }
 
-  async create(
-    { title, year, favourite }: AlbumDto,
-    coverFile: StoredMultipartFile | undefined,
-    photoFiles: StoredMultipartFile[],
-    files: FileTransaction,
-  ): Promise<Album> {
-    const photos = await Promise.all(photoFiles.map((file) => takePhoto(file, files)));
-    const cover = coverFile ? await takePhoto(coverFile, files) : photos[0]!;
-    const album = { id: randomUUID(), title, year, favourite, cover, photos };
+  async create(sent: NewAlbum, files: FileTransaction): Promise<Album> {
+    const { title, year, favourite, owner } = sent;
+    const photos = sent.photos.map((photo) => ({ file: photo.reference() }));
+    const cover = sent.cover ? { file: sent.cover.reference() } : photos[0]!;
+    const album = { id: randomUUID(), title, year, favourite, owner, cover, photos };
     await this.catalogue.change((albums) => albums.unshift(album));
     await files.commit();
     return album;
   }
 
   /** An old cover that is also one of the photos is spared by the module's `isInUse`. */
-  async setCover(id: string, file: StoredMultipartFile, files: FileTransaction): Promise<void> {
-    const cover = await takePhoto(file, files);
+  async setCover(id: string, cover: StoredMultipartFile, files: FileTransaction): Promise<void> {
     const old = await this.catalogue.change((albums) => {
       const album = albums[indexOf(id, albums)]!;
       const before = album.cover;
-      album.cover = cover;
+      album.cover = { file: cover.reference() };
       return before;
     });
-    files.delete(keysOf(old));
+    cover.replaces(old.file);
     await files.commit();
   }
 
@@ -64,41 +52,8 @@ export class AlbumsService {
 
   async delete(id: string, files: FileTransaction): Promise<void> {
     const [album] = await this.catalogue.change((albums) => albums.splice(indexOf(id, albums), 1));
-    files.delete(photosOf(album!).flatMap(keysOf));
+    files.delete(photosOf(album!).map(({ file }) => file));
   }
-
-  download(key: string, disposition: 'inline' | 'attachment'): FileDownload {
-    const filename = this.find(key).name;
-    return FileDownload.fromStorage(this.storage, key, { filename, disposition });
-  }
-
-  thumbnail(id: string): FileDownload {
-    const key = thumbnailOf(this.find(id));
-    return FileDownload.fromStorage(this.storage, key, { disposition: 'inline', redirect: true });
-  }
-
-  /** Only what the catalogue lists is served, so no client can fetch the catalogue's own file. */
-  private find(key: string): Photo {
-    const photo = this.catalogue.albums.flatMap(photosOf).find((each) => each.key === key);
-    if (!photo) throw new NotFoundException('There is no such photo.');
-    return photo;
-  }
-}
-
-/** The thumbnail is kept or rolled back with its photo, so a failure leaves nothing to clean up. */
-async function takePhoto(file: StoredMultipartFile, files: FileTransaction): Promise<Photo> {
-  const { key, filename, size } = file.reference();
-  const resizing = sharp(await file.bytes(), { autoOrient: true }).resize(THUMBNAIL);
-  const encoding = resizing.webp().toBuffer();
-  const bytes = await encoding.catch((error: unknown) => {
-    throw new UnreadablePartException(
-      file.fieldName,
-      'one of its pictures cannot be decoded',
-      error,
-    );
-  });
-  const thumbnail = await files.put(bytes, { contentType: 'image/webp' });
-  return { key, thumbnailKey: thumbnail.key, name: filename, size, url: `/albums/photos/${key}` };
 }
 
 function indexOf(id: string, albums: Album[]): number {

@@ -1,32 +1,28 @@
 import { json } from 'node:stream/consumers';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import type { FileStorage } from 'nestjs-multipart';
+import type { FileReference, FileStorage } from 'nestjs-multipart';
 import { STORAGE } from '../storage.js';
 import type { AlbumDto } from './album.dto.js';
+import { upgradePhoto } from './upgrade-photo.js';
 
 export interface Photo {
-  key: string;
-  /** Without it, the thumbnail's key is made from the photo's. */
-  thumbnailKey?: string;
-  name: string;
-  size: number;
-  url: string;
+  file: FileReference;
   caption?: string;
 }
 
-export interface Album extends AlbumDto {
+export interface Album extends Omit<AlbumDto, 'isPrivate'> {
   id: string;
+  /** The visitor who alone may see the album, if it is private. */
+  owner?: string;
   cover: Photo;
   photos: Photo[];
 }
 
-export const thumbnailOf = ({ key, thumbnailKey }: Photo): string =>
-  thumbnailKey ?? `thumbnail-${key}.webp`;
-export const keysOf = (photo: Photo): string[] => [photo.key, thumbnailOf(photo)];
+export const thumbnailOf = ({ file }: Photo): FileReference => file.variants!.thumbnail!;
 export const photosOf = ({ cover, photos }: Album): Photo[] => [cover, ...photos];
 
 const KEY = 'catalogue.json';
-const VERSION = 1;
+const VERSION = 2;
 
 /** One file beside the photos, for one process. A real app would use its database. */
 @Injectable()
@@ -42,14 +38,14 @@ export class Catalogue implements OnModuleInit {
       version: number;
       albums: Album[];
     };
-    if (saved.version !== VERSION)
-      throw new Error(`${KEY} has the unknown version ${saved.version}`);
-    this.albums = saved.albums;
+    if (saved.version === 1) this.albums = saved.albums.map(upgradeAlbum);
+    else if (saved.version === VERSION) this.albums = saved.albums;
+    else throw new Error(`${KEY} has the unknown version ${saved.version}`);
   }
 
   /** Whether a saved album has this file. */
   names(key: string): boolean {
-    return this.albums.flatMap(photosOf).flatMap(keysOf).includes(key);
+    return this.albums.flatMap(photosOf).some(({ file }) => file.key === key);
   }
 
   /** Changes run one after another, each on a copy, which counts only once it is saved. */
@@ -64,4 +60,8 @@ export class Catalogue implements OnModuleInit {
     this.saving = changing.catch(() => undefined);
     return changing;
   }
+}
+
+function upgradeAlbum(album: Album): Album {
+  return { ...album, cover: upgradePhoto(album.cover), photos: album.photos.map(upgradePhoto) };
 }

@@ -10,13 +10,17 @@ export function giveVisitorCookie(
   response: ServerResponse,
   next: () => void,
 ): void {
-  if (!COOKIE.test(request.headers.cookie ?? ''))
+  if (!cookieOf(request))
     response.setHeader('set-cookie', `visitor=${randomUUID()}; Path=/; HttpOnly; SameSite=Lax`);
   next();
 }
 
-export function visitorOf({ headers }: { headers: IncomingHttpHeaders }): string {
-  const visitor = COOKIE.exec(headers.cookie ?? '')?.[1];
-  if (!visitor) throw new UnauthorizedException('Uploading ahead of the form needs cookies.');
+export function cookieOf({ headers }: { headers: IncomingHttpHeaders }): string | undefined {
+  return COOKIE.exec(headers.cookie ?? '')?.[1];
+}
+
+export function visitorOf(request: { headers: IncomingHttpHeaders }): string {
+  const visitor = cookieOf(request);
+  if (!visitor) throw new UnauthorizedException('Staged uploads and private albums need cookies.');
   return visitor;
 }
