@@ -90,6 +90,7 @@ describe('under an extension with several meanings', () => {
     ['a document with macros', office('word/document.xml', 'word/vbaProject.bin'), /macros/],
     ['a binary workbook with macros', office('xl/workbook.bin', 'xl/vbaProject.bin'), /macros/],
     ['a shell script', '#!/bin/sh\nid\n', /a program/],
+    ['a shell script that mentions node', '#!/bin/sh # node\nid\n', /a program/],
     ['a script with a payload', latin1('#!/bin/sh\nid\n\0\0\0\x01\x02'), /a program/],
     ['a batch file', '@ECHO OFF\r\ndir\r\n', /a program/],
     ['PHP', 'GIF89a<?php system($_GET[0]);', /a program/],

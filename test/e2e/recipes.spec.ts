@@ -315,6 +315,27 @@ recipe('Resize with sharp', (heading) => {
   });
 });
 
+recipe('A photo in several sizes', (heading) => {
+  it("keeps a photo's GPS data in the original alone, and turns its sizes upright", async () => {
+    const GPS = { IFD3: { GPSLatitudeRef: 'N', GPSLatitude: '51/1 30/1 3230/100' } };
+    const photo = await canvas(900, 600)
+      .withExif(GPS)
+      .withMetadata({ orientation: 6 })
+      .jpeg()
+      .toBuffer();
+    const app = await startExample(PAGE, heading);
+    const { body } = await app.post('/photos', [file('photo', photo, 'a.jpg')]);
+    const metadataOf = async ({ key }: { key: string }) =>
+      sharp(await buffer(await app.storage.open(key))).metadata();
+    expect((await metadataOf(body)).exif).toEqual((await sharp(photo).metadata()).exif);
+    expect(Object.keys(body.variants)).toEqual(['thumb', 'large']);
+    for (const variant of Object.values<any>(body.variants)) {
+      const { exif, xmp, width, height } = await metadataOf(variant);
+      expect([exif, xmp, width < height]).toEqual([undefined, undefined, true]);
+    }
+  });
+});
+
 recipe('Scan for viruses', (heading) => {
   it('keeps a clean file, and rolls an infected one back', async () => {
     class Scanner {

@@ -21,8 +21,7 @@ import { Latch } from '../support/echo.js';
 import { keysIn } from '../support/file-storage-contract.js';
 import { controllerOf, routeOf, type Parameter } from '../support/forms.js';
 import { RawClient } from '../support/http.js';
-import { canvas, sharp } from '../support/pictures.js';
-import { startExample } from '../support/recipes.js';
+import { canvas } from '../support/pictures.js';
 import { around } from '../support/transaction-app.js';
 import {
   CUT_PHOTO,
@@ -225,25 +224,3 @@ it.each<[Parameter, string]>([
 ])('does not start in case %#', (parameter, message) =>
   expect(startApp({ controllers: [controllerOf([parameter])] })).rejects.toThrow(message),
 );
-
-it("the recipe keeps a photo's GPS data in the original alone, and turns its sizes upright", async () => {
-  const GPS = { IFD3: { GPSLatitudeRef: 'N', GPSLatitude: '51/1 30/1 3230/100' } };
-  const photo = await canvas(900, 600)
-    .withExif(GPS)
-    .withMetadata({ orientation: 6 })
-    .jpeg()
-    .toBuffer();
-  const storage = memoryStorage();
-  const app = await startExample('recipes.md', 'A photo in several sizes', {
-    options: { storage },
-  });
-  const { body } = await app.post('/photos', [file('photo', photo, 'a.jpg')]);
-  const metadataOf = async ({ key }: { key: string }) =>
-    sharp(await buffer(await storage.open(key))).metadata();
-  expect((await metadataOf(body)).exif).toEqual((await sharp(photo).metadata()).exif);
-  expect(Object.keys(body.variants)).toEqual(['thumb', 'large']);
-  for (const variant of Object.values<any>(body.variants)) {
-    const { exif, xmp, width, height } = await metadataOf(variant);
-    expect([exif, xmp, width < height]).toEqual([undefined, undefined, true]);
-  }
-});

@@ -143,7 +143,7 @@ export async function loadExample(page: string, heading: string, given: Scope = 
   const directory = scratchDir();
   let options: library.MultipartOptions = {};
   const defined = await runExample(page, heading, {
-    process: { env: { STAGING_SECRET: SECRET } },
+    process: { env: { STAGING_SECRET: SECRET, URL_SECRET: SECRET } },
     diskStorage: (own: library.DiskStorageOptions) =>
       library.diskStorage({ ...own, directory: resolve(directory, own.directory) }),
     MultipartModule: {

@@ -9,8 +9,10 @@ export const WITH_MACROS = 'It is an Office file that can hold macros.';
 /** The signatures of programs, and of packages and shortcuts that start one, by extension. */
 const PROGRAMS = /^(?:exe|elf|macho|class|wasm|swf|jar|apk|xpi|crx|deb|rpm|cab|chm|lnk|asar)$/;
 const MACRO_FORMATS = /^(?:doc|dot|xls|xlt|ppt|pps|pot)m$/;
-/** Matches a script's start. TypeScript may name its runner, but no system runs it by its name. */
-const SCRIPT = /^#! ?\/(?!.*\b(?:node|deno|bun|tsx|npx)\b)|^\s*@echo off|<\?(?:php\s|=)/i;
+/** Matches a shell script, a batch file or PHP. */
+const SCRIPT = /^#! ?\/|^\s*@echo off|<\?(?:php\s|=[ -~]{8})/i;
+/** Matches the line with which ordinary TypeScript may start. */
+const NAMES_NODE = /^#!\S*\/(?:env(?: -S)? )?(?:node|ts-node|deno|bun|tsx|npx)\b.*/;
 /** Matches the starts, beyond those of `kindOfText()`, that make a browser take text for HTML. */
 const SNIFFED_AS_HTML = /^\s*<(?:(?:a|b|br|p|font)[ >]|!--)/i;
 const ACTIVE_XML = /^\s*<[^]*(?:w3\.org\/(?:1999\/xhtml|2000\/svg)|\?xml-stylesheet)/;
@@ -25,7 +27,7 @@ export function dangerOfSignature(extension: string): string | undefined {
 /** Returns a sentence on why content that starts with this text could be run, or `undefined`. */
 export function dangerOfText(start: string): string | undefined {
   const text = withoutControls(start);
-  if (SCRIPT.test(text)) return PROGRAM;
+  if (SCRIPT.test(text.replace(NAMES_NODE, ''))) return PROGRAM;
   const isPage =
     /^(?:svg|html|fragment)$/.test(kindOfText(text)) ||
     SNIFFED_AS_HTML.test(text) ||
