@@ -88,6 +88,8 @@ export const readFunction = optionCheck<never>(
   (value) => typeof value === 'function',
 );
 
+export const readString = optionCheck<string>('text', (value) => typeof value === 'string');
+
 export const readText = optionCheck<string>(
   'a string that is not empty',
   (value) => typeof value === 'string' && value !== '',

@@ -1,5 +1,6 @@
-import { createHmac, randomUUID, timingSafeEqual } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { InvalidUploadTokenException } from '../../common/exceptions/part.exceptions.js';
+import { isSigned, sign } from '../../common/utils/hmac.js';
 import { PartHead } from '../../parser/part-head.js';
 import type { StagingSettings } from './staging-settings.js';
 
@@ -74,7 +75,7 @@ export function signToken(
   { secrets }: StagingSettings,
 ): string {
   const encoded = Buffer.from(JSON.stringify(payload)).toString('base64url');
-  return `${VERSION}.${encoded}.${signatureOf(encoded, owner, secrets[0]!)}`;
+  return `${VERSION}.${encoded}.${sign(signedTextOf(encoded, owner), secrets)}`;
 }
 
 /**
@@ -88,9 +89,8 @@ export function payloadIn(
 ): TokenPayload | undefined {
   if (!looksLikeToken(token)) return undefined;
   const [version, encoded = '', signature = ''] = token.split('.');
-  const isSignedWith = (secret: string): boolean =>
-    timingSafeEqual(Buffer.from(signature), Buffer.from(signatureOf(encoded, owner, secret)));
-  if (version !== VERSION || !secrets.some(isSignedWith)) return undefined;
+  if (version !== VERSION || !isSigned(signedTextOf(encoded, owner), signature, secrets))
+    return undefined;
   return JSON.parse(Buffer.from(encoded, 'base64url').toString()) as TokenPayload;
 }
 
@@ -110,11 +110,9 @@ export function readToken(
 }
 
 /**
- * Signs a payload for an owner. The owner is covered by the signature but is not in the token, so a
- * token does not disclose a user's id.
+ * Returns the text that a token's signature covers. The owner is in that text but not in the token,
+ * so a token does not disclose a user's id.
  */
-function signatureOf(encoded: string, owner: string, secret: string): string {
-  return createHmac('sha256', secret)
-    .update(JSON.stringify([VERSION, encoded, owner]))
-    .digest('base64url');
+function signedTextOf(encoded: string, owner: string): string {
+  return JSON.stringify([VERSION, encoded, owner]);
 }

@@ -13,6 +13,7 @@ import {
   readLifetime,
   readOptions,
   readStorage,
+  readString,
   within,
 } from '../../common/options/option-readers.js';
 import { requireStorage } from '../../common/options/settings.js';
@@ -52,7 +53,6 @@ interface FoundFile extends Omit<NamedFile, 'storage'> {
   readonly storageName: string | undefined;
 }
 
-const readString = optionCheck<string>('text', (value) => typeof value === 'string');
 const PUBLIC_READERS = { storage: readStorage };
 const SIGNED_READERS = {
   ...PUBLIC_READERS,

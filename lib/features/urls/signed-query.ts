@@ -1,9 +1,9 @@
-import { createHmac, timingSafeEqual } from 'node:crypto';
+import { isSigned, sign } from '../../common/utils/hmac.js';
 import type { FileDownloadOptions } from '../download/download.interface.js';
 
-/** The format's version. It differs from an upload token's, and is signed, so neither is the other. */
+/** The format's version. The signature covers it, so an upload token cannot pass as a URL. */
 const VERSION = 'mpu1';
-/** Matches a whole query. It has no character that a proxy or a host would encode or decode. */
+/** Matches a whole query, which has no character that a proxy would encode or decode. */
 const WHOLE_QUERY = /^file=mpu1\.([\w-]+)\.([\w-]{43})$/;
 
 /** What a signed URL grants. The URL's holder can read it, but not change it. */
@@ -19,20 +19,14 @@ export interface Grant extends Pick<
 
 export function signQuery(grant: Grant, secrets: readonly string[]): string {
   const encoded = Buffer.from(JSON.stringify(grant)).toString('base64url');
-  return `file=${VERSION}.${encoded}.${signatureOf(encoded, secrets[0]!)}`;
+  return `file=${VERSION}.${encoded}.${sign(`${VERSION}.${encoded}`, secrets)}`;
 }
 
 /** Returns what a query grants, or `undefined` if it is changed, expired or not ours. */
 export function grantIn(query: string, secrets: readonly string[]): Grant | undefined {
   const [, encoded, signature] = WHOLE_QUERY.exec(query) ?? [];
-  if (!encoded || !signature) return undefined;
-  const isSignedWith = (secret: string): boolean =>
-    timingSafeEqual(Buffer.from(signature), Buffer.from(signatureOf(encoded, secret)));
-  if (!secrets.some(isSignedWith)) return undefined;
+  if (!encoded || !signature || !isSigned(`${VERSION}.${encoded}`, signature, secrets))
+    return undefined;
   const grant = JSON.parse(Buffer.from(encoded, 'base64url').toString()) as Grant;
   return Date.now() < grant.expiresAt ? grant : undefined;
-}
-
-function signatureOf(encoded: string, secret: string): string {
-  return createHmac('sha256', secret).update(`${VERSION}.${encoded}`).digest('base64url');
 }

@@ -169,7 +169,7 @@ export const OTHERS: Readonly<Record<ContentKind, readonly FormatRow[]>> = {
       'image/x-portable-bitmap image/x-portable-graymap image/x-portable-pixmap',
     ],
     ['application/pgp-encrypted', 'pgp gpg'],
-    // Extensions that so many formats use that they mean none of them.
+    // Many unrelated formats use these extensions, so they are treated as unknown ones.
     ...'dat sav key fbx obj'.split(' ').map((extension): FormatRow => ['', extension]),
   ],
   markup: [

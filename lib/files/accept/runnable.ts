@@ -1,5 +1,5 @@
-// Recognizes content that a browser or a computer would run. Such content never passes on the
-// strength of its extension alone.
+// Recognizes content that a browser or a computer would run. Such content does not count as
+// another meaning of an extension, as TypeScript does for `.ts`.
 import { kindOfText, withoutControls } from './text-sniffing.js';
 
 const PROGRAM = 'It is a program, whatever its name says.';

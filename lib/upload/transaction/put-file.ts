@@ -8,9 +8,9 @@ import type {
   StoredFile,
 } from '../../common/interfaces/storage.interface.js';
 import {
-  optionCheck,
   readOptions,
   readStorage,
+  readString,
   within,
 } from '../../common/options/option-readers.js';
 import { CharsetScan } from '../../common/text/charset-scan.js';
@@ -28,7 +28,6 @@ import type { Write } from './new-file.js';
 import { chooseStorage } from './old-file.js';
 import type { TransactionEnvironment } from './transaction-environment.js';
 
-const readString = optionCheck<string>('text', (value) => typeof value === 'string');
 const READERS = { filename: readString, contentType: readString, storage: readStorage };
 
 /**

@@ -1,8 +1,8 @@
 // The `mini` box, which replaces `meta` in small HEIF and AVIF files: ISO/IEC 23008-12, annex O.
 import type { ImageSize } from '../../../common/interfaces/part.interface.js';
 import { Bits } from './bits.js';
+import { FIRST_SIDEWAYS_ORIENTATION } from './size-reader.js';
 
-const FIRST_SIDEWAYS_ORIENTATION = 5;
 /** How many bits give the position of the colour samples, by the kind of subsampling. */
 const CHROMA_POSITION_BITS = [0, 2, 1, 0];
 

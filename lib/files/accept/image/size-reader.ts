@@ -12,7 +12,7 @@ export interface SizeResult {
 /** Reads the size of one image format. Returns `undefined` for a file of another format. */
 export type SizeReader = (head: Buffer) => SizeResult | undefined;
 
-const FIRST_SIDEWAYS_ORIENTATION = 5;
+export const FIRST_SIDEWAYS_ORIENTATION = 5;
 
 /**
  * Swaps width and height if the Exif orientation turns the image sideways. `tiff` is an Exif block
