@@ -128,6 +128,7 @@ describe('a picture with a mini box', () => {
   it('is measured by its stream, if that is larger', async () => {
     const lying = edited(real('mini-alpha-exif.avif'), (copy) => copy.set([0x80, 0, 0], SIZE_AT));
     expect(await measure(lying)).toEqual([300, 200]);
+    expect(await measure(edited(lying, (copy) => copy.write('avis', 12)))).toEqual([300, 200]);
   });
 
   it.each([

@@ -148,6 +148,14 @@ describe('a signed URL', () => {
     }
   });
 
+  it("stays out of shared caches if a user's own storage signs it", async () => {
+    const signedUrl: FileStorage['signedUrl'] = async (_key, options) => `${options?.cacheControl}`;
+    const { urls } = await startUrlsApp({ options: { storage: { ...ownStorage(), signedUrl } } });
+    expect(await urls.signed('a', { cacheControl: 'public, max-age=9' })).toBe(
+      'private, max-age=9',
+    );
+  });
+
   it('is made without a call to the storage', async () => {
     const calls: string[] = [];
     const { urls } = await startUrlsApp({ options: { storage: ownStorage(calls) } });

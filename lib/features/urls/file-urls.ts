@@ -105,7 +105,9 @@ export class FileUrls {
       assertUrlMayLast(read.expiresIn ?? 0);
       return { found: this.find(file, read.storage), given: read };
     });
-    const { expiresIn = DEFAULT_URL_LIFETIME, disposition, cacheControl } = given;
+    const { expiresIn = DEFAULT_URL_LIFETIME, disposition } = given;
+    const cacheControl =
+      given.cacheControl === undefined ? undefined : cachingOfSignedUrl(given.cacheControl);
     const filename = given.filename === undefined ? found.filename : visibleName(given.filename);
     const contentType = given.contentType ? tidyContentType(given.contentType) : found.contentType;
     const served = { filename, contentType, disposition, cacheControl };
@@ -125,8 +127,7 @@ export class FileUrls {
     if (typeof url !== 'string') throw new TypeError('FileUrls.serve() takes the request: @Req()');
     const grant = grantIn(url.slice(url.indexOf('?') + 1), secrets);
     if (!grant) throw new ForbiddenException('The URL is not valid, or has expired.');
-    const { key, filename, contentType, disposition } = grant;
-    const cacheControl = cachingOfSignedUrl(grant.cacheControl);
+    const { key, filename, contentType, disposition, cacheControl } = grant;
     const options = { filename, contentType, disposition, cacheControl };
     return FileDownload.fromStorage(this.storageNamed(grant.storage), key, options);
   }

@@ -37,7 +37,8 @@ export function readHeifSize(head: Buffer): SizeResult | undefined {
 function readMini({ content, isWhole }: Box, brand: string): SizeResult {
   if (!isWhole && content.length < LONGEST_MINI_HEADER) return { needsMore: true };
   const { size: stated, isSideways, codec, pictures, length } = readMiniBox(content);
-  const isAv1 = brand === 'avif' || codec === 'av01';
+  // The stream is checked as AV1 unless the file says plainly that it is HEVC.
+  const isAv1 = brand === 'avif' || !/^(?:hei[cx]|hvc1)$/.test(codec ?? brand);
   // Drafts of the standard laid the box out differently, and their lengths do not add up.
   if (isWhole ? length !== content.length : length <= content.length) return {};
   const coded = isAv1 ? pictures.flatMap(({ config, data }) => sizesInItem(config, [data])) : [];
